@@ -1,0 +1,13 @@
+"""The mathematics, on arrays alone: NumPy and SciPy, never pandas or sktime.
+
+Every function works on a batch of series. Docstrings give shapes in these letters:
+
+====  =====================================================================
+B     series in the batch
+T     dates; series are aligned at their ends and padded in front with NaN
+S     steps asked for, ascending; H is the largest
+K     candidate orders, ascending
+q     exogenous columns
+m     regressors, in the order of `regressors.py`
+====  =====================================================================
+"""

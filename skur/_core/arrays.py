@@ -1,0 +1,63 @@
+"""Array types, and the few index manipulations that the formulas share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def windows(array: NDArray, first: int, count: int) -> NDArray:
+    """Return the view ``out[..., i, j] = array[..., j + first + i]``, zero outside.
+
+    (..., T) -> (..., count, T).
+    """
+    n_dates = array.shape[-1]
+    padded = np.zeros((*array.shape[:-1], n_dates + count), array.dtype)
+    start, stop = max(first, 0), min(first + n_dates + count, n_dates)
+    if start < stop:
+        padded[..., start - first : stop - first] = array[..., start:stop]
+    shape = (*array.shape[:-1], count, n_dates)
+    return as_strided(
+        padded, shape, (*padded.strides, padded.itemsize), writeable=False
+    )
+
+
+def ahead(array: NDArray, steps: Ints) -> NDArray:
+    """Return ``out[..., s, j] = array[..., j + steps[s]]``: (..., T) -> (..., S, T)."""
+    first, last = int(steps[0]), int(steps[-1])
+    shifted = windows(array, first, last - first + 1)
+    return shifted if shifted.shape[-2] == len(steps) else shifted[..., steps - first, :]
+
+
+def last_true(flags: Bools) -> Ints:
+    """Return, at each date, the latest date so far whose flag is set, or -1."""
+    dates = np.arange(flags.shape[-1])
+    return np.maximum.accumulate(np.where(flags, dates, -1), axis=-1)
+
+
+def run_lengths(flags: Bools) -> Ints:
+    """Count, at each date, the set flags in a row that end there."""
+    return np.arange(flags.shape[-1]) - last_true(~flags)
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """Divide where `bottom` is positive, and give `otherwise` elsewhere."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))
+
+
+def weighted_sum(weights: Floats, values: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """Sum ``weights * values``; a value without weight may be NaN or infinite."""
+    return (weights * np.where(weights > 0, values, 0.0)).sum(axis)
+
+
+def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
+    """Cut ``range(count)`` into slices whose items, at `cost` each, fit `budget`."""
+    size = max(budget // max(cost, 1), 1)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))

@@ -1,0 +1,70 @@
+"""Every order by both methods: fitted, and scored by a criterion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skur._core.ape import accumulated_errors
+from skur._core.arrays import Bools, Floats, Ints
+from skur._core.choice import DIRECT, PLUGIN
+from skur._core.lag_products import step_chunks
+from skur._core.least_squares import OneStep, direct_coefficients
+from skur._core.lengths import scorable
+from skur._core.mic import mic_parts, noise_variance
+from skur._core.sample import Sample
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The predictors to choose from. Scores are NaN at steps too long to score."""
+
+    sample: Sample
+    steps: Ints  # (S,), starting with 1
+    one_step: OneStep
+    direct: Floats  # (B, S', K, m), for the first S' steps
+    scores: Floats  # (B, S, 2, K)
+    residual: Floats | None = None  # (B, S, 2, K): v, under MIC
+    trace: Floats | None = None  # (B, S, 2, K), under MIC
+
+    @property
+    def scored(self) -> Bools:
+        """Which steps have scores: (B, S)."""
+        return ~np.isnan(self.scores[:, :, DIRECT, 0])
+
+
+def fit_candidates(
+    sample: Sample, steps: Ints, criterion: str | None, c_n: Floats, all_direct: bool
+) -> Candidates:
+    """Fit and score. Steps without scores get direct fits only if `all_direct`."""
+    one_step = OneStep.of(sample)
+    scored = np.zeros((len(c_n), len(steps)), dtype=bool)
+    if criterion:
+        scored = scorable(sample, steps)
+    n_scored = int(np.flatnonzero(scored.any(axis=0)).max(initial=-1)) + 1
+    n_direct = np.count_nonzero(steps <= sample.level.shape[1]) if all_direct else n_scored
+
+    shape = (*scored.shape, 2, len(sample.orders))
+    scores, residual, trace = np.full(shape, np.nan), None, None
+    direct = [np.empty((len(c_n), 0, *one_step.coefficients.shape[1:]))]
+    if criterion == "mic":
+        residual, trace = scores.copy(), scores.copy()
+        for chunk in step_chunks(sample, steps[:n_scored]):
+            parts = mic_parts(sample, one_step, steps[chunk])
+            residual[:, chunk], trace[:, chunk] = parts.residual, parts.trace
+            direct.append(parts.direct)
+        scores = residual + trace * (noise_variance(one_step) * c_n)[:, None, None, None]
+        scores[np.isnan(scores)] = np.inf  # an iteration that overflowed
+    elif n_scored:
+        scores[:, :n_scored] = accumulated_errors(sample, steps[:n_scored])
+
+    remaining = steps[sum(part.shape[1] for part in direct) : max(n_direct, n_scored)]
+    for chunk in step_chunks(sample, remaining):
+        direct.append(direct_coefficients(sample, remaining[chunk]))
+
+    for table in (scores, residual, trace):
+        if table is not None:
+            table[:, 0, PLUGIN] = table[:, 0, DIRECT]  # one method, whatever rounding says
+            table[~scored] = np.nan
+    return Candidates(
+        sample, steps, one_step, np.concatenate(direct, axis=1), scores, residual, trace
+    )

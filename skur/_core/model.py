@@ -1,0 +1,86 @@
+"""What the core promises to the layers above: a strategy, and the model it fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from skur._core.arrays import Floats, Ints
+from skur._core.batch import Batch
+from skur._core.candidates import Candidates
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Forecasts in the data's units: (B, S) each. NaN marks what cannot be had."""
+
+    mean: Floats
+    sd: Floats  # NaN unless asked for
+    dof: Floats  # of the Student distribution that goes with `sd`
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Each step's forecast as a linear equation, in levels and in the data's units."""
+
+    lags: Floats  # (B, S, K)
+    deterministic: Floats  # (B, S, d), on the target date
+    exog: Floats  # (B, S, q, H)
+    names: list[str]  # of the deterministic columns
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is settled for each series when it is fitted, whatever the horizon: (B,)."""
+
+    max_order: Ints
+    sp: Ints
+    c_n: Floats
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Regression rows that each series has, and that its plan needs: (B,)."""
+
+    found: Ints
+    needed: Ints
+
+
+class Model(Protocol):
+    """Weighted candidates, in F families, for the steps that they were fitted for."""
+
+    @property
+    def families(self) -> tuple[Candidates, ...]:
+        """The candidates of each family."""
+
+    @property
+    def weights(self) -> Floats:
+        """Each candidate's share in the forecast: (B, S, F, 2, K)."""
+
+    def forecast(self, history: Batch, future_exog: Floats, spread: bool) -> Forecast:
+        """Forecast each step from the end of `history`; `future_exog` is (B, q, H)."""
+
+    def fitted(self, history: Batch) -> Forecast:
+        """Forecast each date of `history` from the one before: (B, T)."""
+
+    def equations(self) -> Equations:
+        """Write the forecasts out."""
+
+
+class Strategy(Protocol):
+    """A way to weight candidates: one for each kind of forecaster."""
+
+    def plan(self, batch: Batch, calendar_sp: Ints) -> tuple[Plan, Supply]:
+        """Settle each series' plan. `calendar_sp` is the period its dates suggest."""
+
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
+        """Fit series that share `max_order` and `sp`. The steps start with 1."""
+
+
+def penalty_rate(penalty: float | Callable[[int], float], n_observed: Ints) -> Floats:
+    """Return ``C_n = penalty * ln(n) / n``, or ``penalty(n)`` for a callable."""
+    if not callable(penalty):
+        return penalty * np.log(n_observed) / n_observed
+    lengths, which = np.unique(n_observed, return_inverse=True)
+    return np.array([penalty(n) for n in lengths.tolist()], dtype=float)[which]

@@ -1,0 +1,83 @@
+"""The error variance of each candidate's forecast, with the error of estimation."""
+
+import numpy as np
+
+from skur._core.arrays import Floats, Ints
+from skur._core.candidates import Candidates
+from skur._core.iteration import iterate
+from skur._core.lag_products import step_chunks
+from skur._core.lengths import scorable
+from skur._core.origin import Origin
+from skur._core.overlap import overlapping_regressions, reference_weights
+from skur._core.polynomial import ar_filter, ma_weights
+from skur._core.regressors import lag_coefficients
+
+
+def candidate_variances(candidates: Candidates, origin: Origin) -> tuple[Floats, Floats]:
+    """Return the variances and their degrees of freedom, (B, S, 2, K) each."""
+    plugin = _plugin_variance(candidates, origin)
+    plugin_dof = np.broadcast_to(candidates.one_step.dof[:, None], plugin.shape)
+    direct, direct_dof = _direct_variance(candidates, origin)
+    return np.stack([plugin, direct], axis=2), np.stack([plugin_dof, direct_dof], axis=2)
+
+
+def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
+    """``sigma^2 (sum_{i<h} b_i^2 + g' S^-1 g)``, all from the order in use: (B, S, K).
+
+    ``g = sum_{i<h} b_i (the regressors of step h - i)`` is the forecast's gradient.
+    """
+    sample, steps, one_step = candidates.sample, candidates.steps, candidates.one_step
+    lags = lag_coefficients(one_step.coefficients, sample.max_order)
+    reach = steps + origin.n_filled[:, None]
+    noise = _squares_before(ma_weights(lags, reach.max()), reach)
+
+    estimation = np.empty_like(noise)
+    first = np.repeat(origin.regressors[..., None], len(sample.orders), axis=-1)
+    path = iterate(sample.terms, one_step.coefficients.mT, first, origin.exog[..., None])
+    regressors = np.stack([regressors for regressors, _ in path])
+    gradient = ar_filter(lags[:, None], regressors)[steps - 1].swapaxes(0, 1)
+    for index, fit in enumerate(one_step.fits):
+        factor = fit.factor[:, 0]
+        whitened = gradient[:, :, : factor.shape[-1], index] @ factor.mT
+        estimation[..., index] = (whitened**2).sum(axis=-1)
+    return one_step.variance[:, None] * (noise + estimation)
+
+
+def _direct_variance(candidates: Candidates, origin: Origin) -> tuple[Floats, Floats]:
+    """The h-step residual variance plus ``sigma^2 w' S^-1 Z S^-1 w``: (B, S, K).
+
+    At steps too long to score Z has too few rows, and its upper bound
+    ``(sum |b_i|)^2 S`` stands in.
+    """
+    sample, one_step = candidates.sample, candidates.one_step
+    variance, dof = np.full((2, *candidates.scored.shape, len(sample.orders)), np.nan)
+    steps = candidates.steps[: candidates.direct.shape[1]]
+    noise = one_step.variance[:, -1:]
+
+    for chunk in step_chunks(sample, steps):
+        some = steps[chunk]
+        reach = some + origin.n_filled[:, None]
+        weights = reference_weights(sample, one_step, reach.max())
+        squares = np.cumsum(weights**2, axis=1)
+        filled = np.take_along_axis(squares, reach - 1, axis=1) - squares[:, some - 1]
+        bound = np.cumsum(np.abs(weights), axis=1)[:, some - 1] ** 2
+        has_overlap, regressors = scorable(sample, some), origin.direct_regressors(some)
+
+        for fit, overlap in overlapping_regressions(sample, some, weights):
+            own = regressors[..., : overlap.shape[-1]]
+            solved = np.einsum("bsij,bsj->bsi", fit.inverse, own)
+            estimation = np.where(
+                has_overlap,
+                np.einsum("bsi,bsij,bsj->bs", solved, overlap, solved),
+                bound * np.einsum("bsi,bsi->bs", solved, own),
+            )
+            index = fit.products.order - sample.orders[0]
+            variance[:, chunk, index] = fit.variance + noise * (estimation + filled)
+            dof[:, chunk, index] = fit.dof
+    return np.maximum(variance, 0.0), dof
+
+
+def _squares_before(weights: Floats, reach: Ints) -> Floats:
+    """``sum_{i<reach} b_i^2``: (B, K, H) and (B, S) -> (B, S, K)."""
+    totals = np.cumsum(weights**2, axis=-1).mT
+    return np.take_along_axis(totals, reach[..., None] - 1, axis=1)
