@@ -1,0 +1,22 @@
+"""Multistep forecasting with autoregressions, by Ing, Lin and Yu (2009) and beyond."""
+
+from skur import plotting, simulation, theory
+from skur._regressor import ForecastRegressor
+from skur._tables.entry import forecast_table
+from skur.forecasters.averager import MultistepAverager
+from skur.forecasters.direct import DirectAR
+from skur.forecasters.plugin import PlugInAR
+from skur.forecasters.selector import MultistepSelector
+
+__all__ = [
+    "DirectAR",
+    "ForecastRegressor",
+    "MultistepAverager",
+    "MultistepSelector",
+    "PlugInAR",
+    "forecast_table",
+    "plotting",
+    "simulation",
+    "theory",
+]
+__version__ = "0.1.0"

@@ -132,13 +132,17 @@ class Literal:
             if i >= first and method == "direct":
                 total += (self.x[i + h] - self.direct(self.d(h, k, i), i, k, h)) ** 2
             elif i >= first:
-                total += (self.x[i + h] - self.iterate(self.d(1, k, i), i, k, h)[0]) ** 2
+                total += (
+                    self.x[i + h] - self.iterate(self.d(1, k, i), i, k, h)[0]
+                ) ** 2
         return total
 
     def scores(self, criterion, h):
         """Plug-in above direct, one column for each order."""
         score, orders = getattr(self, criterion), range(1, self.K + 1)
-        return np.array([[score(m, h, k) for k in orders] for m in ("plugin", "direct")])
+        return np.array(
+            [[score(m, h, k) for k in orders] for m in ("plugin", "direct")]
+        )
 
     def residual_variance(self, h, k):
         rows, fit = self.rows(h, k), self.d(h, k)

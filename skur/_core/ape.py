@@ -82,7 +82,9 @@ def _identifying_row(sample: Sample, rows: Rows) -> Ints:
     high = np.full(usable.shape[:2], dates[-1])
     final = rank(high)
     # As many rows as coefficients nearly always suffice, so bisect from there.
-    low = probe = (usable.cumsum(axis=-1, dtype=np.int32) >= final[..., None]).argmax(-1)
+    low = probe = (usable.cumsum(axis=-1, dtype=np.int32) >= final[..., None]).argmax(
+        -1
+    )
     while (low < high).any():
         reached = rank(probe) >= final
         low, high = np.where(reached, low, probe + 1), np.where(reached, probe, high)
@@ -98,7 +100,9 @@ def _groups(sample: Sample, start: Ints) -> list[Ints]:
     return [np.flatnonzero(shared), *np.flatnonzero(~shared)[:, None]]
 
 
-def _paths(sample: Sample, rows: Rows, start: Ints) -> Iterator[tuple[int, slice, Floats]]:
+def _paths(
+    sample: Sample, rows: Rows, start: Ints
+) -> Iterator[tuple[int, slice, Floats]]:
     """Yield an order, a span of rows, and the (B, S, m, span) fits after each row."""
     n_series, n_steps, n_dates = rows.origins.shape
     later = np.arange(n_dates) > start[:, None]
@@ -132,7 +136,9 @@ def _direct(
         offset = steps[index] - nearest
         known = later[:, : fits.shape[1], offset : offset + fits.shape[2]]
         forecasts = np.einsum("bmt,bmt->bt", fits[..., : known.shape[2]], known)
-        errors.append(ledger.squared_errors(index, span.start + steps[index], forecasts))
+        errors.append(
+            ledger.squared_errors(index, span.start + steps[index], forecasts)
+        )
     return np.stack(errors, axis=1)
 
 

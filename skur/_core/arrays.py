@@ -31,7 +31,9 @@ def ahead(array: NDArray, steps: Ints) -> NDArray:
     """Return ``out[..., s, j] = array[..., j + steps[s]]``: (..., T) -> (..., S, T)."""
     first, last = int(steps[0]), int(steps[-1])
     shifted = windows(array, first, last - first + 1)
-    return shifted if shifted.shape[-2] == len(steps) else shifted[..., steps - first, :]
+    return (
+        shifted if shifted.shape[-2] == len(steps) else shifted[..., steps - first, :]
+    )
 
 
 def last_true(flags: Bools) -> Ints:
@@ -51,7 +53,9 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))
 
 
-def weighted_sum(weights: Floats, values: Floats, axis: int | tuple[int, ...]) -> Floats:
+def weighted_sum(
+    weights: Floats, values: Floats | Ints, axis: int | tuple[int, ...]
+) -> Floats:
     """Sum ``weights * values``; a value without weight may be NaN or infinite."""
     return (weights * np.where(weights > 0, values, 0.0)).sum(axis)
 
@@ -61,3 +65,10 @@ def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
     size = max(budget // max(cost, 1), 1)
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Join the ranges ``starts[i]:stops[i]``; return each entry's i and value."""
+    counts = stops - starts
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (stops - counts.cumsum())[owner]

@@ -94,10 +94,13 @@ def _early_median(values: Floats, count: int = 5) -> Floats:
 
 
 def _informative(batch: Batch, exog: Floats, terms: Terms) -> Bools:
-    """Tell which regressors are no combination of the columns before them: (B, q)."""
+    """Tell which regressors vary, and not as a sum of earlier columns: (B, q)."""
     complete = batch.observed & ~np.isnan(exog).any(axis=1)
-    columns = np.concatenate([terms.columns(batch.positions), exog], axis=1)
+    first = np.take_along_axis(exog, complete.argmax(axis=1)[:, None, None], axis=2)
+    varies = ((exog != first) & complete[:, None]).any(axis=2, keepdims=True)
+    columns = np.concatenate([terms.columns(batch.positions), exog * varies], axis=1)
     columns = np.where(complete[:, None], columns, 0.0)
     kept = independent(inverse_factor(columns @ columns.mT))[:, len(terms.names) :]
-    too_few_to_tell = complete.sum(axis=1) <= len(terms.names) + kept.sum(axis=1)
+    n_kept = len(terms.names) + kept.sum(axis=1)
+    too_few_to_tell = complete.sum(axis=1) <= np.maximum(n_kept, 1)
     return kept | too_few_to_tell[:, None]

@@ -41,7 +41,7 @@ def fit_candidates(
     if criterion:
         scored = scorable(sample, steps)
     n_scored = int(np.flatnonzero(scored.any(axis=0)).max(initial=-1)) + 1
-    n_direct = np.count_nonzero(steps <= sample.level.shape[1]) if all_direct else n_scored
+    n_direct = np.count_nonzero(steps <= (sample.level.shape[1] if all_direct else 1))
 
     shape = (*scored.shape, 2, len(sample.orders))
     scores, residual, trace = np.full(shape, np.nan), None, None
@@ -52,7 +52,9 @@ def fit_candidates(
             parts = mic_parts(sample, one_step, steps[chunk])
             residual[:, chunk], trace[:, chunk] = parts.residual, parts.trace
             direct.append(parts.direct)
-        scores = residual + trace * (noise_variance(one_step) * c_n)[:, None, None, None]
+        scores = (
+            residual + trace * (noise_variance(one_step) * c_n)[:, None, None, None]
+        )
         scores[np.isnan(scores)] = np.inf  # an iteration that overflowed
     elif n_scored:
         scores[:, :n_scored] = accumulated_errors(sample, steps[:n_scored])
@@ -63,7 +65,9 @@ def fit_candidates(
 
     for table in (scores, residual, trace):
         if table is not None:
-            table[:, 0, PLUGIN] = table[:, 0, DIRECT]  # one method, whatever rounding says
+            table[:, 0, PLUGIN] = table[
+                :, 0, DIRECT
+            ]  # one method, whatever rounding says
             table[~scored] = np.nan
     return Candidates(
         sample, steps, one_step, np.concatenate(direct, axis=1), scores, residual, trace

@@ -7,20 +7,23 @@ from skur._core.arrays import Bools, Floats, Ints, ratio
 METHODS = ("plugin", "direct")
 PLUGIN, DIRECT = range(2)
 _TIE = 1e-10  # scores this close, relatively, differ by rounding alone
+_TEMPERATURE = 4.0
 
 
 def admissible(scores: Floats, method: str) -> Bools:
     """Tell which candidates may be chosen: (B, S, 2, K), with step 1 first.
 
     Plug-in orders start at k1, the best order at step 1. A step without scores
-    admits that order's iteration alone.
+    admits that order's iteration alone, which at step 1 is also a direct fit.
     """
     first_order = _lowest(scores[:, 0, DIRECT])[:, None, None]
     orders = np.arange(scores.shape[-1])
     scored = ~np.isnan(scores[:, :, DIRECT])
     from_first = (orders >= first_order) & (method != "direct")
     plugin = np.where(scored, from_first, orders == first_order)
-    return np.stack([plugin, scored & (method != "plugin")], axis=2)
+    direct = scored.copy()
+    direct[:, 0] |= plugin[:, 0]
+    return np.stack([plugin, direct & (method != "plugin")], axis=2)
 
 
 def choose(scores: Floats, allowed: Bools) -> Floats:
@@ -29,22 +32,26 @@ def choose(scores: Floats, allowed: Bools) -> Floats:
     Ties go to direct, then to the smaller order.
     """
     n_series, n_steps, _, n_orders = scores.shape
-    finite = np.nan_to_num(scores, nan=0.0, posinf=1e300)
-    direct_first = np.where(allowed, finite, np.inf)[:, :, ::-1]
+    direct_first = _comparable(scores, allowed)[:, :, ::-1]
     best = _lowest(direct_first.reshape(n_series, n_steps, -1))
     return np.eye(2 * n_orders)[best].reshape(scores.shape)[:, :, ::-1]
 
 
-def plausibility(scores: Floats, allowed: Bools, sharpness: Floats) -> Floats:
-    """Weight the allowed candidates by ``exp(-sharpness * (score / best - 1))``.
+def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Floats:
+    """Weight the candidates by ``prior * exp(-n (score / best - 1) / (4 h))``.
 
-    `sharpness` is (B, S). Each step's weights, (B, S, 2, K), sum to 1.
+    `n_over_h` is (B, S). Each step's weights, (B, S, 2, K), sum to 1.
     """
-    scores = np.where(allowed, np.nan_to_num(scores, nan=0.0, posinf=1e300), np.inf)
+    scores = _comparable(scores, prior > 0)
     best = scores.min(axis=(2, 3), keepdims=True)
     excess = np.where(scores > best, ratio(scores, best, otherwise=np.inf) - 1, 0.0)
-    weights = np.exp(-sharpness[..., None, None] * excess)
+    weights = prior * np.exp(-n_over_h[..., None, None] * excess / _TEMPERATURE)
     return weights / weights.sum(axis=(2, 3), keepdims=True)
+
+
+def _comparable(scores: Floats, allowed: Bools) -> Floats:
+    """Make unscored candidates tie, and put any allowed one before any other."""
+    return np.where(allowed, np.fmin(np.fmax(scores, 0.0), 1e300), np.inf)
 
 
 def _lowest(scores: Floats) -> Ints:

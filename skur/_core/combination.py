@@ -80,8 +80,8 @@ class Combination:
         sd = np.sqrt(variance) * sample.units.scale
         return Forecast(sample.units.restore(mean), sd, dof)
 
-    def equations(self) -> Equations:
-        """Write the forecasts out."""
+    def equations(self, history: Batch) -> Equations:
+        """Write the forecasts out. They are the same from any origin."""
         return weighted_equations(self.candidates, self.shares)
 
     @property
@@ -107,5 +107,7 @@ class Combination:
         moves[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
         n_direct = candidates.direct.shape[1]
         regressors = origin.direct_regressors(candidates.steps[:n_direct])
-        moves[:, :n_direct, DIRECT] = (candidates.direct @ regressors[..., None])[..., 0]
+        moves[:, :n_direct, DIRECT] = (candidates.direct @ regressors[..., None])[
+            ..., 0
+        ]
         return moves

@@ -18,10 +18,16 @@ def weighted_equations(candidates: Candidates, shares: Floats) -> Equations:
     coefficients += _direct(candidates, shares[:, :, DIRECT])
 
     n_leads = horizon * sample.n_exog
-    leads = coefficients[..., :n_leads].reshape(*shares.shape[:2], horizon, sample.n_exog)
-    exog = leads[:, :, ::-1].mT * ratio(units.scale[..., None], units.exog_scale)[:, None]
+    leads = coefficients[..., :n_leads].reshape(
+        *shares.shape[:2], horizon, sample.n_exog
+    )
+    exog = (
+        leads[:, :, ::-1].mT * ratio(units.scale[..., None], units.exog_scale)[:, None]
+    )
 
-    after_origin = coefficients[..., n_leads : -sample.max_order] * units.scale[..., None]
+    after_origin = (
+        coefficients[..., n_leads : -sample.max_order] * units.scale[..., None]
+    )
     deterministic = np.stack(
         [after_origin[:, s] @ terms.shift(1 - step) for s, step in enumerate(steps)], 1
     )
@@ -52,4 +58,6 @@ def _direct(candidates: Candidates, shares: Floats) -> Floats:
     unfitted = np.full((n_series, shares.shape[1] - n_direct, *rest), np.nan)
     direct = np.concatenate([candidates.direct, unfitted], axis=1)
     total = weighted_sum(shares[..., None], direct, axis=2)
-    return on_path_inputs(candidates.sample, total[:, :, None], candidates.steps)[:, :, 0]
+    return on_path_inputs(candidates.sample, total[:, :, None], candidates.steps)[
+        :, :, 0
+    ]

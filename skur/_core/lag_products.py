@@ -42,7 +42,7 @@ def nested_products(sample: Sample, rows: Rows) -> Iterator[Products]:
 
 
 def gram_matrix(rows: Rows, origins: Bools) -> Floats:
-    """Sum ``r_j r_j'`` over the given origins: (B, S, T) -> (B, S, columns, columns)."""
+    """Sum ``r_j r_j'`` over the (B, S, T) origins: (B, S, columns, columns)."""
     n_series, n_steps, n_dates = origins.shape
     n_own = sum(block.shape[2] for block in rows.own)
     gram = np.zeros((n_series, n_steps, rows.width, rows.width))

@@ -3,32 +3,42 @@
 import numpy as np
 
 from skur._core.arrays import Bools, Ints, chunks
+from skur._core.batch import Batch
 from skur._core.sample import Sample
+from skur._core.terms import Terms
 
 _LARGEST_DEFAULT_ORDER = 40
 _BUDGET = 2**24
 
 
-def usable_rows(sample: Sample, step: int = 1) -> Ints:
-    """Count the rows of the direct regression of order 1, 2, ..., K: (B, K)."""
-    n_series, n_bins = len(sample.depth), sample.max_order + 1
-    depth = np.minimum(sample.depth, sample.max_order)
-    depth *= sample.direct_origins(np.array([step]))[:, 0]
+def usable_rows(sample: Sample, step: Ints) -> Ints:
+    """Count the rows of order 1, 2, ..., K at each series' own step: (B,) -> (B, K)."""
+    (n_series, n_dates), n_bins = sample.depth.shape, sample.max_order + 1
+    targets = np.arange(n_dates) + step[:, None]
+    has_target = np.take_along_axis(sample.is_target, targets % n_dates, axis=1)
+    depth = (
+        np.minimum(sample.depth, sample.max_order) * has_target * (targets < n_dates)
+    )
     bins = depth + n_bins * np.arange(n_series)[:, None]
     exactly = np.bincount(bins.ravel(), minlength=n_series * n_bins)
     return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
 
 
-def schwert_order(n_observed: Ints) -> Ints:
-    """Return ``ceil(12 (n/100)^0.25)``, capped so that time stays linear in n."""
-    order = np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64)
-    return np.clip(order, 1, _LARGEST_DEFAULT_ORDER)
+def largest_order(batch: Batch, terms: Terms, given: int | None, per_lag: int) -> Ints:
+    """Return the `given` K, or else the default for each series: (B,).
 
-
-def supported_order(rows: Ints, n_other: Ints, rows_per_lag: int) -> Ints:
-    """Return the largest k, at least 1, that has ``rows_per_lag * k + d`` rows."""
-    needed = rows_per_lag * np.arange(1, rows.shape[1] + 1) + n_other[:, None]
-    return np.maximum((rows >= needed).sum(axis=1), 1)
+    That is ``ceil(12 (n/100)^0.25)``, capped so that time stays linear in n, and
+    lowered until order K has ``per_lag * K + d`` complete rows or is 1.
+    """
+    n_observed = batch.observed.sum(axis=1)
+    if given:
+        return np.full_like(n_observed, given)
+    schwert = np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64)
+    cap = np.minimum(schwert, _LARGEST_DEFAULT_ORDER)
+    sample = Sample.of(batch, terms, range(1, cap.max() + 1))
+    needed = per_lag * np.array(sample.orders) + sample.n_other[:, None]
+    supported = (usable_rows(sample, np.ones_like(cap)) >= needed).sum(axis=1)
+    return np.clip(supported, 1, cap)
 
 
 def rows_to_fit(sample: Sample, order: int) -> Ints:
@@ -50,7 +60,7 @@ def scorable(sample: Sample, steps: Ints) -> Bools:
     """
     order, n_other = sample.max_order, sample.n_other[:, None]
     out = np.zeros((len(n_other), len(steps)), dtype=bool)
-    n_possible = np.count_nonzero(2 * steps <= sample.level.shape[1])
+    n_possible = int(np.count_nonzero(2 * steps <= sample.level.shape[1]))
     for chunk in chunks(n_possible, sample.level.size * 8, _BUDGET):
         some = steps[chunk]
         rows, overlap_rows = (
@@ -58,7 +68,9 @@ def scorable(sample: Sample, steps: Ints) -> Bools:
             for origins in (sample.path_origins, sample.overlap_origins)
         )
         needed = np.where(
-            some == 1, rows_to_score(sample)[:, None], some + 2 * order + 3 * n_other + 1
+            some == 1,
+            rows_to_score(sample)[:, None],
+            some + 2 * order + 3 * n_other + 1,
         )
         out[:, chunk] = (rows >= needed) & (overlap_rows >= order + n_other)
     return out

@@ -55,10 +55,12 @@ def noise_variance(one_step: OneStep) -> Floats:
 
 
 def _residual_variance(common_rows: Products, coefficients: Floats) -> Floats:
-    """``v(c) = sum_{j=K..n-h} (y_j - c'w_j)^2 / (n-h-K)``: (B, S, K, C) -> (B, S, K)."""
+    """``v(c) = sum_{j=K..n-h} (y_j - c'w_j)^2 / (n-h-K)`` for each c: (B, S, K)."""
     gram = common_rows.gram
     total, cross, square = gram[..., :1, 0], gram[..., :1, 1:], gram[..., 1:, 1:]
-    excess = np.einsum("bskc,bskc->bsk", coefficients @ square - 2 * cross, coefficients)
+    excess = np.einsum(
+        "bskc,bskc->bsk", coefficients @ square - 2 * cross, coefficients
+    )
     squared_errors = without_rounding(total + excess, total)
     return ratio(squared_errors, common_rows.n_rows[..., None] - 1)
 

@@ -38,13 +38,18 @@ class Plan:
     sp: Ints
     c_n: Floats
 
+    def of(self, series: Ints) -> "Plan":
+        """Return the plan of some of the series."""
+        return Plan(self.max_order[series], self.sp[series], self.c_n[series])
+
 
 @dataclass(frozen=True)
 class Supply:
-    """Regression rows that each series has, and that its plan needs: (B,)."""
+    """Regression rows that each series has, and that it needs: (B,)."""
 
     found: Ints
     needed: Ints
+    span: Ints  # the observations that one row covers
 
 
 class Model(Protocol):
@@ -64,15 +69,22 @@ class Model(Protocol):
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date of `history` from the one before: (B, T)."""
 
-    def equations(self) -> Equations:
-        """Write the forecasts out."""
+    def equations(self, history: Batch) -> Equations:
+        """Write out the forecasts from the end of `history`."""
 
 
 class Strategy(Protocol):
     """A way to weight candidates: one for each kind of forecaster."""
 
-    def plan(self, batch: Batch, calendar_sp: Ints) -> tuple[Plan, Supply]:
+    def plan(self, batch: Batch, calendar_sp: Ints) -> Plan:
         """Settle each series' plan. `calendar_sp` is the period its dates suggest."""
+
+    def supply(self, batch: Batch, furthest: Ints) -> Supply:
+        """Count the rows for forecasts up to each series' `furthest` step."""
+
+    @property
+    def n_deterministic(self) -> int:
+        """The most deterministic columns in any regression."""
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
         """Fit series that share `max_order` and `sp`. The steps start with 1."""

@@ -79,7 +79,13 @@ class Sample:
     @cached_property
     def exog_known(self) -> Bools:
         """Where every exogenous column that counts has a value: (B, T)."""
-        return ~(np.isnan(self.batch.exog) & (self.units.exog_scale > 0)).any(axis=1)
+        missing = np.isnan(self.batch.exog) & (self.units.exog_scale > 0)
+        return missing.sum(axis=1) == 0
+
+    @cached_property
+    def is_target(self) -> Bools:
+        """The dates that have a value and regressors: (B, T)."""
+        return self.batch.observed & self.exog_known
 
     @cached_property
     def depth(self) -> Ints:
@@ -98,7 +104,7 @@ class Sample:
 
     def direct_origins(self, steps: Ints) -> Bools:
         """Origins whose target date has a value and regressors: (B, S, T)."""
-        return ahead(self.batch.observed & self.exog_known, steps)
+        return ahead(self.is_target, steps)
 
     def path_origins(self, steps: Ints) -> Bools:
         """Direct origins that also have regressors on the way there: (B, S, T)."""
@@ -121,4 +127,4 @@ class Sample:
     def _target_runs(self) -> Ints:
         if self.exog_known.all():
             return self.depth
-        return run_lengths(self.batch.observed & self.exog_known)
+        return run_lengths(self.is_target)

@@ -10,19 +10,12 @@ from skur._core.batch import Batch
 from skur._core.candidates import fit_candidates
 from skur._core.choice import DIRECT, admissible, choose, plausibility
 from skur._core.combination import Combination
-from skur._core.lengths import (
-    rows_to_fit,
-    rows_to_score,
-    schwert_order,
-    supported_order,
-    usable_rows,
-)
+from skur._core.lengths import largest_order, rows_to_fit, rows_to_score, usable_rows
 from skur._core.model import Plan, Supply, penalty_rate
 from skur._core.sample import Sample
 from skur._core.terms import Terms
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
-_TEMPERATURE = 4.0
 
 
 @dataclass(frozen=True)
@@ -36,21 +29,31 @@ class Selection:
     method: str = "auto"
     always_direct: bool = False  # at steps too long to score, too
 
-    def plan(self, batch: Batch, calendar_sp: Ints) -> tuple[Plan, Supply]:
+    @property
+    def n_deterministic(self) -> int:
+        """The number of deterministic columns."""
+        return len(self.terms.names)
+
+    def plan(self, batch: Batch, calendar_sp: Ints) -> Plan:
         """Settle K and C_n for each series."""
         n_observed = batch.observed.sum(axis=1)
-        cap = schwert_order(n_observed)
-        sample = Sample.of(batch, self.terms, range(1, (self.max_order or cap.max()) + 1))
-        rows = usable_rows(sample)
-        if self.max_order is None:
-            order = np.minimum(cap, supported_order(rows, sample.n_other, _ROWS_PER_LAG))
-            supply = Supply(rows[:, 0], rows_to_fit(sample, 1))
-        else:
-            order = np.full_like(cap, self.max_order)
-            to_fit = rows_to_fit(sample, self.max_order)
-            supply = Supply(rows[:, -1], rows_to_score(sample) if self.criterion else to_fit)
+        order = largest_order(batch, self.terms, self.max_order, _ROWS_PER_LAG)
         sp = np.full_like(order, self.terms.sp)
-        return Plan(order, sp, penalty_rate(self.penalty, n_observed)), supply
+        return Plan(order, sp, penalty_rate(self.penalty, n_observed))
+
+    def supply(self, batch: Batch, furthest: Ints) -> Supply:
+        """Count the rows of the most demanding regression that cannot be done without.
+
+        A default order can fall to 1, but a given one is never lowered.
+        """
+        order, first = self.max_order or 1, np.ones_like(furthest)
+        sample = Sample.of(batch, self.terms, range(1, order + 1))
+        if self.criterion and self.max_order:
+            step, needed = first, rows_to_score(sample)
+        else:
+            step = furthest if self.always_direct else first
+            needed = rows_to_fit(sample, order)
+        return Supply(usable_rows(sample, step)[:, -1], needed, order + step)
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Combination:
         """Score the candidates and choose."""
@@ -64,9 +67,10 @@ class Selection:
         if self.always_direct:
             allowed[~candidates.scored] = False
             allowed[~candidates.scored, DIRECT, 0] = True
-        sharpness = sample.n_observed[:, None] / (_TEMPERATURE * steps)
         return Combination(
             candidates,
             choose(candidates.scores, allowed),
-            plausibility(candidates.scores, allowed, sharpness),
+            plausibility(
+                candidates.scores, allowed, sample.n_observed[:, None] / steps
+            ),
         )

@@ -59,4 +59,4 @@ class Terms:
 
     @cached_property
     def _solver(self) -> Floats:
-        return np.linalg.pinv(self.columns(np.arange(self.sp + 1)))
+        return np.asarray(np.linalg.pinv(self.columns(np.arange(self.sp + 1))), float)

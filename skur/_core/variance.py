@@ -13,12 +13,16 @@ from skur._core.polynomial import ar_filter, ma_weights
 from skur._core.regressors import lag_coefficients
 
 
-def candidate_variances(candidates: Candidates, origin: Origin) -> tuple[Floats, Floats]:
+def candidate_variances(
+    candidates: Candidates, origin: Origin
+) -> tuple[Floats, Floats]:
     """Return the variances and their degrees of freedom, (B, S, 2, K) each."""
     plugin = _plugin_variance(candidates, origin)
     plugin_dof = np.broadcast_to(candidates.one_step.dof[:, None], plugin.shape)
     direct, direct_dof = _direct_variance(candidates, origin)
-    return np.stack([plugin, direct], axis=2), np.stack([plugin_dof, direct_dof], axis=2)
+    return np.stack([plugin, direct], axis=2), np.stack(
+        [plugin_dof, direct_dof], axis=2
+    )
 
 
 def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
@@ -33,7 +37,9 @@ def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
 
     estimation = np.empty_like(noise)
     first = np.repeat(origin.regressors[..., None], len(sample.orders), axis=-1)
-    path = iterate(sample.terms, one_step.coefficients.mT, first, origin.exog[..., None])
+    path = iterate(
+        sample.terms, one_step.coefficients.mT, first, origin.exog[..., None]
+    )
     regressors = np.stack([regressors for regressors, _ in path])
     gradient = ar_filter(lags[:, None], regressors)[steps - 1].swapaxes(0, 1)
     for index, fit in enumerate(one_step.fits):

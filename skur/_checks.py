@@ -1,0 +1,65 @@
+"""Limits, and checks on arguments that say which values are allowed."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_ORDER = 500
+MAX_STEP = 50_000
+
+
+def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    """Check a choice among words."""
+    if not isinstance(value, str) or value not in allowed:
+        options = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {options}, not {value!r}.")
+    return value
+
+
+def whole_number(
+    name: str, value: Any, limit: int, least: int = 1, also: str = ""
+) -> int:
+    """Check an integer from `least` to `limit`; `also` names other allowed values."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_whole and least <= value <= limit):
+        raise ValueError(
+            f"{name} must be an integer from {least} to {limit:,}{also}, not {value!r}."
+        )
+    return int(value)
+
+
+def whole_number_or_none(name: str, value: Any, limit: int) -> int | None:
+    """Check a count that may be left to the data."""
+    return None if value is None else whole_number(name, value, limit, also=", or None")
+
+
+def non_negative(name: str, value: Any, also: str = "") -> float:
+    """Check a finite number, 0 or more; `also` names other allowed values."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= value < math.inf):
+        raise ValueError(
+            f"{name} must be a finite number, 0 or more{also}, not {value!r}."
+        )
+    return float(value)
+
+
+def coefficient_array(coefficients: Any) -> NDArray[np.float64]:
+    """Check the coefficients of an autoregression."""
+    expected = (
+        f"coefficients must be a list of 1 to {MAX_ORDER} finite numbers, such as "
+        f"[0.5, -0.2], not {coefficients!r}."
+    )
+    try:
+        # Through text, so that a float32 0.9 is read as the 0.9 that it stands for.
+        lags = np.atleast_1d(coefficients)
+        lags = (lags.astype(str) if lags.dtype == np.float32 else lags).astype(
+            np.float64
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(expected) from error
+    if lags.ndim != 1 or not 1 <= len(lags) <= MAX_ORDER or not np.isfinite(lags).all():
+        raise ValueError(expected)
+    return lags

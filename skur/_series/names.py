@@ -1,0 +1,91 @@
+"""What the series of a panel are called, in results and in messages."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skur._core.arrays import Ints
+
+_MAX_LISTED = 5
+
+
+class SeriesError(ValueError):
+    """A fault in some series of a panel. `keys` holds all found to have it."""
+
+    def __init__(self, message: str, keys: Sequence[Hashable] = ()) -> None:
+        super().__init__(message)
+        self.keys = list(keys)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The keys of a panel's series, or the name of a lone series."""
+
+    keys: pd.MultiIndex | None
+    variable: Hashable = None
+
+    def __len__(self) -> int:
+        return 1 if self.keys is None else len(self.keys)
+
+    def describe(self, series: Ints, problem: str) -> str:
+        """Put the first of `series` in front of its `problem`, and mention the rest."""
+        if self.keys is None:
+            named = isinstance(self.variable, str)
+            return f"Series {self.variable!r} {problem}" if named else f"y {problem}"
+        first, *others = self._keys_of(series)
+        also = f" Likewise {len(others)} more: {listing(others)}." if others else ""
+        return f"Series {first!r} {problem}{also}"
+
+    def error(self, series: Ints, problem: str) -> SeriesError:
+        """Return the error for series that share a fault; `problem` is the first's."""
+        series = pd.unique(np.asarray(series))
+        return SeriesError(self.describe(series, problem), self._keys_of(series))
+
+    def index(self, series: Ints, inner: pd.Index) -> pd.Index:
+        """Put each row's series in front of `inner`, if this is a panel."""
+        if self.keys is None:
+            return inner
+        if not isinstance(inner, pd.MultiIndex):
+            inner = pd.MultiIndex.from_arrays([inner])
+        return pd.MultiIndex(
+            levels=[*self.keys.levels, *inner.levels],
+            codes=[*(codes[series] for codes in self.keys.codes), *inner.codes],
+            names=[*self.keys.names, *inner.names],
+            verify_integrity=False,
+        )
+
+    def label(self, values: NDArray, name: str) -> Any:
+        """Return one value for each series: a Series by key, or a lone number."""
+        if self.keys is None:
+            return values.item()
+        return pd.Series(values, index=_flat(self.keys), name=name, copy=True)
+
+    def find(self, other: "Names", role: str) -> Ints:
+        """Return the number here of each of `other`'s series, or -1."""
+        depth, other_depth = (
+            0 if names.keys is None else names.keys.nlevels for names in (self, other)
+        )
+        if depth != other_depth:
+            raise ValueError(
+                f"{role} has {other_depth + 1} index level(s), but the y given to fit "
+                f"has {depth + 1}. Index both by the same series levels, then time."
+            )
+        if self.keys is None:
+            return np.zeros(1, dtype=np.int64)
+        return self.keys.get_indexer(other.keys)
+
+    def _keys_of(self, series: Ints) -> list[Hashable]:
+        return [] if self.keys is None else _flat(self.keys[series]).tolist()
+
+
+def _flat(keys: pd.MultiIndex) -> pd.Index:
+    return keys if keys.nlevels > 1 else keys.get_level_values(0)
+
+
+def listing(items: Sequence[object], limit: int = _MAX_LISTED) -> str:
+    """Quote the first few items."""
+    return ", ".join(map(repr, items[:limit])) + (", ..." if len(items) > limit else "")

@@ -1,0 +1,146 @@
+"""A frame's rows as arrays, grouped by series and sorted by date."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from skur._core.arrays import Floats, Ints, spans
+from skur._series.names import Names, listing
+from skur._series.scales import conform
+
+
+@dataclass(frozen=True)
+class Records:
+    """N rows. Those of series i are ``bounds[i]:bounds[i + 1]``."""
+
+    names: Names
+    bounds: Ints
+    dates: pd.Index  # distinct and ascending
+    codes: Ints  # (N,): each row's place in `dates`
+    columns: list
+    values: Floats  # (N, columns)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, role: str) -> "Records":
+        """Copy and check a frame whose series each run forward in time."""
+        index, values = frame.index, _numbers(frame, role)
+        _check_labels(index, role)
+        if isinstance(index, pd.MultiIndex):
+            keys, bounds, order = _group(index)
+            dates = index.levels[-1]
+            codes, values = index.codes[-1][order], values[order]
+        else:
+            keys, bounds = None, np.array([0, len(index)])
+            dates, codes = index, np.arange(len(index))
+        names = Names(keys, frame.columns[0] if role == "y" else None)
+        records = cls(names, bounds, *_rank(dates, codes), list(frame.columns), values)
+        records._check_rows(role)
+        return records
+
+    @property
+    def counts(self) -> Ints:
+        """The number of rows of each series."""
+        return np.diff(self.bounds)
+
+    def rows(self, series: Ints) -> tuple[Ints, Ints]:
+        """Return each row's place in `series`, and its number, for all their rows."""
+        return spans(self.bounds[series], self.bounds[series + 1])
+
+    def series_of(self, rows: Ints) -> Ints:
+        """Return the series that each row belongs to."""
+        return np.searchsorted(self.bounds, rows, side="right") - 1
+
+    def aligned(self, names: Names, role: str) -> "Records":
+        """Hold exactly the series of `names`, in their order; some may have no rows."""
+        target = names.find(self.names, role)
+        if len(target) == len(names) and (target == np.arange(len(names))).all():
+            return replace(self, names=names)
+        known = np.flatnonzero(target >= 0)
+        _, rows = self.rows(known[np.argsort(target[known])])
+        counts = np.zeros(len(names) + 1, dtype=np.int64)
+        counts[target[known] + 1] = self.counts[known]
+        codes, values = self.codes[rows], self.values[rows]
+        return replace(
+            self, names=names, bounds=counts.cumsum(), codes=codes, values=values
+        )
+
+    def merged(self, newer: "Records", role: str) -> "Records":
+        """Add the rows of aligned records. They replace older ones, unless NaN."""
+        dates = self.dates.append(conform(newer.dates, self.dates, role))
+        codes = np.r_[self.codes, newer.codes + np.int64(len(self.dates))]
+        dates, codes = _rank(dates.rename(self.dates.name), codes)
+        everything = np.arange(len(self.names))
+        series = np.r_[tuple(everything.repeat(r.counts) for r in (self, newer))]
+        cells, place = np.unique(series * len(dates) + codes, return_inverse=True)
+        old, new = np.split(place, [len(self.codes)])
+        values = np.full((len(cells), len(self.columns)), np.nan)
+        values[old] = self.values
+        values[new] = np.where(np.isnan(newer.values), values[new], newer.values)
+        series, codes = np.divmod(cells, len(dates))
+        bounds = np.searchsorted(series, np.arange(len(self.names) + 1))
+        return replace(self, bounds=bounds, dates=dates, codes=codes, values=values)
+
+    def _check_rows(self, role: str) -> None:
+        place = "" if role == "y" else f" in {role}"
+        repeats = np.flatnonzero(self.codes[1:] == self.codes[:-1]) + 1
+        repeats = repeats[~np.isin(repeats, self.bounds)]
+        infinite = np.flatnonzero(np.isinf(self.values).any(axis=1))
+        for rows, fault, remedy in (
+            (repeats, "a duplicate date", "Keep one row for each date, or sum them"),
+            (infinite, "an infinite value", "Replace inf by a number or by NaN"),
+        ):
+            if len(rows):
+                date = self.dates[self.codes[rows[0]]]
+                problem = f"has {fault}{place} at {date}. {remedy}."
+                raise self.names.error(self.series_of(rows), problem)
+
+
+def _numbers(frame: pd.DataFrame, role: str) -> Floats:
+    if frame.empty:
+        raise ValueError(f"{role} is empty. Give it at least one row and one column.")
+    others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
+    if others:
+        raise TypeError(
+            f"{role} must hold real numbers, but column {listing(others)} has dtype "
+            f"{frame[others[0]].dtype}. Convert it, for example with pd.to_numeric."
+        )
+    return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+
+
+def _check_labels(index: pd.Index, role: str) -> None:
+    if isinstance(index, pd.MultiIndex):
+        incomplete = any(codes.min() < 0 for codes in index.codes)
+    else:
+        incomplete = index.hasnans
+    if incomplete:
+        raise ValueError(
+            f"{role} has a row without a date or series. Drop or label it."
+        )
+
+
+def _group(index: pd.MultiIndex) -> tuple[pd.MultiIndex, Ints, Ints | slice]:
+    """Return the series' keys, their bounds, and the row order that groups them."""
+    opens_run = np.zeros(len(index), dtype=bool)
+    for codes in index.codes[:-1]:
+        opens_run[1:] |= codes[1:] != codes[:-1]
+    bounds = np.r_[0, np.flatnonzero(opens_run), len(index)]
+    runs = pd.MultiIndex(
+        levels=index.levels[:-1],
+        codes=[codes[bounds[:-1]] for codes in index.codes[:-1]],
+        names=index.names[:-1],
+        verify_integrity=False,
+    )
+    keys = runs.unique().remove_unused_levels()
+    if len(keys) == len(runs):
+        return keys, bounds, slice(None)
+    series = keys.get_indexer(runs).repeat(np.diff(bounds))
+    return keys, np.r_[0, np.bincount(series).cumsum()], series.argsort(kind="stable")
+
+
+def _rank(dates: pd.Index, codes: Ints) -> tuple[pd.Index, Ints]:
+    """Make `dates` distinct and ascending, and point `codes` at the result."""
+    if dates.is_monotonic_increasing and dates.is_unique:
+        return dates, codes
+    rank, distinct = dates.factorize(sort=True)
+    return distinct.rename(dates.name), rank[codes]

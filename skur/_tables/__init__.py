@@ -1,0 +1,1 @@
+"""Long tables, one row for each series and date: pandas, Polars and Dask."""

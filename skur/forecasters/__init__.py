@@ -1,0 +1,1 @@
+"""The sktime forecasters: one file a class, on one shared base."""

@@ -1,0 +1,124 @@
+"""Tables of what a forecaster did at each step."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from skur._core.arrays import Floats, Ints
+from skur._core.choice import METHODS
+from skur._core.model import Strategy
+from skur._series.horizon import Request
+from skur.forecasters._fit import Fit, Solved, check_supply
+
+# The rows of one batch. Its column "pair" holds places in the `Solved` arrays, and
+# the columns that `tabulate` is told of become index levels.
+Report = Callable[[Solved], pd.DataFrame]
+
+
+@np.errstate(over="ignore", invalid="ignore")  # an overflow is reported as inf
+def tabulate(
+    fit: Fit, strategy: Strategy, request: Request, report: Report, levels: list[str]
+) -> pd.DataFrame:
+    """Join the batches' rows, indexed by series, step and `levels`."""
+    check_supply(strategy, fit.training, request.furthest(len(fit.history.names)))
+    parts = []
+    for solved in fit.solve(strategy, request):
+        part = report(solved)
+        parts.append(part.assign(pair=solved.rows[part["pair"]]))
+    table = pd.concat(parts).sort_values("pair", kind="stable")
+    pair = table.pop("pair").to_numpy()
+    table = table.assign(step=request.steps[pair]).set_index(["step", *levels])
+    return table.set_axis(fit.history.names.index(request.series[pair], table.index))
+
+
+def selection(solved: Solved) -> pd.DataFrame:
+    """Report the candidate with the largest weight."""
+    weights, scores = _by_pair(solved, solved.model.weights), scores_of(solved)
+    pair = np.arange(len(weights))
+    family, method, order = heaviest(weights)
+    return pd.DataFrame(
+        {
+            "pair": pair,
+            "order": np.array(solved.model.families[0].sample.orders)[order],
+            "method": np.array(METHODS)[method],
+            "score": scores[pair, family, method, order],
+        }
+    )
+
+
+def criteria(solved: Solved) -> pd.DataFrame:
+    """Report the score of every candidate of one family, and its parts under MIC."""
+    (family,) = solved.model.families
+    columns = {"score": scores_of(solved)}
+    if family.residual is not None and family.trace is not None:
+        square = family.sample.units.scale[..., None, None] ** 2
+        columns["residual_variance"] = _by_pair(solved, family.residual * square)
+        columns["trace"] = _by_pair(solved, family.trace)
+        penalty = (family.scores - family.residual) * square
+        columns["penalty"] = _by_pair(solved, penalty)
+    return _by_candidate(solved, {}, columns)
+
+
+def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
+    """Report the weight of every candidate."""
+    columns = {"weight": _by_pair(solved, solved.model.weights)}
+    return _by_candidate(solved, {"family": family_names}, columns)
+
+
+def coefficients(solved: Solved, exog_columns: list) -> pd.DataFrame:
+    """Report each step's equation."""
+    equations = solved.model.equations(solved.history)
+    lags, deterministic, exog = (
+        _by_pair(solved, part)
+        for part in (equations.lags, equations.deterministic, equations.exog)
+    )
+    leads = range(1, exog.shape[-1] + 1)
+    names = [f"lag{lag}" for lag in range(1, lags.shape[1] + 1)] + equations.names
+    names += [f"{column}@{lead}" for column in exog_columns for lead in leads]
+    values = np.hstack([lags, deterministic, exog.reshape(len(exog), -1)])
+    return pd.DataFrame(values, columns=names).assign(pair=np.arange(len(values)))
+
+
+def in_equation_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Tidy the joined `coefficients` of batches that differ in their columns."""
+    kinds = {"lag": 0, "const": 1, "trend": 2, "season": 3}
+    stems = [name.rstrip("0123456789") for name in table.columns]
+    rank = {stem: len(kinds) + place for place, stem in enumerate(dict.fromkeys(stems))}
+    order = np.argsort([(rank | kinds)[stem] for stem in stems], kind="stable")
+    return table.iloc[:, order].fillna(0.0) + 0.0  # adding zero clears the sign of -0.0
+
+
+def scores_of(solved: Solved) -> Floats:
+    """Return each pair's scores in the data's units: (r, F, 2, K)."""
+    scores = [
+        family.scores * family.sample.units.scale[..., None, None] ** 2
+        for family in solved.model.families
+    ]
+    return _by_pair(solved, np.stack(scores, axis=2))
+
+
+def heaviest(weights: Floats) -> tuple[Ints, ...]:
+    """Locate the largest of each pair's (F, 2, K) weights."""
+    flat = weights.reshape(len(weights), -1).argmax(axis=1)
+    return np.unravel_index(flat, weights.shape[1:])
+
+
+def _by_pair(solved: Solved, array: Floats) -> Floats:
+    """(B, S, ...) -> (r, ...)."""
+    return array[solved.owner, solved.step_index]
+
+
+def _by_candidate(
+    solved: Solved, outer: dict[str, tuple[str, ...]], columns: dict[str, Floats]
+) -> pd.DataFrame:
+    orders = solved.model.families[0].sample.orders
+    axes = {
+        "pair": range(len(solved.rows)),
+        **outer,
+        "method": METHODS,
+        "order": orders,
+    }
+    labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return labels.to_frame(index=False).assign(**flat)

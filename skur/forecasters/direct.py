@@ -1,0 +1,41 @@
+"""The direct autoregression."""
+
+from skur.forecasters._single_method import SingleMethodAR
+
+
+class DirectAR(SingleMethodAR):
+    """Regress each step ahead on the newest lags, by least squares.
+
+    Each step uses every row that it can, and regressors at its own date only. A step
+    with fewer rows than coefficients is an error.
+
+    Parameters
+    ----------
+    order : int or None, default None
+        The number of lags, in levels. None chooses it for each step, as
+        ``MultistepSelector(method="direct")`` does, and takes 1 at steps too long to
+        score.
+    trend : {"n", "c", "ct"}, default "c"
+        No deterministic term (the paper's model), a constant, or a constant and a
+        linear trend.
+    sp : int, default 1
+        The seasonal period. Above 1 it adds seasonal dummies.
+    unit_root : bool, default False
+        Impose a unit root. Order k then means k - 1 lagged differences, and a
+        constant is a drift.
+
+    Notes
+    -----
+    Intervals use Student quantiles and include the error of estimation.
+    `predict_proba` returns a normal distribution with the same mean and variance.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from skur import DirectAR
+    >>> DirectAR(order=2).fit(load_lynx()).predict(fh=3).round().tolist()
+    [3013.0, 2115.0, 1337.0]
+    """
+
+    _method = "direct"
+    _tags = {"capability:non_contiguous_X": True}

@@ -1,0 +1,39 @@
+"""The plug-in autoregression."""
+
+from skur.forecasters._single_method import SingleMethodAR
+
+
+class PlugInAR(SingleMethodAR):
+    """Fit a one-step autoregression by least squares, and iterate it.
+
+    The method is also called iterated or recursive. Regressors enter at every step on
+    the way, so X must cover each date up to the last one forecast.
+
+    Parameters
+    ----------
+    order : int or None, default None
+        The number of lags, in levels. None chooses it for each step, as
+        ``MultistepSelector(method="plugin")`` does.
+    trend : {"n", "c", "ct"}, default "c"
+        No deterministic term (the paper's model), a constant, or a constant and a
+        linear trend.
+    sp : int, default 1
+        The seasonal period. Above 1 it adds seasonal dummies.
+    unit_root : bool, default False
+        Impose a unit root. Order k then means k - 1 lagged differences, and a
+        constant is a drift.
+
+    Notes
+    -----
+    Intervals use Student quantiles and include the error of estimation.
+    `predict_proba` returns a normal distribution with the same mean and variance.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from skur import PlugInAR
+    >>> PlugInAR(order=2).fit(load_lynx()).predict(fh=3).round().tolist()
+    [3013.0, 2124.0, 1331.0]
+    """
+
+    _method = "plugin"
