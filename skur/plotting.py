@@ -174,7 +174,8 @@ def plot_forecast(
     _check_fitted(forecaster)
     forecaster = copy.copy(forecaster)  # predict remembers its horizon
     observed = _one_series(forecaster._observed(), 1, series)
-    mean = _one_series(forecaster._predict(forecaster._check_fh(fh), X), 1, series)
+    mean = pd.DataFrame(forecaster._predict(forecaster._check_fh(fh), X))
+    mean = _one_series(mean, 1, series)
     if history is None:
         history = max(_HORIZONS_OF_HISTORY * len(mean), _LEAST_HISTORY)
     observed = observed.tail(whole_number("history", history, 10**9, least=0))

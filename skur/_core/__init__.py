@@ -7,6 +7,7 @@ B     series in the batch
 T     dates; series are aligned at their ends and padded in front with NaN
 S     steps asked for, ascending; H is the largest
 K     candidate orders, ascending
+G     the orders of one group, solved together and padded with zeros to the largest
 q     exogenous columns
 m     regressors, in the order of `regressors.py`
 ====  =====================================================================

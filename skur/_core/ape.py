@@ -7,8 +7,9 @@ import numpy as np
 
 from skur._core.arrays import Bools, Floats, Ints, chunks, windows
 from skur._core.choice import DIRECT, PLUGIN
+from skur._core.gram import gram_matrix
 from skur._core.iteration import iterate
-from skur._core.lag_products import gram_matrix, nested_products
+from skur._core.lag_products import nested_products
 from skur._core.linalg import independent, inverse_factor, without_rounding
 from skur._core.recursive import running_coefficients
 from skur._core.regressors import Rows, direct_rows
@@ -107,12 +108,9 @@ def _paths(
     n_series, n_steps, n_dates = rows.origins.shape
     later = np.arange(n_dates) > start[:, None]
     usable = rows.origins[:, 0] & later
-    sums = {
-        early.order: np.dstack([early.gram[:, :, 0, 1:].mT, early.gram[:, 0, 1:, 1:]])
-        for early in nested_products(
-            sample, replace(rows, origins=rows.origins & ~later[:, None])
-        )
-    }
+    sums = dict(
+        _early_sums(sample, replace(rows, origins=rows.origins & ~later[:, None]))
+    )
     cost = n_series * (n_steps + 4) * rows.width
     for span in chunks(n_dates, min(cost, _PATH_BUDGET // 64), _PATH_BUDGET):
         regressors = rows.regressors(span)
@@ -123,6 +121,14 @@ def _paths(
                 sums[order], kept, rows.target[..., span]
             )
             yield order, span, path
+
+
+def _early_sums(sample: Sample, rows: Rows) -> Iterator[tuple[int, Floats]]:
+    """Yield each order with the sum of ``w (y, w)'`` that starts its recursion."""
+    for products in nested_products(sample, rows):
+        for index, order in enumerate(products.orders):
+            gram, own = products.gram[:, :, index], slice(1, 1 + sample.width(order))
+            yield order, np.dstack([gram[:, :, 0, own].mT, gram[:, 0, own, own]])
 
 
 def _direct(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -22,29 +21,42 @@ def windows(array: NDArray, first: int, count: int) -> NDArray:
     if start < stop:
         padded[..., start - first : stop - first] = array[..., start:stop]
     shape = (*array.shape[:-1], count, n_dates)
-    return as_strided(
-        padded, shape, (*padded.strides, padded.itemsize), writeable=False
-    )
+    if not padded.size:
+        return np.empty(shape, array.dtype)
+    return np.ndarray(shape, array.dtype, padded, 0, (*padded.strides, padded.itemsize))
 
 
 def ahead(array: NDArray, steps: Ints) -> NDArray:
     """Return ``out[..., s, j] = array[..., j + steps[s]]``: (..., T) -> (..., S, T)."""
     first, last = int(steps[0]), int(steps[-1])
-    shifted = windows(array, first, last - first + 1)
-    return (
-        shifted if shifted.shape[-2] == len(steps) else shifted[..., steps - first, :]
-    )
+    return windows(array, first, last - first + 1)[..., as_slice(steps - first), :]
+
+
+def as_slice(indices: Ints) -> Ints | slice:
+    """Turn consecutive indices into a slice, which gives a view and not a copy."""
+    first, stop = indices[0], indices[-1] + 1
+    return slice(first, stop) if stop - first == len(indices) else indices
 
 
 def last_true(flags: Bools) -> Ints:
     """Return, at each date, the latest date so far whose flag is set, or -1."""
-    dates = np.arange(flags.shape[-1])
+    dates = np.arange(flags.shape[-1], dtype=np.int32)
     return np.maximum.accumulate(np.where(flags, dates, -1), axis=-1)
 
 
 def run_lengths(flags: Bools) -> Ints:
     """Count, at each date, the set flags in a row that end there."""
-    return np.arange(flags.shape[-1]) - last_true(~flags)
+    return np.arange(flags.shape[-1], dtype=np.int32) - last_true(~flags)
+
+
+def true_places(flags: Bools) -> Ints:
+    """List the dates whose flag is set, padded with T: (..., T) -> (..., most set)."""
+    n_dates = flags.shape[-1]
+    rows, dates = np.divmod(np.flatnonzero(flags), n_dates)
+    rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    places = np.full((flags.size // n_dates, rank.max(initial=0) + 1), n_dates)
+    places[rows, rank] = dates
+    return places.reshape(*flags.shape[:-1], -1)
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:

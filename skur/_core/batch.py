@@ -43,21 +43,34 @@ class Units:
     or from losing their digits to a distant mean.
     """
 
-    center: Floats  # (B, 1)
-    scale: Floats  # (B, 1)
-    exog_center: Floats  # (B, q, 1)
-    exog_scale: Floats  # (B, q, 1); zero for a column that adds nothing
+    batch: Batch
+    terms: Terms
 
-    @classmethod
-    def of(cls, batch: Batch, terms: Terms) -> "Units":
-        """Measure a batch. Only a model that absorbs a shift may be centred."""
-        has_intercept = bool(terms.names)
-        center, scale = _measure(batch.values, has_intercept or terms.unit_root)
-        exog_center, exog_scale = _measure(batch.exog, has_intercept)
-        if batch.exog.size:
-            exog = batch.exog / exog_scale - exog_center / exog_scale
-            exog_scale = exog_scale * _informative(batch, exog, terms)[..., None]
-        return cls(center, scale, exog_center, exog_scale)
+    @cached_property
+    def center(self) -> Floats:
+        """(B, 1). Only a model that absorbs a shift may be centred."""
+        return _origin(
+            self.batch.values, bool(self.terms.names) or self.terms.unit_root
+        )
+
+    @cached_property
+    def scale(self) -> Floats:
+        """(B, 1)."""
+        return _power_of_two(self.batch.values)
+
+    @cached_property
+    def exog_center(self) -> Floats:
+        """(B, q, 1)."""
+        return _origin(self.batch.exog, bool(self.terms.names and self.batch.exog.size))
+
+    @cached_property
+    def exog_scale(self) -> Floats:
+        """(B, q, 1); zero for a column that adds nothing."""
+        if not self.batch.exog.size:
+            return self.exog_center
+        scale = _power_of_two(self.batch.exog)
+        exog = self.batch.exog / scale - self.exog_center / scale
+        return scale * _informative(self.batch, exog, self.terms)[..., None]
 
     def standardize(self, values: Floats) -> Floats:
         """Convert (B, T) values from the data's units."""
@@ -74,23 +87,24 @@ class Units:
     @property
     def n_exog(self) -> Ints:
         """The number of exogenous columns that count: (B,)."""
-        return np.count_nonzero(self.exog_scale, axis=(1, 2))
+        return (self.exog_scale > 0).sum(axis=(1, 2))
 
 
-def _measure(values: Floats, centred: bool) -> tuple[Floats, Floats]:
-    """Return an origin, and a power of two near the largest value: (..., 1) each."""
+def _power_of_two(values: Floats) -> Floats:
+    """Return one near the largest value, since dividing by it is exact: (..., 1)."""
     largest = np.fmax.reduce(np.abs(values), axis=-1, keepdims=True, initial=0.0)
-    scale = np.ldexp(0.5, np.frexp(largest)[1])  # dividing by it is exact
-    return (_early_median(values) if centred else np.zeros_like(scale)), scale
+    return np.ldexp(0.5, np.frexp(largest)[1])
 
 
-def _early_median(values: Floats, count: int = 5) -> Floats:
-    """Return the median of the first few values: APE's first fits see only those."""
+def _origin(values: Floats, centred: bool, count: int = 5) -> Floats:
+    """Return zero, or the median of the first values, which APE's first fits see."""
+    if not centred:
+        return np.zeros((*values.shape[:-1], 1))
     first = np.isnan(values).argmin(axis=-1, keepdims=True)
     dates = np.minimum(first + np.arange(count), values.shape[-1] - 1)
     early = np.sort(np.take_along_axis(values, dates, axis=-1))
     middle = (~np.isnan(early)).sum(axis=-1, keepdims=True) // 2
-    return np.nan_to_num(np.take_along_axis(early, middle, axis=-1))
+    return np.nansum(early, axis=-1, keepdims=True, where=np.arange(count) == middle)
 
 
 def _informative(batch: Batch, exog: Floats, terms: Terms) -> Bools:

@@ -10,7 +10,7 @@ from skur._core.choice import DIRECT, PLUGIN
 from skur._core.lag_products import step_chunks
 from skur._core.least_squares import OneStep, direct_coefficients
 from skur._core.lengths import scorable
-from skur._core.mic import mic_parts, noise_variance
+from skur._core.mic import first_step_parts, mic_parts, noise_variance
 from skur._core.sample import Sample
 
 
@@ -41,34 +41,33 @@ def fit_candidates(
     if criterion:
         scored = scorable(sample, steps)
     n_scored = int(np.flatnonzero(scored.any(axis=0)).max(initial=-1)) + 1
-    n_direct = np.count_nonzero(steps <= (sample.level.shape[1] if all_direct else 1))
+    scores = np.full((*scored.shape, 2, len(sample.orders)), np.nan)
+    residual = trace = None
+    direct = [one_step.coefficients[:, None]]
 
-    shape = (*scored.shape, 2, len(sample.orders))
-    scores, residual, trace = np.full(shape, np.nan), None, None
-    direct = [np.empty((len(c_n), 0, *one_step.coefficients.shape[1:]))]
     if criterion == "mic":
         residual, trace = scores.copy(), scores.copy()
-        for chunk in step_chunks(sample, steps[:n_scored]):
+        residual[:, :1], trace[:, :1] = first_step_parts(one_step)
+        for chunk in step_chunks(sample, steps, 1, n_scored):
             parts = mic_parts(sample, one_step, steps[chunk])
             residual[:, chunk], trace[:, chunk] = parts.residual, parts.trace
             direct.append(parts.direct)
-        scores = (
-            residual + trace * (noise_variance(one_step) * c_n)[:, None, None, None]
+        residual[~scored] = trace[~scored] = np.nan
+        scores = residual + trace * (noise_variance(one_step) * c_n).reshape(
+            -1, 1, 1, 1
         )
         scores[np.isnan(scores)] = np.inf  # an iteration that overflowed
     elif n_scored:
         scores[:, :n_scored] = accumulated_errors(sample, steps[:n_scored])
+        scores[:, 0, PLUGIN] = scores[
+            :, 0, DIRECT
+        ]  # one method, whatever rounding says
+    scores[~scored] = np.nan
 
-    remaining = steps[sum(part.shape[1] for part in direct) : max(n_direct, n_scored)]
-    for chunk in step_chunks(sample, remaining):
-        direct.append(direct_coefficients(sample, remaining[chunk]))
-
-    for table in (scores, residual, trace):
-        if table is not None:
-            table[:, 0, PLUGIN] = table[
-                :, 0, DIRECT
-            ]  # one method, whatever rounding says
-            table[~scored] = np.nan
+    n_fitted = sum(part.shape[1] for part in direct)
+    n_wanted = np.searchsorted(steps, sample.level.shape[1]) if all_direct else n_scored
+    for chunk in step_chunks(sample, steps, n_fitted, int(n_wanted)):
+        direct.append(direct_coefficients(sample, steps[chunk]))
     return Candidates(
         sample, steps, one_step, np.concatenate(direct, axis=1), scores, residual, trace
     )

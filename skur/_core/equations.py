@@ -5,7 +5,7 @@ import numpy as np
 from skur._core.arrays import Floats, ratio, weighted_sum
 from skur._core.candidates import Candidates
 from skur._core.choice import DIRECT, PLUGIN
-from skur._core.iteration import iterate_inputs
+from skur._core.iteration import Iterated
 from skur._core.model import Equations
 from skur._core.regressors import lag_coefficients, on_path_inputs
 
@@ -15,7 +15,7 @@ def weighted_equations(candidates: Candidates, shares: Floats) -> Equations:
     sample, steps = candidates.sample, candidates.steps
     terms, units, horizon = sample.terms, sample.units, int(steps[-1])
     coefficients = _plugin(candidates, shares[:, :, PLUGIN])
-    coefficients += _direct(candidates, shares[:, :, DIRECT])
+    coefficients = coefficients + _direct(candidates, shares[:, :, DIRECT])
 
     n_leads = horizon * sample.n_exog
     leads = coefficients[..., :n_leads].reshape(
@@ -42,13 +42,11 @@ def weighted_equations(candidates: Candidates, shares: Floats) -> Equations:
 def _plugin(candidates: Candidates, shares: Floats) -> Floats:
     """Sum p(h, k) over the orders: (B, S, K) -> (B, S, inputs)."""
     sample, steps = candidates.sample, candidates.steps
-    n_inputs = sample.width(sample.max_order) + sample.n_exog * (steps[-1] - 1)
-    total = np.zeros((*shares.shape[:2], n_inputs))
-    for index in np.flatnonzero(shares.any(axis=(0, 1))):
+    total = np.zeros(1)
+    for index in np.argwhere(shares.any(axis=(0, 1))):
         model = candidates.one_step.coefficients[:, index]
-        path = iterate_inputs(sample.terms, model, sample.n_exog, int(steps[-1]))
-        iterated = np.stack([move for _, move in path], axis=1)[:, steps - 1]
-        total += weighted_sum(shares[..., index, None], iterated, axis=())
+        iterated = Iterated(sample, model, steps).coefficients()
+        total = total + weighted_sum(shares[:, :, index, None], iterated, axis=2)
     return total
 
 

@@ -1,101 +1,90 @@
 """Sums of lag products for every order and step, from one pass over the data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from skur._core.arrays import Bools, Floats, Ints, chunks
+from skur._core.gram import gram_matrix
+from skur._core.linalg import packed, product
 from skur._core.regressors import Rows
 from skur._core.sample import Sample
 
-_TILE = 2**16  # numbers copied at a time: few enough to stay in the processor's cache
+_GROUP_BUDGET = 2**15  # numbers in the products of the orders that are solved together
 _STEP_BUDGET = 2**22  # numbers held for the steps that are solved together
 
 
 @dataclass(frozen=True)
 class Products:
-    """The sum of ``r r'`` over the rows r that one order can use."""
+    """The sum of ``r r'`` over the rows r that each order of a group can use."""
 
-    order: int
-    gram: Floats  # (B, S, columns, columns)
-    n_rows: Ints  # (B, S)
+    orders: range
+    gram: Floats  # (B, S, G, columns, columns)
+    n_rows: Ints  # (B, S, G)
 
 
-def nested_products(sample: Sample, rows: Rows) -> Iterator[Products]:
-    """Yield the products of each candidate order, largest first.
+def nested_products(
+    sample: Sample, rows: Rows, sum_rows: Callable[[Rows, Bools], Floats] = gram_matrix
+) -> Iterator[Products]:
+    """Yield the products of each group of orders, from the largest orders down.
 
     One order less means one column less, and one row more for each unbroken run of
     observations: the one that lacked only the oldest lag.
     """
     common = sample.at_max_order(rows.origins)
-    gram, n_rows = gram_matrix(rows, common), np.count_nonzero(common, axis=-1)
-    yield Products(sample.max_order, gram, n_rows)
-
-    lower = sample.orders[-2::-1]
-    extra, counts = _short_rows(sample, rows, np.array(lower, dtype=np.int64))
-    for index, order in enumerate(lower):
-        added = extra[:, index, ..., : gram.shape[-1] - 1]
-        gram = gram[..., :-1, :-1] + np.einsum("brsi,brsj->bsij", added, added)
-        n_rows = n_rows + counts[:, index]
-        yield Products(order, gram, n_rows)
-
-
-def gram_matrix(rows: Rows, origins: Bools) -> Floats:
-    """Sum ``r_j r_j'`` over the (B, S, T) origins: (B, S, columns, columns)."""
-    n_series, n_steps, n_dates = origins.shape
-    n_own = sum(block.shape[2] for block in rows.own)
-    gram = np.zeros((n_series, n_steps, rows.width, rows.width))
-    cost = n_steps * n_own + rows.width - n_own
-    for series in chunks(n_series, cost * n_dates, _TILE):
-        for dates in chunks(n_dates, min(cost, _TILE // 512), _TILE):
-            keep = origins[series, :, None, dates]
-            if not keep.any():
-                continue
-            own = _join(rows.own, series, dates)
-            kept = own * keep
-            gram[series, :, :n_own, :n_own] += kept @ own.mT
-            if rows.shared:
-                shared = _join(rows.shared, series, dates)
-                gram[series, :, :n_own, n_own:] += kept @ shared.mT
-                gram[series, :, n_own:, n_own:] += _shared_gram(shared, keep)
-    gram[..., n_own:, :n_own] = gram[..., :n_own, n_own:].mT
-    return gram
+    gram = packed(sum_rows(rows, common)[:, :, None])
+    n_rows = common.sum(axis=-1, keepdims=True)
+    for orders in _order_groups(sample, len(common[0])):
+        width = rows.width - sample.max_order + orders[-1]
+        short, counts = _short_rows(sample, rows, orders, width)
+        added = product(short.mT, short)
+        added[:, :, -1] += gram[:, :, 0, :width, :width]
+        for index in reversed(range(len(orders) - 1)):
+            added[:, :, index] += added[:, :, index + 1]
+            counts[:, :, index] += counts[:, :, index + 1]
+            own = width - orders[-1] + orders[index]
+            added[:, :, index, own:] = added[:, :, index, :, own:] = 0.0
+        gram, n_rows = packed(added), n_rows[..., :1] + counts
+        yield Products(orders, gram, n_rows)
 
 
-def step_chunks(sample: Sample, steps: Ints) -> Iterator[slice]:
-    """Cut the steps into groups whose products fit in memory."""
+def step_chunks(sample: Sample, steps: Ints, start: int, stop: int) -> Iterator[slice]:
+    """Cut ``steps[start:stop]`` into slices whose products fit in memory."""
     n_series, n_dates = sample.level.shape
-    n_columns = sample.width(sample.max_order) + sample.n_exog * steps.max(initial=0)
-    n_short_rows = sample.run_starts.shape[1] * len(sample.orders)
-    cost = (sample.width(0) + 3) * n_dates + n_columns * (n_columns + n_short_rows)
-    return chunks(len(steps), n_series * cost, _STEP_BUDGET)
+    n_leads = sample.n_exog * steps[:stop].max(initial=0)
+    n_columns = sample.width(sample.max_order) + n_leads
+    n_rows = n_columns + sample.run_starts.shape[1] + len(sample.orders)
+    cost = (sample.width(0) + 3) * n_dates + n_columns * n_rows
+    for part in chunks(stop - start, n_series * cost, _STEP_BUDGET):
+        yield slice(start + part.start, start + part.stop)
 
 
-def _join(blocks: tuple[Floats, ...], series: slice, dates: slice) -> Floats:
-    return np.concatenate([block[series, :, :, dates] for block in blocks], axis=2)
+def _order_groups(sample: Sample, n_steps: int) -> list[range]:
+    """Group the orders: a small batch saves calls that way, a large one padding."""
+    size = sample.width(sample.max_order)
+    cost = len(sample.level) * n_steps * size * (size + sample.run_starts.shape[1])
+    descending = sample.orders[::-1]
+    return [
+        descending[part][::-1] for part in chunks(len(descending), cost, _GROUP_BUDGET)
+    ]
 
 
-def _shared_gram(columns: Floats, keep: Bools) -> Floats:
-    """Multiply once the rows that all steps keep, and the few others step by step."""
-    always = keep.all(axis=1, keepdims=True)
-    sometimes = keep & ~always
-    dates = np.flatnonzero(sometimes.any(axis=(0, 1, 2)))
-    few = columns[..., dates]
-    return (columns * always) @ columns.mT + (few * sometimes[..., dates]) @ few.mT
+def _short_rows(
+    sample: Sample, rows: Rows, orders: range, width: int
+) -> tuple[Floats, Ints]:
+    """Return the rows with exactly k < K lags, and their number, for each order k.
 
-
-def _short_rows(sample: Sample, rows: Rows, orders: Ints) -> tuple[Floats, Ints]:
-    """Return the rows with exactly k lags, and their number, for each order k.
-
-    Shapes (B, orders, runs, S, columns) and (B, orders, S).
+    Shapes (B, S, G, runs, columns) and (B, S, G).
     """
-    n_series, n_steps, n_dates = rows.origins.shape
-    series = np.arange(n_series)[:, None, None]
-    wanted = sample.run_starts[:, None, :] + orders[:, None] - 1
+    n_series, _, n_dates = rows.origins.shape
+    series, lags = np.arange(n_series)[:, None, None], np.array(orders)[:, None]
+    wanted = sample.run_starts[:, None, :] + lags - 1
     dates = np.minimum(wanted, n_dates - 1)
-    exact = (wanted < n_dates) & (sample.depth[series, dates] == orders[:, None])
-    keep = exact[..., None] & rows.origins[series, :, dates]
-    found = rows.at(dates.reshape(n_series, -1))
-    found = found.reshape(*dates.shape, n_steps, rows.width)
-    return found * keep[..., None], keep.sum(axis=2)
+    exact = (sample.depth[series, dates] == lags) & (wanted < n_dates)
+    keep = (exact & (lags < sample.max_order))[..., None] & rows.origins[
+        series, :, dates
+    ]
+    keep, found = keep.transpose(0, 3, 1, 2), rows.at(dates, width)
+    found *= packed(keep[..., None].astype(float))
+    return found, keep.sum(axis=-1)

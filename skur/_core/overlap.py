@@ -1,13 +1,27 @@
 """The matrix Z, which carries the overlap of h-step errors into a direct fit."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from skur._core.arrays import Floats, Ints, ratio
+from skur._core.gram import sliding_gram
 from skur._core.lag_products import nested_products
 from skur._core.least_squares import OneStep, Regression, regressions
 from skur._core.polynomial import ma_weights
 from skur._core.regressors import direct_rows, lag_coefficients, overlap_rows
 from skur._core.sample import Sample
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """``Z = correction * sum_j z_j z_j'``.
+
+    A gap costs the sum more rows than it costs S, so the correction scales it back to
+    h - 1 rows fewer than S. Without gaps it is 1.
+    """
+
+    gram: Floats  # (B, S, G, m, m)
+    correction: Floats  # (B, S, G)
 
 
 def reference_weights(sample: Sample, one_step: OneStep, count: int) -> Floats:
@@ -18,14 +32,12 @@ def reference_weights(sample: Sample, one_step: OneStep, count: int) -> Floats:
 
 def overlapping_regressions(
     sample: Sample, steps: Ints, weights: Floats
-) -> Iterator[tuple[Regression, Floats]]:
-    """Yield each order's direct fit with ``Z = sum_j z_j z_j'``, largest order first.
-
-    Z is (B, S, m, m). A gap costs it more rows than it costs S, so it is scaled back
-    to h - 1 rows fewer than S. Without gaps that factor is 1.
-    """
+) -> Iterator[tuple[Regression, Overlap]]:
+    """Yield each group's direct fits with their Z, from the largest orders down."""
     fits = regressions(sample, direct_rows(sample, steps))
-    overlaps = nested_products(sample, overlap_rows(sample, steps, weights))
+    overlaps = nested_products(
+        sample, overlap_rows(sample, steps, weights), sliding_gram
+    )
     for fit, overlap in zip(fits, overlaps, strict=True):
-        factor = ratio(fit.products.n_rows - steps + 1, overlap.n_rows)
-        yield fit, overlap.gram * factor[..., None, None]
+        without_gaps = fit.products.n_rows - steps[:, None] + 1
+        yield fit, Overlap(overlap.gram, ratio(without_gaps, overlap.n_rows))

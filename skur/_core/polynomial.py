@@ -11,7 +11,7 @@ def ar_filter(lags: Floats, drive: Floats) -> Floats:
     `lags` is (..., k) and `drive` is (H, ...), with time first.
     """
     order = lags.shape[-1]
-    oldest_first = np.ascontiguousarray(np.moveaxis(lags, -1, 0)[::-1])
+    oldest_first = np.ascontiguousarray(lags.transpose(-1, *range(lags.ndim - 1))[::-1])
     out = np.array(drive)
     for date in range(1, len(out)):
         span = min(date, order)

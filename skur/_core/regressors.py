@@ -13,8 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.arrays import Bools, Floats, Ints, ahead, windows
+from skur._core.arrays import Bools, Floats, Ints, ahead, chunks, windows
+from skur._core.linalg import packed_zeros
 from skur._core.sample import Sample
+
+_BUDGET = 2**21
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,16 @@ class Rows:
         blocks = self.own[1:] + self.shared
         return np.concatenate([block[:, 0, :, dates] for block in blocks], axis=1)
 
-    def at(self, dates: Ints) -> Floats:
-        """Return whole rows at each series' own dates: (B, r) -> (B, r, S, columns)."""
-        series = np.arange(len(dates))[:, None]
-        out = np.empty((*dates.shape, self.origins.shape[1], self.width))
+    def at(self, dates: Ints, width: int) -> Floats:
+        """Return the first columns at (B, G, r) dates: (B, S, G, r, width), packed."""
+        n_series, n_steps, _ = self.origins.shape
+        series = np.arange(n_series)[:, None, None]
+        out = packed_zeros((n_series, n_steps, *dates.shape[1:], width))
         column = 0
         for block in self.own + self.shared:
-            out[..., column : column + block.shape[2]] = block[series, :, :, dates]
-            column += block.shape[2]
+            found = block[series, :, : width - column, dates].transpose(0, 3, 1, 2, 4)
+            out[..., column : column + found.shape[-1]] = found
+            column += found.shape[-1]
         return out
 
 
@@ -103,9 +108,11 @@ def lag_coefficients(coefficients: Floats, max_order: int) -> Floats:
 
     (..., m) -> (..., max_order).
     """
-    on_changes = coefficients[..., -max_order:].copy()
-    on_changes[..., 0] = -1.0 - on_changes[..., 0]
-    return np.diff(on_changes, append=0.0)
+    own = coefficients[..., -max_order:]
+    lags = -own
+    lags[..., 0] = 1.0 + own[..., 0]
+    lags[..., :-1] += own[..., 1:]
+    return lags
 
 
 def _target(sample: Sample, steps: Ints) -> Floats:
@@ -127,12 +134,12 @@ def _shared_blocks(sample: Sample) -> tuple[Floats, ...]:
 
 def _smooth(columns: Floats, steps: Ints, weights: Floats) -> Floats:
     """Return ``sum_{i<h} weights[i] * columns[j+i]``: (B, c, T) -> (B, S, c, T)."""
-    out = np.empty((len(columns), len(steps), *columns.shape[1:]))
-    if out.size:
-        later = windows(columns, 0, int(steps[-1]))
-        total = np.zeros(columns.shape)
-        for index, (start, stop) in enumerate(zip([0, *steps], steps, strict=False)):
-            for lead in range(start, stop):
-                total += weights[:, lead, None, None] * later[:, :, lead]
-            out[:, index] = total
-    return out
+    n_series, n_columns, n_dates = columns.shape
+    out = np.empty((n_series, n_columns, len(steps), n_dates))
+    if n_columns:
+        horizon = int(steps[-1])
+        filters = weights[:, None, None] * (np.arange(horizon) < steps[:, None])
+        later = windows(columns, 0, horizon)
+        for dates in chunks(n_dates, n_series * n_columns * horizon, _BUDGET):
+            np.matmul(filters, later[..., dates].copy(), out=out[..., dates])
+    return out.swapaxes(1, 2)

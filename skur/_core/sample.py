@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skur._core.arrays import Bools, Floats, Ints, ahead, run_lengths
+from skur._core.arrays import Bools, Floats, Ints, ahead, run_lengths, true_places
 from skur._core.batch import Batch, Units
 from skur._core.terms import Terms
 
@@ -26,7 +26,7 @@ class Sample:
     @classmethod
     def of(cls, batch: Batch, terms: Terms, orders: range) -> "Sample":
         """Prepare a batch in its own units."""
-        return cls(batch, terms, orders, Units.of(batch, terms))
+        return cls(batch, terms, orders, Units(batch, terms))
 
     @property
     def max_order(self) -> int:
@@ -61,7 +61,11 @@ class Sample:
     @cached_property
     def change(self) -> Floats:
         """The differences ``x[j] - x[j-1]``: (B, T)."""
-        return np.where(self.depth > 1, np.diff(self.level, prepend=0.0), 0.0)
+        change = np.zeros_like(self.level)
+        change[:, 1:] = (self.level[:, 1:] - self.level[:, :-1]) * (
+            self.depth[:, 1:] > 1
+        )
+        return change
 
     @cached_property
     def deterministic(self) -> Floats:
@@ -74,6 +78,8 @@ class Sample:
     @cached_property
     def exog(self) -> Floats:
         """The exogenous columns: (B, q, T)."""
+        if not self.n_exog:
+            return self.batch.exog
         return np.nan_to_num(self.units.standardize_exog(self.batch.exog))
 
     @cached_property
@@ -95,12 +101,7 @@ class Sample:
     @cached_property
     def run_starts(self) -> Ints:
         """The first date of every unbroken run, padded with T: (B, runs)."""
-        series, dates = np.nonzero(self.depth == 1)
-        rank = np.arange(len(series)) - np.searchsorted(series, series)
-        n_series, n_dates = self.depth.shape
-        starts = np.full((n_series, rank.max(initial=0) + 1), n_dates)
-        starts[series, rank] = dates
-        return starts
+        return true_places(self.depth == 1)
 
     def direct_origins(self, steps: Ints) -> Bools:
         """Origins whose target date has a value and regressors: (B, S, T)."""
@@ -117,7 +118,7 @@ class Sample:
         """Origins j such that j..j+h-1 are all direct origins: (B, S, T)."""
         lags = ahead(self.depth, steps - 1)
         targets = ahead(self._target_runs, 2 * steps - 1)
-        return (lags >= steps[:, None]) & (targets >= steps[:, None])
+        return np.minimum(lags, targets) >= steps[:, None].astype(lags.dtype)
 
     def at_max_order(self, origins: Bools) -> Bools:
         """Keep the origins that every order can use: (B, S, T)."""

@@ -25,7 +25,7 @@ class Season:
         """Estimate factors for positive series, and shifts for the others."""
         if sp == 1:
             return cls(np.ones((len(batch.end), 1)), np.zeros((len(batch.end), 1)))
-        units = Units.of(Batch.of(batch.values), Terms())
+        units = Units(batch, Terms())
         level = units.standardize(batch.values)
         trend = _moving_average(level, sp)
         positive = ~(batch.values <= 0).any(axis=1, keepdims=True)

@@ -55,7 +55,7 @@ class Terms:
     @cached_property
     def next_date(self) -> Floats:
         """The shift by one date."""
-        return self.shift(1)
+        return self.shift(1) if len(self.names) > 1 else np.eye(len(self.names))
 
     @cached_property
     def _solver(self) -> Floats:

@@ -36,16 +36,14 @@ def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
     noise = _squares_before(ma_weights(lags, reach.max()), reach)
 
     estimation = np.empty_like(noise)
-    first = np.repeat(origin.regressors[..., None], len(sample.orders), axis=-1)
-    path = iterate(
-        sample.terms, one_step.coefficients.mT, first, origin.exog[..., None]
-    )
-    regressors = np.stack([regressors for regressors, _ in path])
-    gradient = ar_filter(lags[:, None], regressors)[steps - 1].swapaxes(0, 1)
-    for index, fit in enumerate(one_step.fits):
-        factor = fit.factor[:, 0]
-        whitened = gradient[:, :, : factor.shape[-1], index] @ factor.mT
-        estimation[..., index] = (whitened**2).sum(axis=-1)
+    for fit in one_step.fits:
+        models = fit.coefficients[:, 0].mT
+        first = origin.regressors[:, : models.shape[1], None].repeat(models.shape[2], 2)
+        path = iterate(sample.terms, models, first, origin.exog[..., None])
+        regressors = np.stack([regressors for regressors, _ in path])
+        gradient = ar_filter(lags[:, None, fit.places], regressors)[steps - 1]
+        whitened = fit.factor[:, 0] @ gradient.transpose(1, 3, 2, 0)
+        estimation[..., fit.places] = (whitened**2).sum(axis=2).mT
     return one_step.variance[:, None] * (noise + estimation)
 
 
@@ -57,10 +55,10 @@ def _direct_variance(candidates: Candidates, origin: Origin) -> tuple[Floats, Fl
     """
     sample, one_step = candidates.sample, candidates.one_step
     variance, dof = np.full((2, *candidates.scored.shape, len(sample.orders)), np.nan)
-    steps = candidates.steps[: candidates.direct.shape[1]]
+    steps = candidates.steps
     noise = one_step.variance[:, -1:]
 
-    for chunk in step_chunks(sample, steps):
+    for chunk in step_chunks(sample, steps, 0, candidates.direct.shape[1]):
         some = steps[chunk]
         reach = some + origin.n_filled[:, None]
         weights = reference_weights(sample, one_step, reach.max())
@@ -70,16 +68,18 @@ def _direct_variance(candidates: Candidates, origin: Origin) -> tuple[Floats, Fl
         has_overlap, regressors = scorable(sample, some), origin.direct_regressors(some)
 
         for fit, overlap in overlapping_regressions(sample, some, weights):
-            own = regressors[..., : overlap.shape[-1]]
-            solved = np.einsum("bsij,bsj->bsi", fit.inverse, own)
+            own = regressors[:, :, None, : fit.factor.shape[-1]]
+            whitened = np.einsum("...ij,...j->...i", fit.factor, own)
+            solved = np.einsum("...i,...ij->...j", whitened, fit.factor)
+            spread = np.einsum("...i,...ij,...j->...", solved, overlap.gram, solved)
             estimation = np.where(
-                has_overlap,
-                np.einsum("bsi,bsij,bsj->bs", solved, overlap, solved),
-                bound * np.einsum("bsi,bsi->bs", solved, own),
+                has_overlap[..., None],
+                spread * overlap.correction,
+                bound[..., None] * (whitened**2).sum(axis=-1),
             )
-            index = fit.products.order - sample.orders[0]
-            variance[:, chunk, index] = fit.variance + noise * (estimation + filled)
-            dof[:, chunk, index] = fit.dof
+            extra = noise[..., None] * (estimation + filled[..., None])
+            variance[:, chunk, fit.places] = fit.variance + extra
+            dof[:, chunk, fit.places] = fit.dof
     return np.maximum(variance, 0.0), dof
 
 

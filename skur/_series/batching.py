@@ -9,6 +9,7 @@ from skur._core.model import Plan
 from skur._series.panel import Panel
 
 _BUDGET = 2**20  # numbers in a batch's main arrays, of which the core holds a few sets
+_REUSED_BYTES = 31 * 2**20
 
 
 def by_length(series: Ints, cost: Ints) -> Iterator[Ints]:
@@ -30,6 +31,10 @@ def planned_batches(
     panel: Panel, plan: Plan, n_deterministic: int, series: Ints, furthest: Ints
 ) -> Iterator[Ints]:
     """Yield `series` in batches that share their largest order and seasonal period."""
+    if len(series) > 1:
+        # Once glibc has freed a block this large, it stops handing each batch's memory
+        # back to the system, and the next batch need not fault it in again.
+        np.empty(_REUSED_BYTES, dtype=np.uint8)
     n_exog = len(panel.exog_columns)
     width = plan.max_order + n_deterministic + n_exog
     cost = width * (panel.length + plan.max_order * (width + furthest))

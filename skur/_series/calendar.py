@@ -60,7 +60,9 @@ class Calendar:
                 f"Step {steps[np.abs(steps).argmax()]} is beyond the dates that "
                 f"{self.like.dtype} holds. Ask for fewer steps, or use a PeriodIndex."
             ) from error
-        dates = parts[0].append(parts[1:]).take(np.concatenate(places).argsort())
+        dates = parts[0]
+        if len(parts) > 1:
+            dates = dates.append(parts[1:]).take(np.concatenate(places).argsort())
         return dates.rename(self.like.name)
 
     def with_freq(self, dates: pd.Index, series: int) -> pd.Index:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.arrays import Floats, Ints, spans
-from skur._series.names import Names, listing
+from skur._series.names import Names
 from skur._series.scales import conform
 
 
@@ -22,9 +22,14 @@ class Records:
     values: Floats  # (N, columns)
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, role: str) -> "Records":
+    def of(cls, frame: pd.DataFrame | pd.Series, role: str) -> "Records":
         """Copy and check a frame whose series each run forward in time."""
-        index, values = frame.index, _numbers(frame, role)
+        dtypes = {frame.name: frame.dtype} if frame.ndim == 1 else dict(frame.dtypes)
+        index, columns, values = (
+            frame.index,
+            list(dtypes),
+            _numbers(frame, dtypes, role),
+        )
         _check_labels(index, role)
         if isinstance(index, pd.MultiIndex):
             keys, bounds, order = _group(index)
@@ -33,15 +38,15 @@ class Records:
         else:
             keys, bounds = None, np.array([0, len(index)])
             dates, codes = index, np.arange(len(index))
-        names = Names(keys, frame.columns[0] if role == "y" else None)
-        records = cls(names, bounds, *_rank(dates, codes), list(frame.columns), values)
+        names = Names(keys, columns[0] if role == "y" else None)
+        records = cls(names, bounds, *_rank(dates, codes), columns, values)
         records._check_rows(role)
         return records
 
     @property
     def counts(self) -> Ints:
         """The number of rows of each series."""
-        return np.diff(self.bounds)
+        return self.bounds[1:] - self.bounds[:-1]
 
     def rows(self, series: Ints) -> tuple[Ints, Ints]:
         """Return each row's place in `series`, and its number, for all their rows."""
@@ -84,7 +89,7 @@ class Records:
     def _check_rows(self, role: str) -> None:
         place = "" if role == "y" else f" in {role}"
         repeats = np.flatnonzero(self.codes[1:] == self.codes[:-1]) + 1
-        repeats = repeats[~np.isin(repeats, self.bounds)]
+        repeats = repeats[self.bounds[self.series_of(repeats)] != repeats]
         infinite = np.flatnonzero(np.isinf(self.values).any(axis=1))
         for rows, fault, remedy in (
             (repeats, "a duplicate date", "Keep one row for each date, or sum them"),
@@ -96,16 +101,17 @@ class Records:
                 raise self.names.error(self.series_of(rows), problem)
 
 
-def _numbers(frame: pd.DataFrame, role: str) -> Floats:
+def _numbers(frame: pd.DataFrame | pd.Series, dtypes: dict, role: str) -> Floats:
     if frame.empty:
         raise ValueError(f"{role} is empty. Give it at least one row and one column.")
-    others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
-    if others:
-        raise TypeError(
-            f"{role} must hold real numbers, but column {listing(others)} has dtype "
-            f"{frame[others[0]].dtype}. Convert it, for example with pd.to_numeric."
-        )
-    return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    for name, dtype in dtypes.items():
+        if dtype.kind not in "biuf":
+            raise TypeError(
+                f"{role} must hold real numbers, but column {name!r} has dtype {dtype}. "
+                "Convert it, for example with pd.to_numeric."
+            )
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    return values.reshape(len(frame), len(dtypes))
 
 
 def _check_labels(index: pd.Index, role: str) -> None:

@@ -109,7 +109,9 @@ class _Search:
         if not len(self.pending):
             return
         scale = SCALES[rule.scale](self.records.dates[:1], self.freq)
-        hopeful = self.pending[self._ends_agree(scale)]
+        hopeful = self.pending
+        if rule.scale != "count":
+            hopeful = hopeful[self._ends_agree(scale)]
         for chunk in chunks(len(hopeful), self.records.counts.max(), _ROWS_AT_A_TIME):
             self._settle(hopeful[chunk], rule, scale)
         left = self.pending[self.stride[self.pending] == 0]
@@ -153,7 +155,8 @@ class _Search:
         first = counts.cumsum() - counts
         last = first + counts - 1
 
-        gaps = np.diff(ticks, append=0)
+        gaps = np.empty_like(ticks)
+        gaps[:-1] = ticks[1:] - ticks[:-1]
         gaps[last] = _NO_GAP
         stride = np.minimum.reduceat(gaps, first)
         if rule.stride:

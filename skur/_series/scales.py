@@ -54,7 +54,7 @@ class Scale:
         """The ticks in the usual seasonal cycle."""
         if isinstance(self.like, pd.PeriodIndex):
             return _PERIODS_IN_CYCLE.get(
-                self.like.freq.name.split("-")[0].rstrip("E"), 1
+                self.like.freq.rule_code.split("-")[0].rstrip("E"), 1
             )
         if self.like.dtype.kind in "Mm":
             return int(np.timedelta64(1, "D") // np.timedelta64(1, self.like.unit))

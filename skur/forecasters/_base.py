@@ -26,7 +26,7 @@ class BaseAutoregression(AdjustedForecaster):
     _tags = {
         "authors": "skur developers",
         "maintainers": "skur developers",
-        "y_inner_mtype": _FRAMES,
+        "y_inner_mtype": ["pd.Series", *_FRAMES],
         "X_inner_mtype": _FRAMES,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,  # checked in `Panel`, for panels too
@@ -156,7 +156,8 @@ class BaseAutoregression(AdjustedForecaster):
         if y is None:
             columns = [part._residuals(None, X) for part in parts.values()]
             mtype, store = self._y_metadata["mtype"], dict(self._converter_store_y)
-            return convert_to(pd.concat(columns, axis=1), mtype, store=store)
+            joined = pd.concat(columns, axis=1) if self._is_vectorized else columns[0]
+            return convert_to(joined, mtype, store=store)
         if not isinstance(y, pd.Series | pd.DataFrame):
             return super().predict_residuals(y, X)
         given = pd.DataFrame(y)
@@ -184,13 +185,11 @@ class BaseAutoregression(AdjustedForecaster):
         if "_saved" in state:
             self._saved = _saving.upgraded(state["_saved"])
 
-    def _fit(self, y: pd.DataFrame, X: Any, fh: ForecastingHorizon | None) -> None:
+    def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
         strategy, panel = self._strategy(), Panel.of(y, X)
         self._keep(Fit.of(strategy, panel, None if fh is None else _request(panel, fh)))
 
-    def _update(
-        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
-    ) -> None:
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
         if self._y_metadata["mtype"] in ("np.ndarray", "numpy3D"):
             raise TypeError("update needs the dates of y. Pass a Series, not an array.")
         fit = self._fitted
@@ -200,9 +199,9 @@ class BaseAutoregression(AdjustedForecaster):
         else:
             self._keep(fit.with_history(panel))
 
-    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
+    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
         request = _request(self._fitted.history, fh)
-        return self._frame(request, self._forecast(request, X, spread=False).mean)
+        return self._like_y(request, self._forecast(request, X, spread=False).mean)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
@@ -240,18 +239,25 @@ class BaseAutoregression(AdjustedForecaster):
         columns = self._get_varnames() if columns is None else columns
         return pd.DataFrame(values, index=index, columns=columns)
 
+    def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
+        if self._y_metadata["mtype"] != "pd.Series":
+            return self._frame(request, values)
+        history = self._fitted.history
+        index = history.index(request.series, request.steps)
+        return pd.Series(values, index, name=history.names.variable)
+
     def _observed(self) -> pd.DataFrame:
         history = self._fitted.history
         return self._frame(Request.of_rows(history, history.y), history.y.values)
 
-    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+    def _residuals(self, y: pd.DataFrame | None, X: Any) -> Any:
         history = self._fitted.history
         records = history.y if y is None else history.read_y(y)
         request = Request.of_rows(history, records)
         forecasts = self._forecast(
             request, None if X is None else pd.DataFrame(X), False
         )
-        return self._frame(request, records.values[:, 0] - forecasts.mean)
+        return self._like_y(request, records.values[:, 0] - forecasts.mean)
 
     def _report(
         self, fh: Any, report: _reports.Report, levels: list[str]

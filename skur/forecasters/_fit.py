@@ -39,15 +39,20 @@ class Fit:
         """Plan each series, and refuse those too short for it."""
         n_series, calendar_sp = len(panel.names), panel.calendar.seasonal_period
         furthest = request.furthest(n_series) if request else np.ones_like(calendar_sp)
-        check_supply(strategy, panel, furthest)
         plan = Plan(
             np.empty_like(furthest), np.empty_like(furthest), np.empty(n_series)
         )
-        for series in unplanned_batches(panel, strategy.n_deterministic):
-            part = strategy.plan(panel.batch(series), calendar_sp[series])
+        for series, batch in _supplied_batches(strategy, panel, furthest):
+            part = strategy.plan(batch, calendar_sp[series])
             plan.max_order[series], plan.sp[series] = part.max_order, part.sp
             plan.c_n[series] = part.c_n
         return cls(panel, panel, plan)
+
+    def check_reach(self, strategy: Strategy, request: Request) -> None:
+        """Refuse series too short for the steps asked of them."""
+        furthest = request.furthest(len(self.training.names))
+        for _ in _supplied_batches(strategy, self.training, furthest):
+            pass
 
     def with_history(self, history: Panel) -> "Fit":
         """Keep the coefficients, which hold only on the grid of their fit."""
@@ -88,29 +93,35 @@ class Fit:
             yield Solved(series, batch, model, steps, rows, owner, index)
 
 
-def check_supply(strategy: Strategy, panel: Panel, furthest: Ints) -> None:
-    """Refuse series with too few complete rows to reach their `furthest` step."""
+def _supplied_batches(
+    strategy: Strategy, panel: Panel, furthest: Ints
+) -> Iterator[tuple[Ints, Batch]]:
+    """Yield every batch, then refuse all series too short for their `furthest` step."""
     found, needed, span, length = np.empty((4, len(panel.names)), dtype=np.int64)
     for series in unplanned_batches(panel, strategy.n_deterministic):
         batch = panel.batch(series)
         supply = strategy.supply(batch, furthest[series])
         found[series], needed[series] = supply.found, supply.needed
         span[series], length[series] = supply.span, batch.observed.sum(axis=1)
-    short = np.flatnonzero(found < needed)
-    if not len(short):
-        return
-    first = short[0]
-    needed_length = needed[first] + span[first] - 1
-    problem = f"needs {needed_length} observations in a row, and has {length[first]}"
-    if found[first] != max(length[first] - span[first] + 1, 0):
-        problem += (
-            f" with missing values, which leave {found[first]} of the "
-            f"{needed[first]} complete regression rows that it needs"
+        yield series, batch
+    if len(short := np.flatnonzero(found < needed)):
+        shortage = _shortage(
+            *(part[short[0]] for part in (found, needed, span, length))
         )
-    raise panel.names.error(
-        short,
-        f"is too short: it {problem}. Give it more data, or ask for a lower order, "
-        "fewer trend, seasonal or X columns, or (direct only) fewer steps.",
+        raise panel.names.error(short, shortage)
+
+
+def _shortage(found: int, needed: int, span: int, length: int) -> str:
+    gaps = ""
+    if found != max(length - span + 1, 0):
+        gaps = (
+            f" with missing values, which leave {found} of the {needed} complete "
+            "regression rows that it needs"
+        )
+    return (
+        f"is too short: it needs {needed + span - 1} observations in a row, and has "
+        f"{length}{gaps}. Give it more data, or ask for a lower order, fewer trend, "
+        "seasonal or X columns, or (DirectAR only) fewer steps."
     )
 
 

@@ -12,7 +12,7 @@ from skur._core.stability import explosive_roots
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records
-from skur.forecasters._fit import Fit, Solved, check_supply, refuse_unless
+from skur.forecasters._fit import Fit, Solved, refuse_unless
 
 _STABILIZE = "Use unit_root=True, a lower order, a log transform, or MultistepAverager."
 
@@ -95,7 +95,7 @@ def _check_finite(
     ok = np.isfinite(mean) | (request.steps <= 0)
     if ok.all():
         return
-    check_supply(strategy, fit.training, request.furthest(len(fit.history.names)))
+    fit.check_reach(strategy, request)
     if exog is not None:
         _check_exog(fit.history, exog, request.series[~ok], request.steps[~ok])
     refuse_unless(

@@ -9,7 +9,7 @@ from skur._core.arrays import Floats, Ints
 from skur._core.choice import METHODS
 from skur._core.model import Strategy
 from skur._series.horizon import Request
-from skur.forecasters._fit import Fit, Solved, check_supply
+from skur.forecasters._fit import Fit, Solved
 
 # The rows of one batch. Its column "pair" holds places in the `Solved` arrays, and
 # the columns that `tabulate` is told of become index levels.
@@ -21,7 +21,7 @@ def tabulate(
     fit: Fit, strategy: Strategy, request: Request, report: Report, levels: list[str]
 ) -> pd.DataFrame:
     """Join the batches' rows, indexed by series, step and `levels`."""
-    check_supply(strategy, fit.training, request.furthest(len(fit.history.names)))
+    fit.check_reach(strategy, request)
     parts = []
     for solved in fit.solve(strategy, request):
         part = report(solved)

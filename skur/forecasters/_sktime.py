@@ -112,14 +112,12 @@ def own_horizon(fh: Any) -> ForecastingHorizon:
         check_step(int(fh))
     elif isinstance(fh, range | pd.RangeIndex) and len(fh):
         check_step(max(fh[0], fh[-1]))
-    if not isinstance(fh, ForecastingHorizon):
-        fh = ForecastingHorizon(fh)
-    if not len(fh):
-        raise ValueError("fh is empty. Give it at least one step or date.")
-    times = fh.to_pandas()
-    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
-        times = type(times)(times, freq=None)
-    return ForecastingHorizon(times, is_relative=fh.is_relative)
+    is_relative = None
+    if isinstance(fh, ForecastingHorizon):
+        fh, is_relative = fh.to_pandas(), fh.is_relative
+    if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
+        fh = type(fh)(fh, freq=None)
+    return ForecastingHorizon(fh, is_relative)
 
 
 def _attributes(forecaster: Any) -> dict[str, Any]:

@@ -1,0 +1,178 @@
+"""Time the selector against its peers, and print the tables of docs/speed.md.
+
+python -m tests.benchmarks.speed [single] [panel] [scale] [long] [jobs]
+"""
+
+import argparse
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.auto_reg import AutoREG
+from statsmodels.tsa.ar_model import ar_select_order
+
+from skur import MultistepSelector, forecast_table
+from skur.simulation import simulate_ar
+from tests.benchmarks.common import as_panel, print_table, start
+
+STEPS = 12
+
+
+def selector(criterion="mic"):
+    return MultistepSelector(max_order=10, criterion=criterion)
+
+
+def simulate(lengths):
+    rng = np.random.default_rng(0)
+    return [simulate_ar("VIII", n, random_state=rng) for n in lengths]
+
+
+def fit_predict(forecaster, y):
+    return lambda: forecaster.fit(y, fh=STEPS).predict()
+
+
+def with_statsmodels(series):
+    for values in series:
+        ar_select_order(values, maxlag=10).model.fit().forecast(STEPS)
+
+
+def with_skforecast(series):
+    from skforecast.recursive import ForecasterRecursive
+    from sklearn.linear_model import LinearRegression
+
+    for values in series:
+        forecaster = ForecasterRecursive(LinearRegression(), lags=10)
+        forecaster.fit(pd.Series(values))
+        forecaster.predict(STEPS)
+
+
+def seconds(tasks, rounds, clock=time.process_time):
+    """Take turns, so that a slow spell of the machine hits all; return the medians."""
+    times = {name: [] for name in tasks}
+    for _ in range(rounds):
+        for name, task in tasks.items():
+            begin = clock()
+            task()
+            times[name].append(clock() - begin)
+    return {name: np.median(values) for name, values in times.items()}
+
+
+def peak_megabytes(task):
+    """All that the task allocates, sktime's copies and the fitted state included."""
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def print_times(title, times, reference):
+    rows = [
+        {"work": name, "ms a series": f"{1e3 * t:.3g}", "ratio": f"{t / reference:.2f}"}
+        for name, t in times.items()
+    ]
+    print_table(title, rows)
+
+
+def single():
+    series = simulate([500])
+    y = pd.Series(series[0])
+    tasks = {
+        "skur, MIC": fit_predict(selector(), y),
+        "skur, APE": fit_predict(selector("ape"), y),
+        "sktime AutoREG(lags=10)": fit_predict(AutoREG(lags=10), y),
+        "statsmodels ar_select_order": partial(with_statsmodels, series),
+        "skforecast recursive, 10 lags": partial(with_skforecast, series),
+    }
+    times = seconds(tasks, rounds=101)
+    print_times("One series of 500", times, times["skur, MIC"])
+
+
+def panel():
+    equal = simulate([200] * 10_000)
+    ragged = simulate(np.random.default_rng(1).integers(100, 301, 10_000))
+    few = equal[:500]
+    counted = {
+        "skur, 10,000 of 200": (10_000, fit_predict(selector(), as_panel(equal))),
+        "skur, 10,000 of 100 to 300": (
+            10_000,
+            fit_predict(selector(), as_panel(ragged)),
+        ),
+        "skur APE, 500 of 200": (500, fit_predict(selector("ape"), as_panel(few))),
+        "statsmodels ar_select_order, 500 of 200": (
+            500,
+            partial(with_statsmodels, few),
+        ),
+        "skforecast recursive, 500 of 200": (500, partial(with_skforecast, few)),
+        "sktime AutoREG, 500 of 200": (
+            500,
+            fit_predict(AutoREG(lags=10), as_panel(few)),
+        ),
+    }
+    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=5)
+    times = {name: t / counted[name][0] for name, t in times.items()}
+    print_times("Panels", times, times["skur, 10,000 of 200"])
+
+
+def print_growth(title, tasks):
+    times = seconds(tasks, rounds=3)
+    rows = [
+        {
+            "work": name,
+            "seconds": f"{t:.2f}",
+            "peak MB": f"{peak_megabytes(tasks[name]):.0f}",
+        }
+        for name, t in times.items()
+    ]
+    print_table(title, rows)
+
+
+def scale():
+    tasks = {
+        f"{n:,} series of 200": fit_predict(selector(), as_panel(simulate([200] * n)))
+        for n in (10_000, 100_000)
+    }
+    print_growth("Many series", tasks)
+
+
+def long():
+    tasks = {
+        f"{criterion.upper()}, n = {n:,}": fit_predict(
+            selector(criterion), pd.Series(simulate([n])[0])
+        )
+        for criterion in ("mic", "ape")
+        for n in (10_000, 100_000, 1_000_000)
+    }
+    print_growth("One long series", tasks)
+
+
+def jobs():
+    table = as_panel(simulate([200] * 100_000)).reset_index()
+    run = partial(forecast_table, selector(), table, STEPS)
+    tasks = {
+        "n_jobs=1": run,
+        "n_jobs=2, starting the workers": partial(run, n_jobs=2),
+        "n_jobs=2, again": partial(run, n_jobs=2),
+    }
+    times = seconds(tasks, rounds=1, clock=time.perf_counter)
+    rows = [
+        {
+            "work": name,
+            "seconds": f"{t:.1f}",
+            "speed-up": f"{times['n_jobs=1'] / t:.2f}",
+        }
+        for name, t in times.items()
+    ]
+    print_table("forecast_table, 100,000 series of 200, by the wall clock", rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (single, panel, scale, long, jobs)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    chosen = parser.parse_args().parts
+    start("statsmodels", "skforecast")
+    for name in chosen:
+        parts[name]()
