@@ -3,6 +3,8 @@
 Time is 1-based, lags are plain levels, and every fit starts from scratch.
 """
 
+import functools
+
 import numpy as np
 
 
@@ -12,6 +14,8 @@ class Literal:
         self.n, self.K = len(x), max_order
         self.trend, self.sp, self.unit_root = trend, sp, unit_root
         self.exog = exog  # may run past the end of x
+        for name in ("d", "w_observed", "is_complete"):
+            setattr(self, name, functools.cache(getattr(self, name)))
 
     def others(self, t):
         columns = {"n": [], "c": [1.0], "ct": [1.0, t]}[self.trend]
@@ -27,12 +31,14 @@ class Literal:
     def base(self, j, x=None):
         return (self.x if x is None else x)[j] if self.unit_root else 0.0
 
+    def w_observed(self, j, k, h):
+        return self.w(j, k, h)
+
+    def is_complete(self, j, k, h):
+        return np.isfinite([*self.w(j, k, h), self.x[j], self.x[j + h]]).all()
+
     def rows(self, h, k, n=None):
-        return [
-            j
-            for j in range(k, (n or self.n) - h + 1)
-            if np.isfinite(np.r_[self.w(j, k, h), self.x[j], self.x[j + h]]).all()
-        ]
+        return [j for j in range(k, (n or self.n) - h + 1) if self.is_complete(j, k, h)]
 
     def path_rows(self, h, k):
         return [
@@ -43,7 +49,7 @@ class Literal:
 
     def design(self, rows, k, h):
         width = len(self.w(k, k, 1))
-        return np.array([self.w(j, k, h) for j in rows]).reshape(len(rows), width)
+        return np.array([self.w_observed(j, k, h) for j in rows]).reshape(len(rows), width)
 
     def d(self, h, k, n=None):
         rows = self.rows(h, k, n)

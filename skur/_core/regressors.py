@@ -138,7 +138,9 @@ def _smooth(columns: Floats, steps: Ints, weights: Floats) -> Floats:
     out = np.empty((n_series, n_columns, len(steps), n_dates))
     if n_columns:
         horizon = int(steps[-1])
-        filters = weights[:, None, None] * (np.arange(horizon) < steps[:, None])
+        filters = weights[:, None, None, :horizon] * (
+            np.arange(horizon) < steps[:, None]
+        )
         later = windows(columns, 0, horizon)
         for dates in chunks(n_dates, n_series * n_columns * horizon, _BUDGET):
             np.matmul(filters, later[..., dates].copy(), out=out[..., dates])

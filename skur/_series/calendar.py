@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.arrays import Bools, Ints
-from skur._series.scales import SCALES, Scale, read_rows
+from skur._series.scales import SCALES, Scale, inferred_freq, read_rows
 
 SERIES_SHIFT = 32  # a holiday is kept as ``series << 32 | ticks before the last date``
 _DATES_THAT_SHOW_A_FREQ = 13
@@ -73,7 +73,7 @@ class Calendar:
             steps = np.arange(_DATES_THAT_SHOW_A_FREQ)
             grid = self.dates(np.full_like(steps, series), steps)
             stated = self.freq is not None and grid[0] + self.freq == grid[1]
-            return type(dates)(dates, freq=self.freq if stated else pd.infer_freq(grid))
+            return type(dates)(dates, freq=self.freq if stated else inferred_freq(grid))
         return dates
 
     @property

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas import offsets
-from pandas.tseries.frequencies import to_offset
 
 from skur._core.arrays import Bools, Ints, chunks
 from skur._series.calendar import SERIES_SHIFT, Calendar
 from skur._series.records import Records
-from skur._series.scales import OFF_SCALE, SCALES, Scale, read_rows
+from skur._series.scales import OFF_SCALE, SCALES, Scale, inferred_freq, read_rows
 
 _ROWS_AT_A_TIME = 2**19
 _LONGEST_HOLIDAY = 10  # weekdays; a longer absence is a gap in the data
@@ -42,20 +41,20 @@ class _Rule:
     adjacent: float = 0.5  # the share of neighbouring rows that are one stride apart
 
 
+_STATED_OFFSET = _Rule("offset", 1, adjacent=1.0)
 _MONTHLY_RULES = [_Rule(scale) for scale in _MONTHLY_OFFSETS]
 _DAILY_RULES = [_Rule("day", adjacent=1.0), _Rule("weekday", 1), _Rule("day")]
 
 
 def infer_calendar(records: Records, freq: Any) -> Calendar:
     """Give each series the first calendar that fits it. `freq` is tried first."""
+    if freq is None and isinstance(records.dates, pd.DatetimeIndex):
+        guess = inferred_freq(records.dates)
+        # pandas knows more calendars, but guesses ours too readily from a few dates.
+        freq = guess if _stated_rule(records.dates, guess) == _STATED_OFFSET else None
     search = _Search(records, freq)
     for rule in _rules(records.dates, freq):
         search.attempt(rule)
-    if len(search.pending) and isinstance(records.dates, pd.DatetimeIndex):
-        if freq is None and len(records.dates) > 2:
-            search.freq = to_offset(pd.infer_freq(records.dates))
-        if _stated_rule(records.dates, search.freq) == _Rule("offset", 1, 1.0):
-            search.attempt(_Rule("offset", 1))
     # A lone date says nothing, so it follows the panel's commonest calendar.
     if len(search.pending) and search.rules:
         search.attempt(search.commonest_rule())
@@ -73,6 +72,8 @@ def _rules(dates: pd.Index, freq: Any) -> list[_Rule]:
         return [*rules, *weekdays, _Rule("count", dates.freq.n, adjacent=0.0)]
     if isinstance(dates, pd.DatetimeIndex):
         rules += _MONTHLY_RULES + _DAILY_RULES
+    if stated == _STATED_OFFSET:
+        rules.insert(1, _Rule("offset", 1))
     return [*rules, _Rule("count")]
 
 
@@ -89,7 +90,7 @@ def _stated_rule(dates: pd.Index, freq: Any) -> _Rule | None:
         return _Rule(scale, ticks * freq.n, 1.0)
     if isinstance(freq, offsets.Tick | offsets.Day):
         return _Rule("count", freq.nanos // pd.Timedelta(1, dates.unit).value, 1.0)
-    return _Rule("offset", 1, 1.0)
+    return _STATED_OFFSET
 
 
 class _Search:
@@ -124,7 +125,7 @@ class _Search:
         settled = np.c_[self.rule, self.stride][self.stride > 0]
         pairs, counts = np.unique(settled, axis=0, return_counts=True)
         rule, stride = pairs[counts.argmax()]
-        return _Rule(self.rules[rule].scale, int(stride))
+        return _Rule(self.rules[rule].scale, int(stride), adjacent=1.0)
 
     def calendar(self) -> Calendar:
         """Return the result."""
@@ -168,6 +169,8 @@ class _Search:
         keeps &= np.logical_and.reduceat(on_grid & (gaps > 0), first)
         n_adjacent = np.add.reduceat(gaps == stride[owner], first) - 1
         keeps &= n_adjacent >= rule.adjacent * (counts - 1)
+        if rule.adjacent < 1:  # a rule that allows gaps would take any lone date
+            keeps &= counts > 1
 
         kept = series[keeps]
         self.rule[kept], self.stride[kept] = len(self.rules), stride[keeps]

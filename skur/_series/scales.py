@@ -196,6 +196,11 @@ def read_rows(scale: Scale, dates: pd.Index, codes: Ints) -> tuple[Ints, Ints]:
     return ticks[codes], phases[codes]
 
 
+def inferred_freq(dates: pd.Index) -> Any:
+    """Return the frequency that pandas sees in ascending dates or durations, or None."""
+    return type(dates)(dates, freq="infer").freq
+
+
 def conform(dates: pd.Index, like: pd.Index, role: str) -> pd.Index:
     """Return `dates` in the zone of `like`, or refuse dates of another kind."""
     if _kind(dates) != _kind(like):

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from skur._series.scales import inferred_freq
+
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
 _QUARTER = r"^(?:(\d{4})[-/ ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4}))$"
 _MONTH_FORMATS = ["%b %Y", "%b-%Y", "%m/%Y", "%m.%Y", "%m-%Y", "%YM%m"]
@@ -63,8 +65,7 @@ def _from_integers(values: pd.Index) -> pd.Index:
 
 
 def _from_text(text: pd.Index, name: str) -> pd.Index:
-    text = text.str.upper()
-    quarters = text.str.replace(_QUARTER, r"\1\4Q\2\3", regex=True)
+    quarters = text.str.upper().str.replace(_QUARTER, r"\1\4Q\2\3", regex=True)
     if quarters.str.fullmatch(r"\d{4}Q[1-4]").all():
         return pd.PeriodIndex(quarters, freq="Q").to_timestamp()
 
@@ -80,7 +81,9 @@ def _from_text(text: pd.Index, name: str) -> pd.Index:
             f"in one format with the others, with a four-digit year. {_CONVERT}"
         )
     if len(readings) > 1:
-        readings = [dates for dates in readings if _evenly_spaced(dates)]
+        readings = [
+            dates for dates in readings if inferred_freq(dates.unique().sort_values())
+        ]
     if len(readings) != 1:
         raise ValueError(
             f"In column {name!r}, day and month cannot be told apart in dates such as "
@@ -92,9 +95,12 @@ def _from_text(text: pd.Index, name: str) -> pd.Index:
 def _formats(example: str) -> list[str]:
     """List the formats that a date may have, with the day first and with it second."""
     formats = ["ISO8601", *_MONTH_FORMATS]
+    # pandas guesses no format for some times of day, so give it one that it knows.
+    example = re.sub(
+        r"\b\d\d?(:\d\d(?::\d\d)?) ?[AP]M$", r"01\1 AM", example, flags=re.I
+    )
     with warnings.catch_warnings(action="ignore"):  # about the order that it settles on
-        guess = guess_datetime_format(example.title())
-        guess = guess or guess_datetime_format(example)
+        guess = guess_datetime_format(example) or guess_datetime_format(example.title())
     if guess and "%Y" in guess:
         formats.append(guess)
         if not guess.startswith("%Y"):
@@ -111,8 +117,3 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
     zones = text.str.extract(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", expand=False)
     utc = zones.nunique(dropna=False) > 1
     return pd.to_datetime(text, format=pattern, errors="coerce", utc=utc)
-
-
-def _evenly_spaced(dates: pd.Index) -> bool:
-    dates = dates.unique().sort_values()
-    return len(dates) > 2 and pd.infer_freq(dates) is not None

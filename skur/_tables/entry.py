@@ -98,6 +98,8 @@ def forecast_table(
     if progress:
         require("tqdm", "progress")
     outcome = job.run(_to_pandas(table, columns.of_table), future, (), n_jobs, progress)
+    if outcome.table.empty and not outcome.warnings:
+        raise ValueError("table has no rows. Give it one for each series and date.")
     for warning in outcome.warnings:
         warnings.warn(warning, stacklevel=2)
     return (

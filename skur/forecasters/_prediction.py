@@ -65,7 +65,7 @@ def predict(
             f"has explosive forecasts: the largest root of its fit is "
             f"{roots[exploding[0]]:.4f}, above 1. {_STABILIZE}"
         )
-        warnings.warn(fit.history.names.describe(exploding, problem), stacklevel=2)
+        warnings.warn(fit.history.names.describe(exploding, problem), stacklevel=1)
     return prediction
 
 

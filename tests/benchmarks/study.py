@@ -38,7 +38,9 @@ def selection_rates(name, n, n_series, procedures=tuple(PROCEDURES)):
             process.max_order, trend="n", **PROCEDURES[procedure]
         )
         chosen = selector.fit(y).get_selection([process.step])
-        rates[procedure] = (chosen[["order", "method"]] == best).all(axis=1).mean()
+        rates[procedure] = (
+            (chosen[["order", "method"]] == list(best)).all(axis=1).mean()
+        )
     return rates
 
 

@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from skur import DirectAR, MultistepAverager, PlugInAR
+from tests.helpers import assert_close, months, regressors, series
+from tests.literal import Literal
+
+FAMILIES = {
+    "levels": {"trend": "c"},
+    "unit_root": {"trend": "n", "unit_root": True},
+    "drift": {"trend": "c", "unit_root": True},
+}
+
+
+def literal_weights(x, max_order, step):
+    """The recipe of docs/method.md, for a series without explosive fits."""
+    n, within, between = len(x), [], []
+    for name, terms in FAMILIES.items():
+        literal = Literal(x, max_order, **terms)
+
+        def scores(h, literal=literal):
+            orders = range(1, max_order + 1)
+            return np.array(
+                [
+                    [literal.mic(m, h, k, 1) for k in orders]
+                    for m in ("plugin", "direct")
+                ]
+            )
+
+        weights = np.exp(-n * (scores(step) / scores(step).min() - 1) / (4 * step))
+        weights[1] *= np.exp(-30 * step / n)
+        within.append(weights / weights.sum())
+        between.append((1 + 100 / n * (name == "drift")) / scores(1).min() ** 4)
+    return np.array(within) * np.reshape(between, (3, 1, 1)) / sum(between)
+
+
+@pytest.mark.parametrize("step", [1, 4])
+def test_weights_forecast_and_variance_follow_the_recipe(step):
+    y = series(90, process="VI")
+    averager = MultistepAverager(3).fit(y, fh=[step])
+    weights = averager.get_weights()["weight"].loc[step]
+    assert_close(weights, literal_weights(y.to_numpy(), 3, step).ravel())
+
+    means, variances = [], []
+    for family, method, order in weights.index:
+        literal = Literal(y.to_numpy(), 3, **FAMILIES[family])
+        means.append(literal.forecast(method, step, order))
+        variances.append(literal.variance(method, step, order))
+    mean = weights @ np.array(means)
+    assert_close(averager.predict(), mean)
+    assert_close(averager.predict_var(), weights @ (variances + (means - mean) ** 2))
+
+
+def test_long_steps_weight_the_plug_in_orders_as_step_one_does():
+    weights = MultistepAverager().fit(series(40)).get_weights([1, 60])["weight"]
+    assert_close(weights.groupby("step").sum(), 1)
+    assert weights.loc[60, :, "direct"].sum() == 0
+    assert_close(
+        weights.loc[60, :, "plugin"],
+        weights.loc[1].groupby(["family", "order"], sort=False).sum(),
+    )
+
+
+def test_explosive_fits_get_no_weight():
+    y = 1.1 ** np.arange(40) + series(40, process="I") / 100
+    averager = MultistepAverager().fit(y)
+    assert averager.get_weights(1)["weight"].xs("levels", level="family").sum() == 0
+    assert (
+        averager.predict([200]).item()
+        < PlugInAR(1, unit_root=True).fit(y).predict([200]).item()
+    )
+
+
+@pytest.mark.parametrize(
+    "values", [[4], [1, 4], [np.nan, 4, np.nan], [1, np.nan, 2, np.nan, 4]]
+)
+def test_too_little_to_score_gives_the_last_value(values):
+    assert_close(MultistepAverager().fit(pd.Series(values, dtype=float)).predict(3), 4)
+
+
+@pytest.mark.parametrize(
+    ("freq", "sp"),
+    [
+        ("MS", 12),
+        ("QE", 4),
+        ("YS", 1),
+        ("W", 52),
+        ("D", 7),
+        ("B", 5),
+        ("h", 24),
+        ("30min", 48),
+    ],
+)
+def test_the_period_is_read_from_the_index(freq, sp):
+    dates = pd.date_range("1900", periods=120, freq=freq)
+    indexes = [dates, pd.DatetimeIndex(dates, freq=None)]
+    if freq != "B":
+        indexes.append(dates.to_period(freq.rstrip("SE")))
+    for index in indexes:
+        assert (
+            MultistepAverager().fit(series(index=index)).get_fitted_params()["sp"] == sp
+        )
+
+
+@pytest.mark.parametrize("pattern", [[5.0, 9, 1, 4], [-5.0, 9, 0, 4]])
+def test_a_season_longer_than_the_order_is_continued(pattern):
+    x = np.resize(np.repeat(pattern, 3), 50)
+    assert_close(
+        MultistepAverager(1).fit(pd.Series(x[:38], months(38))).predict(12), x[38:]
+    )
+
+
+def test_a_season_is_found_through_gaps():
+    truth = 100 + 20 * np.sin(np.arange(132) * np.pi / 6)
+    y = (truth[:120] + series(index=months(120), process="I")).mask(
+        np.arange(120) % 11 == 5
+    )
+    assert np.abs(MultistepAverager(1).fit(y).predict(12) - truth[120:]).max() < 4
+
+
+def test_a_strong_regressor_moves_the_weight_to_the_levels():
+    X = regressors(pd.RangeIndex(84))
+    y = series(process="VI") + 20 * X["price"][:80]
+    forecasts = MultistepAverager().fit(y, X[:80]).predict(4, X)
+    assert_close(forecasts, DirectAR().fit(y, X[:80]).predict(4, X), atol=2)

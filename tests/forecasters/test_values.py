@@ -1,0 +1,195 @@
+"""Series with awkward values, and properties that hold for any series."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.datasets import co2
+
+from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from tests.helpers import assert_close, assert_same, months, series
+from tests.literal import Literal
+
+
+@pytest.mark.parametrize("value", [7.0, 0.0, -0.1])
+def test_a_constant(forecaster, value):
+    forecaster.fit(pd.Series(np.full(40, value), months(40)))
+    assert_close(forecaster.predict(30 - 10), value)
+    assert_close(forecaster.predict(range(-38, 1)), value)
+    assert_close(forecaster.predict_interval(5), value)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        3 + 0.7 * np.arange(70),
+        1e6 - np.arange(70.0),
+        np.resize([1.0, 5, 2, 9, 3], 70),
+        np.resize([0.1, -0.3], 70),
+    ],
+    ids=["line", "distant line", "cycle of 5", "cycle of 2"],
+)
+def test_exact_patterns_continue(forecaster, x):
+    assert_close(forecaster.fit(pd.Series(x[:60])).predict(10), x[60:])
+
+
+@pytest.mark.filterwarnings("ignore:.*explosive")
+@pytest.mark.parametrize(
+    "x",
+    [*np.eye(60)[[0, 1, 30, 57, 58, 59]], np.r_[np.ones(30), series(30)]],
+)
+def test_spikes_and_flat_starts(forecaster, x):
+    forecaster.fit(pd.Series(x), fh=12)
+    assert np.isfinite(forecaster.predict()).all()
+    assert np.isfinite(forecaster.predict_interval()).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift"), [(1, 1e9), (1e-100, 0), (1e100, 0), (-3, 40)]
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_shifting_and_scaling(forecaster, seed, scale, shift):
+    y = (series(seed=seed) * 1024).round() / 1024  # so that adding 1e9 is exact
+    plain, moved = (
+        forecaster.clone().fit(y, fh=8),
+        forecaster.fit(y * scale + shift, fh=8),
+    )
+    choices = [f.get_selection()[["order", "method"]] for f in (plain, moved)]
+    assert choices[0].equals(choices[1])
+    spacing = np.spacing(float(shift))
+    assert_close(
+        (moved.predict() - shift) / scale, plain.predict(), atol=1e-9 + spacing
+    )
+    assert_close(moved.predict_var() / scale**2, plain.predict_var())
+
+
+def test_a_unit_root_absorbs_a_shift_without_a_constant():
+    selector = MultistepSelector(trend="n", unit_root=True)
+    expected = selector.fit(series()).predict(5) + 1e4
+    assert_close(selector.fit(series() + 1e4).predict(5), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint8", "float32", "Int64", "Float64"])
+def test_dtypes(forecaster, dtype):
+    y = series().round() + 100
+    if dtype[0].isupper():
+        y[20] = np.nan
+    expected = forecaster.clone().fit(y).predict(4)
+    pd.testing.assert_series_equal(forecaster.fit(y.astype(dtype)).predict(4), expected)
+
+
+def test_infinity_is_refused_with_its_date(forecaster):
+    y = series(index=months(40))
+    y.iloc[14] = -np.inf
+    with pytest.raises(ValueError, match=r"'sales' has an infinite value at 2001-03"):
+        forecaster.fit(y)
+
+
+def test_nothing_but_nan_is_refused(forecaster):
+    with pytest.raises(ValueError, match="only NaN"):
+        forecaster.fit(series() * np.nan)
+
+
+def test_leading_nan_are_trimmed():
+    y, selector = series(index=months(80)), MultistepSelector(trend="ct", sp=4)
+    expected = selector.clone().fit(y[3:])
+    selector.fit(y.mask(y.index < y.index[3]))
+    assert_same(selector.predict(5), expected.predict(5))
+    assert_same(selector.get_coefficients(5), expected.get_coefficients(5))
+
+
+def test_nan_among_the_last_lags_are_filled_by_the_model():
+    y = series()
+    y[78] = np.nan
+    a = Literal(y.to_numpy(), 3).d(1, 3)
+    filled = a @ [y[77], y[76], y[75], 1]
+    assert_close(PlugInAR(3).fit(y).predict([1]), a @ [y[79], filled, y[77], 1])
+
+
+def test_trailing_nan_count_as_steps_already_taken():
+    y = series()
+    expected = PlugInAR(3).fit(y[:78], fh=[3, 4])
+    fitted = PlugInAR(3).fit(y.mask(y.index >= 78), fh=[1, 2])
+    assert_same(fitted.predict(), expected.predict())
+    assert_close(
+        fitted.predict_var(), expected.predict_var(), rtol=0.1
+    )  # of estimation
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_seventeen_noisy_points(forecaster, seed):
+    forecaster.fit(pd.Series(np.random.default_rng(seed).uniform(2, 6, 17)), fh=8)
+    assert forecaster.get_selection()["order"].max() <= 3
+    assert forecaster.predict().between(1, 7).all()
+
+
+@pytest.mark.parametrize("kind", [PlugInAR, MultistepSelector])
+def test_an_explosive_fit_warns_and_an_overflow_is_an_error(kind):
+    fitted = kind().fit(1.1 ** np.arange(50) + series(50, process="I") / 100)
+    with pytest.warns(
+        UserWarning, match=r"root of its fit is 1\.(10|09).*unit_root=True"
+    ):
+        fitted.predict(12)
+    with pytest.raises(ValueError, match="overflow at step 20000"):
+        fitted.predict([1, 20_000])
+
+
+def test_an_ordinary_trend_does_not_warn(forecaster):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert len(forecaster.fit(series(200) + np.arange(200)).predict(24)) == 24
+
+
+def test_weekly_co2_with_its_real_gaps(forecaster):
+    y = co2.load().data["co2"]
+    past, future = y[:-12], y[-12:]
+    forecasts = forecaster.clone().fit(past).predict(12)
+    assert forecasts.index.equals(future.index)
+    assert (forecasts - future).abs().max() < 2.5
+    assert_same(forecaster.fit(past.dropna()).predict(12), forecasts)
+
+
+def awkward_series(rng):
+    n = rng.choice([1, 2, 3, 5, 8, 13, 30, 70])
+    x = [
+        rng.normal(size=n),
+        rng.poisson(0.3, n).astype(float),
+        rng.standard_cauchy(n) ** 3,
+        rng.normal(size=n).cumsum().cumsum(),
+        rng.uniform(0.5, 3) ** np.arange(n),
+        np.resize(rng.integers(0, 3, 3), n).astype(float),
+        np.where(np.arange(n) < n // 2, 1e-9, 1e9),
+    ][rng.integers(7)] * 10.0 ** rng.choice([0, 0, 0, -250, 250])
+    x[rng.random(n) < rng.choice([0, 0, 0.1, 0.5])] = np.nan
+    return pd.Series(x, months(n))
+
+
+@pytest.mark.filterwarnings("ignore:.*explosive")
+@pytest.mark.parametrize("seed", range(8))
+def test_any_series_gives_finite_forecasts_or_a_clear_error(seed):
+    rng, n_answers, errors = np.random.default_rng(seed), 0, []
+    for _ in range(25):
+        y = awkward_series(rng)
+        terms = {
+            "trend": str(rng.choice(["n", "c", "ct"])),
+            "sp": rng.choice([1, 1, 4]),
+            "unit_root": rng.random() < 0.3,
+        }
+        if y.notna().any():
+            assert np.isfinite(MultistepAverager().fit(y).predict(9)).all()
+        for forecaster in (
+            PlugInAR(2, **terms),
+            DirectAR(**terms),
+            MultistepSelector(criterion=str(rng.choice(["mic", "ape"])), **terms),
+            MultistepAverager(),
+        ):
+            try:
+                assert np.isfinite(forecaster.fit(y).predict(9)).all()
+                assert np.isfinite(forecaster.predict_interval()).all(axis=None)
+                assert str(forecaster.summary())
+                n_answers += 1
+            except ValueError as error:
+                errors.append(str(error))
+    causes = ("too short", "only NaN", "degrees of freedom", "explosive")
+    assert [text for text in errors if not any(cause in text for cause in causes)] == []
+    assert n_answers > 25

@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+
+from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from skur.simulation import simulate_ar
+
+FORECASTERS = [
+    PlugInAR(),
+    DirectAR(),
+    MultistepSelector(),
+    MultistepSelector(criterion="ape"),
+    MultistepAverager(),
+]
+
+
+def series(n=80, seed=0, index=None, process="VII"):
+    n = n if index is None else len(index)
+    return pd.Series(simulate_ar(process, n, random_state=seed), index, name="sales")
+
+
+def months(n, start="2000-01"):
+    return pd.period_range(start, periods=n, freq="M", name="month")
+
+
+def regressors(index, seed=1):
+    values = np.random.default_rng(seed).normal(size=(len(index), 2))
+    return pd.DataFrame(values, index, ["price", "heat"])
+
+
+def panel(by_key):
+    return pd.concat({k: pd.DataFrame(v) for k, v in by_key.items()}, names=["shop"])
+
+
+def assert_close(actual, expected, rtol=1e-8, atol=1e-9):
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol
+    )
+
+
+def assert_same(actual, expected):
+    """The same labels and, to rounding, the same numbers."""
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(actual),
+        pd.DataFrame(expected),
+        rtol=1e-7,
+        atol=1e-9,
+        check_freq=False,
+        check_index_type=False,
+    )

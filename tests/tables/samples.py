@@ -1,0 +1,36 @@
+import io
+
+import pandas as pd
+
+from tests.helpers import regressors, series
+
+SPANS = {"b": ("2015-01-31", 50), "a": ("2016-03-31", 30), "c": ("2014-01-31", 41)}
+
+
+def tables(spans=SPANS, freq="ME"):
+    """A long table with a regressor, and the three dates that follow each series."""
+    past, future = [], []
+    for seed, (key, (start, n)) in enumerate(spans.items()):
+        dates = pd.date_range(start, periods=n + 3, freq=freq, name="ds")
+        price = regressors(dates, seed)["price"].round(3)
+        rows = pd.DataFrame(
+            {"y": (series(index=dates, seed=seed) + price).round(3), "price": price}
+        )
+        rows = rows.reset_index().assign(unique_id=key)[
+            ["unique_id", "ds", "y", "price"]
+        ]
+        past.append(rows[:n])
+        future.append(rows[n:].drop(columns="y"))
+    return pd.concat(past, ignore_index=True), pd.concat(future, ignore_index=True)
+
+
+def through_csv(table, edit=str):
+    return pd.read_csv(io.StringIO(edit(table.to_csv(index=False))))
+
+
+def assert_same_table(actual, expected):
+    actual, expected = (
+        t.sort_values(list(t.columns[:2]), ignore_index=True)
+        for t in (actual, expected)
+    )
+    pd.testing.assert_frame_equal(actual, expected, check_dtype=False, rtol=1e-9)

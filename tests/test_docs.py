@@ -1,0 +1,55 @@
+"""The README's script and the notebooks. pytest runs the samples in *.md as doctests."""
+
+import importlib.util
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import skur
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+def test_the_readme_shows_what_its_script_prints(capsys):
+    runpy.run_path(str(ROOT / "docs/example.py"))
+    printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
+    assert len(printed) == 8
+    assert "\n".join(printed) in PAGES[0].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_samples_are_doctests_and_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"pycon", "text", "sh"}
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+    for module in re.findall(r"python -m (tests[\w.]+)", text):
+        assert importlib.util.find_spec(module)
+
+
+@pytest.mark.parametrize("module", [skur, skur.theory, skur.simulation, skur.plotting], ids=lambda m: m.__name__)
+def test_public_names_have_examples(module):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.isclass(value) or inspect.isfunction(value):
+            assert ">>>" in value.__doc__, name
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_shows_current_results(path):
+    def results(notebook):
+        outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
+        shown = [out for out in outputs if out.output_type == "execute_result"]
+        return [re.findall(r"\d[\d.]*", out.data["text/plain"]) for out in shown]
+
+    notebook = nbformat.read(path, as_version=4)
+    committed = results(notebook)
+    NotebookClient(notebook, timeout=300).execute()
+    assert results(notebook) == committed != []

@@ -1,0 +1,57 @@
+"""A layer imports only those below it, and only the libraries that it is allowed."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "skur"
+ARRAYS = {"numpy", "scipy"}
+LAYERS = [
+    ({"_checks", "_extras", "_core"}, ARRAYS),
+    ({"theory", "simulation"}, ARRAYS),
+    ({"_series"}, ARRAYS | {"pandas"}),
+    ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
+    (
+        {"plotting", "_regressor", "_tables"},
+        ARRAYS | {"pandas", "sktime", "sklearn", "joblib", "matplotlib"},
+    ),
+]
+HEIGHT = {name: height for height, (names, _) in enumerate(LAYERS) for name in names}
+MODULES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(MODULES), ids=lambda p: str(p.relative_to(PACKAGE))
+)
+def test_imports_point_downwards(path):
+    own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    for library, *rest in imports(path):
+        if library == "skur":
+            assert rest[0] == own or HEIGHT[rest[0]] < HEIGHT[own]
+        else:
+            assert library in LAYERS[HEIGHT[own]][1] | sys.stdlib_module_names
+
+
+def test_no_extra_is_needed_to_forecast():
+    program = """
+import sys
+sys.modules.update(dict.fromkeys(["matplotlib", "tqdm", "statsmodels", "distributed"]))
+import pandas, skur
+print(skur.MultistepAverager().fit(pandas.Series([3.0])).predict(1).item())
+"""
+    output = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=PACKAGE.parent
+    )
+    assert float(output) == 3.0

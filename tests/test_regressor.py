@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
+from sklearn.utils.validation import check_is_fitted
+from sktime.datasets import load_airline
+
+from skur import DirectAR, ForecastRegressor, MultistepSelector
+from tests.helpers import assert_close, months, regressors, series
+
+MAE = "neg_mean_absolute_error"
+
+
+@pytest.mark.parametrize("gap", [0, 3])
+@pytest.mark.parametrize(
+    "index",
+    [months(80), pd.RangeIndex(80), pd.date_range("2000", periods=80, freq="BME")],
+    ids=range(3),
+)
+def test_cross_validation_forecasts_the_right_steps(index, gap):
+    y, cv = series(index=index), TimeSeriesSplit(2, test_size=4, gap=gap)
+    regressor = ForecastRegressor(MultistepSelector())
+    scores = cross_val_score(
+        regressor, pd.DataFrame(index=index), y, cv=cv, scoring=MAE
+    )
+    for score, (train, test) in zip(scores, cv.split(y), strict=True):
+        forecasts = MultistepSelector().fit(y.iloc[train]).predict(gap + 4).iloc[gap:]
+        assert_close(-score, np.abs(y.iloc[test] - forecasts).mean())
+
+
+def test_grid_search_tunes_the_penalty():
+    y, cv = load_airline(), TimeSeriesSplit(3, test_size=6, gap=1)
+    grid = {"forecaster__penalty": [1000, 1]}
+    search = GridSearchCV(
+        ForecastRegressor(MultistepSelector()), grid, cv=cv, scoring=MAE
+    )
+    search.fit(pd.DataFrame(index=y.index), y)
+    assert search.best_estimator_.forecaster_.penalty == 1
+    assert search.estimator.forecaster.penalty == 2
+
+
+def test_regressors_rows_in_any_order_and_an_array_target():
+    X, y = regressors(months(86)), series(index=months(80))
+    fitted = ForecastRegressor(DirectAR()).fit(X[:80], y.to_numpy())
+    expected = DirectAR().fit(y, X[:80]).predict([4, 5, 6], X)
+    assert_close(fitted.predict(X[:82:-1]), expected[::-1])
+
+
+def test_fitted_state_and_cloning():
+    regressor, X = (
+        ForecastRegressor(MultistepSelector(3)),
+        pd.DataFrame(index=range(80)),
+    )
+    check_is_fitted(regressor.fit(X, series()))
+    assert not regressor.forecaster.is_fitted
+    assert clone(regressor).forecaster.max_order == 3
+    with pytest.raises(NotFittedError):
+        clone(regressor).predict(X)
+
+
+def test_bad_input():
+    regressor = ForecastRegressor(MultistepSelector())
+    with pytest.raises(TypeError, match="indexed by time"):
+        regressor.fit(np.ones((80, 1)), series())
+    with pytest.raises(ValueError, match="one value for each"):
+        regressor.fit(pd.DataFrame(index=range(9)), series())
+    with pytest.raises(TypeError, match="sktime forecaster"):
+        ForecastRegressor("ar").fit(pd.DataFrame(index=range(80)), series())
