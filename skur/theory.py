@@ -97,7 +97,7 @@ def best_predictor(
     least = min(losses.values())
     if math.isinf(least):
         raise ValueError(
-            f"Every predictor up to order {max_order} has infinite loss at step {step}. "
+            f"At step {step}, every order up to {max_order} has infinite loss. "
             f"Raise max_order to at least {problem.minimal_order}."
         )
     return next(key for key, value in losses.items() if value <= least * (1 + _TIE))

@@ -49,7 +49,9 @@ class Literal:
 
     def design(self, rows, k, h):
         width = len(self.w(k, k, 1))
-        return np.array([self.w_observed(j, k, h) for j in rows]).reshape(len(rows), width)
+        return np.array([self.w_observed(j, k, h) for j in rows]).reshape(
+            len(rows), width
+        )
 
     def d(self, h, k, n=None):
         rows = self.rows(h, k, n)

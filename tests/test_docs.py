@@ -1,4 +1,4 @@
-"""The README's script and the notebooks. pytest runs the samples in *.md as doctests."""
+"""The README's script and the notebooks. Samples in *.md run as doctests."""
 
 import importlib.util
 import inspect
@@ -34,7 +34,11 @@ def test_samples_are_doctests_and_links_lead_somewhere(page):
         assert importlib.util.find_spec(module)
 
 
-@pytest.mark.parametrize("module", [skur, skur.theory, skur.simulation, skur.plotting], ids=lambda m: m.__name__)
+@pytest.mark.parametrize(
+    "module",
+    [skur, skur.theory, skur.simulation, skur.plotting],
+    ids=lambda m: m.__name__,
+)
 def test_public_names_have_examples(module):
     for name in module.__all__:
         value = getattr(module, name)

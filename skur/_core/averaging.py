@@ -12,7 +12,7 @@ from skur._core.combination import Combination
 from skur._core.lengths import largest_order
 from skur._core.mixture import Mixture
 from skur._core.model import Plan, Supply, penalty_rate
-from skur._core.polynomial import roots_within
+from skur._core.polynomial import is_stationary, with_roots_divided
 from skur._core.regressors import lag_coefficients
 from skur._core.sample import Sample
 from skur._core.season import Season
@@ -24,13 +24,16 @@ FAMILIES = {
     "unit_root": Terms("n", unit_root=True),
     "drift": Terms("c", unit_root=True),
 }
-_, _UNIT_ROOT, _DRIFT = range(3)
+_LEVELS, _UNIT_ROOT, _DRIFT = range(3)
 
 # docs/accuracy.md says on which data these were tuned.
 _ROWS_PER_LAG = 5
 _PENALTY = 1.0
 _DIRECT_DISCOUNT = 30.0  # a direct candidate's prior is exp(-30 h / n)
+_UNIT_ROOT_MARGIN = 2.0
+_CYCLE_MARGIN = 0.5
 _FAMILY_POWER = 4
+_LEVELS_PRIOR = 1.5
 _DRIFT_BONUS = 100.0  # the drift family's prior is 1 + 100 / n
 
 
@@ -82,12 +85,21 @@ class Averaging:
 
 
 def _usable_orders(candidates: Candidates) -> Bools:
-    """Tell which one-step fits are scored, and exact or not explosive: (B, K)."""
+    """Tell which one-step fits are scored, and either exact or stable: (B, K).
+
+    A real root above 1 - 2/n cannot be told from a unit root, which another family
+    imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
+    """
     sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
     lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
     if sample.terms.unit_root:
         lags = lags.cumsum(axis=-1) - 1  # those of the differences
-    return np.isfinite(scores) & (roots_within(lags, 1.0) | (scores == 0))
+    n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
+    too_persistent = (
+        with_roots_divided(lags, 1 - _UNIT_ROOT_MARGIN / n).sum(axis=-1) >= 1
+    )
+    stable = is_stationary(with_roots_divided(lags, 1 + _CYCLE_MARGIN / n))
+    return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
 
 
 def _shares(candidates: Candidates, usable: Bools) -> Floats:
@@ -114,6 +126,7 @@ def _family_weights(best: Floats, n_observed: Ints) -> Floats:
     lowest = best.min(axis=1, keepdims=True)
     weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
     weights **= _FAMILY_POWER
+    weights[:, _LEVELS] *= _LEVELS_PRIOR
     weights[:, _DRIFT] *= 1 + _DRIFT_BONUS / n_observed
     weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
     return weights / weights.sum(axis=1, keepdims=True)

@@ -53,15 +53,12 @@ def fit_candidates(
             residual[:, chunk], trace[:, chunk] = parts.residual, parts.trace
             direct.append(parts.direct)
         residual[~scored] = trace[~scored] = np.nan
-        scores = residual + trace * (noise_variance(one_step) * c_n).reshape(
-            -1, 1, 1, 1
-        )
+        rate = noise_variance(one_step) * c_n
+        scores = residual + trace * rate[:, None, None, None]
         scores[np.isnan(scores)] = np.inf  # an iteration that overflowed
     elif n_scored:
         scores[:, :n_scored] = accumulated_errors(sample, steps[:n_scored])
-        scores[:, 0, PLUGIN] = scores[
-            :, 0, DIRECT
-        ]  # one method, whatever rounding says
+        scores[:, 0, PLUGIN] = scores[:, 0, DIRECT]  # whatever rounding says
     scores[~scored] = np.nan
 
     n_fitted = sum(part.shape[1] for part in direct)

@@ -83,7 +83,7 @@ class Iterated:
 
     @cached_property
     def _transition(self) -> Floats:
-        """A', which moves the regressors on by a date and leaves X zero: (B, G, m, m)."""
+        """A', which moves the regressors on a date and leaves X zero: (B, G, m, m)."""
         n_exog, level = self.sample.n_exog, self.sample.width(0)
         matrix = packed_zeros((*self.models.shape, self.models.shape[-1]))
         matrix[..., n_exog:level, n_exog:level] = self.sample.terms.next_date

@@ -35,12 +35,12 @@ def nested_products(
     common = sample.at_max_order(rows.origins)
     gram = packed(sum_rows(rows, common)[:, :, None])
     n_rows = common.sum(axis=-1, keepdims=True)
-    for orders in _order_groups(sample, len(common[0])):
+    for orders in _order_groups(sample, common.shape[1]):
         width = rows.width - sample.max_order + orders[-1]
         short, counts = _short_rows(sample, rows, orders, width)
         added = product(short.mT, short)
         added[:, :, -1] += gram[:, :, 0, :width, :width]
-        for index in reversed(range(len(orders) - 1)):
+        for index in reversed(range(len(orders) - 1)):  # the group's lower orders
             added[:, :, index] += added[:, :, index + 1]
             counts[:, :, index] += counts[:, :, index + 1]
             own = width - orders[-1] + orders[index]
@@ -82,9 +82,8 @@ def _short_rows(
     wanted = sample.run_starts[:, None, :] + lags - 1
     dates = np.minimum(wanted, n_dates - 1)
     exact = (sample.depth[series, dates] == lags) & (wanted < n_dates)
-    keep = (exact & (lags < sample.max_order))[..., None] & rows.origins[
-        series, :, dates
-    ]
-    keep, found = keep.transpose(0, 3, 1, 2), rows.at(dates, width)
+    exact &= lags < sample.max_order
+    keep = (exact[..., None] & rows.origins[series, :, dates]).transpose(0, 3, 1, 2)
+    found = rows.at(dates, width)
     found *= packed(keep[..., None].astype(float))
     return found, keep.sum(axis=-1)

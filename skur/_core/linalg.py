@@ -42,7 +42,7 @@ def product(left: Floats, right: Floats) -> Floats:
 
 
 def whiten(factor: Floats, matrices: Floats) -> Floats:
-    """Return ``factor @ matrices`` for a lower triangular factor, skipping its zeros."""
+    """Return ``factor @ matrices`` for a triangular factor, sparing its zeros."""
     if not _are_many(matrices, *_TO_MULTIPLY):
         return factor @ matrices
     factor, matrices = _stack_last(factor), _stack_last(matrices)

@@ -67,7 +67,7 @@ def noise_variance(one_step: OneStep) -> Floats:
 
 
 def _residual_variance(largest: Products, coefficients: Floats) -> Floats:
-    """``v(c) = sum_{j=K..n-h} (y_j - c'w_j)^2 / (n-h-K)``: (B, S, N, C) -> (B, S, N)."""
+    """``v(c) = sum_{j=K..n-h} (y_j - c'w_j)^2 / (n-h-K)``: for N vectors, (B, S, N)."""
     gram = np.ascontiguousarray(largest.gram[:, :, -1])
     total, cross, square = gram[..., :1, 0], gram[..., :1, 1:], gram[..., 1:, 1:]
     excess = np.einsum(

@@ -39,12 +39,16 @@ def largest_root(lags: Floats) -> Floats:
     return np.abs(np.linalg.eigvals(companion(lags))).max(axis=-1)
 
 
-def roots_within(lags: Floats, radius: float) -> Bools:
-    """Tell whether `largest_root` is below `radius`, without finding it.
+def with_roots_divided(lags: Floats, radius: Floats) -> Floats:
+    """Return the lags whose roots are these over `radius`, which is (..., 1)."""
+    return lags / radius ** np.arange(1, lags.shape[-1] + 1)
+
+
+def is_stationary(lags: Floats) -> Bools:
+    """Tell whether `largest_root` is below 1, without finding it.
 
     This is the Schur-Cohn test: every partial autocorrelation lies inside (-1, 1).
     """
-    lags = lags / radius ** np.arange(1, lags.shape[-1] + 1)
     inside = np.ones(lags.shape[:-1], dtype=bool)
     while lags.shape[-1]:
         inside &= np.abs(lags[..., -1]) < 1

@@ -22,8 +22,6 @@ class Request:
     @classmethod
     def of(cls, panel: Panel, times: pd.Index, is_relative: bool) -> "Request":
         """Ask every series for the same steps, durations or dates."""
-        if times.empty:
-            raise ValueError("fh is empty. Give it at least one step or date.")
         n_series, calendar = len(panel.names), panel.calendar
         everything = np.arange(n_series)
         series = everything.repeat(len(times))

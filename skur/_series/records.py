@@ -23,13 +23,10 @@ class Records:
 
     @classmethod
     def of(cls, frame: pd.DataFrame | pd.Series, role: str) -> "Records":
-        """Copy and check a frame whose series each run forward in time."""
+        """Copy and check the rows of y or X, as `role` says."""
         dtypes = {frame.name: frame.dtype} if frame.ndim == 1 else dict(frame.dtypes)
-        index, columns, values = (
-            frame.index,
-            list(dtypes),
-            _numbers(frame, dtypes, role),
-        )
+        index, columns = frame.index, list(dtypes)
+        values = _numbers(frame, dtypes, role)
         _check_labels(index, role)
         if isinstance(index, pd.MultiIndex):
             keys, bounds, order = _group(index)
@@ -88,11 +85,13 @@ class Records:
 
     def _check_rows(self, role: str) -> None:
         place = "" if role == "y" else f" in {role}"
-        repeats = np.flatnonzero(self.codes[1:] == self.codes[:-1]) + 1
-        repeats = repeats[self.bounds[self.series_of(repeats)] != repeats]
-        infinite = np.flatnonzero(np.isinf(self.values).any(axis=1))
+        stalled = np.flatnonzero(self.codes[1:] <= self.codes[:-1]) + 1
+        stalled = stalled[self.bounds[self.series_of(stalled)] != stalled]
+        repeats = stalled[self.codes[stalled] == self.codes[stalled - 1]]
+        infinite = np.flatnonzero(np.isinf(self.values)) // len(self.columns)
         for rows, fault, remedy in (
             (repeats, "a duplicate date", "Keep one row for each date, or sum them"),
+            (stalled, "a date out of order", "Sort the rows with sort_index()"),
             (infinite, "an infinite value", "Replace inf by a number or by NaN"),
         ):
             if len(rows):
@@ -107,7 +106,7 @@ def _numbers(frame: pd.DataFrame | pd.Series, dtypes: dict, role: str) -> Floats
     for name, dtype in dtypes.items():
         if dtype.kind not in "biuf":
             raise TypeError(
-                f"{role} must hold real numbers, but column {name!r} has dtype {dtype}. "
+                f"{role} must hold real numbers, but {name!r} has dtype {dtype}. "
                 "Convert it, for example with pd.to_numeric."
             )
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)

@@ -197,7 +197,7 @@ def read_rows(scale: Scale, dates: pd.Index, codes: Ints) -> tuple[Ints, Ints]:
 
 
 def inferred_freq(dates: pd.Index) -> Any:
-    """Return the frequency that pandas sees in ascending dates or durations, or None."""
+    """Return the frequency that pandas sees in ascending dates, or None."""
     return type(dates)(dates, freq="infer").freq
 
 

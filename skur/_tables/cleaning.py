@@ -108,13 +108,16 @@ class CleanTable:
 
 
 def _factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
-    """Number the distinct values in order, with -1 for missing and blank ones."""
+    """Number the distinct values in order, with -1 for missing and blank ones.
+
+    Text is stripped of spaces only if they alone make a value, or tell two apart.
+    """
     codes, distinct = column.factorize(sort=True)
     if distinct.dtype.kind not in "biufMm":
-        blank = np.array([isinstance(v, str) and not v.strip() for v in distinct], bool)
-        if blank.any():
-            codes = np.r_[np.where(blank, -1, (~blank).cumsum() - 1), -1][codes]
-            distinct = distinct[~blank]
+        bare = [(v.strip() or None) if isinstance(v, str) else v for v in distinct]
+        if len(set(bare) - {None}) < len(bare):
+            merged, distinct = pd.Index(bare).factorize(sort=True)
+            codes = np.r_[merged, -1][codes]
     return codes, distinct
 
 

@@ -7,8 +7,10 @@ from typing import Any, Self
 
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.utils.validation.forecasting import check_fh
 
 from skur._series.horizon import check_step
+from skur._series.records import Records
 
 
 def _all_or_nothing(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -79,6 +81,20 @@ class AdjustedForecaster(BaseForecaster):
             return dict(self.forecasters_.iloc[0].items())
         return {None: self}
 
+    def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
+        try:
+            return super()._check_X_y(X=X, y=y, **kwargs)
+        except TypeError as error:
+            # sktime lists every format that the data is not. Look for the cause.
+            for role, data in (("y", y), ("X", X)):
+                if isinstance(data, pd.Series) and data.index.nlevels > 1:
+                    raise TypeError(
+                        f"A panel must be a DataFrame. Pass {role}.to_frame()."
+                    ) from error
+                if isinstance(data, pd.Series | pd.DataFrame):
+                    Records.of(data, role)
+            raise
+
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         return super()._check_fh(None if fh is None else own_horizon(fh), pred_int)
 
@@ -117,7 +133,7 @@ def own_horizon(fh: Any) -> ForecastingHorizon:
         fh, is_relative = fh.to_pandas(), fh.is_relative
     if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
         fh = type(fh)(fh, freq=None)
-    return ForecastingHorizon(fh, is_relative)
+    return check_fh(ForecastingHorizon(fh, is_relative))
 
 
 def _attributes(forecaster: Any) -> dict[str, Any]:

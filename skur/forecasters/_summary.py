@@ -26,7 +26,7 @@ _DIAGNOSTICS = [
     "p_value",
 ]
 _FORMATS = {
-    "score": "{:.5g}",
+    "score": "{:#.4g}",
     "other method": "{:+.1%}",
     "direct weight": "{:.1%}",
     "median order": "{:g}",
@@ -71,7 +71,7 @@ class Summary:
         table = table.rename(columns=lambda name: name.replace("_", " ")).reset_index()
         for name in table.columns.intersection(list(_FORMATS)):
             text = table[name].map(_FORMATS[name].format)
-            table[name] = text.where(table[name].notna(), "-")
+            table[name] = text.str.rstrip(".").where(table[name].notna(), "-")
         return table
 
     def _facts(self) -> list[str]:

@@ -67,7 +67,7 @@ def main(n_series):
     print(f"Mean gain over the printed counts, A, B, C: {np.mean(gains, 0).round(1)}")
     distance = np.abs(z_scores)
     print(
-        f"Against the reference rates, in standard errors: mean {np.mean(z_scores):.2f}, "
+        f"From the reference rates, in standard errors: mean {np.mean(z_scores):.2f}, "
         f"largest {distance.max():.2f}, {(distance > 1.96).sum()} of {len(distance)} "
         "beyond 1.96"
     )

@@ -10,7 +10,12 @@ from skur._core import season
 from skur._core.batch import Batch
 from skur._core.diagnostics import ljung_box
 from skur._core.linalg import independent, inverse_factor, packed, product, whiten
-from skur._core.polynomial import largest_root, ma_weights, roots_within
+from skur._core.polynomial import (
+    is_stationary,
+    largest_root,
+    ma_weights,
+    with_roots_divided,
+)
 from skur._core.recursive import running_coefficients
 from tests.helpers import assert_close
 
@@ -45,7 +50,9 @@ def test_roots_and_weights():
     lags = np.random.default_rng(2).normal(scale=0.4, size=(300, 5))
     moduli = np.array([np.abs(np.roots(np.r_[1, -row])).max() for row in lags])
     assert_close(largest_root(lags), moduli)
-    assert (roots_within(lags, 1.0) == (moduli < 1)).all()
+    assert (
+        is_stationary(with_roots_divided(lags, np.array([0.9]))) == (moduli < 0.9)
+    ).all()
     assert_close(ma_weights(lags, 9)[0], arma2ma(np.r_[1, -lags[0]], [1], 9))
 
 

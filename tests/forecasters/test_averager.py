@@ -16,6 +16,7 @@ FAMILIES = {
 def literal_weights(x, max_order, step):
     """The recipe of docs/method.md, for a series without explosive fits."""
     n, within, between = len(x), [], []
+    priors = {"levels": 1.5, "unit_root": 1, "drift": 1 + 100 / n}
     for name, terms in FAMILIES.items():
         literal = Literal(x, max_order, **terms)
 
@@ -31,7 +32,7 @@ def literal_weights(x, max_order, step):
         weights = np.exp(-n * (scores(step) / scores(step).min() - 1) / (4 * step))
         weights[1] *= np.exp(-30 * step / n)
         within.append(weights / weights.sum())
-        between.append((1 + 100 / n * (name == "drift")) / scores(1).min() ** 4)
+        between.append(priors[name] / scores(1).min() ** 4)
     return np.array(within) * np.reshape(between, (3, 1, 1)) / sum(between)
 
 
@@ -109,6 +110,13 @@ def test_a_season_longer_than_the_order_is_continued(pattern):
     assert_close(
         MultistepAverager(1).fit(pd.Series(x[:38], months(38))).predict(12), x[38:]
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_steady_cycle_is_not_taken_for_an_explosion(seed):
+    truth = 10 * np.sin(np.arange(110) / 1.2)
+    y = truth[:100] + series(100, seed, process="I") / 100
+    assert_close(MultistepAverager().fit(y).predict(10), truth[100:], atol=0.3)
 
 
 def test_a_season_is_found_through_gaps():

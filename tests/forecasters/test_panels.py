@@ -98,6 +98,8 @@ def test_errors_name_the_series():
         PlugInAR(15).fit(panel(by_key | {"e": by_key["d"]}))
     with pytest.raises(ValueError, match="Series 'e' was not seen in fit"):
         PlugInAR(1).fit(panel(by_key)).update(panel({"e": by_key["d"]}))
+    with pytest.raises(TypeError, match=r"y\.to_frame"):
+        PlugInAR(1).fit(panel(by_key)["sales"])
     with pytest.raises(ValueError, match="index level"):
         PlugInAR(1).fit(panel(by_key)).update(by_key["d"])
     with pytest.raises(ValueError, match="Series 'e' has a duplicate date at 2003-03"):

@@ -41,7 +41,9 @@ def test_sktime_save_and_load(tmp_path):
 def test_a_pickle_names_nothing_private():
     for model in fitted_models():
         words = {str(word) for _, word, _ in pickletools.genops(pickle.dumps(model))}
-        assert {word for word in words if word.startswith("skur.")} == {type(model).__module__}
+        assert {word for word in words if word.startswith("skur.")} == {
+            type(model).__module__
+        }
 
 
 def test_a_newer_format_is_refused():

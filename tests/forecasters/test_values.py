@@ -86,6 +86,11 @@ def test_infinity_is_refused_with_its_date(forecaster):
         forecaster.fit(y)
 
 
+def test_text_is_refused(forecaster):
+    with pytest.raises(TypeError, match=r"'sales' has dtype.*pd\.to_numeric"):
+        forecaster.fit(series().astype(object))
+
+
 def test_nothing_but_nan_is_refused(forecaster):
     with pytest.raises(ValueError, match="only NaN"):
         forecaster.fit(series() * np.nan)

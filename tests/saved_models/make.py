@@ -27,9 +27,9 @@ def fitted_models():
     return [
         PlugInAR(2, "ct", sp=4).fit(seasonal, X[:40], fh=3),
         DirectAR(unit_root=True).fit(series(index=trading_days), fh=[1, 4]),
-        MultistepSelector(criterion="ape").fit(series(40), fh=3).update(
-            series(44)[40:], update_params=False
-        ),
+        MultistepSelector(criterion="ape")
+        .fit(series(40), fh=3)
+        .update(series(44)[40:], update_params=False),
         MultistepAverager().fit(shops, fh=3),
     ]
 
@@ -50,4 +50,6 @@ if __name__ == "__main__":
     for model in fitted_models():
         path = folder / type(model).__name__
         path.with_suffix(".pickle").write_bytes(pickle.dumps(model))
-        path.with_suffix(".json").write_text(json.dumps(results(model), indent=1) + "\n")
+        path.with_suffix(".json").write_text(
+            json.dumps(results(model), indent=1) + "\n"
+        )

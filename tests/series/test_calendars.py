@@ -138,10 +138,11 @@ def test_absent_dates_are_nan(forecaster, index):
             "first at 2020-01-04 07:00",
         ),
         (pd.Index([1, 2, 4, 7, 11, 16]), "irregular"),
+        (months(9)[[0, 1, 2, 1]], "out of order at 2000-02"),
         (pd.Index([*range(20), 10**9]), "21 rows over 1,000,000,001 dates"),
         (pd.to_datetime(["2020-01-01"]), "single date"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_the_first_offender_is_named(index, message):
     with pytest.raises(ValueError, match=message):

@@ -72,21 +72,13 @@ def test_warnings_come_back_from_workers():
         forecast_table(PlugInAR(1), table, 9, n_jobs=2)
 
 
-def test_rows_in_any_order_and_empty_rows():
-    numbered = TABLE.assign(unique_id=TABLE["unique_id"].map(ord))
-    for table in (TABLE, numbered):
-        for messy in (
-            table[::-1],
-            table.sample(frac=1, random_state=0),
-            through_csv(
-                table,
-                lambda text: (
-                    text.replace("\n", "\n,,,\n", 3) + " , , ,\n" * (table is TABLE)
-                ),
-            ),
-        ):
-            assert_same_table(run(messy), run(table))
-            assert run(messy)["unique_id"].dtype == table["unique_id"].dtype
+@pytest.mark.parametrize(("ids", "blank"), [(str, " , , ,\n"), (ord, ",,,\n")])
+def test_rows_in_any_order_and_empty_rows(ids, blank):
+    table = TABLE.assign(unique_id=TABLE["unique_id"].map(ids))
+    gappy = through_csv(table, lambda text: text.replace("\n", "\n,,,\n", 3) + blank)
+    for messy in (table[::-1], table.sample(frac=1, random_state=0), gappy):
+        assert_same_table(run(messy), run(table))
+        assert run(messy)["unique_id"].dtype == table["unique_id"].dtype
 
 
 @pytest.mark.parametrize(
@@ -112,6 +104,11 @@ def test_dates_as_text(pattern, freq):
     table, future = tables(freq=freq)
     result = run(spelled(table, pattern), future=spelled(future, pattern))
     assert_same_table(result, run(table, future=future))
+
+
+def test_stray_spaces_do_not_split_a_series():
+    padded = TABLE["unique_id"].mask(TABLE.index == 49, " b ")
+    assert_same_table(run(TABLE.assign(unique_id=padded)), run(TABLE))
 
 
 def test_text_with_changing_utc_offsets():
