@@ -53,11 +53,10 @@ def coefficient_array(coefficients: Any) -> NDArray[np.float64]:
         f"[0.5, -0.2], not {coefficients!r}."
     )
     try:
-        # Through text, so that a float32 0.9 is read as the 0.9 that it stands for.
         lags = np.atleast_1d(coefficients)
-        lags = (lags.astype(str) if lags.dtype == np.float32 else lags).astype(
-            np.float64
-        )
+        if lags.dtype == np.float32:
+            lags = lags.astype(str)  # so that 0.9 is read as the 0.9 that it stands for
+        lags = lags.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(expected) from error
     if lags.ndim != 1 or not 1 <= len(lags) <= MAX_ORDER or not np.isfinite(lags).all():

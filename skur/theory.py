@@ -57,9 +57,8 @@ def loss(coefficients: ArrayLike, step: int, order: int, method: str) -> float:
     inf
     """
     order = whole_number("order", order, MAX_ORDER)
-    return _Problem.of(coefficients, step).loss(
-        order, one_of("method", method, METHODS)
-    )
+    method = one_of("method", method, METHODS)
+    return _Problem.of(coefficients, step).loss(order, method)
 
 
 def best_predictor(

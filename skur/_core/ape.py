@@ -83,9 +83,8 @@ def _identifying_row(sample: Sample, rows: Rows) -> Ints:
     high = np.full(usable.shape[:2], dates[-1])
     final = rank(high)
     # As many rows as coefficients nearly always suffice, so bisect from there.
-    low = probe = (usable.cumsum(axis=-1, dtype=np.int32) >= final[..., None]).argmax(
-        -1
-    )
+    n_rows = usable.cumsum(axis=-1, dtype=np.int32)
+    low = probe = (n_rows >= final[..., None]).argmax(axis=-1)
     while (low < high).any():
         reached = rank(probe) >= final
         low, high = np.where(reached, low, probe + 1), np.where(reached, probe, high)

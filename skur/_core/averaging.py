@@ -77,9 +77,8 @@ class Averaging:
             usable = _usable_orders(candidates)
             shares = _shares(candidates, usable | ~usable.any(axis=1, keepdims=True))
             members.append(Combination(candidates, shares, doubts=shares))
-            best.append(
-                np.where(usable, candidates.scores[:, 0, DIRECT], np.inf).min(1)
-            )
+            first_scores = np.where(usable, candidates.scores[:, 0, DIRECT], np.inf)
+            best.append(first_scores.min(axis=1))
         weights = _family_weights(np.stack(best, axis=1), sample.n_observed)
         return Mixture(tuple(members), weights, season)
 

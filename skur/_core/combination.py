@@ -106,8 +106,6 @@ class Combination:
         iterated = np.stack([move for _, move in path], axis=1)
         moves[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
         n_direct = candidates.direct.shape[1]
-        regressors = origin.direct_regressors(candidates.steps[:n_direct])
-        moves[:, :n_direct, DIRECT] = (candidates.direct @ regressors[..., None])[
-            ..., 0
-        ]
+        regressors = origin.direct_regressors(candidates.steps[:n_direct])[:, :, None]
+        moves[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
         return moves

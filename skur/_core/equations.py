@@ -55,7 +55,5 @@ def _direct(candidates: Candidates, shares: Floats) -> Floats:
     n_series, n_direct, *rest = candidates.direct.shape
     unfitted = np.full((n_series, shares.shape[1] - n_direct, *rest), np.nan)
     direct = np.concatenate([candidates.direct, unfitted], axis=1)
-    total = weighted_sum(shares[..., None], direct, axis=2)
-    return on_path_inputs(candidates.sample, total[:, :, None], candidates.steps)[
-        :, :, 0
-    ]
+    total = weighted_sum(shares[..., None], direct, axis=2)[:, :, None]
+    return on_path_inputs(candidates.sample, total, candidates.steps)[:, :, 0]

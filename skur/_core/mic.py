@@ -70,9 +70,9 @@ def _residual_variance(largest: Products, coefficients: Floats) -> Floats:
     """``v(c) = sum_{j=K..n-h} (y_j - c'w_j)^2 / (n-h-K)``: for N vectors, (B, S, N)."""
     gram = np.ascontiguousarray(largest.gram[:, :, -1])
     total, cross, square = gram[..., :1, 0], gram[..., :1, 1:], gram[..., 1:, 1:]
-    excess = np.einsum(
-        "...c,...c->...", coefficients @ square - 2 * cross, coefficients
-    )
+    slope = coefficients @ square
+    slope -= 2 * cross
+    excess = np.einsum("...c,...c->...", slope, coefficients)
     squared_errors = without_rounding(total + excess, total)
     return ratio(squared_errors, largest.n_rows[..., -1:] - 1)
 

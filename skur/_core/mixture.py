@@ -54,11 +54,8 @@ class Mixture:
         parts = [member.equations(history) for member in self.members]
 
         def mixed(arrays: list[Floats]) -> Floats:
-            stacked = np.stack(arrays, axis=-1)
-            weights = self.family_weights.reshape(
-                -1, *[1] * (stacked.ndim - 2), len(parts)
-            )
-            return weighted_sum(weights, stacked, axis=-1)
+            series_last = np.stack(arrays, axis=1).T
+            return weighted_sum(self.family_weights.T, series_last, axis=-2).T
 
         equations = Equations(
             mixed([part.lags for part in parts]),

@@ -20,9 +20,8 @@ def candidate_variances(
     plugin = _plugin_variance(candidates, origin)
     plugin_dof = np.broadcast_to(candidates.one_step.dof[:, None], plugin.shape)
     direct, direct_dof = _direct_variance(candidates, origin)
-    return np.stack([plugin, direct], axis=2), np.stack(
-        [plugin_dof, direct_dof], axis=2
-    )
+    variances = np.stack([plugin, direct], axis=2)
+    return variances, np.stack([plugin_dof, direct_dof], axis=2)
 
 
 def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:

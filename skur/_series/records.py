@@ -106,8 +106,9 @@ def _numbers(frame: pd.DataFrame | pd.Series, dtypes: dict, role: str) -> Floats
     for name, dtype in dtypes.items():
         if dtype.kind not in "biuf":
             raise TypeError(
-                f"{role} must hold real numbers, but {name!r} has dtype {dtype}. "
-                "Convert it, for example with pd.to_numeric."
+                f"{role} must hold real numbers, not text or categorical values, but "
+                f"{name!r} has dtype {dtype}. Convert it with pd.to_numeric, or make "
+                "dummies of a regressor with pd.get_dummies."
             )
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     return values.reshape(len(frame), len(dtypes))

@@ -144,9 +144,8 @@ class _Search:
         """Screen out most misfits cheaply, by their first and last dates."""
         records = self.records
         ends = np.r_[records.bounds[self.pending], records.bounds[self.pending + 1] - 1]
-        first, last = np.split(
-            read_rows(scale, records.dates, records.codes[ends])[1], 2
-        )
+        _, phases = read_rows(scale, records.dates, records.codes[ends])
+        first, last = np.split(phases, 2)
         return (first == last) & (first != OFF_SCALE)
 
     def _settle(self, series: Ints, rule: _Rule, scale: Scale) -> None:

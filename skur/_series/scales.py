@@ -53,9 +53,8 @@ class Scale:
     def cycle(self) -> int:
         """The ticks in the usual seasonal cycle."""
         if isinstance(self.like, pd.PeriodIndex):
-            return _PERIODS_IN_CYCLE.get(
-                self.like.freq.rule_code.split("-")[0].rstrip("E"), 1
-            )
+            unit = self.like.freq.rule_code.split("-")[0].rstrip("E")
+            return _PERIODS_IN_CYCLE.get(unit, 1)
         if self.like.dtype.kind in "Mm":
             return int(np.timedelta64(1, "D") // np.timedelta64(1, self.like.unit))
         return 1
@@ -77,10 +76,9 @@ class Day(Scale):
         like = self.like
         if isinstance(like, pd.PeriodIndex):
             return pd.PeriodIndex.from_ordinals(ticks, freq="D").asfreq(like.freq)
-        days = pd.DatetimeIndex(ticks.astype("M8[D]").astype("M8[s]")).as_unit(
-            like.unit
-        )
-        wall = days + pd.TimedeltaIndex(phases.astype("m8[ns]")).as_unit(like.unit)
+        days = pd.DatetimeIndex(ticks.astype("M8[D]").astype("M8[s]"))
+        times = pd.TimedeltaIndex(phases.astype("m8[ns]"))
+        wall = days.as_unit(like.unit) + times.as_unit(like.unit)
         earlier = np.ones(len(wall), dtype=bool)
         return wall.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
 

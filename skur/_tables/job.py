@@ -58,16 +58,14 @@ class Job:
             for ids in groups
         )
         parts = list(_with_bar(outcomes, groups) if progress else outcomes)
+        raised = [warning for part in parts for warning in part.warnings]
         tables = [part.table for part in parts if len(part.table)]
-        result = (
-            pd.concat(tables).reset_index()
-            if tables
-            else self.blank(past.ids, past.dates)
-        )
-        result[self.columns.id] = past.ids.take(
-            past.ids.get_indexer(result[self.columns.id])
-        )
-        return Outcome(result, [warning for part in parts for warning in part.warnings])
+        if not tables:
+            return Outcome(self.blank(past.ids, past.dates), raised)
+        result, name = pd.concat(tables).reset_index(), self.columns.id
+        # sktime was given the ids as objects. Restore their type.
+        result[name] = past.ids.take(past.ids.get_indexer(result[name]))
+        return Outcome(result, raised)
 
     def blank(self, ids: pd.Index, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows, with ids and dates of the given types."""

@@ -59,10 +59,11 @@ class BaseAutoregression(AdjustedForecaster):
         --------
         >>> from sktime.datasets import load_lynx
         >>> from skur import MultistepSelector
-        >>> MultistepSelector().fit(load_lynx()).get_selection([1, 5]).round()
+        >>> MultistepSelector().fit(load_lynx()).get_selection([1, 3]).round()
               order  method      score
         step
-        1 ...
+        1         2  direct   936822.0
+        3         4  plugin  2402336.0
         """
         return self._report(fh, _reports.selection, [])
 
@@ -254,9 +255,8 @@ class BaseAutoregression(AdjustedForecaster):
         history = self._fitted.history
         records = history.y if y is None else history.read_y(y)
         request = Request.of_rows(history, records)
-        forecasts = self._forecast(
-            request, None if X is None else pd.DataFrame(X), False
-        )
+        exog = None if X is None else pd.DataFrame(X)
+        forecasts = self._forecast(request, exog, spread=False)
         return self._like_y(request, records.values[:, 0] - forecasts.mean)
 
     def _report(

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, Self
 
@@ -82,21 +83,27 @@ class AdjustedForecaster(BaseForecaster):
         return {None: self}
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
+        given = {"y": y, "X": X}
+        for role, data in given.items():
+            if isinstance(data, pd.Series) and data.index.nlevels > 1:
+                raise TypeError(f"A panel must be a DataFrame. Pass {role}.to_frame().")
         try:
             return super()._check_X_y(X=X, y=y, **kwargs)
-        except TypeError as error:
+        except TypeError:
             # sktime lists every format that the data is not. Look for the cause.
-            for role, data in (("y", y), ("X", X)):
-                if isinstance(data, pd.Series) and data.index.nlevels > 1:
-                    raise TypeError(
-                        f"A panel must be a DataFrame. Pass {role}.to_frame()."
-                    ) from error
+            for role, data in given.items():
                 if isinstance(data, pd.Series | pd.DataFrame):
                     Records.of(data, role)
             raise
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         return super()._check_fh(None if fh is None else own_horizon(fh), pred_int)
+
+    def _update_y_X(self, *args: Any, **kwargs: Any) -> None:
+        # With `remember_data`, sktime pools a copy that skur never reads. Rows that it
+        # cannot pool go on to `_update`, which takes them or says why not.
+        with suppress(TypeError, ValueError):
+            super()._update_y_X(*args, **kwargs)
 
     def _set_cutoff_from_y(self, y: Any) -> None:
         """Do nothing: sktime's way is slow, and goes back for revised rows."""
@@ -106,9 +113,11 @@ class AdjustedForecaster(BaseForecaster):
         self._set_cutoff(self.forecasters_.iloc[0, 0].cutoff)
         return result
 
-    def _predict_moving_cutoff(self, y: pd.DataFrame, cv: Any, **kwargs: Any) -> Any:
-        first = next((window for window, _ in cv.split(y) if len(window)), slice(None))
-        origin = y.index[first].get_level_values(-1).max()
+    def _predict_moving_cutoff(self, y: Any, cv: Any, **kwargs: Any) -> Any:
+        # sktime 1.0 wraps a frame of several columns.
+        index = y.index if isinstance(y, pd.Series | pd.DataFrame) else y.X.index
+        first = next((rows for rows, _ in cv.split(index) if len(rows)), slice(None))
+        origin = index[first].get_level_values(-1).max()
         if origin < self.cutoff[0]:
             raise ValueError(
                 f"update_predict would forecast from {origin}, but the forecaster has "

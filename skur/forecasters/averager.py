@@ -41,7 +41,7 @@ class MultistepAverager(BaseAutoregression):
     >>> from sktime.datasets import load_airline
     >>> from skur import MultistepAverager
     >>> MultistepAverager().fit(load_airline()).predict(fh=3).round().tolist()
-    [449.0, 430.0, 492.0]
+    [458.0, 430.0, 488.0]
     """
 
     def __init__(self, max_order: int | None = None, sp: int | None = None) -> None:

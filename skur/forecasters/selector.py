@@ -59,12 +59,8 @@ class MultistepSelector(BaseAutoregression):
     >>> from skur.simulation import simulate_ar
     >>> y = pd.Series(simulate_ar([0.9, -0.81, 0.91], 500, random_state=0))
     >>> forecaster = MultistepSelector(max_order=10, trend="n").fit(y)
-    >>> forecaster.get_selection(fh=3)[["order", "method"]]
-          order  method
-    step
-    1         3  direct
-    2         3  plugin
-    3         2  direct
+    >>> forecaster.get_selection(fh=3)[["order", "method"]].to_numpy().tolist()
+    [[3, 'direct'], [3, 'plugin'], [2, 'direct']]
     """
 
     def __init__(

@@ -35,7 +35,7 @@ def test_committed_models_open_whole(version, name):
 def test_sktime_save_and_load(tmp_path):
     for number, model in enumerate(fitted_models()):
         model.save(tmp_path / str(number)).close()
-        assert results(load(tmp_path / str(number))) == results(model)
+        assert results(load(tmp_path / f"{number}.zip")) == results(model)
 
 
 def test_a_pickle_names_nothing_private():
