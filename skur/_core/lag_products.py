@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,12 +41,9 @@ def nested_products(
         short, counts = _short_rows(sample, rows, orders, width)
         added = product(short.mT, short)
         added[:, :, -1] += gram[:, :, 0, :width, :width]
-        for index in reversed(range(len(orders) - 1)):  # the group's lower orders
-            added[:, :, index] += added[:, :, index + 1]
-            counts[:, :, index] += counts[:, :, index + 1]
-            own = width - orders[-1] + orders[index]
-            added[:, :, index, own:] = added[:, :, index, :, own:] = 0.0
-        gram, n_rows = packed(added), n_rows[..., :1] + counts
+        _pass_down(added)
+        gram = packed(added)
+        n_rows = n_rows[..., :1] + counts[..., ::-1].cumsum(axis=-1)[..., ::-1]
         yield Products(orders, gram, n_rows)
 
 
@@ -58,6 +56,14 @@ def step_chunks(sample: Sample, steps: Ints, start: int, stop: int) -> Iterator[
     cost = (sample.width(0) + 3) * n_dates + n_columns * n_rows
     for part in chunks(stop - start, n_series * cost, _STEP_BUDGET):
         yield slice(start + part.start, start + part.stop)
+
+
+def _pass_down(grams: Floats) -> None:
+    """Add each order's sum to the next lower one of its group, less the last column."""
+    by_order = list(grams.transpose(2, 0, 1, 3, 4))[::-1]
+    for dropped, (higher, lower) in enumerate(pairwise(by_order), start=1):
+        lower += higher
+        lower[..., -dropped:] = lower[..., -dropped:, :] = 0.0
 
 
 def _order_groups(sample: Sample, n_steps: int) -> list[range]:

@@ -5,6 +5,8 @@ of tiny matrices is *packed*: its shape stays (..., i, j), but the series vary f
 in memory, and NumPy works on all the matrices in one run.
 """
 
+import math
+
 import numpy as np
 
 from skur._core.arrays import Bools, Floats
@@ -21,29 +23,28 @@ _TO_FACTOR = (24, 32)
 
 def packed(matrices: Floats) -> Floats:
     """Return the same matrices in the memory order that is fastest for them."""
-    if not _are_many(matrices, *_TO_MULTIPLY):
+    if not _are_many(matrices.shape, *_TO_MULTIPLY):
         return np.ascontiguousarray(matrices)
     return _stack_first(np.ascontiguousarray(_stack_last(matrices)))
 
 
 def packed_zeros(shape: tuple[int, ...]) -> Floats:
     """Return `packed` matrices to fill."""
-    out = np.empty(shape)
-    if _are_many(out, *_TO_MULTIPLY):
-        return _stack_first(np.zeros(_stack_last(out).shape))
+    if _are_many(shape, *_TO_MULTIPLY):
+        return _stack_first(np.zeros((*shape[-2:], *shape[-3::-1])))
     return np.zeros(shape)
 
 
 def product(left: Floats, right: Floats) -> Floats:
     """Return ``left @ right`` for `packed` matrices."""
-    if _are_many(right, *_TO_MULTIPLY) and _are_many(left, *_TO_MULTIPLY):
+    if _are_many(right.shape, *_TO_MULTIPLY) and _are_many(left.shape, *_TO_MULTIPLY):
         return np.einsum("...ij,...jk->...ik", left, right)
     return left @ right
 
 
 def whiten(factor: Floats, matrices: Floats) -> Floats:
     """Return ``factor @ matrices`` for a triangular factor, sparing its zeros."""
-    if not _are_many(matrices, *_TO_MULTIPLY):
+    if not _are_many(matrices.shape, *_TO_MULTIPLY):
         return factor @ matrices
     factor, matrices = _stack_last(factor), _stack_last(matrices)
     out = np.empty(matrices.shape)
@@ -63,7 +64,7 @@ def inverse_factor(gram: Floats) -> Floats:
     A column that depends on earlier ones gets a row and a column of zeros, so
     ``F'F`` solves the regression without it.
     """
-    factor = None if _are_many(gram, *_TO_FACTOR) else _by_lapack(gram)
+    factor = None if _are_many(gram.shape, *_TO_FACTOR) else _by_lapack(gram)
     return packed(_by_bordering(gram) if factor is None else factor)
 
 
@@ -107,9 +108,8 @@ def _by_bordering(gram: Floats) -> Floats:
     return _stack_first(factor.reshape(size, size, *gram.shape[-3::-1]))
 
 
-def _are_many(matrices: Floats, count: int, size: int) -> bool:
-    height, width = matrices.shape[-2:]
-    return height <= size >= width and matrices.size > count * height * width
+def _are_many(shape: tuple[int, ...], count: int, size: int) -> bool:
+    return math.prod(shape[:-2]) > count and max(shape[-2:]) <= size
 
 
 def _stack_last(matrices: Floats) -> Floats:

@@ -122,20 +122,25 @@ class Panel:
         """Lay aligned records on a range of steps, NaN if absent: (B, columns, T)."""
         if records is None:
             return np.empty((len(series), 0, len(steps)))
-        out = np.full((len(series), len(records.columns), len(steps)), np.nan)
-        owner, rows, step = self._place(records, series)
-        inside = (step >= steps.start) & (step < steps.stop)
-        out[owner[inside], :, step[inside] - steps.start] = records.values[rows[inside]]
-        return out
-
-    def _place(self, records: Records, series: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return the owner, number and step of the rows on the grids of `series`."""
-        owner, rows = records.rows(series)
-        step, keep = self.calendar.steps(
-            series[owner], records.dates, records.codes[rows]
+        out = np.full((len(records.columns), len(series) * len(steps)), np.nan)
+        owner, rows, step = self._place(records, series, steps)
+        out[:, owner * len(steps) + step - steps.start] = records.values[rows].T
+        return np.ascontiguousarray(
+            out.reshape(-1, len(series), len(steps)).swapaxes(0, 1)
         )
-        keep &= step > -self.length[series][owner]
-        return owner[keep], rows[keep], step[keep]
+
+    def _place(
+        self, records: Records, series: Ints, steps: range
+    ) -> tuple[Ints, Ints, Ints]:
+        """Return the owner, number and step of each row that falls on those steps."""
+        owner, rows = records.rows(series)
+        owners = series[owner]
+        step, keep = self.calendar.steps(owners, records.dates, records.codes[rows])
+        first = np.maximum(1 - self.length[series], steps.start)
+        keep &= (step >= first[owner]) & (step < steps.stop)
+        return (
+            (owner, rows, step) if keep.all() else (owner[keep], rows[keep], step[keep])
+        )
 
     def _check_exog_dates(self, exog: Records) -> None:
         """Refuse a value without a row of X, which is nearly always a misalignment."""
@@ -144,8 +149,8 @@ class Panel:
             series = everything[chunk]
             steps = range(1 - int(self.length[chunk].max()), 1)
             lacking = ~np.isnan(self.on_grid(self.y, series, steps)[:, 0])
-            owner, _, step = self._place(exog, series)
-            lacking[owner[step <= 0], step[step <= 0] - 1] = False
+            owner, _, step = self._place(exog, series, steps)
+            lacking[owner, step - 1] = False
             owner, place = np.nonzero(lacking)
             if len(owner):
                 raise self.names.error(

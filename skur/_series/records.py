@@ -101,7 +101,7 @@ class Records:
 
 
 def _numbers(frame: pd.DataFrame | pd.Series, dtypes: dict, role: str) -> Floats:
-    if frame.empty:
+    if not frame.size:
         raise ValueError(f"{role} is empty. Give it at least one row and one column.")
     for name, dtype in dtypes.items():
         if dtype.kind not in "biuf":

@@ -79,7 +79,7 @@ class Fit:
             self.history,
             self.plan,
             strategy.n_deterministic,
-            np.unique(request.series),
+            np.flatnonzero(np.bincount(request.series)),
             furthest,
         ):
             owner, rows = request.rows(series)

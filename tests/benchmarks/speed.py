@@ -48,14 +48,15 @@ def with_skforecast(series):
         forecaster.predict(STEPS)
 
 
-def seconds(tasks, rounds, clock=time.process_time):
+def seconds(tasks, rounds, repeats=1, clock=time.process_time):
     """Take turns, so that a slow spell of the machine hits all; return the medians."""
     times = {name: [] for name in tasks}
     for _ in range(rounds):
         for name, task in tasks.items():
             begin = clock()
-            task()
-            times[name].append(clock() - begin)
+            for _ in range(repeats):
+                task()
+            times[name].append((clock() - begin) / repeats)
     return {name: np.median(values) for name, values in times.items()}
 
 
@@ -79,14 +80,17 @@ def print_times(title, times, reference):
 def single():
     series = simulate([500])
     y = pd.Series(series[0])
+    monthly = y.set_axis(pd.period_range("1980", periods=500, freq="M"))
     tasks = {
         "skur, MIC": fit_predict(selector(), y),
         "skur, APE": fit_predict(selector("ape"), y),
         "sktime AutoREG(lags=10)": fit_predict(AutoREG(lags=10), y),
+        "skur, MIC, on months": fit_predict(selector(), monthly),
+        "sktime AutoREG(lags=10), on months": fit_predict(AutoREG(lags=10), monthly),
         "statsmodels ar_select_order": partial(with_statsmodels, series),
         "skforecast recursive, 10 lags": partial(with_skforecast, series),
     }
-    times = seconds(tasks, rounds=101)
+    times = seconds(tasks, rounds=31, repeats=10)
     print_times("One series of 500", times, times["skur, MIC"])
 
 
