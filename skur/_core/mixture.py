@@ -71,7 +71,9 @@ class Mixture:
             np.stack(arrays, axis=1)
             for arrays in zip(*((p.mean, p.sd, p.dof) for p in parts), strict=True)
         )
-        mean = weighted_sum(weights, means, axis=1)
+        # Weights sum to 1 only to rounding, which a distant level would magnify.
+        heaviest = np.take_along_axis(means, weights.argmax(1, keepdims=True), axis=1)
+        mean = heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)
         scale = self.families[0].sample.units.scale  # so that squares do not overflow
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
         sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
