@@ -126,7 +126,8 @@ class Month(Day):
     def write(self, ticks: Ints, phases: Ints) -> pd.Index:
         """Undo `read`. In a month too short for the day, take its last."""
         months = ticks.astype("M8[M]")
-        days = np.minimum(self.anchor(months) + phases // _DAY, _last_day(months))
+        late = (phases // _DAY).astype("m8[D]")
+        days = np.minimum(self.anchor(months) + late, _last_day(months))
         return super().write(days.view(np.int64), phases % _DAY)
 
     @property
@@ -162,7 +163,7 @@ def _first_day(months: Days) -> Days:
 
 
 def _last_day(months: Days) -> Days:
-    return _first_day(months + 1) - 1
+    return _first_day(months + np.timedelta64(1, "M")) - np.timedelta64(1, "D")
 
 
 def _first_weekday(months: Days) -> Days:
