@@ -102,7 +102,7 @@ class AdjustedForecaster(BaseForecaster):
     def _update_y_X(self, *args: Any, **kwargs: Any) -> None:
         # With `remember_data`, sktime pools a copy that skur never reads. Rows that it
         # cannot pool go on to `_update`, which takes them or says why not.
-        with suppress(TypeError, ValueError):
+        with suppress(AttributeError, TypeError, ValueError):
             super()._update_y_X(*args, **kwargs)
 
     def _set_cutoff_from_y(self, y: Any) -> None:
