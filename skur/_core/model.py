@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import stdtrit
 
 from skur._core.arrays import Floats, Ints
 from skur._core.batch import Batch
@@ -13,11 +14,17 @@ from skur._core.candidates import Candidates
 
 @dataclass(frozen=True)
 class Forecast:
-    """Forecasts in the data's units: (B, S) each. NaN marks what cannot be had."""
+    """Forecasts in the data's units, (B, S) or flat. NaN marks what cannot be had."""
 
     mean: Floats
     sd: Floats  # NaN unless asked for
     dof: Floats  # of the Student distribution that goes with `sd`
+
+    def quantiles(self, alpha: list[float]) -> Floats:
+        """Return one column for each probability: (R,) -> (R, len(alpha))."""
+        dof, which = np.unique(self.dof, return_inverse=True)
+        standard = stdtrit(dof[:, None], alpha)[which]
+        return self.mean[:, None] + self.sd[:, None] * standard
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class Request:
     @classmethod
     def of_rows(cls, panel: Panel, records: Records) -> "Request":
         """Ask for the dates of aligned records."""
-        series = np.arange(len(panel.names)).repeat(records.counts)
+        series = records.row_series
         return cls._at_dates(panel, series, records.dates, records.codes, "y")
 
     @classmethod

@@ -86,6 +86,7 @@ def _flat(keys: pd.MultiIndex) -> pd.Index:
     return keys if keys.nlevels > 1 else keys.get_level_values(0)
 
 
-def listing(items: Sequence[object], limit: int = _MAX_LISTED) -> str:
+def listing(items: Sequence[object]) -> str:
     """Quote the first few items."""
-    return ", ".join(map(repr, items[:limit])) + (", ..." if len(items) > limit else "")
+    more = ", ..." if len(items) > _MAX_LISTED else ""
+    return ", ".join(map(repr, items[:_MAX_LISTED])) + more

@@ -45,6 +45,11 @@ class Records:
         """The number of rows of each series."""
         return self.bounds[1:] - self.bounds[:-1]
 
+    @property
+    def row_series(self) -> Ints:
+        """The series of every row: (N,)."""
+        return np.arange(len(self.names)).repeat(self.counts)
+
     def rows(self, series: Ints) -> tuple[Ints, Ints]:
         """Return each row's place in `series`, and its number, for all their rows."""
         return spans(self.bounds[series], self.bounds[series + 1])
@@ -72,8 +77,7 @@ class Records:
         dates = self.dates.append(conform(newer.dates, self.dates, role))
         codes = np.r_[self.codes, newer.codes + np.int64(len(self.dates))]
         dates, codes = _rank(dates.rename(self.dates.name), codes)
-        everything = np.arange(len(self.names))
-        series = np.r_[tuple(everything.repeat(r.counts) for r in (self, newer))]
+        series = np.r_[self.row_series, newer.row_series]
         cells, place = np.unique(series * len(dates) + codes, return_inverse=True)
         old, new = np.split(place, [len(self.codes)])
         values = np.full((len(cells), len(self.columns)), np.nan)

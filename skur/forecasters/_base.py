@@ -8,12 +8,12 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._core.arrays import Floats
-from skur._core.model import Strategy
+from skur._core.model import Forecast, Strategy
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur.forecasters import _reports, _saving
 from skur.forecasters._fit import Fit
-from skur.forecasters._prediction import Prediction, predict
+from skur.forecasters._prediction import predict
 from skur.forecasters._sktime import AdjustedForecaster, own_horizon
 from skur.forecasters._summary import Summary, summarize, summary_rows
 
@@ -229,7 +229,7 @@ class BaseAutoregression(AdjustedForecaster):
             for name, values in vars(fit.plan).items()
         }
 
-    def _forecast(self, request: Request, X: Any, spread: bool) -> Prediction:
+    def _forecast(self, request: Request, X: Any, spread: bool) -> Forecast:
         fit = self._fitted
         return predict(fit, self._strategy(), request, fit.history.read_exog(X), spread)
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skur._core.arrays import Bools, Ints
+from skur._core.arrays import Ints
 from skur._core.batch import Batch
 from skur._core.model import Model, Plan, Strategy
 from skur._series.batching import planned_batches, unplanned_batches
@@ -24,6 +25,10 @@ class Solved:
     rows: Ints  # (r,): the pairs' numbers in the request
     owner: Ints  # (r,): their places in `series`
     step_index: Ints  # (r,): their places in `steps`; in the sample, that of step 1
+
+    def by_pair(self, array: NDArray) -> NDArray:
+        """Pick each pair's entry: (B, S, ...) -> (r, ...)."""
+        return array[self.owner, self.step_index]
 
 
 @dataclass(frozen=True)
@@ -123,10 +128,3 @@ def _shortage(found: int, needed: int, span: int, length: int) -> str:
         f"{length}{gaps}. Give it more data, or ask for a lower order, fewer trend, "
         "seasonal or X columns, or (DirectAR only) fewer steps."
     )
-
-
-def refuse_unless(ok: Bools, panel: Panel, request: Request, problem: str) -> None:
-    """Raise for the requested pairs that are not `ok`; `problem` may hold {step}."""
-    if not ok.all():
-        problem = problem.format(step=request.steps[ok.argmin()])
-        raise panel.names.error(request.series[~ok], problem)

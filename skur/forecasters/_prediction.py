@@ -1,10 +1,8 @@
 """Answer a request with forecasts, and explain any that cannot be had."""
 
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from skur._core.arrays import Bools, Floats, Ints
 from skur._core.model import Forecast, Strategy
@@ -12,31 +10,15 @@ from skur._core.stability import explosive_roots
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records
-from skur.forecasters._fit import Fit, Solved, refuse_unless
+from skur.forecasters._fit import Fit, Solved
 
 _STABILIZE = "Use unit_root=True, a lower order, a log transform, or MultistepAverager."
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """A Student distribution for each requested pair: (R,)."""
-
-    mean: Floats
-    sd: Floats
-    dof: Floats
-
-    def quantiles(self, alpha: list[float]) -> Floats:
-        """Return one column for each probability."""
-        dof, which = np.unique(self.dof, return_inverse=True)
-        return (
-            self.mean[:, None] + self.sd[:, None] * stdtrit(dof[:, None], alpha)[which]
-        )
 
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused below
 def predict(
     fit: Fit, strategy: Strategy, request: Request, exog: Records | None, spread: bool
-) -> Prediction:
+) -> Forecast:
     """Forecast each pair. In the sample that is one step ahead, or NaN without lags."""
     table = np.full((3, len(request.steps)), np.nan)
     roots = np.zeros(len(fit.history.names))
@@ -56,7 +38,7 @@ def predict(
                 table, solved, inside, solved.model.fitted(solved.history), steps - 1
             )
 
-    prediction = Prediction(*table)
+    prediction = Forecast(*table)
     _check_finite(fit, strategy, request, exog, prediction.mean)
     if spread:
         _check_spread(fit.history, request, prediction)
@@ -98,7 +80,7 @@ def _check_finite(
     fit.check_reach(strategy, request)
     if exog is not None:
         _check_exog(fit.history, exog, request.series[~ok], request.steps[~ok])
-    refuse_unless(
+    _refuse_unless(
         ok,
         fit.history,
         request,
@@ -122,19 +104,26 @@ def _check_exog(panel: Panel, exog: Records, series: Ints, steps: Ints) -> None:
         )
 
 
-def _check_spread(panel: Panel, request: Request, prediction: Prediction) -> None:
+def _check_spread(panel: Panel, request: Request, prediction: Forecast) -> None:
     no_forecast = np.isnan(prediction.mean)
-    refuse_unless(
+    _refuse_unless(
         no_forecast | (prediction.dof > 0),
         panel,
         request,
         "has no degrees of freedom left for an interval at step {step}. Give it more "
         "data, or ask for a lower order or fewer trend, seasonal or X columns.",
     )
-    refuse_unless(
+    _refuse_unless(
         no_forecast | np.isfinite(prediction.sd),
         panel,
         request,
         f"has no finite variance at step {{step}}: its fit is explosive, or X has a "
         f"hole before that step. Fill X. {_STABILIZE}",
     )
+
+
+def _refuse_unless(ok: Bools, panel: Panel, request: Request, problem: str) -> None:
+    """Raise for the requested pairs that are not `ok`; `problem` may hold {step}."""
+    if not ok.all():
+        problem = problem.format(step=request.steps[ok.argmin()])
+        raise panel.names.error(request.series[~ok], problem)

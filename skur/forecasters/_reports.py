@@ -34,7 +34,7 @@ def tabulate(
 
 def selection(solved: Solved) -> pd.DataFrame:
     """Report the candidate with the largest weight."""
-    weights, scores = _by_pair(solved, solved.model.weights), scores_of(solved)
+    weights, scores = solved.by_pair(solved.model.weights), scores_of(solved)
     pair = np.arange(len(weights))
     family, method, order = heaviest(weights)
     return pd.DataFrame(
@@ -53,16 +53,16 @@ def criteria(solved: Solved) -> pd.DataFrame:
     columns = {"score": scores_of(solved)}
     if family.residual is not None and family.trace is not None:
         square = family.sample.units.scale[..., None, None] ** 2
-        columns["residual_variance"] = _by_pair(solved, family.residual * square)
-        columns["trace"] = _by_pair(solved, family.trace)
+        columns["residual_variance"] = solved.by_pair(family.residual * square)
+        columns["trace"] = solved.by_pair(family.trace)
         penalty = (family.scores - family.residual) * square
-        columns["penalty"] = _by_pair(solved, penalty)
+        columns["penalty"] = solved.by_pair(penalty)
     return _by_candidate(solved, {}, columns)
 
 
 def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
     """Report the weight of every candidate."""
-    columns = {"weight": _by_pair(solved, solved.model.weights)}
+    columns = {"weight": solved.by_pair(solved.model.weights)}
     return _by_candidate(solved, {"family": family_names}, columns)
 
 
@@ -70,7 +70,7 @@ def coefficients(solved: Solved, exog_columns: list) -> pd.DataFrame:
     """Report each step's equation."""
     equations = solved.model.equations(solved.history)
     lags, deterministic, exog = (
-        _by_pair(solved, part)
+        solved.by_pair(part)
         for part in (equations.lags, equations.deterministic, equations.exog)
     )
     leads = range(1, exog.shape[-1] + 1)
@@ -95,18 +95,13 @@ def scores_of(solved: Solved) -> Floats:
         family.scores * family.sample.units.scale[..., None, None] ** 2
         for family in solved.model.families
     ]
-    return _by_pair(solved, np.stack(scores, axis=2))
+    return solved.by_pair(np.stack(scores, axis=2))
 
 
 def heaviest(weights: Floats) -> tuple[Ints, ...]:
     """Locate the largest of each pair's (F, 2, K) weights."""
     flat = weights.reshape(len(weights), -1).argmax(axis=1)
     return np.unravel_index(flat, weights.shape[1:])
-
-
-def _by_pair(solved: Solved, array: Floats) -> Floats:
-    """(B, S, ...) -> (r, ...)."""
-    return array[solved.owner, solved.step_index]
 
 
 def _by_candidate(

@@ -115,11 +115,11 @@ def summarize(title: str, table: pd.DataFrame) -> Summary:
 
 def summary_rows(solved: Solved) -> pd.DataFrame:
     """Report each step's choice, the other method's gap, and diagnostics."""
-    model, at = solved.model, (solved.owner, solved.step_index)
-    table, weights = _reports.selection(solved), model.weights[at]
+    model = solved.model
+    table, weights = _reports.selection(solved), solved.by_pair(model.weights)
     family, method, _ = _reports.heaviest(weights)
     allowed = np.stack([admissible(f.scores, "auto") for f in model.families], axis=2)
-    rivals = np.where(allowed[at], _reports.scores_of(solved), np.inf)
+    rivals = np.where(solved.by_pair(allowed), _reports.scores_of(solved), np.inf)
     rival = rivals[np.arange(len(table)), family, 1 - method].min(axis=1)
     score = table["score"].to_numpy()
     table["other_method"] = np.where(rival == score, 1, ratio(rival, score, np.nan)) - 1
