@@ -9,6 +9,6 @@ S     steps asked for, ascending; H is the largest
 K     candidate orders, ascending
 G     the orders of one group, solved together and padded with zeros to the largest
 q     exogenous columns
-m     regressors, in the order of `regressors.py`
+m     regressors, in the order of `data/rows.py`
 ====  =====================================================================
 """

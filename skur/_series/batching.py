@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skur._core.arrays import Ints
-from skur._core.model import Plan
+from skur._core.algebra.arrays import Ints
+from skur._core.forecasts.contract import Plan
 from skur._series.panel import Panel
 
 _BUDGET = 2**20  # numbers in a batch's main arrays, of which the core holds a few sets

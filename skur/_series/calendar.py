@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import Bools, Ints
+from skur._core.algebra.arrays import Bools, Ints
 from skur._series.scales import SCALES, Scale, inferred_freq, read_rows
 
 SERIES_SHIFT = 32  # a holiday is kept as ``series << 32 | ticks before the last date``

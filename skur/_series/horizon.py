@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skur._checks import MAX_STEP
-from skur._core.arrays import Ints, spans
+from skur._core.algebra.arrays import Ints, spans
 from skur._series.panel import Panel
 from skur._series.records import Records
 from skur._series.scales import conform

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skur._core.arrays import Ints
+from skur._core.algebra.arrays import Ints
 
 _MAX_LISTED = 5
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import Floats, Ints, chunks
-from skur._core.batch import Batch
+from skur._core.algebra.arrays import Floats, Ints, chunks
+from skur._core.data.batch import Batch
 from skur._series.calendar import Calendar
 from skur._series.names import Names, listing
 from skur._series.records import Records

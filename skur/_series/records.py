@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import Floats, Ints, spans
+from skur._core.algebra.arrays import Floats, Ints, spans
 from skur._series.names import Names
 from skur._series.scales import conform
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from skur._core.arrays import Bools, Ints, chunks
+from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._series.calendar import SERIES_SHIFT, Calendar
 from skur._series.records import Records
 from skur._series.scales import OFF_SCALE, SCALES, Scale, inferred_freq, read_rows

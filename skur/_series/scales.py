@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skur._core.arrays import Ints
+from skur._core.algebra.arrays import Ints
 
 OFF_SCALE = -1  # the phase of a date that the scale does not have
 _DAY = 86_400 * 10**9  # phases are in nanoseconds

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import Bools, Floats, Ints
+from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._tables.dates import read_times
 
 _MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "<na>", "null", "none"]

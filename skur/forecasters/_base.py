@@ -7,8 +7,8 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from skur._core.arrays import Floats
-from skur._core.model import Forecast, Strategy
+from skur._core.algebra.arrays import Floats
+from skur._core.forecasts.contract import Forecast, Strategy
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur.forecasters import _reports, _saving

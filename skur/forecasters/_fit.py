@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skur._core.arrays import Ints
-from skur._core.batch import Batch
-from skur._core.model import Model, Plan, Strategy
+from skur._core.algebra.arrays import Ints
+from skur._core.data.batch import Batch
+from skur._core.forecasts.contract import Model, Plan, Strategy
 from skur._series.batching import planned_batches, unplanned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel

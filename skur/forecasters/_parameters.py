@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skur._checks import non_negative, one_of, whole_number
-from skur._core.terms import Terms
+from skur._core.data.terms import Terms
 
 _MAX_DUMMIES = 500
 

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from skur._core.arrays import Bools, Floats, Ints
-from skur._core.model import Forecast, Strategy
-from skur._core.stability import explosive_roots
+from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.forecasts.contract import Forecast, Strategy
+from skur._core.forecasts.stability import explosive_roots
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records

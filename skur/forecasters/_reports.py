@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import Floats, Ints
-from skur._core.choice import METHODS
-from skur._core.model import Strategy
+from skur._core.algebra.arrays import Floats, Ints
+from skur._core.criteria.ranking import METHODS
+from skur._core.forecasts.contract import Strategy
 from skur._series.horizon import Request
 from skur.forecasters._fit import Fit, Solved
 

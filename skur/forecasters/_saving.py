@@ -6,7 +6,7 @@ keys or their meaning needs a new `FORMAT` and a step in `upgraded`.
 
 from typing import Any
 
-from skur._core.model import Plan
+from skur._core.forecasts.contract import Plan
 from skur._series.calendar import Calendar
 from skur._series.names import Names
 from skur._series.panel import Panel

@@ -6,12 +6,12 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from skur._core.arrays import ratio
-from skur._core.choice import DIRECT, admissible
-from skur._core.diagnostics import ljung_box
-from skur._core.linalg import EXACT
-from skur._core.polynomial import largest_root
-from skur._core.stability import lags_in_use
+from skur._core.algebra.arrays import ratio
+from skur._core.algebra.linalg import EXACT
+from skur._core.algebra.polynomial import largest_root
+from skur._core.criteria.ranking import DIRECT, admissible
+from skur._core.forecasts.ljung_box import ljung_box
+from skur._core.forecasts.stability import lags_in_use
 from skur.forecasters import _reports
 from skur.forecasters._fit import Solved
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from skur._checks import MAX_ORDER, whole_number_or_none
-from skur._core.averaging import FAMILIES, Averaging
+from skur._core.strategies.averaging import FAMILIES, Averaging
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 

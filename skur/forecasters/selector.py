@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
-from skur._core.choice import METHODS
-from skur._core.selection import Selection
+from skur._core.criteria.ranking import METHODS
+from skur._core.strategies.selection import Selection
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._parameters import checked_penalty, checked_terms

@@ -10,7 +10,10 @@ import pytest
 from statsmodels.datasets import macrodata, sunspots
 
 from skur import DirectAR, MultistepSelector, PlugInAR
-from skur._core import ape, gram, lag_products, linalg, regressors
+from skur._core.algebra import linalg
+from skur._core.criteria import ape
+from skur._core.data import rows
+from skur._core.predictors import nested_orders, row_sums
 from skur.simulation import simulate_ar
 from tests.helpers import assert_close, panel, series
 from tests.literal import Literal, choice
@@ -126,9 +129,9 @@ def test_tiny_memory_budgets_change_nothing(criterion, monkeypatch):
     expected = selector.get_criteria(4)
     for module, names in (
         (ape, ["_STEP_BUDGET", "_PATH_BUDGET"]),
-        (gram, ["_TILE"]),
-        (lag_products, ["_STEP_BUDGET", "_GROUP_BUDGET"]),
-        (regressors, ["_BUDGET"]),
+        (row_sums, ["_TILE"]),
+        (nested_orders, ["_STEP_BUDGET", "_GROUP_BUDGET"]),
+        (rows, ["_BUDGET"]),
     ):
         for name in names:
             monkeypatch.setattr(module, name, 1024 if name == "_TILE" else 64)

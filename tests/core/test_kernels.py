@@ -6,17 +6,23 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima_process import arma2ma
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from skur._core import season
-from skur._core.batch import Batch
-from skur._core.diagnostics import ljung_box
-from skur._core.linalg import independent, inverse_factor, packed, product, whiten
-from skur._core.polynomial import (
+from skur._core.algebra.linalg import (
+    independent,
+    inverse_factor,
+    packed,
+    product,
+    whiten,
+)
+from skur._core.algebra.polynomial import (
     is_stationary,
     largest_root,
     ma_weights,
     with_roots_divided,
 )
-from skur._core.recursive import running_coefficients
+from skur._core.algebra.running_fits import running_coefficients
+from skur._core.data.batch import Batch
+from skur._core.forecasts.ljung_box import ljung_box
+from skur._core.strategies import season
 from tests.helpers import assert_close
 
 

@@ -1,0 +1,1 @@
+"""Arrays, matrices and polynomials, with no notion of a series."""

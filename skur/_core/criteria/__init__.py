@@ -1,0 +1,1 @@
+"""Scores for the candidate predictors, and their ranking."""

@@ -1,0 +1,1 @@
+"""Series, and the rows of a regression on them."""

@@ -1,0 +1,76 @@
+"""How much data an order and a step need."""
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Ints, chunks
+from skur._core.data.batch import Batch
+from skur._core.data.standardized import Sample
+from skur._core.data.terms import Terms
+
+_LARGEST_DEFAULT_ORDER = 40
+_BUDGET = 2**24
+
+
+def usable_rows(sample: Sample, step: Ints) -> Ints:
+    """Count the rows of order 1, 2, ..., K at each series' own step: (B,) -> (B, K)."""
+    (n_series, n_dates), n_bins = sample.depth.shape, sample.max_order + 1
+    targets = np.arange(n_dates) + step[:, None]
+    has_target = np.take_along_axis(sample.is_target, targets % n_dates, axis=1)
+    depth = (
+        np.minimum(sample.depth, sample.max_order) * has_target * (targets < n_dates)
+    )
+    bins = depth + n_bins * np.arange(n_series)[:, None]
+    exactly = np.bincount(bins.ravel(), minlength=n_series * n_bins)
+    return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+
+
+def largest_order(batch: Batch, terms: Terms, given: int | None, per_lag: int) -> Ints:
+    """Return the `given` K, or else the default for each series: (B,).
+
+    That is ``ceil(12 (n/100)^0.25)``, capped so that time stays linear in n, and
+    lowered until order K has ``per_lag * K + d`` complete rows or is 1.
+    """
+    n_observed = batch.observed.sum(axis=1)
+    if given:
+        return np.full_like(n_observed, given)
+    schwert = np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64)
+    cap = np.minimum(schwert, _LARGEST_DEFAULT_ORDER)
+    sample = Sample.of(batch, terms, range(1, cap.max() + 1))
+    needed = per_lag * np.array(sample.orders) + sample.n_other[:, None]
+    supported = (usable_rows(sample, np.ones_like(cap)) >= needed).sum(axis=1)
+    return np.clip(supported, 1, cap)
+
+
+def rows_to_fit(sample: Sample, order: int) -> Ints:
+    """Return the number of coefficients, which is the rows that a fit needs: (B,)."""
+    return sample.n_other + order - sample.terms.unit_root
+
+
+def rows_to_score(sample: Sample) -> Ints:
+    """Return the rows that scoring step 1 needs: two degrees of freedom. (B,)."""
+    return sample.n_other + sample.max_order + 2
+
+
+def scorable(sample: Sample, steps: Ints) -> Bools:
+    """Tell which steps the criteria can judge: (B, S).
+
+    Without gaps, step h > 1 needs ``n >= 2h + 3(K + d)``. Z has h - 1 fewer rows
+    than S, so beyond that the direct penalty fades just where direct fits are worst.
+    With gaps, the same number of complete rows is needed.
+    """
+    order, n_other = sample.max_order, sample.n_other[:, None]
+    out = np.zeros((len(n_other), len(steps)), dtype=bool)
+    n_possible = int(np.count_nonzero(2 * steps <= sample.level.shape[1]))
+    for chunk in chunks(n_possible, sample.level.size * 8, _BUDGET):
+        some = steps[chunk]
+        rows, overlap_rows = (
+            np.count_nonzero(sample.at_max_order(origins(some)), axis=-1)
+            for origins in (sample.path_origins, sample.overlap_origins)
+        )
+        needed = np.where(
+            some == 1,
+            rows_to_score(sample)[:, None],
+            some + 2 * order + 3 * n_other + 1,
+        )
+        out[:, chunk] = (rows >= needed) & (overlap_rows >= order + n_other)
+    return out

@@ -1,0 +1,138 @@
+"""A batch made ready for regression: standardized, with its gaps mapped."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    ahead,
+    run_lengths,
+    true_places,
+)
+from skur._core.data.batch import Batch, Units
+from skur._core.data.terms import Terms
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The arrays that regressions are built from. Missing entries hold zero.
+
+    A regression row is named by its origin j, the date of its newest lag. It can
+    serve order k if ``depth[j] >= k``; the ``*_origins`` methods check the rest.
+    """
+
+    batch: Batch
+    terms: Terms
+    orders: range
+    units: Units
+
+    @classmethod
+    def of(cls, batch: Batch, terms: Terms, orders: range) -> "Sample":
+        """Prepare a batch in its own units."""
+        return cls(batch, terms, orders, Units(batch, terms))
+
+    @property
+    def max_order(self) -> int:
+        """The largest candidate order."""
+        return self.orders[-1]
+
+    @property
+    def n_exog(self) -> int:
+        """The number of exogenous columns, idle ones included."""
+        return self.batch.exog.shape[1]
+
+    def width(self, order: int) -> int:
+        """Return m, the length of the regressor vector of an order."""
+        return self.n_exog + len(self.terms.names) + order
+
+    @cached_property
+    def n_other(self) -> Ints:
+        """The deterministic and exogenous columns that count, d: (B,)."""
+        return len(self.terms.names) + self.units.n_exog
+
+    @cached_property
+    def n_observed(self) -> Ints:
+        """The length n of each series: (B,)."""
+        return self.batch.observed.sum(axis=1)
+
+    @cached_property
+    def level(self) -> Floats:
+        """The series x: (B, T)."""
+        standard = self.units.standardize(self.batch.values)
+        return np.where(self.batch.observed, standard, 0.0)
+
+    @cached_property
+    def change(self) -> Floats:
+        """The differences ``x[j] - x[j-1]``: (B, T)."""
+        change = np.zeros_like(self.level)
+        change[:, 1:] = (self.level[:, 1:] - self.level[:, :-1]) * (
+            self.depth[:, 1:] > 1
+        )
+        return change
+
+    @cached_property
+    def deterministic(self) -> Floats:
+        """The deterministic columns at the date after each origin: (B, d, T).
+
+        At any later date they span the same space, so all steps share them.
+        """
+        return self.terms.columns(self.batch.positions + 1)
+
+    @cached_property
+    def exog(self) -> Floats:
+        """The exogenous columns: (B, q, T)."""
+        if not self.n_exog:
+            return self.batch.exog
+        return np.nan_to_num(self.units.standardize_exog(self.batch.exog))
+
+    @cached_property
+    def exog_known(self) -> Bools:
+        """Where every exogenous column that counts has a value: (B, T)."""
+        missing = np.isnan(self.batch.exog) & (self.units.exog_scale > 0)
+        return missing.sum(axis=1) == 0
+
+    @cached_property
+    def is_target(self) -> Bools:
+        """The dates that have a value and regressors: (B, T)."""
+        return self.batch.observed & self.exog_known
+
+    @cached_property
+    def depth(self) -> Ints:
+        """How many observations in a row end at each date: (B, T)."""
+        return run_lengths(self.batch.observed)
+
+    @cached_property
+    def run_starts(self) -> Ints:
+        """The first date of every unbroken run, padded with T: (B, runs)."""
+        return true_places(self.depth == 1)
+
+    def direct_origins(self, steps: Ints) -> Bools:
+        """Origins whose target date has a value and regressors: (B, S, T)."""
+        return ahead(self.is_target, steps)
+
+    def path_origins(self, steps: Ints) -> Bools:
+        """Direct origins that also have regressors on the way there: (B, S, T)."""
+        origins = self.direct_origins(steps)
+        if self.exog_known.all():
+            return origins
+        return origins & (ahead(run_lengths(self.exog_known), steps) >= steps[:, None])
+
+    def overlap_origins(self, steps: Ints) -> Bools:
+        """Origins j such that j..j+h-1 are all direct origins: (B, S, T)."""
+        lags = ahead(self.depth, steps - 1)
+        targets = ahead(self._target_runs, 2 * steps - 1)
+        return np.minimum(lags, targets) >= steps[:, None].astype(lags.dtype)
+
+    def at_max_order(self, origins: Bools) -> Bools:
+        """Keep the origins that every order can use: (B, S, T)."""
+        return origins & (self.depth >= self.max_order)[:, None]
+
+    @cached_property
+    def _target_runs(self) -> Ints:
+        if self.exog_known.all():
+            return self.depth
+        return run_lengths(self.is_target)

@@ -1,0 +1,1 @@
+"""From weighted candidates to forecasts, variances and equations."""

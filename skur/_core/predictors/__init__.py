@@ -1,0 +1,1 @@
+"""The plug-in and the direct predictor, for every order and step."""

@@ -1,0 +1,95 @@
+"""Sums of lag products for every order and step, from one pass over the data."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, chunks
+from skur._core.algebra.linalg import packed, product
+from skur._core.data.rows import Rows
+from skur._core.data.standardized import Sample
+from skur._core.predictors.row_sums import gram_matrix
+
+_GROUP_BUDGET = 2**15  # numbers in the products of the orders that are solved together
+_STEP_BUDGET = 2**22  # numbers held for the steps that are solved together
+
+
+@dataclass(frozen=True)
+class Products:
+    """The sum of ``r r'`` over the rows r that each order of a group can use."""
+
+    orders: range
+    gram: Floats  # (B, S, G, columns, columns)
+    n_rows: Ints  # (B, S, G)
+
+
+def nested_products(
+    sample: Sample, rows: Rows, sum_rows: Callable[[Rows, Bools], Floats] = gram_matrix
+) -> Iterator[Products]:
+    """Yield the products of each group of orders, from the largest orders down.
+
+    One order less means one column less, and one row more for each unbroken run of
+    observations: the one that lacked only the oldest lag.
+    """
+    common = sample.at_max_order(rows.origins)
+    gram = packed(sum_rows(rows, common)[:, :, None])
+    n_rows = common.sum(axis=-1, keepdims=True)
+    for orders in _order_groups(sample, common.shape[1]):
+        width = rows.width - sample.max_order + orders[-1]
+        short, counts = _short_rows(sample, rows, orders, width)
+        added = product(short.mT, short)
+        added[:, :, -1] += gram[:, :, 0, :width, :width]
+        _pass_down(added)
+        gram = packed(added)
+        n_rows = n_rows[..., :1] + counts[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        yield Products(orders, gram, n_rows)
+
+
+def step_chunks(sample: Sample, steps: Ints, start: int, stop: int) -> Iterator[slice]:
+    """Cut ``steps[start:stop]`` into slices whose products fit in memory."""
+    n_series, n_dates = sample.level.shape
+    n_leads = sample.n_exog * steps[:stop].max(initial=0)
+    n_columns = sample.width(sample.max_order) + n_leads
+    n_rows = n_columns + sample.run_starts.shape[1] + len(sample.orders)
+    cost = (sample.width(0) + 3) * n_dates + n_columns * n_rows
+    for part in chunks(stop - start, n_series * cost, _STEP_BUDGET):
+        yield slice(start + part.start, start + part.stop)
+
+
+def _pass_down(grams: Floats) -> None:
+    """Add each order's sum to the next lower one of its group, less the last column."""
+    by_order = list(grams.transpose(2, 0, 1, 3, 4))[::-1]
+    for dropped, (higher, lower) in enumerate(pairwise(by_order), start=1):
+        lower += higher
+        lower[..., -dropped:] = lower[..., -dropped:, :] = 0.0
+
+
+def _order_groups(sample: Sample, n_steps: int) -> list[range]:
+    """Group the orders: a small batch saves calls that way, a large one padding."""
+    size = sample.width(sample.max_order)
+    cost = len(sample.level) * n_steps * size * (size + sample.run_starts.shape[1])
+    descending = sample.orders[::-1]
+    return [
+        descending[part][::-1] for part in chunks(len(descending), cost, _GROUP_BUDGET)
+    ]
+
+
+def _short_rows(
+    sample: Sample, rows: Rows, orders: range, width: int
+) -> tuple[Floats, Ints]:
+    """Return the rows with exactly k < K lags, and their number, for each order k.
+
+    Shapes (B, S, G, runs, columns) and (B, S, G).
+    """
+    n_series, _, n_dates = rows.origins.shape
+    series, lags = np.arange(n_series)[:, None, None], np.array(orders)[:, None]
+    wanted = sample.run_starts[:, None, :] + lags - 1
+    dates = np.minimum(wanted, n_dates - 1)
+    exact = (sample.depth[series, dates] == lags) & (wanted < n_dates)
+    exact &= lags < sample.max_order
+    keep = (exact[..., None] & rows.origins[series, :, dates]).transpose(0, 3, 1, 2)
+    found = rows.at(dates, width)
+    found *= packed(keep[..., None].astype(float))
+    return found, keep.sum(axis=-1)

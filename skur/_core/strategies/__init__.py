@@ -1,0 +1,1 @@
+"""Choose one candidate, or average them all."""

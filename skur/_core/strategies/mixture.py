@@ -1,0 +1,80 @@
+"""Forecasts from several families of candidates, fitted to seasonally adjusted data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skur._core.algebra.arrays import Floats, ratio, weighted_sum
+from skur._core.criteria.candidates import Candidates
+from skur._core.data.batch import Batch
+from skur._core.forecasts.contract import Equations, Forecast
+from skur._core.forecasts.lag_family import Combination
+from skur._core.strategies.season import Season
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """F families that have a constant or no deterministic column."""
+
+    members: tuple[Combination, ...]
+    family_weights: Floats  # (B, F)
+    season: Season
+
+    @property
+    def families(self) -> tuple[Candidates, ...]:
+        """The candidates of each family."""
+        return tuple(member.candidates for member in self.members)
+
+    @property
+    def weights(self) -> Floats:
+        """Each candidate's share in the forecast: (B, S, F, 2, K)."""
+        shares = np.stack([member.shares for member in self.members], axis=2)
+        return shares * self.family_weights[:, None, :, None, None]
+
+    def forecast(self, history: Batch, future_exog: Floats, spread: bool) -> Forecast:
+        """Forecast each step."""
+        adjusted = self.season.remove(history)
+        parts = [
+            member.forecast(adjusted, future_exog, spread) for member in self.members
+        ]
+        mixed = self._mix(parts, self.family_weights[..., None])
+        return self.season.restore(mixed, history.end[:, None] + self.families[0].steps)
+
+    def fitted(self, history: Batch) -> Forecast:
+        """Forecast each date one step ahead, by the families whose lags are there."""
+        adjusted = self.season.remove(history)
+        parts = [member.fitted(adjusted) for member in self.members]
+        present = np.stack([~np.isnan(part.mean) for part in parts], axis=1)
+        weights = self.family_weights[..., None] * present
+        weights = ratio(weights, weights.sum(axis=1, keepdims=True), otherwise=np.nan)
+        return self.season.restore(self._mix(parts, weights), history.positions)
+
+    def equations(self, history: Batch) -> Equations:
+        """Write out the forecasts, with this origin's seasonal indices folded in."""
+        parts = [member.equations(history) for member in self.members]
+
+        def mixed(arrays: list[Floats]) -> Floats:
+            series_last = np.stack(arrays, axis=1).T
+            return weighted_sum(self.family_weights.T, series_last, axis=-2).T
+
+        equations = Equations(
+            mixed([part.lags for part in parts]),
+            mixed([part.deterministic.sum(axis=-1, keepdims=True) for part in parts]),
+            mixed([part.exog for part in parts]),
+            ["const"],
+        )
+        return self.season.fold_into(equations, history.end, self.families[0].steps)
+
+    def _mix(self, parts: list[Forecast], weights: Floats) -> Forecast:
+        """Pool them: ``variance = sum_f w_f (variance_f + (mean_f - mean)^2)``."""
+        means, sds, dofs = (
+            np.stack(arrays, axis=1)
+            for arrays in zip(*((p.mean, p.sd, p.dof) for p in parts), strict=True)
+        )
+        # Weights sum to 1 only to rounding, which a distant level would magnify.
+        heaviest = np.take_along_axis(means, weights.argmax(1, keepdims=True), axis=1)
+        mean = heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)
+        scale = self.families[0].sample.units.scale  # so that squares do not overflow
+        spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
+        sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
+        return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1))
