@@ -19,6 +19,7 @@ LAYERS = [
         ARRAYS | {"pandas", "sktime", "sklearn", "joblib", "matplotlib"},
     ),
 ]
+FLOORS = ["algebra", "data", "predictors", "criteria", "forecasts", "strategies"]
 HEIGHT = {name: height for height, (names, _) in enumerate(LAYERS) for name in names}
 MODULES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 
@@ -42,6 +43,15 @@ def test_imports_point_downwards(path):
             assert rest[0] == own or HEIGHT[rest[0]] < HEIGHT[own]
         else:
             assert library in LAYERS[HEIGHT[own]][1] | sys.stdlib_module_names
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.glob("_core/*/*.py")), ids=lambda p: p.stem
+)
+def test_imports_in_the_core_only_go_down_its_floors(path):
+    for library, *rest in imports(path):
+        if library == "skur" and rest[0] == "_core":
+            assert FLOORS.index(rest[1]) <= FLOORS.index(path.parent.name)
 
 
 def test_no_extra_is_needed_to_forecast():
