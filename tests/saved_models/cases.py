@@ -1,0 +1,86 @@
+"""The models that are kept in every format, and the results that they must repeat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sktime.registry import craft
+
+from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from tests.helpers import months, panel, regressors, series
+
+
+@dataclass
+class Case:
+    model: object
+    X: object = None
+
+    def results(self, model):
+        forecasts = pd.DataFrame(model.predict(X=self.X))
+        return {
+            "dates": forecasts.index.get_level_values(-1).astype(str).tolist(),
+            "forecasts": np.ravel(forecasts).tolist(),
+            "intervals": np.ravel(model.predict_interval(X=self.X)).tolist(),
+        }
+
+
+def seasonal(index, pattern=(6, 0, -3, 1), seed=0):
+    return 50 + series(index=index, seed=seed) + np.resize(pattern, len(index))
+
+
+def first_cases():
+    X = regressors(months(50))
+    trading_days = pd.bdate_range("2024-01-01", periods=41).delete(17)
+    y = seasonal(months(40))
+    shops = panel({"a": y, "b": series(seed=1, index=months(25, "2001-01"))})
+    updated = MultistepSelector(criterion="ape").fit(series(40), fh=3)
+    return {
+        "PlugInAR": Case(PlugInAR(2, "ct", sp=4).fit(y, X[:40], fh=3), X),
+        "DirectAR": Case(
+            DirectAR(unit_root=True).fit(series(index=trading_days), fh=[1, 4])
+        ),
+        "MultistepSelector": Case(updated.update(series(44)[40:], update_params=False)),
+        "MultistepAverager": Case(MultistepAverager().fit(shops, fh=3)),
+    }
+
+
+def cases_of(kind):
+    """Put one class through each kind of data."""
+    fh = [1, 2, 7]
+    y, X = seasonal(months(60)), regressors(months(70))
+    driven = y + 4 * X["price"][:60]
+    shops = panel({"a": driven, "b": driven[5:50] - 60})
+    exog = panel({"a": X, "b": X})
+    columns = pd.DataFrame({"north": y, "south": seasonal(y.index, seed=3)[4:]})
+    hours = pd.date_range("2024-01-01", periods=80, freq="h", tz="America/New_York")
+    weekdays = pd.bdate_range("2024-01-01", periods=45)
+    days = seasonal(pd.date_range("2024-01-01", periods=70), (5, 0, 0, 1, 2, 9, -9))
+    gappy = days.mask(np.isin(np.arange(70), [11, 30, 68])).drop(days.index[[40, 41]])
+    spike = pd.Series(np.r_[np.zeros(35), 50.0], months(36))
+
+    def fitted(y, X=None):
+        return kind().fit(y, X, fh=fh)
+
+    return {
+        "regressors": Case(fitted(driven, X[:60]), X),
+        "panel": Case(fitted(shops, exog), exog),
+        "columns": Case(fitted(columns[:55]).update(columns[55:], update_params=False)),
+        "zone": Case(fitted(seasonal(hours))),
+        "weekdays": Case(fitted(seasonal(weekdays, (4, 0, 0, 1, -5)))),
+        "gaps": Case(fitted(gappy)),
+        "moved": Case(
+            fitted(driven[:50], X[:50]).update(driven[50:], X[50:60], False), X
+        ),
+        "refitted": Case(fitted(y[:50]).update(y[50:])),
+        "spike": Case(fitted(spike)),
+        "array": Case(fitted(y.to_numpy())),
+        "pipeline": Case((craft("LogTransformer()") * kind()).fit(y + 100, fh=fh)),
+    }
+
+
+def further_cases():
+    return {
+        f"{kind.__name__}-{name}": case
+        for kind in (PlugInAR, DirectAR, MultistepSelector, MultistepAverager)
+        for name, case in cases_of(kind).items()
+    }
