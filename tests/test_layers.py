@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "skur"
 ARRAYS = {"numpy", "scipy"}
 LAYERS = [
-    ({"_checks", "_extras", "_core"}, ARRAYS),
+    ({"_checks", "_extras", "_warnings", "_core"}, ARRAYS),
     ({"theory", "simulation"}, ARRAYS),
     ({"_series"}, ARRAYS | {"pandas"}),
     ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
