@@ -2,6 +2,7 @@
 
 from skur import plotting, simulation, theory
 from skur._regressor import ForecastRegressor
+from skur._series.names import SeriesError
 from skur._tables.entry import forecast_table
 from skur.forecasters.averager import MultistepAverager
 from skur.forecasters.direct import DirectAR
@@ -14,6 +15,7 @@ __all__ = [
     "MultistepAverager",
     "MultistepSelector",
     "PlugInAR",
+    "SeriesError",
     "forecast_table",
     "plotting",
     "simulation",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 MAX_ORDER = 500
 MAX_STEP = 50_000
+MAX_PATH_VALUES = 250_000_000
 
 
 def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:

@@ -157,6 +157,18 @@ class Literal:
         errors = np.array([self.x[j + h] - self.direct(fit, j, k, h) for j in rows])
         return errors @ errors / (len(rows) - len(fit))
 
+    def doubted_variance(self, method, h, k):
+        """Mixed with that of the same predictor under a unit root."""
+        variance = self.variance(method, h, k)
+        if self.unit_root or h == 1:
+            return variance
+        trend = "c" if self.trend == "ct" else "n"
+        other = Literal(self.x[1:], self.K, trend, self.sp, True, self.exog)
+        excess = other.mic("direct", 1, k) / self.mic("direct", 1, k) - 1
+        w = 1 / (1 + np.exp(np.isfinite(self.x).sum() * excess / 4))
+        gap = other.forecast(method, h, k) - self.forecast(method, h, k)
+        return (1 - w) * variance + w * (other.variance(method, h, k) + gap**2)
+
     def variance(self, method, h, k):
         if method == "plugin":
             b = self.b(h, k)

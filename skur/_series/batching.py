@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._core.algebra.arrays import Ints, groups
 from skur._core.forecasts.contract import Plan
 from skur._series.panel import Panel
 
@@ -21,24 +21,21 @@ def by_length(series: Ints, cost: Ints) -> Iterator[Ints]:
         series = series[size:]
 
 
-def unplanned_batches(panel: Panel, n_deterministic: int) -> Iterator[Ints]:
+def unplanned_batches(panel: Panel, n_other: int) -> Iterator[Ints]:
     """Yield all series, in batches small enough to be planned."""
-    width = n_deterministic + len(panel.exog_columns) + 4
+    width = n_other + 4
     return by_length(np.arange(len(panel.names)), panel.length * width)
 
 
 def planned_batches(
-    panel: Panel, plan: Plan, n_deterministic: int, series: Ints, furthest: Ints
+    panel: Panel, plan: Plan, n_other: int, series: Ints, furthest: Ints
 ) -> Iterator[Ints]:
-    """Yield `series` in batches that share their largest order and seasonal period."""
+    """Yield `series` in batches that share their largest order and seasonal periods."""
     if len(series) > 1:
         # Once glibc has freed a block this large, it stops handing each batch's memory
         # back to the system, and the next batch need not fault it in again.
         np.empty(_REUSED_BYTES, dtype=np.uint8)
-    n_exog = len(panel.exog_columns)
-    width = plan.max_order + n_deterministic + n_exog
+    width = plan.max_order + n_other
     cost = width * (panel.length + plan.max_order * (width + furthest))
-    cost += (n_exog * furthest) ** 2
-    kinds = plan.sp[series] * (plan.max_order.max() + 1) + plan.max_order[series]
-    for kind in np.unique(kinds):
-        yield from by_length(series[kinds == kind], cost)
+    for places in groups(plan.max_order[series], *plan.periods[series].T):
+        yield from by_length(series[places], cost)

@@ -6,32 +6,42 @@ import numpy as np
 import pandas as pd
 
 from skur._checks import MAX_STEP
-from skur._core.algebra.arrays import Ints, spans
+from skur._core.algebra.arrays import Bools, Ints, spans
+from skur._series.clock import conform
 from skur._series.panel import Panel
 from skur._series.records import Records
-from skur._series.scales import conform
 
 
 @dataclass(frozen=True)
 class Request:
-    """R pairs of a series and a step, sorted. Steps up to 0 are in the sample."""
+    """R pairs of a series and a step, sorted. Steps up to 0 are in the sample.
+
+    A closed date has the step of the open one before it.
+    """
 
     series: Ints
-    steps: Ints
+    steps: Ints  # as the model counts them
+    shown: Ints  # as the user does; 1 for a closed date just after the last
+    dates: pd.Index | None = None  # None if `shown` tells them
 
     @classmethod
     def of(cls, panel: Panel, times: pd.Index, is_relative: bool) -> "Request":
         """Ask every series for the same steps, durations or dates."""
-        n_series, calendar = len(panel.names), panel.calendar
+        n_series = len(panel.names)
         everything = np.arange(n_series)
         series = everything.repeat(len(times))
         codes = np.tile(np.arange(len(times)), n_series)
         if is_relative and times.dtype.kind in "iu":
             steps = times.to_numpy(dtype=np.int64)
             check_step(max(steps[-1], -steps[0] - panel.length.max()))
-            return cls(series, steps[codes])
-        if is_relative:
-            ends = calendar.dates(everything, np.zeros_like(everything))
+            if panel.shown is panel.calendar:
+                return cls(series, steps[codes], steps[codes])
+            times, codes = (
+                panel.shown.dates(series, steps[codes]),
+                np.arange(len(codes)),
+            )
+        elif is_relative:
+            ends = panel.shown.dates(everything, np.zeros_like(everything))
             first, *later = (ends + duration for duration in times)
             times, codes = first.append(later), codes * n_series + series
         return cls._at_dates(panel, series, times, codes, "fh")
@@ -47,22 +57,36 @@ class Request:
         cls, panel: Panel, series: Ints, dates: pd.Index, codes: Ints, role: str
     ) -> "Request":
         dates = conform(dates, panel.y.dates, role)
-        steps, on_grid = panel.calendar.steps(series, dates, codes)
-        if not on_grid.all():
-            row = on_grid.argmin()
-            following = ", ".join(str(panel.date(series[row], step)) for step in (1, 2))
+        shown, is_open, closed = panel.shown.steps(series, dates, codes)
+        if (stray := ~(is_open | closed)).any():
+            row = stray.argmax()
+            following = panel.shown.dates(series[[row, row]], np.array([1, 2]))
             raise panel.names.error(
-                series[~on_grid],
-                f"has no date {dates[codes[row]]}: it continues {following}, and so "
-                f"on. Give {role} dates of that calendar, or ask for steps by number.",
+                series[stray],
+                f"has no date {dates[codes[row]]}: it continues {following[0]}, "
+                f"{following[1]}, and so on. Give {role} dates of that calendar, or "
+                "ask for steps by number.",
             )
-        check_step(steps.max())
-        return cls(series, steps)
+        check_step(shown.max())
+        steps = shown
+        if panel.shown is not panel.calendar:
+            steps = panel.calendar.steps(series, dates, codes)[0]
+        if not closed.any():
+            return cls(series, steps, shown)
+        labels = dates.take(codes).rename(panel.y.dates.name)
+        return cls(series, steps, shown + (closed & (shown == 0)), labels)
 
     def ahead(self) -> "Request":
         """Replace steps in the sample by step 1, whose model gives their values."""
-        cells = np.unique(self.series * (MAX_STEP + 1) + np.maximum(self.steps, 1))
-        return Request(*np.divmod(cells, MAX_STEP + 1))
+        shown = np.maximum(self.shown, 1)
+        _, first = np.unique(self.series * (MAX_STEP + 1) + shown, return_index=True)
+        return Request(
+            self.series[first], np.maximum(self.steps[first], 1), shown[first]
+        )
+
+    def where(self, wanted: Bools) -> "Request":
+        """Keep some of the pairs."""
+        return Request(self.series[wanted], self.steps[wanted], self.shown[wanted])
 
     def rows(self, series: Ints) -> tuple[Ints, Ints]:
         """Return each pair's place in `series`, and its number, for all their pairs."""
@@ -73,6 +97,17 @@ class Request:
         furthest = np.ones(n_series, dtype=np.int64)
         np.maximum.at(furthest, self.series, self.steps)
         return furthest
+
+    def index(self, panel: Panel) -> pd.Index:
+        """Label the pairs by key and date. Several columns of y share the labels."""
+        rows = slice(len(self.series) // len(panel.names.variables))
+        series, shown = self.series[rows], self.shown[rows]
+        if self.dates is not None:
+            return panel.names.index(series, self.dates[rows])
+        dates = panel.shown.dates(series, shown)
+        if panel.names.keys is None and (np.diff(shown) == 1).all():
+            dates = panel.shown.with_freq(dates, 0)
+        return panel.names.index(series, dates)
 
 
 def check_step(step: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,31 @@ _MAX_LISTED = 5
 
 
 class SeriesError(ValueError):
-    """A fault in some series of a panel. `keys` holds all found to have it."""
+    """A fault in some series: too short, irregular dates, a hole in X, and so on.
+
+    Parameters
+    ----------
+    message : str
+        It names the first series at fault, the cause and the remedy.
+    keys : sequence
+        See below.
+
+    Attributes
+    ----------
+    keys : list
+        The ids of all series that were found to have the fault; empty for a lone one.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skur import PlugInAR, SeriesError
+    >>> shops = {"a": pd.Series([3.0, 5, 4, 6]), "b": pd.Series([1.0])}
+    >>> try:
+    ...     PlugInAR(1).fit(pd.concat(shops).to_frame("sales"))
+    ... except SeriesError as error:
+    ...     print(error.keys)
+    ['b']
+    """
 
     def __init__(self, message: str, keys: Sequence[Hashable] = ()) -> None:
         super().__init__(message)
@@ -23,27 +48,51 @@ class SeriesError(ValueError):
 
 @dataclass(frozen=True)
 class Names:
-    """The keys of a panel's series, or the name of a lone series."""
+    """The keys of a panel, and the columns of y. Series run column by column."""
 
     keys: pd.MultiIndex | None
-    variable: Hashable = None
+    variables: tuple[Hashable, ...] = (None,)
 
     def __len__(self) -> int:
+        return self.n_keys * len(self.variables)
+
+    @property
+    def n_keys(self) -> int:
+        """The number of series in each column."""
         return 1 if self.keys is None else len(self.keys)
+
+    @cached_property
+    def by_series(self) -> "Names":
+        """The same series with one key each: several columns become a leading level."""
+        if len(self.variables) == 1:
+            return self
+        variable, key = np.divmod(np.arange(len(self)), self.n_keys)
+        arrays = [
+            pd.Index(self.variables, name="variable", tupleize_cols=False)[variable]
+        ]
+        if self.keys is not None:
+            arrays += map(self.keys[key].get_level_values, range(self.keys.nlevels))
+        return Names(pd.MultiIndex.from_arrays(arrays))
 
     def describe(self, series: Ints, problem: str) -> str:
         """Put the first of `series` in front of its `problem`, and mention the rest."""
-        if self.keys is None:
-            named = isinstance(self.variable, str)
-            return f"Series {self.variable!r} {problem}" if named else f"y {problem}"
-        first, *others = self._keys_of(series)
+        if self.by_series.keys is None:
+            (name,) = self.variables
+            return (
+                f"Series {name!r} {problem}"
+                if isinstance(name, str)
+                else f"y {problem}"
+            )
+        first, *others = self.by_series._keys_of(series)
         also = f" Likewise {len(others)} more: {listing(others)}." if others else ""
         return f"Series {first!r} {problem}{also}"
 
     def error(self, series: Ints, problem: str) -> SeriesError:
         """Return the error for series that share a fault; `problem` is the first's."""
         series = pd.unique(np.asarray(series))
-        return SeriesError(self.describe(series, problem), self._keys_of(series))
+        return SeriesError(
+            self.describe(series, problem), self.by_series._keys_of(series)
+        )
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
         """Put each row's series in front of `inner`, if this is a panel."""
@@ -60,12 +109,12 @@ class Names:
 
     def label(self, values: NDArray, name: str) -> Any:
         """Return one value for each series: a Series by key, or a lone number."""
-        if self.keys is None:
+        if (keys := self.by_series.keys) is None:
             return values.item()
-        return pd.Series(values, index=_flat(self.keys), name=name, copy=True)
+        return pd.Series(values, index=_flat(keys), name=name, copy=True)
 
     def find(self, other: "Names", role: str) -> Ints:
-        """Return the number here of each of `other`'s series, or -1."""
+        """Return the place here of each of `other`'s keys, or -1."""
         depth, other_depth = (
             0 if names.keys is None else names.keys.nlevels for names in (self, other)
         )

@@ -1,20 +1,21 @@
 """Validated series with their regressors and calendars, ready to cut into batches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints, chunks
-from skur._core.data.batch import Batch
+from skur._core.algebra.arrays import Floats, Ints
+from skur._core.data.batch import Batch, Future
 from skur._series.calendar import Calendar
+from skur._series.clock import conform
+from skur._series.dummies import Encoding
 from skur._series.names import Names, listing
 from skur._series.records import Records
-from skur._series.regularity import infer_calendar
-from skur._series.scales import conform
+from skur._series.regularity import Hints, infer_calendar, moved, without_empty_slots
+from skur._series.seasons import phases
 
-_ROWS_AT_A_TIME = 2**19
 # A grid longer than both of these is nearly all gaps, and could exhaust the memory.
 _MAX_DATES_PER_ROW = 100
 _ALWAYS_ALLOWED_DATES = 100_000
@@ -25,34 +26,71 @@ class Panel:
     """One series or many, each on its own regular grid."""
 
     y: Records
-    exog: Records | None  # aligned with y
-    calendar: Calendar
-    length: Ints  # grid dates from each series' first value to its last row
+    exog: Records | None  # aligned with y's keys; several columns of y share it
+    encoding: Encoding
+    calendar: Calendar  # the open slots, which the model sees as consecutive
+    shown: Calendar  # what the user's steps count: closed slots too, if they are rows
+    length: Ints  # steps of `calendar` from each series' first value to its last row
 
     @classmethod
-    def of(cls, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
-        """Read a one-column frame and its regressors."""
-        records = Records.of(y, "y")
-        has_exog = X is not None and X.shape[1] > 0
-        exog = Records.of(X, "X").aligned(records.names, "X") if has_exog else None
+    def of(cls, y: pd.DataFrame, X: pd.DataFrame | None, hints: Hints) -> "Panel":
+        """Read series and their regressors."""
+        records, exog, encoding = Records.of_y(y), None, Encoding({})
+        if X is not None and X.shape[1]:
+            encoding = Encoding.of(X)
+            exog = _exog_records(encoding.apply(X), records)
         dates = records.dates
         freq = dates.step if isinstance(dates, pd.RangeIndex) else None
-        return cls._checked(records, exog, getattr(dates, "freq", freq))
+        return cls._inferred(
+            records, exog, encoding, getattr(dates, "freq", freq), hints
+        )
 
-    def extended(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
-        """Add new rows and revise old ones, matching series by name."""
-        records = self.y.merged(self.read_y(y), "y")
-        exog, newer_exog = self.exog, self.read_exog(X)
-        if exog is not None and newer_exog is not None:
-            exog = exog.merged(newer_exog, "X")
-        return self._checked(records, exog, self.calendar.freq)
+    def extended(
+        self, y: pd.DataFrame, X: pd.DataFrame | None, hints: Hints
+    ) -> "Panel":
+        """Add new rows and revise old ones, and read the calendars anew."""
+        return self._inferred(
+            *self._merged(y, X), self.encoding, self.shown.freq, hints
+        )
+
+    def continued(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
+        """Add new rows and revise old ones, on the same grids."""
+        return self.with_rows(*self._merged(y, X))
+
+    def with_rows(self, y: Records, exog: Records | None) -> "Panel":
+        """Lay other rows on the same grids, from the same first dates."""
+        shown, misfits = moved(self.shown, y)
+        calendar = shown
+        if self.calendar is not self.shown and not len(misfits):
+            calendar, misfits = moved(self.calendar, y)
+        if not len(misfits):
+            panel = Panel(
+                y, exog, self.encoding, calendar, shown, grid_lengths(y, calendar)
+            )
+            misfits = np.flatnonzero(panel._first_ticks != self._first_ticks)
+        if len(misfits):
+            raise y.names.error(
+                misfits,
+                "would change its first date or its calendar, so its coefficients "
+                "cannot be kept. Correct the dates, or update with update_params=True.",
+            )
+        return panel
 
     @classmethod
-    def _checked(cls, y: Records, exog: Records | None, freq: Any) -> "Panel":
-        calendar = infer_calendar(y, freq)
-        panel = cls(y, exog, calendar, _lengths(y, calendar))
+    def _inferred(
+        cls,
+        y: Records,
+        exog: Records | None,
+        encoding: Encoding,
+        freq: Any,
+        hints: Hints,
+    ) -> "Panel":
+        shown = infer_calendar(y, freq, hints)
+        length, calendar = grid_lengths(y, shown), without_empty_slots(shown, y)
+        if calendar is not shown:
+            length = grid_lengths(y, calendar)
+        panel = cls(y, exog, encoding, calendar, shown, length)
         if exog is not None:
-            conform(exog.dates, y.dates, "X")
             panel._check_exog_dates(exog)
         return panel
 
@@ -63,104 +101,130 @@ class Panel:
 
     @property
     def exog_columns(self) -> list:
-        """The names of the regressors."""
+        """The names of the regressors, with text turned into dummies."""
         return [] if self.exog is None else self.exog.columns
 
     def date(self, series: int, step: int) -> Any:
-        """Return one date of one series."""
+        """Return the date of one series at one step of the model."""
         return self.calendar.dates(np.array([series]), np.array([step]))[0]
-
-    def index(self, series: Ints, steps: Ints) -> pd.Index:
-        """Label pairs of a series and a step with the series' key and the date."""
-        dates = self.calendar.dates(series, steps)
-        if self.names.keys is None and (np.diff(steps) == 1).all():
-            dates = self.calendar.with_freq(dates, 0)
-        return self.names.index(series, dates)
 
     def cutoff(self) -> pd.Index:
         """Return the latest date of all series, as sktime keeps it."""
         latest = self.y.codes[self.y.bounds[1:] - 1]
         series = int(latest.argmax())
-        return self.calendar.with_freq(self.y.dates[latest[[series]]], series)
+        return self.shown.with_freq(self.y.dates[latest[[series]]], series)
 
     def read_y(self, y: pd.DataFrame) -> Records:
-        """Read further values, matching series by name."""
+        """Read further values, matching series and columns by name."""
+        variables, given = list(self.names.variables), list(pd.DataFrame(y).columns)
+        if max(len(variables), len(given)) > 1:
+            if set(given) != set(variables):
+                raise ValueError(
+                    f"y has the columns {listing(given)}, but fit was given "
+                    f"{listing(variables)}. Give the same columns, with NaN where one "
+                    "has no new value, or call fit again."
+                )
+            y = y[variables]
         records = Records.of(y, "y")
         unknown = np.flatnonzero(self.names.find(records.names, "y") < 0)
         if len(unknown):
             problem = "was not seen in fit. Call fit again to add a series."
             raise records.names.error(unknown, problem)
-        return records.aligned(self.names, "y")
+        return records.aligned(Names(self.names.keys), "y").stacked(self.names)
 
-    def read_exog(self, X: pd.DataFrame | None) -> Records | None:
+    def read_exog(
+        self, X: pd.DataFrame | None, unneeded: tuple[int, ...] = ()
+    ) -> Records | None:
         """Read further regressors, matching columns and series by name."""
         if X is None or not X.shape[1]:
             return None
-        if self.exog is None:
+        if not self.encoding.levels:
             raise ValueError(
                 f"X has columns {listing(list(X.columns))}, but fit was given no X. "
                 "Pass X to fit as well, or leave it out here."
             )
-        absent = [name for name in self.exog.columns if name not in X.columns]
-        if absent:
-            raise ValueError(
-                f"X lacks column {listing(absent)}; it has {listing(list(X.columns))}. "
-                "Give it every column that fit was given, under the same names."
-            )
-        records = Records.of(X[self.exog.columns], "X").aligned(self.names, "X")
-        conform(records.dates, self.y.dates, "X")
-        return records
+        return _exog_records(self.encoding.apply(X, unneeded), self.y)
 
-    def batch(self, series: Ints) -> Batch:
+    def batch(self, series: Ints, periods: tuple[int, ...]) -> Batch:
         """Lay the given series out on their grids."""
         length = self.length[series]
         steps = range(1 - int(length.max()), 1)
         values = self.on_grid(self.y, series, steps)[:, 0]
-        return Batch(values, self.on_grid(self.exog, series, steps), length)
+        exog = self.on_grid(self.exog, series, steps)
+        return Batch(
+            values, exog, length, periods, self._phases(series, steps, periods)
+        )
+
+    def future(
+        self, series: Ints, periods: tuple[int, ...], horizon: int, exog: Records | None
+    ) -> Future:
+        """Lay out what is known of the steps ahead."""
+        steps = range(1, horizon + 1)
+        known = np.full((len(series), len(self.exog_columns), horizon), np.nan)
+        if exog is not None:
+            known = self.on_grid(exog, series, steps)
+        return Future(known, self._phases(series, steps, periods))
 
     def on_grid(self, records: Records | None, series: Ints, steps: range) -> Floats:
         """Lay aligned records on a range of steps, NaN if absent: (B, columns, T)."""
         if records is None:
             return np.empty((len(series), 0, len(steps)))
         out = np.full((len(records.columns), len(series) * len(steps)), np.nan)
-        owner, rows, step = self._place(records, series, steps)
+        owner, rows = records.rows(series % len(records.names))
+        step, keep, _ = self.calendar.steps(
+            series[owner], records.dates, records.codes[rows]
+        )
+        first = np.maximum(1 - self.length[series], steps.start)
+        keep &= (step >= first[owner]) & (step < steps.stop)
+        if not keep.all():
+            owner, rows, step = owner[keep], rows[keep], step[keep]
         out[:, owner * len(steps) + step - steps.start] = records.values[rows].T
         return np.ascontiguousarray(
             out.reshape(-1, len(series), len(steps)).swapaxes(0, 1)
         )
 
-    def _place(
-        self, records: Records, series: Ints, steps: range
-    ) -> tuple[Ints, Ints, Ints]:
-        """Return the owner, number and step of each row that falls on those steps."""
-        owner, rows = records.rows(series)
-        owners = series[owner]
-        step, keep = self.calendar.steps(owners, records.dates, records.codes[rows])
-        first = np.maximum(1 - self.length[series], steps.start)
-        keep &= (step >= first[owner]) & (step < steps.stop)
-        return (
-            (owner, rows, step) if keep.all() else (owner[keep], rows[keep], step[keep])
-        )
+    @property
+    def _first_ticks(self) -> Ints:
+        return self.calendar.ticks(np.arange(len(self.length)), 1 - self.length)
+
+    def _phases(self, series: Ints, steps: range, periods: tuple[int, ...]) -> Ints:
+        return phases(self.calendar, series, 1 - self.length[series], steps, periods)
+
+    def _merged(
+        self, y: pd.DataFrame, X: pd.DataFrame | None
+    ) -> tuple[Records, Records | None]:
+        new_y, exog, new_exog = self.read_y(y), self.exog, self.read_exog(X)
+        records = self.y.merged(new_y, "y")
+        if exog is not None and new_exog is not None:
+            exog = exog.merged(new_exog, "X")
+        elif exog is not None and not new_y.dates.isin(exog.dates).any():
+            raise ValueError(
+                f"y has a value at {new_y.dates[new_y.codes[0]]}, but X lacks that "
+                "date. fit was given X, so give it to update too, with NaN if unknown."
+            )
+        return records, exog
 
     def _check_exog_dates(self, exog: Records) -> None:
-        """Refuse a value without a row of X, which is nearly always a misalignment."""
-        everything = np.arange(len(self.names))
-        for chunk in chunks(len(everything), self.length.max(), _ROWS_AT_A_TIME):
-            series = everything[chunk]
-            steps = range(1 - int(self.length[chunk].max()), 1)
-            lacking = ~np.isnan(self.on_grid(self.y, series, steps)[:, 0])
-            owner, _, step = self._place(exog, series, steps)
-            lacking[owner, step - 1] = False
-            owner, place = np.nonzero(lacking)
-            if len(owner):
-                raise self.names.error(
-                    series[owner],
-                    f"has a value at {self.date(series[owner[0]], steps[place[0]])}, "
-                    "but X lacks that date. Add the row to X, with NaN if unknown.",
-                )
+        """Refuse a series without any row of X, nearly always a misalignment."""
+        series = exog.row_series
+        step, is_open, _ = self.calendar.steps(series, exog.dates, exog.codes)
+        met = series[is_open & (step <= 0) & (step > -self.length[series])]
+        if len(lacking := np.flatnonzero(np.bincount(met, None, len(exog.names)) == 0)):
+            raise self.names.error(
+                lacking,
+                f"ends at {self.date(lacking[0], 0)}, but X lacks every one of its "
+                "dates. Index X by the same series and dates as y.",
+            )
 
 
-def _lengths(y: Records, calendar: Calendar) -> Ints:
+def _exog_records(X: pd.DataFrame, y: Records) -> Records | None:
+    if not X.shape[1]:
+        return None
+    records = Records.of(X, "X").aligned(Names(y.names.keys), "X")
+    return replace(records, dates=conform(records.dates, y.dates, "X"))
+
+
+def grid_lengths(y: Records, calendar: Calendar) -> Ints:
     """Count the grid dates from each series' first value on."""
     first, observed = y.bounds[:-1].copy(), ~np.isnan(y.values[:, 0])
     empty = np.flatnonzero(~np.logical_or.reduceat(observed, first))

@@ -1,13 +1,14 @@
 """A frame's rows as arrays, grouped by series and sorted by date."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints, spans
+from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._series.clock import conform
 from skur._series.names import Names
-from skur._series.scales import conform
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,9 @@ class Records:
     @classmethod
     def of(cls, frame: pd.DataFrame | pd.Series, role: str) -> "Records":
         """Copy and check the rows of y or X, as `role` says."""
-        dtypes = {frame.name: frame.dtype} if frame.ndim == 1 else dict(frame.dtypes)
-        index, columns = frame.index, list(dtypes)
-        values = _numbers(frame, dtypes, role)
+        index = frame.index
+        columns = [frame.name] if frame.ndim == 1 else frame.columns.tolist()
+        values = _numbers(frame, columns, role)
         _check_labels(index, role)
         if isinstance(index, pd.MultiIndex):
             keys, bounds, order = _group(index)
@@ -35,12 +36,44 @@ class Records:
         else:
             keys, bounds = None, np.array([0, len(index)])
             dates, codes = index, np.arange(len(index))
-        names = Names(keys, columns[0] if role == "y" else None)
+        names = Names(
+            keys, (columns[0] if role == "y" and len(columns) == 1 else None,)
+        )
         records = cls(names, bounds, *_rank(dates, codes), columns, values)
         records._check_rows(role)
         return records
 
-    @property
+    @classmethod
+    def of_y(cls, frame: pd.DataFrame | pd.Series) -> "Records":
+        """Read y, with a series for each key and column."""
+        records = cls.of(frame, "y")
+        if len(set(records.columns)) < len(records.columns):
+            raise ValueError("y has several columns of the same name. Rename them.")
+        return records.stacked(Names(records.names.keys, tuple(records.columns)))
+
+    def stacked(self, names: Names) -> "Records":
+        """Put the columns one below another, as the series of `names`."""
+        n_rows, n_columns = self.values.shape
+        if n_columns == 1:
+            return replace(self, names=names)
+        bounds = np.r_[0, (self.bounds[1:] + n_rows * np.c_[:n_columns]).ravel()]
+        codes, values = np.tile(self.codes, n_columns), self.values.T.reshape(-1, 1)
+        return Records(names, bounds, self.dates, codes, [None], values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Undo `of` and `stacked`."""
+        variables = self.names.variables
+        rows = slice(len(self.codes) // len(variables))
+        index = self.names.index(
+            self.row_series[rows], self.dates.take(self.codes[rows])
+        )
+        if len(variables) == 1:
+            return pd.DataFrame(self.values, index, self.columns)
+        return pd.DataFrame(
+            self.values.reshape(len(variables), -1).T, index, list(variables)
+        )
+
+    @cached_property
     def counts(self) -> Ints:
         """The number of rows of each series."""
         return self.bounds[1:] - self.bounds[:-1]
@@ -53,6 +86,22 @@ class Records:
     def rows(self, series: Ints) -> tuple[Ints, Ints]:
         """Return each row's place in `series`, and its number, for all their rows."""
         return spans(self.bounds[series], self.bounds[series + 1])
+
+    def end_codes(self, series: Ints) -> tuple[Ints, Ints]:
+        """Return the places in `dates` of each series' first and last rows."""
+        return self.codes[self.bounds[series]], self.codes[self.bounds[series + 1] - 1]
+
+    def dates_of(self, series: int) -> pd.Index:
+        """Return the dates of one series."""
+        return self.dates[self.codes[self.bounds[series] : self.bounds[series + 1]]]
+
+    def where(self, rows: Bools | Ints) -> "Records":
+        """Keep some rows, given by flags or by ascending numbers."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        bounds = np.searchsorted(rows, self.bounds)
+        return replace(
+            self, bounds=bounds, codes=self.codes[rows], values=self.values[rows]
+        )
 
     def series_of(self, rows: Ints) -> Ints:
         """Return the series that each row belongs to."""
@@ -104,18 +153,24 @@ class Records:
                 raise self.names.error(self.series_of(rows), problem)
 
 
-def _numbers(frame: pd.DataFrame | pd.Series, dtypes: dict, role: str) -> Floats:
+def _numbers(frame: pd.DataFrame | pd.Series, columns: list, role: str) -> Floats:
     if not frame.size:
         raise ValueError(f"{role} is empty. Give it at least one row and one column.")
-    for name, dtype in dtypes.items():
+    dtypes = [frame.dtype] if frame.ndim == 1 else frame.dtypes
+    for name, dtype in zip(columns, dtypes, strict=True):
         if dtype.kind not in "biuf":
             raise TypeError(
-                f"{role} must hold real numbers, not text or categorical values, but "
-                f"{name!r} has dtype {dtype}. Convert it with pd.to_numeric, or make "
-                "dummies of a regressor with pd.get_dummies."
+                f"{role} must hold real numbers, not text, dates or categories, "
+                f"but {name!r} has dtype {dtype}. Convert numbers with pd.to_numeric. "
+                f"Dates belong in the index: pass {role}.set_index({name!r})."
             )
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    return values.reshape(len(frame), len(dtypes))
+    return values.reshape(len(frame), len(columns))
+
+
+def check_index(index: pd.Index, role: str) -> None:
+    """Refuse labels that are missing, repeated or out of order."""
+    Records.of(pd.Series(0.0, index), role)
 
 
 def _check_labels(index: pd.Index, role: str) -> None:

@@ -1,219 +1,183 @@
-"""Find the calendar that each series keeps, or the first date that breaks it."""
+"""Find the calendar that each series keeps."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas import offsets
 
-from skur._core.algebra.arrays import Bools, Ints, chunks
-from skur._series.calendar import SERIES_SHIFT, Calendar
+from skur._core.algebra.arrays import Bools, Ints
+from skur._series.calendar import Calendar
+from skur._series.clock import DAY, has_weekdays, inferred_freq, wall_clock
+from skur._series.irregularity import explain
+from skur._series.patterns import monthly_patterns, weekly_patterns
 from skur._series.records import Records
-from skur._series.scales import OFF_SCALE, SCALES, Scale, inferred_freq, read_rows
+from skur._series.rules import (
+    Rule,
+    rules_after_closed_slots,
+    rules_before_closed_slots,
+    stated_rule,
+)
+from skur._series.scales import CLOSED, Offset, Scale
+from skur._series.search import Search
 
-_ROWS_AT_A_TIME = 2**19
-_LONGEST_HOLIDAY = 10  # weekdays; a longer absence is a gap in the data
-_NO_GAP = np.iinfo(np.int64).max
-_MONTHLY_OFFSETS = {
-    "month end": (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
-    "month": (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
-    "last weekday": (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
-    "first weekday": (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
-}
-_OFFSETS = {
-    offsets.Day: ("day", 1),
-    offsets.Week: ("day", 7),
-    offsets.BusinessDay: ("weekday", 1),
-} | {
-    offset: (scale, months)
-    for scale, kinds in _MONTHLY_OFFSETS.items()
-    for offset, months in zip(kinds, (1, 3, 12), strict=True)
-}
+_DAYS_TO_SHOW_A_CALENDAR = 25
+_CALENDARS_TO_BORROW = 8
+
+# How many series keep each scale and stride, by whether they are too short or not.
+# The surveys of parts of a table add up to that of the whole.
+Survey = Counter[tuple[bool, Scale, int]]
 
 
 @dataclass(frozen=True)
-class _Rule:
-    """A calendar to try."""
+class Hints:
+    """What a table knows about the dates of the part that a forecaster is given."""
 
-    scale: str
-    stride: int | None = None  # None: the smallest distance between a series' dates
-    adjacent: float = 0.5  # the share of neighbouring rows that are one stride apart
-
-
-_STATED_OFFSET = _Rule("offset", 1, adjacent=1.0)
-_MONTHLY_RULES = [_Rule(scale) for scale in _MONTHLY_OFFSETS]
-_DAILY_RULES = [_Rule("day", adjacent=1.0), _Rule("weekday", 1), _Rule("day")]
+    freq: Any = None  # a pandas offset, or an integer: every date of it is a step
+    survey: Survey | None = None
 
 
-def infer_calendar(records: Records, freq: Any) -> Calendar:
-    """Give each series the first calendar that fits it. `freq` is tried first."""
-    if freq is None and isinstance(records.dates, pd.DatetimeIndex):
-        guess = inferred_freq(records.dates)
-        # pandas knows more calendars, but guesses ours too readily from a few dates.
-        freq = guess if _stated_rule(records.dates, guess) == _STATED_OFFSET else None
-    search = _Search(records, freq)
-    for rule in _rules(records.dates, freq):
-        search.attempt(rule)
-    # A lone date says nothing, so it follows the panel's commonest calendar.
-    if len(search.pending) and search.rules:
-        search.attempt(search.commonest_rule())
-    if len(search.pending):
-        raise records.names.error(search.pending, _fault(records, search.pending[0]))
+def infer_calendar(records: Records, freq: Any, hints: Hints) -> Calendar:
+    """Give each series the first calendar that fits its rows. `freq` is tried first."""
+    if hints.freq is not None:
+        return _imposed(records, hints.freq)
+    search = _search_alone(records, freq)
+    if len(records.names) > 1 or hints.survey:
+        short = _too_short(records)
+        if short.any():
+            _borrow(search, records, short, hints.survey or _count(search, short))
+    if len(pending := search.pending):
+        raise records.names.error(pending, explain(records, pending[0]))
     return search.calendar()
 
 
-def _rules(dates: pd.Index, freq: Any) -> list[_Rule]:
-    """List the calendars that dates of this kind may keep, the likeliest first."""
-    stated = _stated_rule(dates, freq)
-    rules = [stated] if stated else []
-    if isinstance(dates, pd.PeriodIndex):
-        weekdays = [_Rule("weekday", 1)] if dates.freqstr in ("D", "B") else []
-        return [*rules, *weekdays, _Rule("count", dates.freq.n, adjacent=0.0)]
-    if isinstance(dates, pd.DatetimeIndex):
-        rules += _MONTHLY_RULES + _DAILY_RULES
-    if stated == _STATED_OFFSET:
-        rules.insert(1, _Rule("offset", 1))
-    return [*rules, _Rule("count")]
+def survey(records: Records) -> Survey:
+    """Count the calendars of the series that have one."""
+    return _count(_search_alone(records, None), _too_short(records))
 
 
-def _stated_rule(dates: pd.Index, freq: Any) -> _Rule | None:
-    """Translate the frequency that came with the dates, for series without gaps."""
-    if isinstance(dates, pd.PeriodIndex):
-        return _Rule("count", dates.freq.n, 1.0)
-    if dates.dtype.kind not in "Mm":
-        return _Rule("count", freq or 1, 1.0)
-    if freq is None:
-        return None
-    if dates.dtype.kind == "M" and type(freq) in _OFFSETS:
-        scale, ticks = _OFFSETS[type(freq)]
-        return _Rule(scale, ticks * freq.n, 1.0)
-    if isinstance(freq, offsets.Tick | offsets.Day):
-        return _Rule("count", freq.nanos // pd.Timedelta(1, dates.unit).value, 1.0)
-    return _STATED_OFFSET
+def without_empty_slots(shown: Calendar, records: Records) -> Calendar:
+    """Close the slots that `shown` counts as steps but that never hold a value."""
+    if not has_weekdays(records.dates):
+        return shown
+    everything, known = np.arange(len(records.names)), ~np.isnan(records.values[:, 0])
+    first, _ = records.end_codes(everything)
+    span = 1 - shown.steps(everything, records.dates, first)[0]
+    gappy = np.add.reduceat(known, records.bounds[:-1]) < span
+    if not gappy.any():
+        return shown
+    for scale, stride, series in shown.kinds(everything):
+        is_fine = 0 < scale.rhythm(stride, shown.like).step <= DAY
+        gappy[series] &= is_fine and not isinstance(scale, Offset)
 
-
-class _Search:
-    """The calendars found so far, and the series that still lack one."""
-
-    def __init__(self, records: Records, freq: Any) -> None:
-        self.records, self.freq = records, freq
-        self.pending = np.arange(len(records.names))
-        self.rules: list[_Rule] = []
-        self.rule, self.phase, self.stride, self.last = np.zeros(
-            (4, len(self.pending)), dtype=np.int64
-        )
-        self.holidays = [np.empty(0, dtype=np.int64)]
-
-    def attempt(self, rule: _Rule) -> None:
-        """Settle the pending series that keep `rule`."""
-        if not len(self.pending):
-            return
-        scale = SCALES[rule.scale](self.records.dates[:1], self.freq)
-        hopeful = self.pending
-        if rule.scale != "count":
-            hopeful = hopeful[self._ends_agree(scale)]
-        for chunk in chunks(len(hopeful), self.records.counts.max(), _ROWS_AT_A_TIME):
-            self._settle(hopeful[chunk], rule, scale)
-        left = self.pending[self.stride[self.pending] == 0]
-        if len(left) < len(self.pending):
-            self.rules.append(rule)
-        self.pending = left
-
-    def commonest_rule(self) -> _Rule:
-        """Return the scale and stride of most settled series."""
-        settled = np.c_[self.rule, self.stride][self.stride > 0]
-        pairs, counts = np.unique(settled, axis=0, return_counts=True)
-        rule, stride = pairs[counts.argmax()]
-        return _Rule(self.rules[rule].scale, int(stride), adjacent=1.0)
-
-    def calendar(self) -> Calendar:
-        """Return the result."""
-        return Calendar(
-            self.records.dates[:1],
-            self.freq,
-            tuple(rule.scale for rule in self.rules),
-            self.rule,
-            self.phase,
-            self.stride,
-            self.last,
-            np.sort(np.concatenate(self.holidays)),
-        )
-
-    def _ends_agree(self, scale: Scale) -> Bools:
-        """Screen out most misfits cheaply, by their first and last dates."""
-        records = self.records
-        ends = np.r_[records.bounds[self.pending], records.bounds[self.pending + 1] - 1]
-        _, phases = read_rows(scale, records.dates, records.codes[ends])
-        first, last = np.split(phases, 2)
-        return (first == last) & (first != OFF_SCALE)
-
-    def _settle(self, series: Ints, rule: _Rule, scale: Scale) -> None:
-        owner, rows = self.records.rows(series)
-        ticks, phases = read_rows(scale, self.records.dates, self.records.codes[rows])
-        counts = self.records.bounds[series + 1] - self.records.bounds[series]
-        first = counts.cumsum() - counts
-        last = first + counts - 1
-
-        gaps = np.empty_like(ticks)
-        gaps[:-1] = ticks[1:] - ticks[:-1]
-        gaps[last] = _NO_GAP
-        stride = np.minimum.reduceat(gaps, first)
-        if rule.stride:
-            stride[:] = rule.stride
-        gaps[last] = stride
-        keeps = (stride > 0) & (stride < _NO_GAP)
-        stride = np.maximum(stride, 1)
-        on_grid = (phases == phases[first][owner]) & (gaps % stride[owner] == 0)
-        keeps &= np.logical_and.reduceat(on_grid & (gaps > 0), first)
-        n_adjacent = np.add.reduceat(gaps == stride[owner], first) - 1
-        keeps &= n_adjacent >= rule.adjacent * (counts - 1)
-        if rule.adjacent < 1:  # a rule that allows gaps would take any lone date
-            keeps &= counts > 1
-
-        kept = series[keeps]
-        self.rule[kept], self.stride[kept] = len(self.rules), stride[keeps]
-        self.phase[kept], self.last[kept] = phases[first][keeps], ticks[last][keeps]
-        for offset in range(1, _LONGEST_HOLIDAY + 1 if rule.scale == "weekday" else 0):
-            is_holiday = (gaps > offset * stride[owner]) & (
-                gaps <= _LONGEST_HOLIDAY + 1
+    search, observed = (
+        Search(len(everything), shown.like, shown.freq),
+        records.where(known),
+    )
+    for scale, series in weekly_patterns(observed, np.flatnonzero(gappy)):
+        others = series[shown.scale[series] != _place(shown.scales, scale)]
+        if len(others):
+            search.attempt(
+                Rule(scale, 1), _open_rows(records, scale, others, shown), others
             )
-            before = np.flatnonzero(is_holiday & keeps[owner])
-            whose = series[owner[before]]
-            back = (self.last[whose] - ticks[before]) // self.stride[whose] - offset
-            self.holidays.append((whose << SERIES_SHIFT) + back)
+    if len(search.pending) == len(everything):
+        return shown
+    _keep(search, shown, records, search.pending)
+    return search.calendar()
 
 
-def _fault(records: Records, series: int) -> str:
-    """Name the first date that breaks the calendar which most of the others keep."""
-    dates = records.dates[records.codes[slice(*records.bounds[series : series + 2])]]
-    if len(dates) == 1:
-        return (
-            f"has the single date {dates[0]}, so the next one is unknown. "
-            "Give the index a frequency, or use a PeriodIndex."
+def moved(calendar: Calendar, records: Records) -> tuple[Calendar, Ints]:
+    """Lay other rows on the same grids. Also return the series that do not fit them."""
+    search = Search(len(records.names), calendar.like, calendar.freq)
+    _keep(search, calendar, records, search.pending)
+    return search.calendar(), search.pending
+
+
+def _keep(search: Search, calendar: Calendar, records: Records, series: Ints) -> None:
+    for scale, stride, places in calendar.kinds(series):
+        rule = Rule(scale, stride, adjacent=0.0)
+        if len(left := search.attempt(rule, records, series[places])):
+            search.attempt(rule, _open_rows(records, scale, left, calendar), left)
+
+
+def _open_rows(
+    records: Records, scale: Scale, series: Ints, calendar: Calendar
+) -> Records:
+    """Keep the rows of `series`, less those of NaN in closed slots."""
+    _, rows = records.rows(series)
+    delays = scale.read(records.dates, calendar.like)[1][records.codes[rows]]
+    return records.where(rows[(delays != CLOSED) | ~np.isnan(records.values[rows, 0])])
+
+
+def _place(scales: tuple[Scale, ...], scale: Scale) -> int:
+    return scales.index(scale) if scale in scales else -1
+
+
+def _imposed(records: Records, freq: Any) -> Calendar:
+    search = Search(len(records.names), records.dates[:1], freq)
+    rule = stated_rule(records.dates, freq, adjacent=0.0)
+    assert rule is not None
+    if len(misfits := search.attempt(rule, records, search.pending)):
+        problem = (
+            f"has dates off the frequency {getattr(freq, 'freqstr', freq)}. "
+            "Correct them, or give another freq."
         )
-    scales = {rule.scale: SCALES[rule.scale] for rule in _rules(dates, None)}
-    strays = min(
-        (_strays(*scale(dates[:1], None).read(dates)) for scale in scales.values()),
-        key=lambda flags: flags.sum() or len(flags),
-    )
-    return (
-        f"has irregular dates, first at {dates[strays.argmax()]}. Correct that date, "
-        "or put the series on a regular grid with asfreq, reindex or resample."
-    )
+        raise records.names.error(misfits, problem)
+    return search.calendar()
 
 
-def _strays(ticks: Ints, phases: Ints) -> Bools:
-    """Flag the dates off the commonest grid, or else those after an uncommon gap."""
-    gaps = np.diff(ticks)
-    stride = _commonest(gaps)
-    if stride == 0:
-        return np.ones(len(ticks), dtype=bool)
-    strays = (phases != _commonest(phases)) | (phases == OFF_SCALE)
-    strays |= ticks % stride != _commonest(ticks % stride)
-    return strays if strays.any() else np.r_[False, gaps != stride]
+def _search_alone(records: Records, freq: Any) -> Search:
+    """Settle the series that show their own calendar."""
+    dates = records.dates
+    search = Search(len(records.names), dates[:1], freq)
+
+    def attempt(rules: list[Rule]) -> None:
+        for rule in rules:
+            series = search.pending
+            if rule.adjacent < 1:  # a rule that allows gaps would take any lone date
+                series = series[records.counts[series] > 1]
+            search.attempt(rule, records, series)
+
+    attempt(rules_before_closed_slots(dates, freq))
+    if len(search.pending) and has_weekdays(dates):
+        for scale, series in weekly_patterns(records, search.pending):
+            search.attempt(Rule(scale, 1), records, series)
+    attempt(rules_after_closed_slots(dates))
+    if len(search.pending) and isinstance(dates, pd.DatetimeIndex):
+        for scale, series in monthly_patterns(records, search.pending):
+            search.attempt(Rule(scale, 1), records, series)
+        for one in search.pending[:, None]:
+            guess = inferred_freq(records.dates_of(one.item()))
+            if rule := stated_rule(dates, guess, adjacent=1.0):
+                search.attempt(rule, records, one)
+    return search
 
 
-def _commonest(values: Ints) -> int:
-    distinct, counts = np.unique(values, return_counts=True)
-    return distinct[counts.argmax()]
+def _too_short(records: Records) -> Bools:
+    short = records.counts <= 2
+    if has_weekdays(records.dates):
+        days, _ = wall_clock(records.dates)
+        first, last = records.end_codes(np.arange(len(short)))
+        short |= days[last] - days[first] < _DAYS_TO_SHOW_A_CALENDAR
+    return short
+
+
+def _count(search: Search, short: Bools) -> Survey:
+    calendar, found = search.calendar(), Survey()
+    settled = np.flatnonzero(calendar.stride)
+    for scale, stride, places in calendar.kinds(settled):
+        n_short = int(short[settled[places]].sum())
+        found += {(False, scale, stride): n_short}
+        found += {(True, scale, stride): len(places) - n_short}
+    return found
+
+
+def _borrow(search: Search, records: Records, short: Bools, found: Survey) -> None:
+    """Give short series the commonest calendar that they fit."""
+    series = np.flatnonzero(short)
+    ranked = sorted(found, key=lambda kind: (not kind[0], -found[kind], repr(kind)))
+    for is_shown, scale, stride in ranked[:_CALENDARS_TO_BORROW]:
+        if not is_shown:
+            series = np.intersect1d(series, search.pending)
+        series = search.attempt(Rule(scale, stride), records, series)

@@ -1,46 +1,75 @@
-"""Ways to count time. A scale reads a date as a whole *tick* plus a *phase*.
+"""Ways to count time. A scale reads a date as a whole *tick* plus a *delay*.
 
 On the scale of months, noon on 15 March is a month's number plus 14.5 days. A series
-is regular on a scale if it keeps one phase and its ticks keep one stride.
+is regular on a scale if it keeps one delay and its ticks keep one stride. Every method
+takes `like`, the earliest date of the data, which lends its type, zone and unit.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from skur._core.algebra.arrays import Ints
+from skur._series.clock import (
+    A_MONDAY,
+    DAY,
+    WEEK,
+    YEAR,
+    from_wall_clock,
+    tick_length,
+    wall_clock,
+    week_and_slot,
+)
 
-OFF_SCALE = -1  # the phase of a date that the scale does not have
-_DAY = 86_400 * 10**9  # phases are in nanoseconds
-_A_MONDAY = np.datetime64("1970-01-05")
-_PERIODS_IN_CYCLE = {"M": 12, "Q": 4, "W": 52, "D": 7, "B": 5, "h": 24, "min": 1440}
+OFF_SCALE = -1  # the delay of a date that the scale does not have
+CLOSED = -2  # that of a date in a closed slot, whose tick is the open one before it
+_MAX_LISTED_SLOTS = 2**25
+_WEEKS_AT_A_TIME = 64
+_DATES_THAT_SHOW_A_RHYTHM = 400
 
-Days = NDArray[np.datetime64]
+Dates = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
-class Scale:
+class Rhythm:
+    """How long a step lasts, and when in the week steps fall."""
+
+    step: int  # 0 if unknown; months count as twelfths of a mean year
+    slots: tuple[int, ...] = ()  # times since Monday began; none if nothing is closed
+
+
+class Scale(Protocol):
+    """A way to count time."""
+
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Return the ticks and the delays."""
+
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
+        """Undo `read`."""
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """Describe steps of `stride` ticks."""
+
+
+@dataclass(frozen=True)
+class Count(Scale):
     """The plain count: of integers, of periods, or of the time that has elapsed."""
 
-    like: pd.Index  # the earliest date, which lends its type, zone and unit
-    freq: Any  # the frequency that came with the dates, if any
-
-    def read(self, dates: pd.Index) -> tuple[Ints, Ints]:
-        """Return the ticks and the phases."""
-        if self.like.dtype.kind in "Mm":
-            rounded = dates.as_unit(self.like.unit)
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Count in the index's own unit."""
+        if like.dtype.kind in "Mm" and dates.unit != like.unit:
+            rounded = dates.as_unit(like.unit)
             return rounded.asi8, np.where(rounded == dates, 0, OFF_SCALE)
-        is_period = isinstance(dates, pd.PeriodIndex)
-        ticks = dates.asi8 if is_period else dates.to_numpy(dtype=np.int64)
+        ticks = dates.to_numpy(np.int64) if like.dtype.kind in "iuf" else dates.asi8
         return ticks, np.zeros_like(ticks)
 
-    def write(self, ticks: Ints, phases: Ints) -> pd.Index:
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
-        like = self.like
         if isinstance(like, pd.PeriodIndex):
             return pd.PeriodIndex.from_ordinals(ticks, freq=like.freq)
         if like.dtype.kind not in "Mm":
@@ -49,170 +78,212 @@ class Scale:
         zone = getattr(like, "tz", None)
         return dates.tz_localize("UTC").tz_convert(zone) if zone else dates
 
-    @property
-    def cycle(self) -> int:
-        """The ticks in the usual seasonal cycle."""
-        if isinstance(self.like, pd.PeriodIndex):
-            unit = self.like.freq.rule_code.split("-")[0].rstrip("E")
-            return _PERIODS_IN_CYCLE.get(unit, 1)
-        if self.like.dtype.kind in "Mm":
-            return int(np.timedelta64(1, "D") // np.timedelta64(1, self.like.unit))
-        return 1
-
-
-class Day(Scale):
-    """Days by the wall clock, so that noon stays noon when the clocks change."""
-
-    def read(self, dates: pd.Index) -> tuple[Ints, Ints]:
-        """Return the day's number and the time of day."""
-        if isinstance(dates, pd.PeriodIndex):
-            return dates.asfreq("D").asi8, np.zeros(len(dates), dtype=np.int64)
-        wall = dates.tz_localize(None).to_numpy()
-        days = wall.astype("M8[D]")
-        return days.view(np.int64), (wall - days).astype("m8[ns]").view(np.int64)
-
-    def write(self, ticks: Ints, phases: Ints) -> pd.Index:
-        """Undo `read`."""
-        like = self.like
-        if isinstance(like, pd.PeriodIndex):
-            return pd.PeriodIndex.from_ordinals(ticks, freq="D").asfreq(like.freq)
-        days = pd.DatetimeIndex(ticks.astype("M8[D]").astype("M8[s]"))
-        times = pd.TimedeltaIndex(phases.astype("m8[ns]"))
-        wall = days.as_unit(like.unit) + times.as_unit(like.unit)
-        earlier = np.ones(len(wall), dtype=bool)
-        return wall.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
-
-    @property
-    def cycle(self) -> int:
-        """A week."""
-        return 7
-
-
-class Weekday(Day):
-    """Monday to Friday."""
-
-    def read(self, dates: pd.Index) -> tuple[Ints, Ints]:
-        """Return the weekday's number and the time of day."""
-        numbers, time = super().read(dates)
-        weeks, day = np.divmod(numbers - _A_MONDAY.astype(np.int64), 7)
-        return 5 * weeks + day, np.where(day < 5, time, OFF_SCALE)
-
-    def write(self, ticks: Ints, phases: Ints) -> pd.Index:
-        """Undo `read`."""
-        weeks, day = np.divmod(ticks, 5)
-        return super().write(_A_MONDAY.astype(np.int64) + 7 * weeks + day, phases)
-
-    @property
-    def cycle(self) -> int:
-        """A working week."""
-        return 5
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """Take the duration from the index's unit."""
+        if isinstance(like, pd.PeriodIndex) and like.freqstr == "B":
+            return WEEKDAYS.rhythm(stride, like)
+        return Rhythm(stride * tick_length(like))
 
 
 @dataclass(frozen=True)
-class Month(Day):
-    """Months, each dated by one day of its own, or up to `n_days` after that one."""
+class Days(Scale):
+    """Open days by the wall clock, so that noon stays noon when the clocks change."""
 
-    anchor: Callable[[Days], Days]
-    n_days: int = 1
+    open: tuple[int, ...] = tuple(range(7))  # Monday is 0
 
-    def read(self, dates: pd.Index) -> tuple[Ints, Ints]:
-        """Return the month's number and the time since its anchor."""
-        numbers, time = super().read(dates)
-        months = numbers.view("M8[D]").astype("M8[M]")
-        late = numbers - self.anchor(months).view(np.int64)
-        on_scale = (late >= 0) & (late < self.n_days)
-        return months.view(np.int64), np.where(on_scale, late * _DAY + time, OFF_SCALE)
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Return the open day's number and the time of day."""
+        days, times = wall_clock(dates)
+        if len(self.open) == 7:
+            return days - A_MONDAY, times
+        weeks, weekday = np.divmod(days - A_MONDAY, 7)
+        is_open = np.isin(np.arange(7), self.open)
+        ticks = len(self.open) * weeks + (is_open.cumsum() - 1)[weekday]
+        return ticks, np.where(is_open[weekday], times, CLOSED)
 
-    def write(self, ticks: Ints, phases: Ints) -> pd.Index:
-        """Undo `read`. In a month too short for the day, take its last."""
-        months = ticks.astype("M8[M]")
-        late = (phases // _DAY).astype("m8[D]")
-        days = np.minimum(self.anchor(months) + late, _last_day(months))
-        return super().write(days.view(np.int64), phases % _DAY)
-
-    @property
-    def cycle(self) -> int:
-        """A year."""
-        return 12
-
-
-class Offset(Scale):
-    """Any other pandas frequency, counted out date by date from the earliest."""
-
-    def read(self, dates: pd.Index) -> tuple[Ints, Ints]:
-        """Return each date's place in the count."""
-        grid = pd.date_range(self.like[0], dates.max(), freq=self.freq)
-        ticks = grid.get_indexer(dates)
-        return ticks, np.where(ticks < 0, OFF_SCALE, 0)
-
-    def write(self, ticks: Ints, phases: Ints) -> pd.Index:
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
-        first = min(int(ticks.min()), 0)
-        start = self.like[0] + first * self.freq
-        grid = pd.date_range(start, periods=ticks.max() - first + 1, freq=self.freq)
-        return grid[ticks - first].as_unit(self.like.unit)
+        weeks, rank = np.divmod(ticks, len(self.open))
+        days = A_MONDAY + 7 * weeks + np.array(self.open)[rank]
+        return from_wall_clock(days, delays, like)
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """List the open days."""
+        if len(self.open) == 7:
+            return Rhythm(stride * DAY)
+        slots = tuple(day * DAY for day in self.open)
+        return Rhythm(DAY, slots) if stride == 1 else Rhythm(0)
+
+
+WEEKDAYS = Days(tuple(range(5)))
+
+
+@dataclass(frozen=True)
+class OpenHours(Scale):
+    """Opening times by the wall clock. A clock change may skip or repeat one."""
+
+    slots: tuple[int, ...]  # times since Monday began, ascending
+
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Count the opening times since the week of the earliest date."""
+        weeks, slots = week_and_slot(*wall_clock(dates))
+        grid, first = self._listed(weeks - _first_week(like), like)
+        instants, _ = Count().read(dates, like)
+        place = np.searchsorted(grid.asi8, instants, side="right") - 1
+        on_a_step = (slots - self.slots[0]) % self._step == 0
+        otherwise = np.where(on_a_step, CLOSED, OFF_SCALE)
+        is_open = on_a_step & (grid.asi8[place] == instants)
+        return place - first, np.where(is_open, 0, otherwise)
+
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
+        """Undo `read`."""
+        grid, first = self._listed(ticks // len(self.slots), like)
+        return grid[ticks + first]
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """List the opening times."""
+        return Rhythm(self._step, self.slots)
 
     @property
-    def cycle(self) -> int:
-        """Unknown."""
-        return 1
+    def _step(self) -> int:
+        return math.gcd(DAY, *np.diff(self.slots).tolist())
+
+    def _listed(self, weeks: Ints, like: pd.Index) -> tuple[pd.Index, int]:
+        """List more than these weeks, and find where week 0 begins in the list."""
+        first, last = (end(initial=0) for end in (weeks.min, weeks.max))
+        if (last - first) * len(self.slots) > _MAX_LISTED_SLOTS:
+            raise OverflowError
+        start = (first - 2) // _WEEKS_AT_A_TIME * _WEEKS_AT_A_TIME
+        stop = -(-(last + 3) // _WEEKS_AT_A_TIME) * _WEEKS_AT_A_TIME
+        return _opening_times(self, like.dtype, _first_week(like), range(start, stop))
 
 
-def _first_day(months: Days) -> Days:
+def _first_week(like: pd.Index) -> int:
+    return int(week_and_slot(*wall_clock(like))[0][0])
+
+
+@lru_cache(maxsize=16)
+def _opening_times(
+    hours: OpenHours, dtype: Any, origin: int, weeks: range
+) -> tuple[pd.Index, int]:
+    like, (weekday, times) = pd.Index([], dtype=dtype), np.divmod(hours.slots, DAY)
+    monday = A_MONDAY + 7 * origin
+    days = (monday + 7 * np.c_[weeks] + weekday).ravel()
+    times = np.tile(times, len(weeks))
+    earlier, later = (
+        from_wall_clock(days, times, like, ambiguous=flags, nonexistent="NaT")
+        for flags in (np.ones(len(days), bool), np.zeros(len(days), bool))
+    )
+    grid = earlier.append(later[later != earlier]).dropna().sort_values()
+    return grid, int(np.count_nonzero(wall_clock(grid)[0] < monday))
+
+
+def _first_day(months: Dates) -> Dates:
     return months.astype("M8[D]")
 
 
-def _last_day(months: Days) -> Days:
+def _last_day(months: Dates) -> Dates:
     return _first_day(months + np.timedelta64(1, "M")) - np.timedelta64(1, "D")
 
 
-def _first_weekday(months: Days) -> Days:
-    return np.busday_offset(_first_day(months), 0, roll="forward")
-
-
-def _last_weekday(months: Days) -> Days:
-    return np.busday_offset(_last_day(months), 0, roll="backward")
-
-
-# Saved models hold these names.
-SCALES: dict[str, Callable[[pd.Index, Any], Scale]] = {
-    "count": Scale,
-    "day": Day,
-    "weekday": Weekday,
-    "month end": lambda like, freq: Month(like, freq, _last_day),
-    "month": lambda like, freq: Month(like, freq, _first_day, n_days=31),
-    "last weekday": lambda like, freq: Month(like, freq, _last_weekday),
-    "first weekday": lambda like, freq: Month(like, freq, _first_weekday),
-    "offset": Offset,
+_ANCHORS = {
+    "month end": _last_day,
+    "month": _first_day,
+    "last weekday": lambda months: np.busday_offset(_last_day(months), 0, "backward"),
+    "first weekday": lambda months: np.busday_offset(_first_day(months), 0, "forward"),
 }
 
 
-def read_rows(scale: Scale, dates: pd.Index, codes: Ints) -> tuple[Ints, Ints]:
-    """Read ``dates[codes]``, converting whichever is fewer: the dates or the rows."""
-    if len(codes) < len(dates):
-        return scale.read(dates.take(codes))
-    ticks, phases = scale.read(dates)
-    return ticks[codes], phases[codes]
+@dataclass(frozen=True)
+class Months(Scale):
+    """Months, each dated by one day of its own."""
+
+    anchor: str  # "month" allows any day, and the others the day that they name
+
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Return the month's number and the time since its anchor."""
+        days, times = wall_clock(dates)
+        months = days.view("M8[D]").astype("M8[M]")
+        late = days - _ANCHORS[self.anchor](months).view(np.int64)
+        on_scale = (late == 0) | (self.anchor == "month")
+        return months.view(np.int64), np.where(on_scale, late * DAY + times, OFF_SCALE)
+
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
+        """Undo `read`. In a month too short for the day, take its last."""
+        months = ticks.astype("M8[M]")
+        late = (delays // DAY).astype("m8[D]")
+        days = np.minimum(_ANCHORS[self.anchor](months) + late, _last_day(months))
+        return from_wall_clock(days.view(np.int64), delays % DAY, like)
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """Count twelfths of a year."""
+        return Rhythm(stride * YEAR // 12)
 
 
-def inferred_freq(dates: pd.Index) -> Any:
-    """Return the frequency that pandas sees in ascending dates, or None."""
-    return type(dates)(dates, freq="infer").freq
+@dataclass(frozen=True)
+class MonthDays(Scale):
+    """Several days of each month, such as the 1st and the 15th."""
+
+    days: tuple[int, ...]  # ascending; 31 is the last
+
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Return the day's number among them, and the time of day."""
+        days, times = wall_clock(dates)
+        months, day = month_and_day(days)
+        ticks = len(self.days) * months + np.searchsorted(self.days, day)
+        return ticks, np.where(np.isin(day, self.days), times, OFF_SCALE)
+
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
+        """Undo `read`."""
+        months, rank = np.divmod(ticks, len(self.days))
+        late = (np.array(self.days)[rank] - 1) * DAY
+        return Months("month").write(months, late + delays, like)
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """Count equal parts of a month."""
+        return Rhythm(stride * YEAR // (12 * len(self.days)))
 
 
-def conform(dates: pd.Index, like: pd.Index, role: str) -> pd.Index:
-    """Return `dates` in the zone of `like`, or refuse dates of another kind."""
-    if _kind(dates) != _kind(like):
-        raise TypeError(
-            f"{role} has {_kind(dates)}, but the y given to fit has {_kind(like)}. "
-            "Give both the same kind of time index."
-        )
-    return dates.tz_convert(like.tz) if getattr(like, "tz", None) else dates
+def month_and_day(days: Ints) -> tuple[Ints, Ints]:
+    """Return the month's number and the day of the month, where its last day is 31."""
+    dates = days.view("M8[D]")
+    months = dates.astype("M8[M]")
+    day = (dates - _first_day(months)).view(np.int64) + 1
+    return months.view(np.int64), np.where(dates == _last_day(months), 31, day)
 
 
-def _kind(dates: pd.Index) -> str:
-    if isinstance(dates, pd.PeriodIndex):
-        return f"periods of frequency {dates.freqstr}"
-    if isinstance(dates, pd.DatetimeIndex):
-        return f"dates {'with' if dates.tz else 'without'} a time zone"
-    return "durations" if isinstance(dates, pd.TimedeltaIndex) else "integer times"
+@dataclass(frozen=True)
+class Offset(Scale):
+    """Any other pandas frequency, counted out date by date from the earliest."""
+
+    freq: Any
+
+    def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
+        """Return each date's place in the count."""
+        grid = pd.date_range(like[0], dates.max(), freq=self.freq)
+        ticks = grid.get_indexer(dates)
+        return ticks, np.where(ticks < 0, OFF_SCALE, 0)
+
+    def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
+        """Undo `read`."""
+        first = min(int(ticks.min()), 0)
+        start = self.freq.rollforward(like[0]) + first * self.freq
+        grid = pd.date_range(start, periods=ticks.max() - first + 1, freq=self.freq)
+        return grid[ticks - first].as_unit(like.unit)
+
+    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+        """Look at the first dates."""
+        return _observed_rhythm(self.freq, like[0].as_unit("s"))
+
+
+@lru_cache(maxsize=16)
+def _observed_rhythm(freq: Any, start: pd.Timestamp) -> Rhythm:
+    dates = pd.date_range(start, periods=_DATES_THAT_SHOW_A_RHYTHM, freq=freq, unit="s")
+    days, times = wall_clock(dates)
+    span = int(days[-1] - days[0]) * DAY
+    if span >= WEEK * len(dates):
+        per_year = round(YEAR * (len(dates) - 1) / span)
+        return Rhythm(YEAR // per_year if per_year and 24 % per_year == 0 else 0)
+    slots = np.unique(week_and_slot(days, times)[1])
+    step = math.gcd(DAY, *np.diff(slots).tolist())
+    return Rhythm(step, tuple((slots - slots[0] % step).tolist()))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from skur._series.scales import inferred_freq
+from skur._series.clock import inferred_freq
 
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
 _QUARTER = r"^(?:(\d{4})[-/ ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4}))$"

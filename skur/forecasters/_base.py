@@ -1,37 +1,41 @@
 """What every skur forecaster does, given its strategy."""
 
-import functools
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
+from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._core.algebra.arrays import Floats
-from skur._core.forecasts.contract import Forecast, Strategy
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur.forecasters import _reports, _saving
+from skur._series.regularity import Hints
+from skur.forecasters import _prediction, _reports
 from skur.forecasters._fit import Fit
-from skur.forecasters._prediction import predict
-from skur.forecasters._sktime import AdjustedForecaster, own_horizon
+from skur.forecasters._interface import GuardedForecaster
+from skur.forecasters._sktime import FRAMES
 from skur.forecasters._summary import Summary, summarize, summary_rows
 
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+# A table hands its `Hints` to the forecasters inside a composite by this setting.
+HINTS = "skur:hints"
 
 
-class BaseAutoregression(AdjustedForecaster):
+class BaseAutoregression(GuardedForecaster):
     """The sktime interface over the batched core. A subclass supplies `_strategy`."""
 
     _tags = {
         "authors": "skur developers",
         "maintainers": "skur developers",
-        "y_inner_mtype": ["pd.Series", *_FRAMES],
-        "X_inner_mtype": _FRAMES,
+        "y_inner_mtype": ["pd.Series", *FRAMES],
+        "X_inner_mtype": FRAMES,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,  # checked in `Panel`, for panels too
         "capability:exogenous": True,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
+        "capability:multivariate": True,
         "capability:non_contiguous_X": False,
         "capability:insample": True,
         "capability:missing_values": True,
@@ -39,6 +43,53 @@ class BaseAutoregression(AdjustedForecaster):
         "capability:pred_int:insample": True,
         "capability:update": True,
     }
+
+    def predict_paths(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        n_paths: int = 1000,
+        random_state: Any = None,
+    ) -> pd.DataFrame:
+        """Simulate the future, for totals and other questions that span several steps.
+
+        Each step's paths follow `predict_quantiles`, and steps are correlated as the
+        model's errors are. Different series are independent.
+
+        Parameters
+        ----------
+        fh, X
+            As in `predict`, but only for steps ahead.
+        n_paths : int, default 1000
+            The number of paths.
+        random_state : int, numpy.random.Generator or RandomState, optional
+            The same integer gives the same paths.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like `predict`, with the columns 0, 1, ... If y has several columns,
+            each of them has those.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from skur import MultistepAverager
+        >>> forecaster = MultistepAverager().fit(load_airline())
+        >>> totals = forecaster.predict_paths(12, random_state=0).sum()
+        >>> low, high = totals.quantile([0.05, 0.95])
+        >>> bool(low < forecaster.predict(12).sum() < high)
+        True
+        """
+        n_paths = whole_number("n_paths", n_paths, MAX_PATH_VALUES)
+        with self._asking(fh, X) as exog:
+            request = _request(self._fitted.history, self._check_fh(fh))
+            _check_paths(request, n_paths)
+            seed = int(np.random.default_rng(random_state).integers(2**63))
+            exog = None if exog is None else convert_to(exog, FRAMES)
+            values = self._answer(request, exog, _prediction.paths(n_paths, seed))
+        paths = self._frame(request, values, range(n_paths))
+        return paths.droplevel(0, axis=1) if len(self._column_labels) == 1 else paths
 
     def get_selection(self, fh: Any = None) -> pd.DataFrame:
         """Return the order and the method used at each step.
@@ -82,7 +133,8 @@ class BaseAutoregression(AdjustedForecaster):
             last value. ``trend`` multiplies the position of the date forecast, where
             the first observation is 1, and that position also picks among
             ``season2``, ``season3``, ... ``price@2`` multiplies regressor ``price``
-            at step 2. A term that a step does not use has coefficient zero.
+            at step 2, ``price@0`` at the origin, and ``price@-1`` at the date before.
+            A term that a step does not use has coefficient zero.
 
         Examples
         --------
@@ -95,8 +147,12 @@ class BaseAutoregression(AdjustedForecaster):
         2     0.72 -0.70  1528.45
         """
         self.check_is_fitted()
-        columns = next(iter(self._by_variable().values()))._fitted.history.exog_columns
-        report = functools.partial(_reports.coefficients, exog_columns=columns)
+        fit = self._fitted
+        report = partial(
+            _reports.coefficients,
+            exog_columns=fit.history.exog_columns,
+            exog_lags=fit.strategy.exog_lags,
+        )
         return _reports.in_equation_order(self._report(fh, report, []))
 
     def summary(self, fh: Any = None) -> Summary:
@@ -124,9 +180,8 @@ class BaseAutoregression(AdjustedForecaster):
         ...
         """
         self.check_is_fitted()
-        if fh is None and self._fh is None:
-            fh = 1
-        return summarize(repr(self), self._report(fh, summary_rows, []))
+        rows = self._report(self._horizon_or(fh, default=1), summary_rows, [])
+        return summarize(repr(self), rows)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return observed values less their forecasts.
@@ -153,127 +208,124 @@ class BaseAutoregression(AdjustedForecaster):
         [nan, 2.0, -1.0]
         """
         self.check_is_fitted()
-        parts = self._by_variable()
-        if y is None:
-            columns = [part._residuals(None, X) for part in parts.values()]
-            mtype, store = self._y_metadata["mtype"], dict(self._converter_store_y)
-            joined = pd.concat(columns, axis=1) if self._is_vectorized else columns[0]
-            return convert_to(joined, mtype, store=store)
-        if not isinstance(y, pd.Series | pd.DataFrame):
-            return super().predict_residuals(y, X)
-        given = pd.DataFrame(y)
-        columns = [
-            part._residuals(given[[name]] if self._is_vectorized else given, X)
-            for name, part in parts.items()
-        ]
-        residuals = pd.concat(columns, axis=1).reindex(y.index)
-        return residuals.iloc[:, 0].rename(y.name) if y.ndim == 1 else residuals
-
-    def _strategy(self) -> Strategy:
-        """Check the parameters and return what they describe."""
-        raise NotImplementedError
+        history = self._fitted.history
+        is_pandas = isinstance(y, pd.Series | pd.DataFrame)
+        given = y if is_pandas or y is None else convert_to(y, FRAMES)
+        records = history.y if y is None else history.read_y(given)
+        request = Request.of_rows(history, records)
+        exog = None if X is None else pd.DataFrame(X)
+        values = records.values - self._answer(request, exog, _prediction.MEAN)
+        if not is_pandas:
+            return self._in_container(self._like_y(request, values))
+        residuals = self._frame(request, values).reindex(y.index)
+        if y.ndim == 1:
+            return residuals.iloc[:, 0].rename(y.name)
+        return residuals[y.columns] if y.shape[1] > 1 else residuals
 
     @property
-    def _fitted(self) -> Fit:
-        return _saving.unpack(self._saved)
-
-    def _keep(self, fit: Fit) -> None:
-        self._saved = _saving.pack(fit)
-        self._set_cutoff(fit.history.cutoff())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_saved" in state:
-            self._saved = _saving.upgraded(state["_saved"])
+    def _hints(self) -> Hints:
+        return self.get_config().get(HINTS) or Hints()
 
     def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
-        strategy, panel = self._strategy(), Panel.of(y, X)
-        self._keep(Fit.of(strategy, panel, None if fh is None else _request(panel, fh)))
+        self._keep(
+            self._being__loaded or self._new_fit(Panel.of(y, X, self._hints), fh)
+        )
+
+    def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        request = None if fh is None else _request(panel, fh)
+        return Fit.of(self._strategy(panel.encoding), panel, request)
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
-        if self._y_metadata["mtype"] in ("np.ndarray", "numpy3D"):
+        if self._mtype in ("np.ndarray", "numpy3D"):
             raise TypeError("update needs the dates of y. Pass a Series, not an array.")
         fit = self._fitted
-        panel = fit.history.extended(y, X)
         if update_params:
-            self._keep(Fit.of(self._strategy(), panel, None))
+            self._keep(self._new_fit(fit.history.extended(y, X, self._hints), None))
         else:
-            self._keep(fit.with_history(panel))
+            self._keep(fit.with_history(fit.history.continued(y, X)))
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
         request = _request(self._fitted.history, fh)
-        return self._like_y(request, self._forecast(request, X, spread=False).mean)
+        return self._like_y(request, self._answer(request, X, _prediction.MEAN))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
         request = _request(self._fitted.history, fh)
-        quantiles = self._forecast(request, X, spread=True).quantiles(alpha)
-        columns = self._get_columns("predict_quantiles", alpha=alpha)
-        return self._frame(request, quantiles, columns)
+        values = self._answer(request, X, _prediction.quantiles(alpha))
+        return self._frame(request, values, alpha)
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
+    ) -> pd.DataFrame:
+        request = _request(self._fitted.history, fh)
+        alpha = [0.5 + side * level / 2 for level in coverage for side in (-1, 1)]
+        values = self._answer(request, X, _prediction.quantiles(alpha))
+        return self._frame(request, values, coverage, ["lower", "upper"])
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        if cov:
-            raise ValueError(
-                "Covariances between steps are not offered. Use cov=False."
-            )
         request = _request(self._fitted.history, fh)
-        return self._frame(request, self._forecast(request, X, spread=True).sd ** 2)
+        return self._frame(request, self._answer(request, X, _prediction.VARIANCE))
+
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: Any, marginal: bool = True
+    ) -> Any:
+        # sktime's default is right, but warns about skpro unless it is overridden.
+        return super()._predict_proba(fh=fh, X=X, marginal=marginal)
 
     def _get_fitted_params(self) -> dict[str, Any]:
-        fit = self._fitted
-        return {
-            name: fit.history.names.label(values, name)
-            for name, values in vars(fit.plan).items()
+        plan, label = self._fitted.plan, self._fitted.history.names.label
+        values = {
+            "max_order": plan.max_order,
+            "sp": plan.periods[:, 0],
+            "c_n": plan.c_n,
         }
+        return {name: label(by_series, name) for name, by_series in values.items()}
 
-    def _forecast(self, request: Request, X: Any, spread: bool) -> Forecast:
+    def _answer(
+        self, request: Request, X: Any, question: _prediction.Question
+    ) -> Floats:
         fit = self._fitted
-        return predict(fit, self._strategy(), request, fit.history.read_exog(X), spread)
+        exog = fit.history.read_exog(X, unneeded=fit.strategy.exog_lags.past)
+        return _prediction.predict(fit, request, exog, question)
 
-    def _frame(
-        self, request: Request, values: Floats, columns: Any = None
-    ) -> pd.DataFrame:
-        index = self._fitted.history.index(request.series, request.steps)
-        columns = self._get_varnames() if columns is None else columns
-        return pd.DataFrame(values, index=index, columns=columns)
+    def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:
+        """Label (R, C) answers, with each variable's beside the others."""
+        columns = self._column_labels
+        values = np.hstack(np.split(values, len(columns)))
+        labels = pd.MultiIndex.from_product([columns, *levels]) if levels else columns
+        return pd.DataFrame(values, request.index(self._fitted.history), labels)
 
     def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
-        if self._y_metadata["mtype"] != "pd.Series":
+        if self._mtype != "pd.Series":
             return self._frame(request, values)
         history = self._fitted.history
-        index = history.index(request.series, request.steps)
-        return pd.Series(values, index, name=history.names.variable)
+        (name,) = history.names.variables
+        return pd.Series(values[:, 0], request.index(history), name=name)
 
     def _observed(self) -> pd.DataFrame:
-        history = self._fitted.history
-        return self._frame(Request.of_rows(history, history.y), history.y.values)
-
-    def _residuals(self, y: pd.DataFrame | None, X: Any) -> Any:
-        history = self._fitted.history
-        records = history.y if y is None else history.read_y(y)
-        request = Request.of_rows(history, records)
-        exog = None if X is None else pd.DataFrame(X)
-        forecasts = self._forecast(request, exog, spread=False)
-        return self._like_y(request, records.values[:, 0] - forecasts.mean)
+        return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
 
     def _report(
         self, fh: Any, report: _reports.Report, levels: list[str]
     ) -> pd.DataFrame:
         self.check_is_fitted()
-        horizon = self.fh if fh is None else own_horizon(fh)
-        tables = {}
-        for name, part in self._by_variable().items():
-            fit = part._fitted
-            request = _request(fit.history, horizon).ahead()
-            tables[name] = _reports.tabulate(
-                fit, part._strategy(), request, report, levels
-            )
-        if self._is_vectorized:
-            return pd.concat(tables, names=["variable"])
-        return tables[None]
+        request = _request(self._fitted.history, self._horizon_or(fh)).ahead()
+        return _reports.tabulate(self._fitted, request, report, levels)
+
+
+def _check_paths(request: Request, n_paths: int) -> None:
+    if request.shown.min() <= 0:
+        raise ValueError("Paths are of the future. Give fh only steps from 1 on.")
+    n_values = n_paths * max(len(request.steps), int(request.steps.max()))
+    if n_values > MAX_PATH_VALUES:
+        raise ValueError(
+            f"These paths would take {8 * n_values / 1e9:,.1f} GB of memory, and the "
+            f"limit is {8 * MAX_PATH_VALUES / 1e9:.0f} GB. Ask for a lower n_paths, "
+            "fewer steps, or fewer series at a time."
+        )
 
 
 def _request(panel: Panel, fh: ForecastingHorizon) -> Request:

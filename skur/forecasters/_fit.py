@@ -1,17 +1,21 @@
-"""A fitted forecaster's state, and the models that it solves on demand."""
+"""A fitted forecaster's state, and the models that it solves once for each step."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skur._core.algebra.arrays import Ints
-from skur._core.data.batch import Batch
+from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
-from skur._series.batching import planned_batches, unplanned_batches
+from skur._series.batching import planned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel
+from skur._series.records import Records
+from skur.forecasters._memory import Memory, Piece
+from skur.forecasters._planning import check_supply, n_other_columns, plan_panel
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Solved:
 
     series: Ints
     history: Batch
+    future: Future
     model: Model
     steps: Ints  # those of the model, starting with 1
     rows: Ints  # (r,): the pairs' numbers in the request
@@ -31,100 +36,97 @@ class Solved:
         return array[self.owner, self.step_index]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
-    """The data and the plan. Any step can be solved from these, so none is kept."""
+    """The data, the plan and the recipe, from which any step follows."""
 
+    strategy: Strategy
     training: Panel  # gives the coefficients and choices
     history: Panel  # gives the lags; newer after an update without refitting
     plan: Plan
+    memory: Memory = field(default_factory=Memory, metadata={"saved": False})
 
     @classmethod
     def of(cls, strategy: Strategy, panel: Panel, request: Request | None) -> "Fit":
-        """Plan each series, and refuse those too short for it."""
-        n_series, calendar_sp = len(panel.names), panel.calendar.seasonal_period
-        furthest = request.furthest(n_series) if request else np.ones_like(calendar_sp)
-        plan = Plan(
-            np.empty_like(furthest), np.empty_like(furthest), np.empty(n_series)
+        """Plan each series, and solve as much of `request` as memory will keep."""
+        n_series = len(panel.names)
+        furthest = (
+            request.furthest(n_series) if request else np.ones(n_series, np.int64)
         )
-        for series, batch in _supplied_batches(strategy, panel, furthest):
-            part = strategy.plan(batch, calendar_sp[series])
-            plan.max_order[series], plan.sp[series] = part.max_order, part.sp
-            plan.c_n[series] = part.c_n
-        return cls(panel, panel, plan)
+        fit = cls(strategy, panel, panel, plan_panel(strategy, panel, furthest))
+        in_use: set[Piece] = set()
+        for piece in fit._new_pieces(request) if request else ():
+            in_use.add(piece)
+            if not fit.memory.keep(piece, in_use):
+                break
+        return fit
 
-    def check_reach(self, strategy: Strategy, request: Request) -> None:
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self  # nothing in it changes, as far as any result can tell
+
+    def check_reach(self, request: Request) -> None:
         """Refuse series too short for the steps asked of them."""
         furthest = request.furthest(len(self.training.names))
-        for _ in _supplied_batches(strategy, self.training, furthest):
-            pass
+        check_supply(self.strategy, self.training, furthest)
 
     def with_history(self, history: Panel) -> "Fit":
-        """Keep the coefficients, which hold only on the grid of their fit."""
-        training, everything = self.training, np.arange(len(history.names))
-        kept = np.ones(len(everything), dtype=bool)
-        for position in (1, 2):
-            old, new = (
-                panel.calendar.dates(everything, position - panel.length)
-                for panel in (training, history)
-            )
-            kept &= old == new
-        if not kept.all():
-            raise history.names.error(
-                everything[~kept],
-                "would change its first date or its frequency, so its coefficients "
-                "cannot be kept. Call update with update_params=True.",
-            )
-        return Fit(training, history, self.plan)
+        """Keep all that is solved, and move the lags."""
+        return replace(self, history=history)
 
-    def solve(self, strategy: Strategy, request: Request) -> Iterator[Solved]:
-        """Fit the requested steps, one batch of series at a time."""
-        furthest = request.furthest(len(self.history.names))
+    def solve(self, request: Request, exog: Records | None = None) -> Iterator[Solved]:
+        """Yield models that answer each pair once, solving those that memory lacks."""
+        wanted, unanswered = (
+            np.maximum(request.steps, 1),
+            np.ones_like(request.steps, bool),
+        )
+        in_use: set[Piece] = set()
+
+        def pairs_of(piece: Piece) -> tuple[Ints, Ints, Ints]:
+            owner, rows = request.rows(piece.series)
+            index = np.searchsorted(piece.steps[:-1], wanted[rows])
+            found = unanswered[rows] & (piece.steps[index] == wanted[rows])
+            unanswered[rows[found]] = False
+            return rows[found], owner[found], index[found]
+
+        def pieces() -> Iterator[Piece]:
+            yield from self.memory.pieces
+            if unanswered.any():
+                yield from self._new_pieces(request.where(unanswered))
+
+        for piece in pieces():
+            pairs = pairs_of(piece)
+            if len(pairs[0]):
+                ends = self._ends(piece, exog)
+                yield Solved(piece.series, *ends, piece.model, piece.steps, *pairs)
+                in_use &= {*self.memory.pieces}
+                in_use.add(piece)
+                self.memory.keep(piece, in_use)
+
+    def _new_pieces(self, request: Request) -> Iterator[Piece]:
+        strategy, panel = self.strategy, self.training
         for series in planned_batches(
-            self.history,
+            panel,
             self.plan,
-            strategy.n_deterministic,
+            n_other_columns(strategy, panel),
             np.flatnonzero(np.bincount(request.series)),
-            furthest,
+            request.furthest(len(panel.names)),
         ):
-            owner, rows = request.rows(series)
-            wanted = np.maximum(request.steps[rows], 1)
-            steps = np.union1d(1, wanted)
-            batch = self.training.batch(series)
-            model = strategy.fit(batch, self.plan.of(series), steps)
-            if self.history is not self.training:
-                batch = self.history.batch(series)
-            index = np.searchsorted(steps, wanted)
-            yield Solved(series, batch, model, steps, rows, owner, index)
+            steps = np.union1d(1, np.maximum(request.steps[request.rows(series)[1]], 1))
+            plan = self.plan.of(series)
+            batch = strategy.exog_lags.widen(panel.batch(series, plan.shared_periods))
+            with np.errstate(over="ignore", invalid="ignore"):  # refused if it is asked
+                model = strategy.fit(batch, plan, steps)
+            yield Piece(series, steps, batch, model)
 
-
-def _supplied_batches(
-    strategy: Strategy, panel: Panel, furthest: Ints
-) -> Iterator[tuple[Ints, Batch]]:
-    """Yield every batch, then refuse all series too short for their `furthest` step."""
-    found, needed, span, length = np.empty((4, len(panel.names)), dtype=np.int64)
-    for series in unplanned_batches(panel, strategy.n_deterministic):
-        batch = panel.batch(series)
-        supply = strategy.supply(batch, furthest[series])
-        found[series], needed[series] = supply.found, supply.needed
-        span[series], length[series] = supply.span, batch.observed.sum(axis=1)
-        yield series, batch
-    if len(short := np.flatnonzero(found < needed)):
-        shortage = _shortage(
-            *(part[short[0]] for part in (found, needed, span, length))
+    def _ends(self, piece: Piece, exog: Records | None) -> tuple[Batch, Future]:
+        """Return the past and the future that a piece forecasts between."""
+        series, periods, lags = (
+            piece.series,
+            piece.training.periods,
+            self.strategy.exog_lags,
         )
-        raise panel.names.error(short, shortage)
-
-
-def _shortage(found: int, needed: int, span: int, length: int) -> str:
-    gaps = ""
-    if found != max(length - span + 1, 0):
-        gaps = (
-            f" with missing values, which leave {found} of the {needed} complete "
-            "regression rows that it needs"
-        )
-    return (
-        f"is too short: it needs {needed + span - 1} observations in a row, and has "
-        f"{length}{gaps}. Give it more data, or ask for a lower order, fewer trend, "
-        "seasonal or X columns, or (DirectAR only) fewer steps."
-    )
+        future = self.history.future(series, periods, int(piece.steps[-1]), exog)
+        if self.history is self.training and not lags.reach:
+            return piece.training, future
+        history = self.history.batch(series, periods)
+        return lags.widen(history), lags.widen_future(history, future)

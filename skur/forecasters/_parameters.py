@@ -4,9 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skur._checks import non_negative, one_of, whole_number
+from skur._checks import MAX_ORDER, non_negative, one_of, whole_number
+from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
+from skur._series.dummies import Encoding
+from skur._series.names import listing
 
 _MAX_DUMMIES = 500
 
@@ -20,6 +24,29 @@ def checked_terms(trend: Any, sp: Any, unit_root: Any) -> Terms:
         whole_number("sp", sp, _MAX_DUMMIES),
         bool(unit_root),
     )
+
+
+def checked_exog_lags(count: Any, past: Any, encoding: Encoding) -> ExogLags:
+    """Check how X enters. `past` is None, a column's name, or a list of names."""
+    count = whole_number("exog_lags", count, MAX_ORDER, least=0)
+    names = past_names(past)
+    if unknown := [name for name in names if name not in encoding.levels]:
+        known = f"X has {list(encoding.levels)}" if encoding.levels else "there is no X"
+        raise ValueError(
+            f"past_exog names {listing(unknown)}, but {known}. Name only columns of "
+            "the X given to fit."
+        )
+    places = tuple(
+        place for place, name in enumerate(encoding.sources) if name in names
+    )
+    return ExogLags(count if encoding.sources else 0, places)
+
+
+def past_names(past: Any) -> list:
+    """Return `past_exog` as a list."""
+    if past is None:
+        return []
+    return list(past) if pd.api.types.is_list_like(past) else [past]
 
 
 def checked_penalty(penalty: Any) -> float | Callable[[int], float]:

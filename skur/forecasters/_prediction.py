@@ -1,85 +1,127 @@
 """Answer a request with forecasts, and explain any that cannot be had."""
 
-import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._core.forecasts.contract import Forecast, Strategy
-from skur._core.forecasts.stability import explosive_roots
+from skur._core.forecasts.distribution import Forecast
+from skur._core.forecasts.paths import normal_scores
+from skur._core.forecasts.stability import explosive_roots, lags_in_use
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records
+from skur._warnings import warn
 from skur.forecasters._fit import Fit, Solved
 
 _STABILIZE = "Use unit_root=True, a lower order, a log transform, or MultistepAverager."
 
 
+@dataclass(frozen=True)
+class Question:
+    """What to read from each pair's distribution, one batch at a time."""
+
+    # From the forecasts of a batch's chosen pairs to their (r, n_columns) answers.
+    read: Callable[[Forecast, Solved, Bools], Floats]
+    n_columns: int = 1
+    spread: bool = True
+
+
+MEAN = Question(lambda forecast, *_: forecast.mean[:, None], spread=False)
+VARIANCE = Question(lambda forecast, *_: forecast.sd[:, None] ** 2)
+
+
+def quantiles(alpha: list[float]) -> Question:
+    """Ask for a column for each probability."""
+    return Question(
+        lambda forecast, *_: forecast.quantiles(np.array(alpha)), len(alpha)
+    )
+
+
+def paths(n_paths: int, seed: int) -> Question:
+    """Ask for a column for each path."""
+
+    def read(forecast: Forecast, solved: Solved, which: Bools) -> Floats:
+        lags = lags_in_use(solved.model, np.zeros_like(solved.series))
+        seeds = [[seed, series] for series in solved.series.tolist()]
+        pairs = solved.owner[which], solved.steps[solved.step_index[which]]
+        scores = normal_scores(lags, seeds, *pairs, forecast.lasting, n_paths)
+        return forecast.at_normal_scores(scores)
+
+    return Question(read, n_paths)
+
+
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused below
 def predict(
-    fit: Fit, strategy: Strategy, request: Request, exog: Records | None, spread: bool
-) -> Forecast:
-    """Forecast each pair. In the sample that is one step ahead, or NaN without lags."""
-    table = np.full((3, len(request.steps)), np.nan)
+    fit: Fit, request: Request, exog: Records | None, question: Question
+) -> Floats:
+    """Answer for each pair. In the sample that is one step ahead, or else NaN."""
+    _check_given(fit, request, exog)
+    answers = np.full((len(request.steps), question.n_columns), np.nan)
+    mean, sd, dof = np.full((3, len(request.steps)), np.nan)
     roots = np.zeros(len(fit.history.names))
-    for solved in fit.solve(strategy, request):
-        steps = request.steps[solved.rows]
-        if (ahead := steps > 0).any():
-            future = _future_exog(fit.history, exog, solved.series, solved.steps[-1])
-            forecast = solved.model.forecast(solved.history, future, spread)
-            _enter(table, solved, ahead, forecast, solved.step_index)
-            last = np.zeros_like(solved.series)
-            np.maximum.at(last, solved.owner, solved.step_index)
-            roots[solved.series] = explosive_roots(
-                solved.model, solved.history, forecast.mean, last
-            )
-        if (inside := ~ahead & (-steps < solved.history.values.shape[1])).any():
-            _enter(
-                table, solved, inside, solved.model.fitted(solved.history), steps - 1
-            )
 
-    prediction = Forecast(*table)
-    _check_finite(fit, strategy, request, exog, prediction.mean)
-    if spread:
-        _check_spread(fit.history, request, prediction)
+    def enter(solved: Solved, which: Bools, whole: Forecast, column: Ints) -> None:
+        rows, picked = (
+            solved.rows[which],
+            whole.pick(solved.owner[which], column[which]),
+        )
+        mean[rows], sd[rows], dof[rows] = picked.mean, picked.sd, picked.dof
+        answers[rows] = question.read(picked, solved, which)
+
+    for solved in fit.solve(request, exog):
+        model, history, steps = solved.model, solved.history, request.steps[solved.rows]
+        if (inside := (steps <= 0) & (-steps < history.values.shape[1])).any():
+            enter(solved, inside, model.fitted(history), steps - 1)
+        # A closed date ahead takes step 1 if the open one before it has no forecast.
+        unfilled = (request.shown[solved.rows] > 0) & np.isnan(mean[solved.rows])
+        if unfilled.any():
+            forecast = model.forecast(history, solved.future, question.spread)
+            enter(solved, unfilled, forecast, solved.step_index)
+            asked = np.zeros(forecast.mean.shape, dtype=bool)
+            asked[solved.owner, solved.step_index] = True
+            found = explosive_roots(model, history, forecast.mean, asked)
+            roots[solved.series] = np.maximum(roots[solved.series], found)
+
+    _check_finite(fit, request, exog, mean)
+    if question.spread:
+        _check_spread(
+            fit.history,
+            request.where(~np.isnan(mean)),
+            *(part[~np.isnan(mean)] for part in (sd, dof)),
+        )
     if len(exploding := np.flatnonzero(roots)):
         problem = (
             f"has explosive forecasts: the largest root of its fit is "
             f"{roots[exploding[0]]:.4f}, above 1. {_STABILIZE}"
         )
-        warnings.warn(fit.history.names.describe(exploding, problem), stacklevel=1)
-    return prediction
+        warn(UserWarning(fit.history.names.describe(exploding, problem)))
+    return answers
 
 
-def _future_exog(
-    panel: Panel, exog: Records | None, series: Ints, horizon: int
-) -> Floats:
-    if panel.exog is not None and exog is None:
+def _check_given(fit: Fit, request: Request, exog: Records | None) -> None:
+    past = fit.strategy.exog_lags.past
+    columns = [
+        c for place, c in enumerate(fit.history.exog_columns) if place not in past
+    ]
+    if columns and exog is None and request.shown.max() > 0:
         raise ValueError(
             f"fit was given X, so forecasts need it too. Pass X with the columns "
-            f"{panel.exog_columns} for the dates ahead."
+            f"{columns} for the dates ahead."
         )
-    return panel.on_grid(exog, series, range(1, horizon + 1))
-
-
-def _enter(
-    table: Floats, solved: Solved, which: Bools, forecast: Forecast, column: Ints
-) -> None:
-    parts = (forecast.mean, forecast.sd, forecast.dof)
-    for out, part in zip(table, parts, strict=True):
-        out[solved.rows[which]] = part[solved.owner[which], column[which]]
 
 
 def _check_finite(
-    fit: Fit, strategy: Strategy, request: Request, exog: Records | None, mean: Floats
+    fit: Fit, request: Request, exog: Records | None, mean: Floats
 ) -> None:
     """Find why a forecast is missing: too few rows, a hole in X, or an overflow."""
-    ok = np.isfinite(mean) | (request.steps <= 0)
+    ok = np.isfinite(mean) | (request.shown <= 0)
     if ok.all():
         return
-    fit.check_reach(strategy, request)
-    if exog is not None:
-        _check_exog(fit.history, exog, request.series[~ok], request.steps[~ok])
+    fit.check_reach(request)
+    if fit.history.exog is not None:
+        _check_exog(fit, exog, request.series[~ok], np.maximum(request.steps[~ok], 1))
     _refuse_unless(
         ok,
         fit.history,
@@ -88,33 +130,39 @@ def _check_finite(
     )
 
 
-def _check_exog(panel: Panel, exog: Records, series: Ints, steps: Ints) -> None:
+def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> None:
     """Refuse failed pairs that have a hole in X, naming the one nearest the step."""
+    panel, lags = fit.history, fit.strategy.exog_lags
     distinct, owner = np.unique(series, return_inverse=True)
-    holes = np.isnan(panel.on_grid(exog, distinct, range(1, steps.max() + 1)))
-    so_far = np.logical_or.accumulate(holes.any(axis=1), axis=-1)[owner, steps - 1]
+    earlier = panel.on_grid(panel.exog, distinct, range(-lags.reach, 1))[..., 1:]
+    later = panel.future(distinct, (), int(steps.max()), exog).exog
+    holes = np.isnan(np.concatenate([earlier, later], axis=2))
+    holes &= lags.dates_read(*later.shape[1:])
+    stops = steps + lags.reach
+    so_far = np.logical_or.accumulate(holes.any(axis=1), axis=-1)[owner, stops - 1]
     if so_far.any():
         pair = so_far.argmax()
-        step, column = np.argwhere(holes[owner[pair], :, : steps[pair]].T)[-1]
+        place, column = np.argwhere(holes[owner[pair], :, : stops[pair]].T)[-1]
+        step = place + 1 - lags.reach
+        remedy = "Give X a row for every date up to the last step."
         raise panel.names.error(
             series[so_far],
-            f"needs X at {panel.date(series[pair], step + 1)} for step {steps[pair]}, "
-            f"but column {exog.columns[column]!r} has no value there. Give X a row for "
-            "every date up to the last step.",
+            f"needs X at {panel.date(series[pair], step)} for step {steps[pair]}, but "
+            f"column {panel.exog_columns[column]!r} has no value there. "
+            + (remedy if step > 0 else "Give that value to fit or update."),
         )
 
 
-def _check_spread(panel: Panel, request: Request, prediction: Forecast) -> None:
-    no_forecast = np.isnan(prediction.mean)
+def _check_spread(panel: Panel, request: Request, sd: Floats, dof: Floats) -> None:
     _refuse_unless(
-        no_forecast | (prediction.dof > 0),
+        dof > 0,
         panel,
         request,
         "has no degrees of freedom left for an interval at step {step}. Give it more "
         "data, or ask for a lower order or fewer trend, seasonal or X columns.",
     )
     _refuse_unless(
-        no_forecast | np.isfinite(prediction.sd),
+        np.isfinite(sd),
         panel,
         request,
         f"has no finite variance at step {{step}}: its fit is explosive, or X has a "
@@ -125,5 +173,5 @@ def _check_spread(panel: Panel, request: Request, prediction: Forecast) -> None:
 def _refuse_unless(ok: Bools, panel: Panel, request: Request, problem: str) -> None:
     """Raise for the requested pairs that are not `ok`; `problem` may hold {step}."""
     if not ok.all():
-        problem = problem.format(step=request.steps[ok.argmin()])
+        problem = problem.format(step=request.shown[ok.argmin()])
         raise panel.names.error(request.series[~ok], problem)

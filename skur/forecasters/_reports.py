@@ -1,5 +1,6 @@
 """Tables of what a forecaster did at each step."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.criteria.ranking import METHODS
-from skur._core.forecasts.contract import Strategy
+from skur._core.data.exog_lags import ExogLags
 from skur._series.horizon import Request
 from skur.forecasters._fit import Fit, Solved
 
@@ -18,18 +19,19 @@ Report = Callable[[Solved], pd.DataFrame]
 
 @np.errstate(over="ignore", invalid="ignore")  # an overflow is reported as inf
 def tabulate(
-    fit: Fit, strategy: Strategy, request: Request, report: Report, levels: list[str]
+    fit: Fit, request: Request, report: Report, levels: list[str]
 ) -> pd.DataFrame:
     """Join the batches' rows, indexed by series, step and `levels`."""
-    fit.check_reach(strategy, request)
+    fit.check_reach(request)
     parts = []
-    for solved in fit.solve(strategy, request):
+    for solved in fit.solve(request):
         part = report(solved)
         parts.append(part.assign(pair=solved.rows[part["pair"]]))
     table = pd.concat(parts).sort_values("pair", kind="stable")
     pair = table.pop("pair").to_numpy()
-    table = table.assign(step=request.steps[pair]).set_index(["step", *levels])
-    return table.set_axis(fit.history.names.index(request.series[pair], table.index))
+    table = table.assign(step=request.shown[pair]).set_index(["step", *levels])
+    names = fit.history.names.by_series
+    return table.set_axis(names.index(request.series[pair], table.index))
 
 
 def selection(solved: Solved) -> pd.DataFrame:
@@ -66,26 +68,32 @@ def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
     return _by_candidate(solved, {"family": family_names}, columns)
 
 
-def coefficients(solved: Solved, exog_columns: list) -> pd.DataFrame:
+def coefficients(
+    solved: Solved, exog_columns: list, exog_lags: ExogLags
+) -> pd.DataFrame:
     """Report each step's equation."""
-    equations = solved.model.equations(solved.history)
+    equations = solved.model.equations(solved.history, solved.future)
     lags, deterministic, exog = (
         solved.by_pair(part)
         for part in (equations.lags, equations.deterministic, equations.exog)
     )
-    leads = range(1, exog.shape[-1] + 1)
+    horizon = solved.steps[solved.step_index.max()]
+    read = exog_lags.dates_read(len(exog_columns), horizon)
+    exog = exog_lags.narrow(exog[..., :horizon])[:, read]
     names = [f"lag{lag}" for lag in range(1, lags.shape[1] + 1)] + equations.names
-    names += [f"{column}@{lead}" for column in exog_columns for lead in leads]
-    values = np.hstack([lags, deterministic, exog.reshape(len(exog), -1)])
+    for column, date in np.argwhere(read):
+        names.append(f"{exog_columns[column]}@{date + 1 - exog_lags.reach}")
+    values = np.hstack([lags, deterministic, exog])
     return pd.DataFrame(values, columns=names).assign(pair=np.arange(len(values)))
 
 
 def in_equation_order(table: pd.DataFrame) -> pd.DataFrame:
     """Tidy the joined `coefficients` of batches that differ in their columns."""
     kinds = {"lag": 0, "const": 1, "trend": 2, "season": 3}
-    stems = [name.rstrip("0123456789") for name in table.columns]
+    stems = [re.sub(r"-?\d+$", "", name) for name in table.columns]
     rank = {stem: len(kinds) + place for place, stem in enumerate(dict.fromkeys(stems))}
-    order = np.argsort([(rank | kinds)[stem] for stem in stems], kind="stable")
+    numbers = [int(n[len(stem) :] or 0) for n, stem in zip(table, stems, strict=True)]
+    order = np.lexsort([numbers, [(rank | kinds)[stem] for stem in stems]])
     return table.iloc[:, order].fillna(0.0) + 0.0  # adding zero clears the sign of -0.0
 
 

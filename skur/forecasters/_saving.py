@@ -1,65 +1,70 @@
-"""The fitted state as plain values, which is how forecasters hold it and save it.
+"""A fit as plain data with its recipe: the saved format."""
 
-It names no class of skur, so the code may be rearranged freely. Any change to its
-keys or their meaning needs a new `FORMAT` and a step in `upgraded`.
-"""
-
+from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from skur._core.data.exog_lags import ExogLags
+from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
+from skur._core.strategies.averaging import Averaging
+from skur._core.strategies.selection import Selection
+from skur._series import scales
 from skur._series.calendar import Calendar
+from skur._series.dummies import Encoding
 from skur._series.names import Names
 from skur._series.panel import Panel
 from skur._series.records import Records
 from skur.forecasters._fit import Fit
+from skur.forecasters._plain import from_plain, to_plain
 
-FORMAT = 1
-
-Plain = dict[str, Any]
-
-
-def pack(fit: Fit) -> Plain:
-    """Flatten a fit. No array is copied."""
-    return {
-        "format": FORMAT,
-        "plan": dict(vars(fit.plan)),
-        "training": _pack_panel(fit.training),
-        "history": None if fit.history is fit.training else _pack_panel(fit.history),
-    }
+FORMAT = 2
 
 
-def unpack(state: Plain) -> Fit:
-    """Undo `pack`."""
-    training = _unpack_panel(state["training"])
-    history = training if state["history"] is None else _unpack_panel(state["history"])
-    return Fit(training, history, Plan(**state["plan"]))
+@dataclass(frozen=True)
+class Saved:
+    """All that a forecaster has learned, and how it answers."""
+
+    fit: Fit | None
+    horizon: pd.Index | None  # the last that it was given
+    is_relative: bool
+    mtype: str | None  # sktime's name for the container of y
 
 
-def upgraded(state: Plain) -> Plain:
-    """Bring a loaded state to the current format."""
+# The names are part of the format, as are the fields of these classes.
+_CLASSES: dict[str, type] = {
+    "saved": Saved,
+    "fit": Fit,
+    "plan": Plan,
+    "selection": Selection,
+    "averaging": Averaging,
+    "terms": Terms,
+    "exog lags": ExogLags,
+    "panel": Panel,
+    "records": Records,
+    "names": Names,
+    "encoding": Encoding,
+    "calendar": Calendar,
+    "count": scales.Count,
+    "days": scales.Days,
+    "open hours": scales.OpenHours,
+    "months": scales.Months,
+    "month days": scales.MonthDays,
+    "frequency": scales.Offset,
+}
+
+
+def pack(saved: Saved) -> Any:
+    """Flatten. No array is copied."""
+    return to_plain(saved, _CLASSES, {})
+
+
+def unpack(state: dict[str, Any]) -> Saved:
+    """Read the learned part of a state in the current format."""
     if state["format"] > FORMAT:
         raise ValueError(
             f"This forecaster was saved in format {state['format']}, and this release "
             f"of skur reads formats up to {FORMAT}. Upgrade skur to load it."
         )
-    return state
-
-
-def _pack_panel(panel: Panel) -> Plain:
-    def rows(records: Records) -> Plain:
-        return {key: value for key, value in vars(records).items() if key != "names"}
-
-    return {
-        "names": dict(vars(panel.names)),
-        "y": rows(panel.y),
-        "exog": None if panel.exog is None else rows(panel.exog),
-        "calendar": dict(vars(panel.calendar)),
-        "length": panel.length,
-    }
-
-
-def _unpack_panel(state: Plain) -> Panel:
-    names = Names(**state["names"])
-    exog = None if state["exog"] is None else Records(names, **state["exog"])
-    calendar = Calendar(**state["calendar"])
-    return Panel(Records(names, **state["y"]), exog, calendar, state["length"])
+    return from_plain(state["learned"], _CLASSES, {})

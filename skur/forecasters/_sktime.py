@@ -1,130 +1,177 @@
-"""The places where skur departs from sktime's default behaviour."""
+"""All that skur knows of sktime's private parts, in one file."""
 
-import functools
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any, Self
 
 import pandas as pd
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
+from skur._core.forecasts.contract import Strategy
+from skur._series.dummies import Encoding
 from skur._series.horizon import check_step
-from skur._series.records import Records
+from skur.forecasters._fit import Fit
+from skur.forecasters._format1 import read_format1
+from skur.forecasters._saving import FORMAT, Saved, pack, unpack
+
+FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
-def _all_or_nothing(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a forecaster's method so that, if it raises, the forecaster is unchanged."""
+class SktimeAdapter(BaseForecaster):
+    """A forecaster that holds a `Fit`, sets its own cutoff, and saves plain data."""
 
-    @functools.wraps(method)
-    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
-        before = [
-            (part, _attributes(part)) for part in (self, *self._by_variable().values())
-        ]
-        try:
-            return method(self, *args, **kwargs)
-        except BaseException:
-            for part, attributes in before:
-                part.__dict__ = attributes
-            raise
+    _fitted: Fit
+    # sktime's `reset` spares attributes with two underscores in their name.
+    _being__loaded: Fit | None = None
 
-    return guarded
-
-
-class AdjustedForecaster(BaseForecaster):
-    """A forecaster that survives its errors, and sets its own cutoff."""
-
-    fit = _all_or_nothing(BaseForecaster.fit)
-    update = _all_or_nothing(BaseForecaster.update)
-    update_predict_single = _all_or_nothing(BaseForecaster.update_predict_single)
-
-    def predict_proba(
-        self, fh: Any = None, X: Any = None, marginal: bool = True
-    ) -> Any:
-        """Return a normal distribution with the forecasts' mean and variance.
-
-        `predict_interval` and `predict_quantiles` use Student's distribution, which
-        sktime lacks, so on short series they are a little wider than this one.
-
-        Parameters
-        ----------
-        fh : int, list, range or ForecastingHorizon, optional
-            The steps. By default, the horizon last given.
-        X : pandas.DataFrame, optional
-            Regressors for the dates ahead.
-        marginal : bool, default True
-            Each date's distribution is marginal, whatever is passed.
-
-        Returns
-        -------
-        Normal
-            skpro's class if that is installed, and otherwise sktime's own.
-
-        Examples
-        --------
-        >>> from sktime.datasets import load_lynx
-        >>> from skur import PlugInAR
-        >>> PlugInAR(order=2).fit(load_lynx()).predict_proba(3).mean().shape
-        (3, 1)
-        """
-        return super().predict_proba(fh, X, marginal)
-
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: Any, marginal: bool = True
-    ) -> Any:
-        # sktime's default is right, but warns about skpro unless it is overridden.
-        return super()._predict_proba(fh=fh, X=X, marginal=marginal)
-
-    def _by_variable(self) -> dict[Hashable, Self]:
-        """Return the copies that sktime fitted to y's columns, or else this one."""
-        if getattr(self, "_is_vectorized", False):
-            return dict(self.forecasters_.iloc[0].items())
-        return {None: self}
-
-    def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
-        given = {"y": y, "X": X}
-        for role, data in given.items():
-            if isinstance(data, pd.Series) and data.index.nlevels > 1:
-                raise TypeError(f"A panel must be a DataFrame. Pass {role}.to_frame().")
-        try:
-            return super()._check_X_y(X=X, y=y, **kwargs)
-        except TypeError:
-            # sktime lists every format that the data is not. Look for the cause.
-            for role, data in given.items():
-                if isinstance(data, pd.Series | pd.DataFrame):
-                    Records.of(data, role)
-            raise
+    def _strategy(self, encoding: Encoding) -> Strategy:
+        """Check the parameters, and return what they describe for these regressors."""
+        raise NotImplementedError
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
-        return super()._check_fh(None if fh is None else own_horizon(fh), pred_int)
+        """Return this call's horizon. sktime's would be another thread's at times."""
+        if fh is None:
+            return super()._check_fh(None, pred_int)
+        self._fh = horizon = own_horizon(fh)
+        return horizon
 
     def _update_y_X(self, *args: Any, **kwargs: Any) -> None:
-        # With `remember_data`, sktime pools a copy that skur never reads. Rows that it
-        # cannot pool go on to `_update`, which takes them or says why not.
-        with suppress(AttributeError, TypeError, ValueError):
-            super()._update_y_X(*args, **kwargs)
+        """Leave the cutoff to `_keep`: sktime's way is slow, and goes back at times."""
+        if self.get_config()["remember_data"]:
+            # skur never reads this copy. Rows that sktime cannot pool into it go on to
+            # `_update`, which takes them or says why not.
+            with suppress(AttributeError, TypeError, ValueError):
+                super()._update_y_X(*args, **kwargs)
 
-    def _set_cutoff_from_y(self, y: Any) -> None:
-        """Do nothing: sktime's way is slow, and goes back for revised rows."""
+    def _keep(self, fit: Fit) -> None:
+        self._fitted, self._cutoff = fit, fit.history.cutoff()
 
-    def _vectorize(self, methodname: str, **kwargs: Any) -> Any:
-        result = super()._vectorize(methodname, **kwargs)
-        self._set_cutoff(self.forecasters_.iloc[0, 0].cutoff)
-        return result
+    @property
+    def _mtype(self) -> str:
+        """The name that sktime has for the container in which y last came."""
+        return str(self._y_metadata["mtype"])
 
-    def _predict_moving_cutoff(self, y: Any, cv: Any, **kwargs: Any) -> Any:
-        # sktime 1.0 wraps a frame of several columns.
-        index = y.index if isinstance(y, pd.Series | pd.DataFrame) else y.X.index
-        first = next((rows for rows, _ in cv.split(index) if len(rows)), slice(None))
-        origin = index[first].get_level_values(-1).max()
-        if origin < self.cutoff[0]:
-            raise ValueError(
-                f"update_predict would forecast from {origin}, but the forecaster has "
-                f"seen data up to {self.cutoff[0]}. Pass only later data, or use "
-                "sktime's evaluate to backtest."
+    @property
+    def _column_labels(self) -> list:
+        """The columns of y as sktime labels results."""
+        variables = self._fitted.history.names.variables
+        return (
+            list(variables) if len(variables) > 1 else self._y_metadata["feature_names"]
+        )
+
+    def _in_container(self, values: pd.DataFrame | pd.Series) -> Any:
+        return convert_to(values, self._mtype, store=dict(self._converter_store_y))
+
+    def _horizon_or(self, fh: Any, default: Any = None) -> ForecastingHorizon:
+        """Return `fh`, or else the horizon last given, and remember neither."""
+        if fh is None and (self._fh is not None or default is None):
+            return self.fh
+        return own_horizon(default if fh is None else fh)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Undo what the block did to the forecaster, if it raises."""
+        before = copy.copy(self).__dict__
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    @contextmanager
+    def _horizon_kept_on_error(self) -> Iterator[None]:
+        """Do the same for a block that other threads may run too."""
+        before = self._fh
+        try:
+            yield
+        except BaseException:
+            self._fh = before
+            raise
+
+    def _forget_all_but_pretraining(self) -> None:
+        """Keep what `pretrain` learned through another `fit`; sktime 1.0 does not."""
+        if getattr(self, "_pretrained_attrs", None):
+            self._state, self._fh = "pretrained", None
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        # sktime edits some dictionaries in place.
+        twin.__dict__.update(
+            (name, dict(value) if isinstance(value, dict) else value)
+            for name, value in self.__dict__.items()
+        )
+        return twin
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        saved = Saved(None, None, True, None)
+        if self.is_fitted and self._fh is None:
+            saved = Saved(self._fitted, None, True, self._mtype)
+        elif self.is_fitted:
+            fh = self._fh
+            saved = Saved(self._fitted, fh.to_pandas(), fh.is_relative, self._mtype)
+        return {
+            "format": FORMAT,
+            "attributes": _public(self.__dict__),
+            "pretrained": list(getattr(self, "_pretrained_attrs", ())),
+            "config": self._own_settings(self.get_config(), BaseForecaster.get_config),
+            "tags": self._own_settings(self.get_tags(), BaseForecaster.get_tags),
+            "learned": pack(saved),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" in state:
+            saved = unpack(state)
+            self._construct(state["attributes"], state["config"], state["tags"])
+            if state["pretrained"]:
+                self._pretrained_attrs, self._state = state["pretrained"], "pretrained"
+        else:
+            attributes = _public(state)
+            attributes.pop("forecasters_", None)
+            self._construct(
+                attributes, state["_config_dynamic"], state["_tags_dynamic"]
             )
-        return super()._predict_moving_cutoff(y, cv, **kwargs)
+            saved = read_format1(state, lambda: self._strategy(Encoding({})))
+        if saved.fit is not None:
+            self._enter_again(saved, saved.fit)
+            self.__dict__.update(state.get("attributes", {}))
+
+    def _construct(self, attributes: dict, config: dict, tags: dict) -> None:
+        names = self.get_param_names()
+        type(self).__init__(
+            self, **{n: attributes[n] for n in names if n in attributes}
+        )
+        self.__dict__.update(attributes)
+        tags = {name: value for name, value in tags.items() if name != "sktime_version"}
+        self.set_config(**config).set_tags(**tags)
+
+    def _enter_again(self, saved: Saved, fit: Fit) -> None:
+        """Have sktime rebuild its own state, by a `fit` that adopts the saved one."""
+        history, fh = fit.history, None
+        y = history.y.to_frame()
+        if saved.mtype == "pd.Series":
+            y = y.iloc[:, 0].rename(history.names.variables[0])
+        elif saved.mtype not in FRAMES:
+            y = convert_to(y, saved.mtype)
+        if saved.horizon is not None:
+            fh = ForecastingHorizon(saved.horizon, saved.is_relative)
+        self._being__loaded, tags = fit, dict(self._tags_dynamic)
+        BaseForecaster.fit(self, y, fh=fh)
+        del self._being__loaded
+        self.set_tags(**tags)
+
+    def _own_settings(self, settings: dict[str, Any], read: Any) -> dict[str, Any]:
+        """Keep the tags or the configuration that differ from a new forecaster's."""
+        usual = read(type(self)(**self.get_params(deep=False)))
+        return {k: v for k, v in settings.items() if k not in usual or usual[k] != v}
 
 
 def own_horizon(fh: Any) -> ForecastingHorizon:
@@ -145,9 +192,5 @@ def own_horizon(fh: Any) -> ForecastingHorizon:
     return check_fh(ForecastingHorizon(fh, is_relative))
 
 
-def _attributes(forecaster: Any) -> dict[str, Any]:
-    """Copy one level deep, since sktime edits some dictionaries in place."""
-    return {
-        name: dict(value) if isinstance(value, dict) else value
-        for name, value in vars(forecaster).items()
-    }
+def _public(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in attributes.items() if name[0] != "_"}

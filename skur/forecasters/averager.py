@@ -7,6 +7,7 @@ import pandas as pd
 
 from skur._checks import MAX_ORDER, whole_number_or_none
 from skur._core.strategies.averaging import FAMILIES, Averaging
+from skur._series.dummies import Encoding
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 
@@ -75,10 +76,10 @@ class MultistepAverager(BaseAutoregression):
         report = partial(_reports.weights, family_names=tuple(FAMILIES))
         return self._report(fh, report, ["family", "method", "order"])
 
-    def _strategy(self) -> Averaging:
+    def _strategy(self, encoding: Encoding) -> Averaging:
         return Averaging(
             whole_number_or_none("max_order", self.max_order, MAX_ORDER),
-            whole_number_or_none("sp", self.sp, _MAX_PERIOD),
+            (sp,) if (sp := whole_number_or_none("sp", self.sp, _MAX_PERIOD)) else None,
         )
 
     @classmethod

@@ -1,5 +1,7 @@
 """The direct autoregression."""
 
+from typing import Any
+
 from skur.forecasters._single_method import SingleMethodAR
 
 
@@ -23,6 +25,13 @@ class DirectAR(SingleMethodAR):
     unit_root : bool, default False
         Impose a unit root. Order k then means k - 1 lagged differences, and a
         constant is a drift.
+    exog_lags : int, default 0
+        X also enters at this many dates before the one forecast. With 2, a holiday
+        can cancel out of two lags of y.
+    past_exog : list of column names, optional
+        Columns of X that are known only up to the origin, such as leading indicators.
+        They enter there, with `exog_lags` earlier values, and `predict` does not ask
+        for them.
 
     Notes
     -----
@@ -39,3 +48,15 @@ class DirectAR(SingleMethodAR):
 
     _method = "direct"
     _tags = {"capability:non_contiguous_X": True}
+
+    def __init__(
+        self,
+        order: int | None = None,
+        trend: str = "c",
+        sp: int = 1,
+        unit_root: bool = False,
+        exog_lags: int = 0,
+        past_exog: Any = None,
+    ) -> None:
+        self.past_exog = past_exog
+        super().__init__(order, trend, sp, unit_root, exog_lags)

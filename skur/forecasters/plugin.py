@@ -22,6 +22,9 @@ class PlugInAR(SingleMethodAR):
     unit_root : bool, default False
         Impose a unit root. Order k then means k - 1 lagged differences, and a
         constant is a drift.
+    exog_lags : int, default 0
+        X also enters at this many dates before the one forecast. With 2, a holiday
+        can cancel out of two lags of y.
 
     Notes
     -----

@@ -8,9 +8,14 @@ import pandas as pd
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
 from skur._core.strategies.selection import Selection
+from skur._series.dummies import Encoding
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._parameters import checked_penalty, checked_terms
+from skur.forecasters._parameters import (
+    checked_exog_lags,
+    checked_penalty,
+    checked_terms,
+)
 
 
 class MultistepSelector(BaseAutoregression):
@@ -40,6 +45,9 @@ class MultistepSelector(BaseAutoregression):
     unit_root : bool, default False
         Impose a unit root. Order k then means k - 1 lagged differences, and a
         constant is a drift.
+    exog_lags : int, default 0
+        X also enters at this many dates before the one forecast. With 2, a holiday
+        can cancel out of two lags of y.
 
     Notes
     -----
@@ -72,6 +80,7 @@ class MultistepSelector(BaseAutoregression):
         trend: str = "c",
         sp: int = 1,
         unit_root: bool = False,
+        exog_lags: int = 0,
     ) -> None:
         self.max_order = max_order
         self.criterion = criterion
@@ -80,6 +89,7 @@ class MultistepSelector(BaseAutoregression):
         self.trend = trend
         self.sp = sp
         self.unit_root = unit_root
+        self.exog_lags = exog_lags
         super().__init__()
 
     def get_criteria(self, fh: Any = None) -> pd.DataFrame:
@@ -108,13 +118,14 @@ class MultistepSelector(BaseAutoregression):
         """
         return self._report(fh, _reports.criteria, ["method", "order"])
 
-    def _strategy(self) -> Selection:
+    def _strategy(self, encoding: Encoding) -> Selection:
         return Selection(
             checked_terms(self.trend, self.sp, self.unit_root),
             whole_number_or_none("max_order", self.max_order, MAX_ORDER),
             one_of("criterion", self.criterion, ("mic", "ape")),
             checked_penalty(self.penalty),
             one_of("method", self.method, ("auto", *METHODS)),
+            exog_lags=checked_exog_lags(self.exog_lags, None, encoding),
         )
 
     @classmethod

@@ -99,7 +99,7 @@ def test_extended_models(trend, sp, unit_root, n_exog, gaps):
     for method, kind in CLASSES.items():
         fitted = kind(3, **terms).fit(y, X)
         assert_close(fitted.predict([4], X), literal.forecast(method, 4, 3))
-        assert_close(fitted.predict_var([4], X), literal.variance(method, 4, 3))
+        assert_close(fitted.predict_var([4], X), literal.doubted_variance(method, 4, 3))
 
 
 def test_mic_is_the_sum_of_its_parts():
@@ -136,7 +136,7 @@ def test_tiny_memory_budgets_change_nothing(criterion, monkeypatch):
         for name in names:
             monkeypatch.setattr(module, name, 1024 if name == "_TILE" else 64)
     monkeypatch.setattr(linalg, "_TO_FACTOR", (0, 32))
-    assert_close(selector.get_criteria(4), expected)
+    assert_close(selector.clone().fit(series(600)).get_criteria(4), expected)
 
 
 def test_ape_starts_where_a_flat_beginning_ends():

@@ -87,5 +87,5 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
         expected = x / np.resize((1 + index) / (1 + index).mean(), len(x))
     else:
         expected = x - np.resize(index - index.mean(), len(x))
-    batch = Batch.of(x[None])
-    assert_close(season.Season.of(batch, sp).remove(batch).values[0], expected)
+    batch = Batch.of(x[None], (sp,))
+    assert_close(season.Season.of(batch).remove(batch).values[0], expected)

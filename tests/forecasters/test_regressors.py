@@ -48,8 +48,8 @@ def test_only_direct_can_skip_dates():
 
 
 def test_regressors_must_cover_the_training_dates():
-    with pytest.raises(ValueError, match="value at 2000-01, but X lacks that date"):
-        PlugInAR().fit(Y, PAST[1:])
+    with pytest.raises(ValueError, match="X lacks every one of its dates"):
+        PlugInAR().fit(Y, AHEAD)
     with pytest.raises(ValueError, match="value at 2006-08, but X lacks that date"):
         PlugInAR().fit(Y[:79], PAST[:79]).update(Y[79:])
     with pytest.raises(ValueError, match="fit was given no X"):

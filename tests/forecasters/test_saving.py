@@ -1,53 +1,146 @@
+import functools
+import io
 import json
 import pickle
-import pickletools
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import sktime
 from sktime.base import load
 
-from skur import PlugInAR
+from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur.forecasters._saving import FORMAT
-from tests.helpers import assert_close, series
-from tests.saved_models.make import FOLDER, fitted_models, results
+from tests.helpers import assert_close, assert_same, months, panel, series
+from tests.saved_models.cases import all_cases
 
-CLASSES = ["PlugInAR", "DirectAR", "MultistepSelector", "MultistepAverager"]
+FOLDER = Path(__file__).parents[1] / "saved_models"
+FILES = sorted(p for p in FOLDER.rglob("*") if p.suffix in (".pickle", ".zip"))
+cases = functools.cache(all_cases)
 
 
-@pytest.mark.parametrize("name", CLASSES)
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_committed_models_open_whole(version, name):
-    path = FOLDER / f"format{version}" / name
-    model = pickle.loads(path.with_suffix(".pickle").read_bytes())
-    found, expected = results(model), json.loads(path.with_suffix(".json").read_text())
-    assert found["dates"] == expected["dates"]
-    assert_close(found["forecasts"], expected["forecasts"])
+def reloaded(model):
+    return pickle.loads(pickle.dumps(model))
+
+
+def recorded(path):
+    if path.with_suffix(".json").exists():
+        return json.loads(path.with_suffix(".json").read_text())
+    return json.loads(path.with_name("results.json").read_text())[path.stem]
+
+
+def newest(version):
+    return tuple(map(int, version.split(".")[:2]))
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda p: str(p.relative_to(FOLDER)))
+def test_committed_models_open_whole(path):
+    is_older = newest(pd.__version__) < (3, 1) or newest(sktime.__version__) < (1, 3)
+    if path.parent.name == "newest" and is_older:
+        pytest.skip("format 1 holds objects of pandas and sktime that are newer")
+    model = load(path) if path.suffix == ".zip" else pickle.loads(path.read_bytes())
+    case, expected = cases()[path.stem], recorded(path)
+    for each in (model, reloaded(model)):
+        found = case.results(each)
+        assert found["dates"] == expected["dates"]
+        assert_close(found["forecasts"], expected["forecasts"])
+        assert_close(found["intervals"], expected["intervals"])
+    assert repr(model) == repr(case.model)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("format1/*.pickle")), ids=str)
+def test_a_refit_of_an_old_model_takes_the_recipe_of_today(path):
+    case, model = cases()[path.stem], pickle.loads(path.read_bytes())
+    fresh, revised = reloaded(case.model), model.predict_residuals().tail(2)
+    assert "Ljung-Box" in str(model.summary())
+    found, expected = (case.results(each.update(revised)) for each in (model, fresh))
     assert_close(found["intervals"], expected["intervals"])
 
-    fresh = fitted_models()[CLASSES.index(name)]
-    assert model.get_params() == fresh.get_params()
-    assert str(model.summary()) == str(fresh.summary())
-    revised = fresh.predict_residuals().tail(2)
-    for each in (model, fresh):
-        each.update(revised)
-    assert_close(results(model)["forecasts"], results(fresh)["forecasts"])
+
+class OnlyPlainData(pickle.Unpickler):
+    def find_class(self, module, name):
+        is_public = name in (
+            "PlugInAR",
+            "DirectAR",
+            "MultistepSelector",
+            "MultistepAverager",
+        )
+        assert is_public or module.split(".")[0] in ("numpy", "datetime"), (
+            module,
+            name,
+        )
+        return super().find_class(module, name)
 
 
-def test_sktime_save_and_load(tmp_path):
-    for number, model in enumerate(fitted_models()):
-        model.save(tmp_path / str(number)).close()
-        assert results(load(tmp_path / f"{number}.zip")) == results(model)
+def test_every_case_is_saved_as_plain_data():
+    for name, case in cases().items():
+        if not name.endswith("pipeline"):
+            model = OnlyPlainData(io.BytesIO(pickle.dumps(case.model))).load()
+            assert case.results(model) == case.results(case.model)
 
 
-def test_a_pickle_names_nothing_private():
-    for model in fitted_models():
-        words = {str(word) for _, word, _ in pickletools.genops(pickle.dumps(model))}
-        assert {word for word in words if word.startswith("skur.")} == {
-            type(model).__module__
-        }
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2021-03-01", periods=40, tz="Europe/Paris", name="day"),
+        pd.date_range("2021-03-01", periods=40, freq="h", tz="dateutil/Asia/Tokyo"),
+        pd.date_range("2021-03-01", periods=40, freq="W", tz="+05:30", unit="s"),
+        pd.date_range("2021-03-01", periods=40, freq="bh", tz="UTC"),
+        pd.bdate_range("2020-10-01", periods=40, freq="C", holidays=["2020-11-27"]),
+        pd.date_range("2020", periods=40, freq=pd.DateOffset(months=1, days=1)),
+        pd.period_range("2000", periods=40, freq="Q-NOV"),
+        pd.timedelta_range(0, periods=40, freq="h"),
+        pd.RangeIndex(0, 120, 3),
+    ],
+    ids=range(9),
+)
+def test_every_kind_of_index_is_saved_as_plain_data(index):
+    model = PlugInAR(2).fit(series(index=index))
+    loaded = OnlyPlainData(io.BytesIO(pickle.dumps(model))).load()
+    pd.testing.assert_series_equal(loaded.predict(5), model.predict(5))
+    assert loaded.cutoff.equals(model.cutoff)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pd.Categorical(["b", "a"], ["b", "c", "a"], ordered=True),
+        pd.array([2**60 + 1, 5], "Int64"),
+        pd.to_datetime(["2020-01-01", "2021-01-01"]),
+        pd.array(["a", "b"], "string[pyarrow]"),
+    ],
+    ids=range(4),
+)
+def test_every_kind_of_key_is_saved_as_plain_data(keys):
+    index = pd.MultiIndex.from_product([keys, months(30)])
+    model = PlugInAR(1).fit(series(index=index).to_frame(), fh=months(2, "2002-08"))
+    loaded = OnlyPlainData(io.BytesIO(pickle.dumps(model))).load()
+    pd.testing.assert_frame_equal(loaded.predict(), model.predict())
+
+
+def test_settings_and_an_unfitted_state_survive():
+    model = DirectAR(3).set_config(warnings="off").set_tags(authors="us")
+    for each in (reloaded(model), reloaded(model.fit(series()))):
+        assert each.get_config()["warnings"] == "off"
+        assert each.get_params() == model.get_params()
+    assert reloaded(DirectAR().set_tags(authors="us")).get_tag("authors") == "us"
+    assert not reloaded(DirectAR()).is_fitted
+
+
+def test_a_callable_penalty_is_saved_as_the_parameter_alone():
+    model = MultistepSelector(penalty=np.reciprocal).fit(series(), fh=3)
+    assert_same(reloaded(model).get_criteria(), model.get_criteria())
+
+
+def test_what_was_solved_is_not_saved():
+    model = MultistepAverager().fit(panel({"a": series(), "b": series(seed=1)}))
+    before = len(pickle.dumps(model))
+    model.get_weights(30)
+    assert len(pickle.dumps(model)) == before
 
 
 def test_a_newer_format_is_refused():
-    model = PlugInAR().fit(series())
-    model._saved["format"] = FORMAT + 1
+    state = PlugInAR().fit(series()).__getstate__() | {"format": FORMAT + 1}
     with pytest.raises(ValueError, match="Upgrade skur"):
-        pickle.loads(pickle.dumps(model))
+        PlugInAR().__setstate__(state)

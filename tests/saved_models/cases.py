@@ -84,3 +84,7 @@ def further_cases():
         for kind in (PlugInAR, DirectAR, MultistepSelector, MultistepAverager)
         for name, case in cases_of(kind).items()
     }
+
+
+def all_cases():
+    return first_cases() | further_cases()

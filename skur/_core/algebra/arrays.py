@@ -79,6 +79,15 @@ def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def groups(*keys: Ints) -> list[Ints]:
+    """Split the places 0, 1, ... into ascending groups that agree in all the keys."""
+    if all((key == key[:1]).all() for key in keys):
+        return [np.arange(len(keys[0]))] if len(keys[0]) else []
+    order = np.lexsort(keys)
+    differs = np.any([np.diff(key[order]) for key in keys], axis=0)
+    return np.split(order, np.flatnonzero(differs) + 1)
+
+
 def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Join the ranges ``starts[i]:stops[i]``; return each entry's i and value."""
     counts = stops - starts

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, chunks, windows
+from skur._core.algebra.arrays import Bools, Floats, Ints, chunks
 from skur._core.algebra.linalg import independent, inverse_factor, without_rounding
 from skur._core.algebra.running_fits import running_coefficients
 from skur._core.criteria.ranking import DIRECT, PLUGIN
@@ -95,7 +95,7 @@ def _identifying_row(sample: Sample, rows: Rows) -> Ints:
 def _groups(sample: Sample, start: Ints) -> list[Ints]:
     """Group the steps that regress on the same rows, and so share one recursion."""
     shared = (start == start[:, :1]).all(axis=0)
-    if sample.n_exog or sample.run_starts.shape[1] > 1:
+    if sample.is_dated or sample.run_starts.shape[1] > 1:
         shared[1:] = False
     return [np.flatnonzero(shared), *np.flatnonzero(~shared)[:, None]]
 
@@ -154,13 +154,8 @@ def _plugin(
     first, horizon = span.start + 1, int(steps[-1])
     known = rows.regressors(slice(first, span.stop + 1))[:, : path.shape[2]]
     n_origins = known.shape[2]
-    exog = windows(sample.exog[..., first : span.stop + horizon + 1], 1, horizon)
-    iterated = iterate(
-        sample.terms,
-        path[:, 0, :, :n_origins],
-        known,
-        exog[..., :n_origins].swapaxes(1, 2),
-    )
+    moving = sample.moving_columns(slice(first, span.stop + 1), horizon)
+    iterated = iterate(path[:, 0, :, :n_origins], known, moving, sample.batch.n_held)
     index_of = {step: index for index, step in enumerate(steps.tolist())}
     errors = [
         ledger.squared_errors(index_of[step], first, forecasts)

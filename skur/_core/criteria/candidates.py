@@ -48,9 +48,9 @@ def fit_candidates(
     if criterion == "mic":
         residual, trace = scores.copy(), scores.copy()
         residual[:, :1], trace[:, :1] = first_step_parts(one_step)
-        for chunk in step_chunks(sample, steps, 1, n_scored):
-            parts = mic_parts(sample, one_step, steps[chunk])
-            residual[:, chunk], trace[:, chunk] = parts.residual, parts.trace
+        if n_scored > 1:
+            parts = mic_parts(sample, one_step, steps[1:n_scored])
+            residual[:, 1:n_scored], trace[:, 1:n_scored] = parts.residual, parts.trace
             direct.append(parts.direct)
         residual[~scored] = trace[~scored] = np.nan
         rate = noise_variance(one_step) * c_n
@@ -63,7 +63,7 @@ def fit_candidates(
 
     n_fitted = sum(part.shape[1] for part in direct)
     n_wanted = np.searchsorted(steps, sample.level.shape[1]) if all_direct else n_scored
-    for chunk in step_chunks(sample, steps, n_fitted, int(n_wanted)):
+    for chunk in step_chunks(sample, n_fitted, int(n_wanted)):
         direct.append(direct_coefficients(sample, steps[chunk]))
     return Candidates(
         sample, steps, one_step, np.concatenate(direct, axis=1), scores, residual, trace

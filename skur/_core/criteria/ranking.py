@@ -7,7 +7,7 @@ from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 METHODS = ("plugin", "direct")
 PLUGIN, DIRECT = range(2)
 _TIE = 1e-10  # scores this close, relatively, differ by rounding alone
-_TEMPERATURE = 4.0
+TEMPERATURE = 4.0
 
 
 def admissible(scores: Floats, method: str) -> Bools:
@@ -45,7 +45,7 @@ def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Flo
     scores = _comparable(scores, prior > 0)
     best = scores.min(axis=(2, 3), keepdims=True)
     excess = np.where(scores > best, ratio(scores, best, otherwise=np.inf) - 1, 0.0)
-    weights = prior * np.exp(-n_over_h[..., None, None] * excess / _TEMPERATURE)
+    weights = prior * np.exp(-n_over_h[..., None, None] * excess / TEMPERATURE)
     return weights / weights.sum(axis=(2, 3), keepdims=True)
 
 

@@ -7,7 +7,6 @@ from skur._core.data.batch import Batch
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 
-_LARGEST_DEFAULT_ORDER = 40
 _BUDGET = 2**24
 
 
@@ -16,6 +15,8 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
     (n_series, n_dates), n_bins = sample.depth.shape, sample.max_order + 1
     targets = np.arange(n_dates) + step[:, None]
     has_target = np.take_along_axis(sample.is_target, targets % n_dates, axis=1)
+    if sample.batch.n_held:
+        has_target &= sample.held_known
     depth = (
         np.minimum(sample.depth, sample.max_order) * has_target * (targets < n_dates)
     )
@@ -24,17 +25,15 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
     return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
 
 
-def largest_order(batch: Batch, terms: Terms, given: int | None, per_lag: int) -> Ints:
-    """Return the `given` K, or else the default for each series: (B,).
+def largest_order(batch: Batch, terms: Terms, per_lag: int, limit: int) -> Ints:
+    """Return the default K of each series: (B,).
 
-    That is ``ceil(12 (n/100)^0.25)``, capped so that time stays linear in n, and
-    lowered until order K has ``per_lag * K + d`` complete rows or is 1.
+    That is ``ceil(12 (n/100)^0.25)``, at most `limit` so that time stays linear in n,
+    and lowered until order K has ``per_lag * K + d`` complete rows or is 1.
     """
     n_observed = batch.observed.sum(axis=1)
-    if given:
-        return np.full_like(n_observed, given)
     schwert = np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64)
-    cap = np.minimum(schwert, _LARGEST_DEFAULT_ORDER)
+    cap = np.minimum(schwert, limit)
     sample = Sample.of(batch, terms, range(1, cap.max() + 1))
     needed = per_lag * np.array(sample.orders) + sample.n_other[:, None]
     supported = (usable_rows(sample, np.ones_like(cap)) >= needed).sum(axis=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, last_true
+from skur._core.data.batch import Future
 from skur._core.data.rows import regressor_vector
 from skur._core.data.standardized import Sample
 
@@ -15,26 +16,29 @@ class Origin:
 
     level: Floats  # (B,): x_n
     regressors: Floats  # (B, m): w_n, with the exogenous columns of step 1
-    exog: Floats  # (B, H, q); NaN where the user gave none
+    moving: Floats  # (B, H, c): see `Sample.moving_columns`; NaN where X is unknown
+    direct: Floats  # (B, S, m): w_n, with the columns of each target date
     n_filled: Ints  # (B,): dates since the last observation
 
     @classmethod
-    def of(cls, history: Sample, future_exog: Floats, model: Floats) -> "Origin":
-        """Read the end of `history`; the (B, m) one-step `model` fills its gaps.
-
-        `future_exog` is (B, q, H), in the data's units.
-        """
+    def of(
+        cls, history: Sample, future: Future, steps: Ints, model: Floats
+    ) -> "Origin":
+        """Read the end of `history`; the (B, m) one-step `model` fills its gaps."""
+        batch, terms = history.batch, history.terms
         lags = _filled(history, model)[:, : -history.max_order - 1 : -1]
-        exog = history.units.standardize_exog(future_exog).mT
-        regressors = regressor_vector(exog[:, 0], history.deterministic[..., -1], lags)
-        n_filled = history.batch.observed[:, ::-1].argmax(axis=1)
-        return cls(lags[:, 0], regressors, exog, n_filled)
+        exog = history.units.standardize_exog(future.exog).mT
+        slip, end = batch.slip(terms.sp, future), batch.end[:, None]
+        deterministic = terms.columns(end + np.arange(1, exog.shape[1] + 1), slip).mT
+        regressors = regressor_vector(exog[:, 0], deterministic[:, 0], lags)
+        moving = np.concatenate([exog[..., batch.n_held :], deterministic], axis=2)
 
-    def direct_regressors(self, steps: Ints) -> Floats:
-        """Return w_n with the exogenous columns of each target date: (B, S, m)."""
-        out = np.repeat(self.regressors[:, None], len(steps), axis=1)
-        out[..., : self.exog.shape[2]] = self.exog[:, steps - 1]
-        return out
+        direct = np.repeat(regressors[:, None], len(steps), axis=1)
+        direct[..., : history.n_exog] = exog[:, steps - 1]
+        moved_back = terms.columns(end + 1, slip[:, steps - 1]).mT
+        direct[..., history.n_exog : history.width(0)] = moved_back
+        n_filled = batch.observed[:, ::-1].argmax(axis=1)
+        return cls(lags[:, 0], regressors, moving, direct, n_filled)
 
 
 def _filled(history: Sample, model: Floats) -> Floats:
@@ -48,7 +52,8 @@ def _filled(history: Sample, model: Floats) -> Floats:
     settled = np.maximum(last_true(history.depth >= order)[:, -1], first)
     to_fill = ~observed & (dates > settled[:, None])
     # A regressor that is missing at such a date keeps its last known value.
-    exog_dates = np.maximum(last_true(history.exog_known), 0)
+    known = history.exog_known & np.roll(history.held_known, 1, axis=1)
+    exog_dates = np.maximum(last_true(known), 0)
 
     level = history.level.copy()
     for date in np.flatnonzero(to_fill.any(axis=0)):

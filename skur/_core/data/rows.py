@@ -58,31 +58,31 @@ class Rows:
 
 def direct_rows(sample: Sample, steps: Ints) -> Rows:
     """Return (target, w_j), with the exogenous columns of the target date."""
-    exog = ahead(sample.exog, steps).swapaxes(1, 2)
-    own = (_target(sample, steps), exog)
-    return Rows(own, _shared_blocks(sample), sample.direct_origins(steps))
+    own, shared = (_target(sample, steps), sample.exog_ahead(steps)), _shared(sample)
+    if sample.slips:
+        own_season = sample.slipped_deterministic(steps)
+        return Rows((*own, own_season), shared[1:], sample.direct_origins(steps))
+    return Rows(own, shared, sample.direct_origins(steps))
 
 
 def path_rows(sample: Sample, steps: Ints) -> Rows:
-    """Return (target, exogenous at j+H, ..., at j+2, the one-step w_j).
-
-    These are all the inputs of a plug-in forecast from origin j.
-    """
-    leads = windows(sample.exog, 1, int(steps[-1]))
-    exog = [leads[:, None, :, lead] for lead in reversed(range(leads.shape[2]))]
-    shared = (*exog, *_shared_blocks(sample))
+    """Return (target, the one-step w_j), at the origins of plug-in forecasts."""
+    shared = (sample.exog_ahead(np.array([1])), *_shared(sample))
     return Rows((_target(sample, steps),), shared, sample.path_origins(steps))
 
 
 def overlap_rows(sample: Sample, steps: Ints, ma_weights: Floats) -> Rows:
     """Return ``z_j = sum_{i<h} b_i w_{j+i}``, for weights b of shape (B, H)."""
-    exog = _smooth(sample.exog, steps, ma_weights)
+    exog, n_held = _smooth(sample.exog, steps, ma_weights), sample.batch.n_held
     for index, step in enumerate(steps if sample.n_exog else ()):
-        exog[:, index] = windows(exog[:, index], step, 1)[:, :, 0]
-    deterministic, level, change = (
+        for columns, lead in ((slice(n_held), 1), (slice(n_held, None), step)):
+            of_step = exog[:, index, columns]
+            of_step[:] = windows(of_step, lead, 1)[:, :, 0]
+    level, change = (
         _smooth(columns, steps, ma_weights)
-        for columns in (sample.deterministic, _level(sample), sample.change[:, None])
+        for columns in (_level(sample), sample.change[:, None])
     )
+    deterministic = _smoothed_deterministic(sample, steps, ma_weights)
     own = (exog, deterministic, level, _lags(change[:, :, 0], sample.max_order))
     return Rows(own, (), sample.overlap_origins(steps))
 
@@ -90,17 +90,6 @@ def overlap_rows(sample: Sample, steps: Ints, ma_weights: Floats) -> Rows:
 def regressor_vector(exog: Floats, deterministic: Floats, lags: Floats) -> Floats:
     """Assemble one w_j from its parts and x_j, x_{j-1}, ...: (B, m)."""
     return np.hstack([exog, deterministic, lags[:, :1], lags[:, :-1] - lags[:, 1:]])
-
-
-def on_path_inputs(sample: Sample, direct: Floats, steps: Ints) -> Floats:
-    """Rewrite (B, S, K, m) direct coefficients on the inputs of `path_rows`."""
-    n_exog, horizon = sample.n_exog, int(steps[-1])
-    if not n_exog:
-        return direct
-    is_target = steps[:, None] == np.arange(horizon, 0, -1)
-    leads = is_target[:, None, :, None] * direct[..., None, :n_exog]
-    leads = leads.reshape(*direct.shape[:-1], horizon * n_exog)
-    return np.concatenate([leads, direct[..., n_exog:]], axis=-1)
 
 
 def lag_coefficients(coefficients: Floats, max_order: int) -> Floats:
@@ -127,9 +116,19 @@ def _lags(change: Floats, max_order: int) -> Floats:
     return windows(change, 2 - max_order, max_order - 1)[..., ::-1, :]
 
 
-def _shared_blocks(sample: Sample) -> tuple[Floats, ...]:
+def _shared(sample: Sample) -> tuple[Floats, ...]:
     lags = _lags(sample.change, sample.max_order)
     return sample.deterministic[:, None], _level(sample)[:, None], lags[:, None]
+
+
+def _smoothed_deterministic(sample: Sample, steps: Ints, weights: Floats) -> Floats:
+    if not sample.slips:
+        return _smooth(sample.deterministic, steps, weights)
+    by_step = [
+        _smooth(sample.slipped_deterministic(step)[:, 0], step, weights)
+        for step in steps[:, None]
+    ]
+    return np.concatenate(by_step, axis=1)
 
 
 def _smooth(columns: Floats, steps: Ints, weights: Floats) -> Floats:

@@ -12,9 +12,11 @@ from skur._core.algebra.arrays import (
     ahead,
     run_lengths,
     true_places,
+    windows,
 )
-from skur._core.data.batch import Batch, Units
+from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
+from skur._core.data.units import Units
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,47 @@ class Sample:
         return change
 
     @cached_property
+    def slips(self) -> bool:
+        """Whether some date's seasonal dummy differs from that of its position."""
+        return self.terms.sp > 1 and bool(self._slip.any())
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether some column ahead does not follow from the columns at the origin."""
+        return bool(self.n_exog) or self.slips
+
+    @cached_property
     def deterministic(self) -> Floats:
         """The deterministic columns at the date after each origin: (B, d, T).
 
-        At any later date they span the same space, so all steps share them.
+        Unless the season `slips`, they span the same space at any later date, so all
+        steps share them.
         """
+        if self.slips:
+            return self.slipped_deterministic(np.array([1]))[:, 0]
         return self.terms.columns(self.batch.positions + 1)
+
+    def slipped_deterministic(self, steps: Ints) -> Floats:
+        """Return the columns of each target date, moved back h - 1: (B, S, d, T)."""
+        after_origin = self.batch.positions[:, None] + 1
+        return self.terms.columns(after_origin, ahead(self._slip, steps))
+
+    def exog_ahead(self, steps: Ints) -> Floats:
+        """Return the exogenous columns that each step reads: (B, S, q, T)."""
+        exog = ahead(self.exog, steps).swapaxes(1, 2)
+        if n_held := self.batch.n_held:
+            exog = exog.copy()
+            exog[:, :, :n_held] = windows(self.exog[:, :n_held], 1, 1).swapaxes(1, 2)
+        return exog
+
+    def moving_columns(self, origins: slice, horizon: int) -> Floats:
+        """Return the columns that an iteration is given at each step: (B, H, c, C).
+
+        They are the exogenous ones that are not held, then the deterministic ones.
+        """
+        first, stop, _ = origins.indices(self.level.shape[1])
+        near = self._moving[..., first : stop + horizon]
+        return windows(near, 0, horizon)[..., : stop - first].swapaxes(1, 2)
 
     @cached_property
     def exog(self) -> Floats:
@@ -91,9 +128,13 @@ class Sample:
 
     @cached_property
     def exog_known(self) -> Bools:
-        """Where every exogenous column that counts has a value: (B, T)."""
-        missing = np.isnan(self.batch.exog) & (self.units.exog_scale > 0)
-        return missing.sum(axis=1) == 0
+        """Where every column that counts, and is not held, has a value: (B, T)."""
+        return self._known(slice(self.batch.n_held, None))
+
+    @cached_property
+    def held_known(self) -> Bools:
+        """The origins at which every held column that counts has a value: (B, T)."""
+        return windows(self._known(slice(self.batch.n_held)), 1, 1)[:, 0]
 
     @cached_property
     def is_target(self) -> Bools:
@@ -112,7 +153,8 @@ class Sample:
 
     def direct_origins(self, steps: Ints) -> Bools:
         """Origins whose target date has a value and regressors: (B, S, T)."""
-        return ahead(self.is_target, steps)
+        origins = ahead(self.is_target, steps)
+        return origins & self.held_known[:, None] if self.batch.n_held else origins
 
     def path_origins(self, steps: Ints) -> Bools:
         """Direct origins that also have regressors on the way there: (B, S, T)."""
@@ -123,13 +165,29 @@ class Sample:
 
     def overlap_origins(self, steps: Ints) -> Bools:
         """Origins j such that j..j+h-1 are all direct origins: (B, S, T)."""
-        lags = ahead(self.depth, steps - 1)
+        lags = self.depth
+        if self.batch.n_held:
+            lags = np.minimum(lags, run_lengths(self.held_known))
+        lags = ahead(lags, steps - 1)
         targets = ahead(self._target_runs, 2 * steps - 1)
         return np.minimum(lags, targets) >= steps[:, None].astype(lags.dtype)
 
     def at_max_order(self, origins: Bools) -> Bools:
         """Keep the origins that every order can use: (B, S, T)."""
         return origins & (self.depth >= self.max_order)[:, None]
+
+    def _known(self, columns: slice) -> Bools:
+        counts = self.units.exog_scale[:, columns] > 0
+        return (np.isnan(self.batch.exog[:, columns]) & counts).sum(axis=1) == 0
+
+    @cached_property
+    def _slip(self) -> Ints:
+        return self.batch.slip(self.terms.sp)
+
+    @cached_property
+    def _moving(self) -> Floats:
+        exog = windows(self.exog[:, self.batch.n_held :], 1, 1)[:, :, 0]
+        return np.concatenate([exog, self.deterministic], axis=1)
 
     @cached_property
     def _target_runs(self) -> Ints:

@@ -10,11 +10,12 @@ from skur._core.algebra.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Terms:
-    """The deterministic columns, and whether a unit root is imposed."""
+    """The deterministic columns, and what is assumed of the level."""
 
     trend: str = "c"
     sp: int = 1
     unit_root: bool = False
+    flat_level_persists: bool = False  # see `least_squares.Regression.coefficients`
 
     @cached_property
     def seasons(self) -> range:
@@ -36,13 +37,17 @@ class Terms:
             return np.ones(len(self.names))
         return np.eye(1, len(self.names))[0]
 
-    def columns(self, positions: Ints) -> Floats:
-        """Evaluate the columns at 1-based positions: (..., T) -> (..., d, T)."""
-        out = np.ones((*positions.shape[:-1], len(self.names), positions.shape[-1]))
+    def columns(self, positions: Ints, slip: Ints | int = 0) -> Floats:
+        """Evaluate the columns at 1-based positions: (..., T) -> (..., d, T).
+
+        `slip` is how far each date's season has run ahead of its position.
+        """
+        slipped = positions + slip
+        out = np.ones((*slipped.shape[:-1], len(self.names), slipped.shape[-1]))
         if self.trend == "ct":
             out[..., 1, :] = positions
         if self.seasons:
-            season = (positions[..., None, :] - 1) % self.sp + 1
+            season = (slipped[..., None, :] - 1) % self.sp + 1
             out[..., -len(self.seasons) :, :] = season == np.c_[self.seasons]
         return out
 

@@ -5,26 +5,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import stdtrit
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.criteria.candidates import Candidates
-from skur._core.data.batch import Batch
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Forecasts in the data's units, (B, S) or flat. NaN marks what cannot be had."""
-
-    mean: Floats
-    sd: Floats  # NaN unless asked for
-    dof: Floats  # of the Student distribution that goes with `sd`
-
-    def quantiles(self, alpha: list[float]) -> Floats:
-        """Return one column for each probability: (R,) -> (R, len(alpha))."""
-        dof, which = np.unique(self.dof, return_inverse=True)
-        standard = stdtrit(dof[:, None], alpha)[which]
-        return self.mean[:, None] + self.sd[:, None] * standard
+from skur._core.data.batch import Batch, Future
+from skur._core.data.exog_lags import ExogLags
+from skur._core.forecasts.distribution import Forecast
 
 
 @dataclass(frozen=True)
@@ -39,15 +25,20 @@ class Equations:
 
 @dataclass(frozen=True)
 class Plan:
-    """What is settled for each series when it is fitted, whatever the horizon: (B,)."""
+    """What is settled for each series when it is fitted, whatever the horizon."""
 
-    max_order: Ints
-    sp: Ints
-    c_n: Floats
+    max_order: Ints  # (B,)
+    periods: Ints  # (B, P): of the seasons, ascending, then padded with ones
+    c_n: Floats  # (B,)
 
     def of(self, series: Ints) -> "Plan":
         """Return the plan of some of the series."""
-        return Plan(self.max_order[series], self.sp[series], self.c_n[series])
+        return Plan(self.max_order[series], self.periods[series], self.c_n[series])
+
+    @property
+    def shared_periods(self) -> tuple[int, ...]:
+        """The periods of series that have the same ones."""
+        return tuple(period for period in self.periods[0].tolist() if period > 1)
 
 
 @dataclass(frozen=True)
@@ -60,41 +51,53 @@ class Supply:
 
 
 class Model(Protocol):
-    """Weighted candidates, in F families, for the steps that they were fitted for."""
+    """Weighted candidates, for the steps that they were fitted for."""
 
     @property
     def families(self) -> tuple[Candidates, ...]:
-        """The candidates of each family."""
+        """The candidates of each of F lag families."""
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's share in the forecast: (B, S, F, 2, K)."""
+        """Each candidate's share among them: (B, S, F, 2, K)."""
 
-    def forecast(self, history: Batch, future_exog: Floats, spread: bool) -> Forecast:
-        """Forecast each step from the end of `history`; `future_exog` is (B, q, H)."""
+    @property
+    def smoother_share(self) -> Floats | None:
+        """The share of the forecast that they leave to a smoother family: (B, S)."""
+
+    def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
+        """Forecast each step from the end of `history`."""
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date of `history` from the one before: (B, T)."""
 
-    def equations(self, history: Batch) -> Equations:
+    def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts from the end of `history`."""
 
 
 class Strategy(Protocol):
-    """A way to weight candidates: one for each kind of forecaster."""
+    """A way to weight candidates. Its fields are the recipe saved with a fit."""
 
-    def plan(self, batch: Batch, calendar_sp: Ints) -> Plan:
-        """Settle each series' plan. `calendar_sp` is the period its dates suggest."""
-
-    def supply(self, batch: Batch, furthest: Ints) -> Supply:
-        """Count the rows for forecasts up to each series' `furthest` step."""
+    @property
+    def exog_lags(self) -> ExogLags:
+        """How batches are to be widened before they are handed over."""
 
     @property
     def n_deterministic(self) -> int:
         """The most deterministic columns in any regression."""
 
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The seasons that `plan` and `supply` need the phases of."""
+
+    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
+        """Settle each series' plan, given the (B, P) seasons that its dates suggest."""
+
+    def supply(self, batch: Batch, furthest: Ints) -> Supply:
+        """Count the rows for forecasts up to each series' `furthest` step."""
+
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
-        """Fit series that share `max_order` and `sp`. The steps start with 1."""
+        """Fit series that share their order and periods. The steps start with 1."""
 
 
 def penalty_rate(penalty: float | Callable[[int], float], n_observed: Ints) -> Floats:

@@ -2,58 +2,90 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, ratio, weighted_sum
+from skur._core.algebra.arrays import Floats, Ints, ratio, weighted_sum
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
-from skur._core.data.rows import lag_coefficients, on_path_inputs
+from skur._core.data.batch import Batch, Future
+from skur._core.data.rows import lag_coefficients
 from skur._core.forecasts.contract import Equations
-from skur._core.predictors.iteration import Iterated
+from skur._core.predictors.iteration import Iterated, iterate
 
 
-def weighted_equations(candidates: Candidates, shares: Floats) -> Equations:
+def weighted_equations(
+    candidates: Candidates, shares: Floats, history: Batch, future: Future
+) -> Equations:
     """Sum the candidates' coefficients by their (B, S, 2, K) shares."""
     sample, steps = candidates.sample, candidates.steps
-    terms, units, horizon = sample.terms, sample.units, int(steps[-1])
-    coefficients = _plugin(candidates, shares[:, :, PLUGIN])
-    coefficients = coefficients + _direct(candidates, shares[:, :, DIRECT])
+    terms, units, n_exog = sample.terms, sample.units, sample.n_exog
+    plugin, exog = _plugin(candidates, shares[:, :, PLUGIN])
+    direct = _direct(candidates, shares[:, :, DIRECT])
+    exog[:, np.arange(len(steps)), :, steps - 1] += direct[..., :n_exog].swapaxes(0, 1)
+    exog *= ratio(units.scale[..., None], units.exog_scale)[:, None]
 
-    n_leads = horizon * sample.n_exog
-    leads = coefficients[..., :n_leads].reshape(
-        *shares.shape[:2], horizon, sample.n_exog
-    )
-    exog = (
-        leads[:, :, ::-1].mT * ratio(units.scale[..., None], units.exog_scale)[:, None]
-    )
-
-    after_origin = (
-        coefficients[..., n_leads : -sample.max_order] * units.scale[..., None]
-    )
+    coefficients = plugin + direct
+    after_origin = coefficients[..., n_exog : sample.width(0)] * units.scale[..., None]
     deterministic = np.stack(
         [after_origin[:, s] @ terms.shift(1 - step) for s, step in enumerate(steps)], 1
     )
-    offset = coefficients[..., -sample.max_order] * units.center
+    offset = coefficients[..., sample.width(0)] * units.center
     offset += (exog * units.exog_center[:, None]).sum(axis=(2, 3))
+    if (slip := history.slip(terms.sp, future)).any():
+        offset -= units.scale * _slip_on_the_way(candidates, shares, history.end, slip)
     deterministic -= offset[..., None] * terms.intercept
 
     lags = lag_coefficients(coefficients, sample.max_order)
     return Equations(lags, deterministic, exog, terms.names)
 
 
-def _plugin(candidates: Candidates, shares: Floats) -> Floats:
-    """Sum p(h, k) over the orders: (B, S, K) -> (B, S, inputs)."""
+def _plugin(candidates: Candidates, shares: Floats) -> tuple[Floats, Floats]:
+    """Sum p(h, k) over the orders: (B, S, m), and for X at each step (B, S, q, H).
+
+    X at step t acts on step h as X at step 1 does on step h - t + 1.
+    """
     sample, steps = candidates.sample, candidates.steps
-    total = np.zeros(1)
-    for index in np.argwhere(shares.any(axis=(0, 1))):
-        model = candidates.one_step.coefficients[:, index]
-        iterated = Iterated(sample, model, steps).coefficients()
-        total = total + weighted_sum(shares[:, :, index, None], iterated, axis=2)
-    return total
+    every_step = np.arange(1, steps[-1] + 1)
+    total = np.zeros((*shares.shape[:2], sample.width(sample.max_order)))
+    exog = np.zeros((*shares.shape[:2], sample.n_exog, len(every_step)))
+    for index in np.flatnonzero(shares.any(axis=(0, 1))):
+        model = candidates.one_step.coefficients[:, [index]]
+        by_step = Iterated(sample, model, every_step).coefficients()[:, :, 0]
+        share = shares[:, :, index, None]
+        total += share * np.where(share > 0, by_step[:, steps - 1], 0.0)
+        if sample.n_exog:
+            age = steps[:, None] - every_step
+            response = by_step[..., : sample.n_exog][:, age].mT
+            acts = (share > 0)[..., None] & (age >= 0)[:, None]
+            exog += share[..., None] * np.where(acts, response, 0.0)
+    return total, exog
 
 
 def _direct(candidates: Candidates, shares: Floats) -> Floats:
-    """Sum d(h, k) over the orders: (B, S, K) -> (B, S, inputs)."""
+    """Sum d(h, k) over the orders: (B, S, K) -> (B, S, m)."""
     n_series, n_direct, *rest = candidates.direct.shape
     unfitted = np.full((n_series, shares.shape[1] - n_direct, *rest), np.nan)
     direct = np.concatenate([candidates.direct, unfitted], axis=1)
-    total = weighted_sum(shares[..., None], direct, axis=2)[:, :, None]
-    return on_path_inputs(candidates.sample, total, candidates.steps)[:, :, 0]
+    return weighted_sum(shares[..., None], direct, axis=2)
+
+
+def _slip_on_the_way(
+    candidates: Candidates, shares: Floats, end: Ints, slip: Ints
+) -> Floats:
+    """Return what plug-in gains because earlier steps slip less than the last: (B, S).
+
+    The equation reads its dummies at the target date alone, and would miss this.
+    """
+    sample, steps = candidates.sample, candidates.steps
+    models = candidates.one_step.coefficients.mT[:, sample.n_exog :]
+    positions = end[:, None] + np.arange(1, slip.shape[1] + 1)
+
+    def moves(slip: Ints) -> Floats:
+        columns = sample.terms.columns(positions, slip).mT[..., None]
+        first = np.zeros((*models.shape[:2], 1))
+        first[:, : columns.shape[2]] = columns[:, 0]
+        path = np.stack([move for _, move in iterate(models, first, columns, 0)], 1)
+        return weighted_sum(shares[:, :, PLUGIN], path[:, steps - 1], axis=2)
+
+    gain = moves(slip)
+    for last in np.unique(slip):
+        gain -= np.where(slip[:, steps - 1] == last, moves(last), 0.0)
+    return gain

@@ -1,26 +1,29 @@
 """Forecasts from weighted candidates. A choice is a weight of one."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, chunks, ratio, weighted_sum
+from skur._core.algebra.polynomial import ma_weights
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
-from skur._core.data.batch import Batch
+from skur._core.data.batch import Batch, Future
 from skur._core.data.origin import Origin
-from skur._core.data.rows import direct_rows
+from skur._core.data.rows import direct_rows, lag_coefficients
 from skur._core.data.standardized import Sample
-from skur._core.forecasts.contract import Equations, Forecast
+from skur._core.forecasts.contract import Equations
+from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.equations import weighted_equations
-from skur._core.forecasts.variance import candidate_variances
+from skur._core.forecasts.variance import DirectVariance, plugin_variance
 from skur._core.predictors.iteration import iterate
 
 _BUDGET = 2**21
 
 
 @dataclass(frozen=True)
-class Combination:
+class LagFamily:
     """One family of candidates with two sets of weights, (B, S, 2, K) each."""
 
     candidates: Candidates
@@ -37,27 +40,39 @@ class Combination:
         """The shares, with an axis for the family."""
         return self.shares[:, :, None]
 
-    def forecast(self, history: Batch, future_exog: Floats, spread: bool) -> Forecast:
-        """Forecast each step.
+    @property
+    def smoother_share(self) -> None:
+        """There is no smoother."""
+
+    def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
+        """Forecast each step."""
+        units = self.candidates.sample.units
+        mean, variance = self.moments(history, future, spread)
+        if variance is None:
+            return Forecast.of_points(units.restore(mean))
+        lasting = 1 - np.fmin(ratio(self._shock_variance, variance, 1.0), 1.0)
+        sd = np.sqrt(variance) * units.scale
+        return Forecast(units.restore(mean), sd, self._dof, lasting)
+
+    def moments(
+        self, history: Batch, future: Future, spread: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Return the forecasts and, if asked, their variances, in the sample's units.
 
         The variance is ``sum_c doubt_c (variance_c + (forecast_c - forecast)^2)``, so
         it includes the disagreement between plausible candidates.
         """
-        sample = self._sample(history)
-        model = weighted_sum(
-            self._order_shares[..., None], self.candidates.one_step.coefficients, axis=1
-        )
-        origin = Origin.of(sample, future_exog, model)
+        sample, candidates = self._sample(history), self.candidates
+        origin = Origin.of(sample, future, candidates.steps, self._one_step_model)
         moves = self._moves(origin)
         move = weighted_sum(self.shares, moves, axis=(2, 3))
-        variance = dof = np.full_like(move, np.nan)
-        if spread:
-            variances, dofs = candidate_variances(self.candidates, origin)
-            variances += (moves - move[..., None, None]) ** 2
-            variance = weighted_sum(self.doubts, variances, axis=(2, 3))
-            dof = weighted_sum(self.shares, dofs, axis=(2, 3))
-        mean = sample.units.restore(origin.level[:, None] + move)
-        return Forecast(mean, np.sqrt(variance) * sample.units.scale, dof)
+        mean = origin.level[:, None] + move
+        if not spread:
+            return mean, None
+        variances = (moves - move[..., None, None]) ** 2
+        variances[:, :, PLUGIN] += plugin_variance(candidates, origin)
+        variance = weighted_sum(self.doubts, variances, axis=(2, 3))
+        return mean, variance + self._direct_variance.at(origin)
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the orders whose lags are there."""
@@ -69,7 +84,8 @@ class Combination:
             dates = slice(origins.start + 1, origins.stop + 1)
             has_lags = sample.depth[:, None, origins] >= np.c_[sample.orders]
             weights = self._order_shares[..., None] * has_lags
-            total = weights.sum(axis=1) * sample.exog_known[:, dates]
+            has_exog = sample.exog_known[:, dates] & sample.held_known[:, origins]
+            total = weights.sum(axis=1) * has_exog
             moves = one_step.coefficients @ rows.regressors(origins)
             for out, by_order in (
                 (mean, sample.level[:, None, origins] + moves),
@@ -78,11 +94,35 @@ class Combination:
             ):
                 out[:, dates] = ratio(weighted_sum(weights, by_order, 1), total, np.nan)
         sd = np.sqrt(variance) * sample.units.scale
-        return Forecast(sample.units.restore(mean), sd, dof)
+        return Forecast(sample.units.restore(mean), sd, dof, np.zeros_like(sd))
 
-    def equations(self, history: Batch) -> Equations:
-        """Write the forecasts out. They are the same from any origin."""
-        return weighted_equations(self.candidates, self.shares)
+    def equations(self, history: Batch, future: Future) -> Equations:
+        """Write the forecasts out."""
+        return weighted_equations(self.candidates, self.shares, history, future)
+
+    @cached_property
+    def _direct_variance(self) -> DirectVariance:
+        return DirectVariance.of(self.candidates, self.doubts[:, :, DIRECT])
+
+    @cached_property
+    def _dof(self) -> Floats:
+        plugin = self.candidates.one_step.dof[:, None]
+        dofs = np.broadcast_arrays(plugin, self._direct_variance.dof)
+        return weighted_sum(self.shares, np.stack(dofs, axis=2), axis=(2, 3))
+
+    @cached_property
+    def _one_step_model(self) -> Floats:
+        """The weighted one-step coefficients: (B, m)."""
+        coefficients = self.candidates.one_step.coefficients
+        return weighted_sum(self._order_shares[..., None], coefficients, axis=1)
+
+    @cached_property
+    def _shock_variance(self) -> Floats:
+        """``sigma^2 sum_{i<h} b_i^2`` of that model: (B, S)."""
+        one_step, steps = self.candidates.one_step, self.candidates.steps
+        lags = lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
+        squares = np.cumsum(ma_weights(lags, steps[-1]) ** 2, axis=1)[:, steps - 1]
+        return weighted_sum(self._order_shares, one_step.variance, 1)[:, None] * squares
 
     @property
     def _order_shares(self) -> Floats:
@@ -98,14 +138,14 @@ class Combination:
         """Return each candidate's forecast of ``x_{n+h} - x_n``: (B, S, 2, K)."""
         candidates, moves = self.candidates, np.full(self.shares.shape, np.nan)
         path = iterate(
-            candidates.sample.terms,
             candidates.one_step.coefficients.mT,
             origin.regressors[..., None],
-            origin.exog[..., None],
+            origin.moving[..., None],
+            candidates.sample.batch.n_held,
         )
         iterated = np.stack([move for _, move in path], axis=1)
         moves[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
         n_direct = candidates.direct.shape[1]
-        regressors = origin.direct_regressors(candidates.steps[:n_direct])[:, :, None]
+        regressors = origin.direct[:, :n_direct, None]
         moves[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
         return moves

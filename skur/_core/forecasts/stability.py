@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, weighted_sum
+from skur._core.algebra.arrays import Bools, Floats, Ints, weighted_sum
 from skur._core.algebra.polynomial import largest_root
 from skur._core.data.batch import Batch
 from skur._core.data.rows import lag_coefficients
@@ -21,15 +21,15 @@ def lags_in_use(model: Model, step_index: Ints) -> Floats:
     return weighted_sum(weights[..., None], np.stack(lags, axis=1), axis=(1, 2))
 
 
-def explosive_roots(model: Model, history: Batch, mean: Floats, last: Ints) -> Floats:
+def explosive_roots(model: Model, history: Batch, mean: Floats, asked: Bools) -> Floats:
     """Return the largest root where forecasts explode, else zero: (B,).
 
-    They do if, by the step with index `last`, they have left the range of the data
-    and the root alone has grown a deviation by half.
+    They do if, at the (B, S) steps that are `asked`, they have left the range of the
+    data and the root alone has grown a deviation by half.
     """
     steps = model.families[0].steps
     low, high = (f.reduce(history.values, axis=1)[:, None] for f in (np.fmin, np.fmax))
-    asked = np.arange(len(steps)) <= last[:, None]
+    last = (asked * np.arange(len(steps))).max(axis=1)
     outside = (((mean < low) | (mean > high)) & asked).any(axis=1)
     roots = np.zeros(len(mean))
     if outside.any():

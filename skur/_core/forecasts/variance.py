@@ -1,8 +1,11 @@
 """The error variance of each candidate's forecast, with the error of estimation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Floats, Ints, weighted_sum
+from skur._core.algebra.linalg import product, whiten
 from skur._core.algebra.polynomial import ar_filter, ma_weights
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.lengths import scorable
@@ -13,18 +16,7 @@ from skur._core.predictors.nested_orders import step_chunks
 from skur._core.predictors.overlap import overlapping_regressions, reference_weights
 
 
-def candidate_variances(
-    candidates: Candidates, origin: Origin
-) -> tuple[Floats, Floats]:
-    """Return the variances and their degrees of freedom, (B, S, 2, K) each."""
-    plugin = _plugin_variance(candidates, origin)
-    plugin_dof = np.broadcast_to(candidates.one_step.dof[:, None], plugin.shape)
-    direct, direct_dof = _direct_variance(candidates, origin)
-    variances = np.stack([plugin, direct], axis=2)
-    return variances, np.stack([plugin_dof, direct_dof], axis=2)
-
-
-def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
+def plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
     """``sigma^2 (sum_{i<h} b_i^2 + g' S^-1 g)``, all from the order in use: (B, S, K).
 
     ``g = sum_{i<h} b_i (the regressors of step h - i)`` is the forecast's gradient.
@@ -38,7 +30,7 @@ def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
     for fit in one_step.fits:
         models = fit.coefficients[:, 0].mT
         first = origin.regressors[:, : models.shape[1], None].repeat(models.shape[2], 2)
-        path = iterate(sample.terms, models, first, origin.exog[..., None])
+        path = iterate(models, first, origin.moving[..., None], sample.batch.n_held)
         regressors = np.stack([regressors for regressors, _ in path])
         gradient = ar_filter(lags[:, None, fit.places], regressors)[steps - 1]
         whitened = fit.factor[:, 0] @ gradient.transpose(1, 3, 2, 0)
@@ -46,40 +38,69 @@ def _plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
     return one_step.variance[:, None] * (noise + estimation)
 
 
-def _direct_variance(candidates: Candidates, origin: Origin) -> tuple[Floats, Floats]:
-    """The h-step residual variance plus ``sigma^2 w' S^-1 Z S^-1 w``: (B, S, K).
+@dataclass(frozen=True)
+class DirectVariance:
+    """The direct candidates' variances, weighted and summed, for any origin w.
 
-    At steps too long to score Z has too few rows, and its upper bound
-    ``(sum |b_i|)^2 S`` stands in.
+    Each is its h-step residual variance plus ``sigma^2 w' S^-1 Z S^-1 w``. At steps
+    too long to score Z has too few rows, and its bound ``(sum |b_i|)^2 S`` stands in.
     """
-    sample, one_step = candidates.sample, candidates.one_step
-    variance, dof = np.full((2, *candidates.scored.shape, len(sample.orders)), np.nan)
-    steps = candidates.steps
-    noise = one_step.variance[:, -1:]
 
-    for chunk in step_chunks(sample, steps, 0, candidates.direct.shape[1]):
-        some = steps[chunk]
-        reach = some + origin.n_filled[:, None]
-        weights = reference_weights(sample, one_step, reach.max())
-        squares = np.cumsum(weights**2, axis=1)
-        filled = np.take_along_axis(squares, reach - 1, axis=1) - squares[:, some - 1]
-        bound = np.cumsum(np.abs(weights), axis=1)[:, some - 1] ** 2
-        has_overlap, regressors = scorable(sample, some), origin.direct_regressors(some)
+    candidates: Candidates
+    total_weight: Floats  # (B, S)
+    residual: Floats  # (B, S)
+    estimation: Floats  # (B, S', m, m): the sum of weight times S^-1 Z S^-1
+    dof: Floats  # (B, S, K)
 
-        for fit, overlap in overlapping_regressions(sample, some, weights):
-            own = regressors[:, :, None, : fit.factor.shape[-1]]
-            whitened = np.einsum("...ij,...j->...i", fit.factor, own)
-            solved = np.einsum("...i,...ij->...j", whitened, fit.factor)
-            spread = np.einsum("...i,...ij,...j->...", solved, overlap.gram, solved)
-            estimation = np.where(
-                has_overlap[..., None],
-                spread * overlap.correction,
-                bound[..., None] * (whitened**2).sum(axis=-1),
+    @classmethod
+    def of(cls, candidates: Candidates, weights: Floats) -> "DirectVariance":
+        """Sum over the orders by (B, S, K) weights."""
+        sample, steps = candidates.sample, candidates.steps
+        n_used = int(np.flatnonzero(weights.any(axis=(0, 2))).max(initial=-1)) + 1
+        n_used, width = (
+            min(n_used, candidates.direct.shape[1]),
+            candidates.direct.shape[3],
+        )
+        variance, dof = np.full((2, *weights.shape), np.nan)
+        estimation = np.zeros((len(weights), n_used, width, width))
+
+        for chunk in step_chunks(sample, 0, n_used):
+            some = steps[chunk]
+            ma = reference_weights(sample, candidates.one_step, int(some[-1]))
+            bound = np.cumsum(np.abs(ma), axis=1)[:, some - 1, None] ** 2
+            unscored = ~scorable(sample, some)
+            for fit, overlap in overlapping_regressions(sample, some, ma):
+                size = fit.factor.shape[-1]
+                middle = whiten(fit.factor, whiten(fit.factor, overlap.gram).mT)
+                middle *= overlap.correction[..., None, None]
+                middle[unscored] = bound[unscored][..., None, None] * np.eye(size)
+                matrices = product(fit.factor.mT, product(middle, fit.factor))
+                of_group = weights[:, chunk, fit.places, None, None]
+                estimation[:, chunk, :size, :size] += weighted_sum(
+                    of_group, matrices, 2
+                )
+                variance[:, chunk, fit.places] = fit.variance
+                dof[:, chunk, fit.places] = fit.dof
+        residual = weighted_sum(weights, variance, axis=2)
+        return cls(candidates, weights.sum(axis=2), residual, estimation, dof)
+
+    def at(self, origin: Origin) -> Floats:
+        """Evaluate the sum: (B, S)."""
+        sample, steps = self.candidates.sample, self.candidates.steps
+        one_step, n_used = self.candidates.one_step, self.estimation.shape[1]
+        extra, regressors = np.zeros_like(self.residual), origin.direct[:, :n_used]
+        extra[:, :n_used] = np.vecdot(
+            regressors, (self.estimation @ regressors[..., None])[..., 0]
+        )
+        if origin.n_filled.any():
+            reach = steps + origin.n_filled[:, None]
+            squares = np.cumsum(
+                reference_weights(sample, one_step, reach.max()) ** 2, 1
             )
-            extra = noise[..., None] * (estimation + filled[..., None])
-            variance[:, chunk, fit.places] = fit.variance + extra
-            dof[:, chunk, fit.places] = fit.dof
-    return np.maximum(variance, 0.0), dof
+            filled = np.take_along_axis(squares, reach - 1, 1) - squares[:, steps - 1]
+            extra += self.total_weight * filled
+        variance = np.maximum(self.residual + one_step.variance[:, -1:] * extra, 0.0)
+        return np.where(self.total_weight > 0, variance, 0.0)
 
 
 def _squares_before(weights: Floats, reach: Ints) -> Floats:

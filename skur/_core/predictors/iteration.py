@@ -8,44 +8,47 @@ from itertools import pairwise
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, as_slice
-from skur._core.algebra.linalg import packed, packed_zeros, product
+from skur._core.algebra.linalg import packed_zeros, product
 from skur._core.data.standardized import Sample
-from skur._core.data.terms import Terms
 
 
 def iterate(
-    terms: Terms, coefficients: Floats, first: Floats, exog: Floats
+    coefficients: Floats, first: Floats, moving: Floats, n_held: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield, for h = 1..H, the regressors of step h and the forecast of x_{j+h} - x_j.
 
     Each of C columns is iterated on its own: an order, or an origin.
     `first` (B, m, C) holds the one-step regressors, `coefficients` is (B, m, C), and
-    `exog` (B, H, q, C) holds the regressors of each step. C may be 1 to broadcast.
+    `moving` (B, H, c, C) holds `Sample.moving_columns`. C may be 1 to broadcast.
     The yields have shapes (B, m, C) and (B, C).
     """
-    n_exog = exog.shape[2]
-    level = n_exog + len(terms.names)
     regressors, move = first, np.zeros(1)
-    for step in range(1, exog.shape[1] + 1):
+    for step in range(1, moving.shape[1] + 1):
         change = np.einsum("bmc,bmc->bc", coefficients, regressors)
         move = move + change
         yield regressors, move
-        if step == exog.shape[1]:
-            return
-        following = np.empty((len(change), first.shape[1], change.shape[1]))
-        following[:, :n_exog] = exog[:, step]
-        following[:, n_exog:level] = terms.next_date @ regressors[:, n_exog:level]
-        following[:, level] = first[:, level] + move
-        following[:, level + 1 : level + 2] = change[:, None]
-        following[:, level + 2 :] = regressors[:, level + 1 : -1]
-        regressors = following
+        if step < moving.shape[1]:
+            regressors = advance(regressors, change, moving[:, step], n_held)
+
+
+def advance(regressors: Floats, change: Floats, moving: Floats, n_held: int) -> Floats:
+    """Return the (B, m, C) regressors a date later, after a (B, C) change of level."""
+    level = n_held + moving.shape[1]
+    following = np.empty((len(change), regressors.shape[1], change.shape[1]))
+    if n_held:
+        following[:, :n_held] = regressors[:, :n_held]
+    following[:, n_held:level] = moving
+    following[:, level] = regressors[:, level] + change
+    following[:, level + 1 : level + 2] = change[:, None]
+    following[:, level + 2 :] = regressors[:, level + 1 : -1]
+    return following
 
 
 @dataclass(frozen=True)
 class Iterated:
     """(B, G, m) one-step models, iterated on symbols instead of numbers.
 
-    Results are weights on the C inputs of a forecast, those of `rows.path_rows`.
+    Results are weights on the one-step regressors, with X zero after step 1.
     """
 
     sample: Sample
@@ -53,7 +56,7 @@ class Iterated:
     steps: Ints
 
     def coefficients(self) -> Floats:
-        """Return p(h, k): (B, S, G, C).
+        """Return p(h, k): (B, S, G, m).
 
         A move of h + 1 steps is one step plus h more, so ``p(h+1) = d(1) + A p(h)``.
         """
@@ -61,12 +64,12 @@ class Iterated:
         rows[:] = self.models[:, None, :, None]
         for earlier, later in pairwise(rows.swapaxes(0, 1)):
             later += product(earlier, self._transition)
-        return self._on_inputs(rows)[..., 0, :]
+        return rows[..., 0, :][:, as_slice(self.steps - 1)]
 
     def gradient(self, ma_weights: Floats) -> Floats:
-        """Return L', where ``L = sum_{i<h} b_i A^(h-1-i)``: (B, S, G, m, C).
+        """Return L', where ``L = sum_{i<h} b_i A^(h-1-i)``: (B, S, G, m, m).
 
-        It turns the inputs into ``g = sum_i b_i (the regressors of step h - i)``.
+        It turns w into ``g = sum_i b_i (the regressors of step h - i)``.
         """
         width = self.models.shape[-1]
         n_mixed = min(self.sample.width(2), width)  # later rows of A' only shift lags
@@ -79,7 +82,7 @@ class Iterated:
             later[..., :n_mixed, :] = product(mixing, earlier)
             later[..., n_mixed:, :] = earlier[..., n_mixed - 1 : -1, :]
             diagonal[:, step] += ma_weights[:, step, None, None]
-        return self._on_inputs(total)
+        return total[:, as_slice(self.steps - 1)]
 
     @cached_property
     def _transition(self) -> Floats:
@@ -95,18 +98,3 @@ class Iterated:
     def _by_step(self, height: int) -> Floats:
         n_series, n_orders, width = self.models.shape
         return packed_zeros((n_series, self.steps[-1], n_orders, height, width))
-
-    def _on_inputs(self, by_step: Floats) -> Floats:
-        """Pick the steps from (B, H, G, r, m), and add columns for X at later dates.
-
-        X at step t acts on step h as X at step 1 does on step h - t + 1.
-        """
-        steps, n_exog = self.steps, self.sample.n_exog
-        picked = by_step[:, as_slice(steps - 1)]
-        if n_exog:
-            age = steps[:, None] - np.arange(steps[-1], 1, -1)
-            leads = np.moveaxis(by_step[..., :n_exog][:, age], 2, -2)
-            leads = np.where(age[:, None, None, :, None] >= 0, leads, 0.0)
-            leads = leads.reshape(*picked.shape[:-1], age.shape[1] * n_exog)
-            return packed(np.concatenate([leads, picked], axis=-1))
-        return picked

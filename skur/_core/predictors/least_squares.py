@@ -21,11 +21,24 @@ class Regression:
     products: Products
     factor: Floats  # (B, S, G, m, m): F with F'F = S^-1
     places: slice  # of the group, among the candidate orders
+    free_level: int | None  # the column x_j, unless its coefficient is assumed
 
     @cached_property
     def coefficients(self) -> Floats:
-        """``S^-1 sum_j w_j y_j``: (B, S, G, m)."""
-        return np.einsum("...i,...ij->...j", self._projection, self.factor)
+        """``S^-1 sum_j w_j y_j``: (B, S, G, m).
+
+        If x_j never varies on the rows, any coefficient on it fits. Leaving it out of
+        a regression of changes would make a later spike permanent, so it gets the one
+        that forgets the level, and the columns that explain it make up for that.
+        """
+        solved = np.einsum("...i,...ij->...j", self._projection, self.factor)
+        level, width = self.free_level, self.factor.shape[-1]
+        if level is not None and (flat := self.factor[..., level, level] == 0).any():
+            factor = self.factor[flat]
+            products = self.products.gram[flat][:, level - width, -width:, None]
+            explained = (factor.mT @ (factor @ products))[..., 0]
+            solved[flat] += explained - np.eye(width)[level]
+        return solved
 
     @property
     def residual_sum(self) -> Floats:
@@ -56,11 +69,13 @@ class Regression:
 
 def regressions(sample: Sample, rows: Rows) -> Iterator[Regression]:
     """Yield the regressions of each group of orders, from the largest down."""
+    terms = sample.terms
+    level = None if terms.unit_root or terms.flat_level_persists else sample.width(0)
     for products in nested_products(sample, rows):
         orders, width = products.orders, sample.width(products.orders[-1])
         factor = inverse_factor(products.gram[..., -width:, -width:])
         first = sample.orders.index(orders[0])
-        yield Regression(products, factor, slice(first, first + len(orders)))
+        yield Regression(products, factor, slice(first, first + len(orders)), level)
 
 
 def join_orders(groups: Sequence[Floats]) -> Floats:

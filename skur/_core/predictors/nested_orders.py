@@ -47,11 +47,10 @@ def nested_products(
         yield Products(orders, gram, n_rows)
 
 
-def step_chunks(sample: Sample, steps: Ints, start: int, stop: int) -> Iterator[slice]:
-    """Cut ``steps[start:stop]`` into slices whose products fit in memory."""
+def step_chunks(sample: Sample, start: int, stop: int) -> Iterator[slice]:
+    """Cut the steps from `start` to `stop` into slices whose products fit in memory."""
     n_series, n_dates = sample.level.shape
-    n_leads = sample.n_exog * steps[:stop].max(initial=0)
-    n_columns = sample.width(sample.max_order) + n_leads
+    n_columns = sample.width(sample.max_order)
     n_rows = n_columns + sample.run_starts.shape[1] + len(sample.orders)
     cost = (sample.width(0) + 3) * n_dates + n_columns * n_rows
     for part in chunks(stop - start, n_series * cost, _STEP_BUDGET):

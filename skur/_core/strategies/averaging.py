@@ -1,6 +1,6 @@
 """The averager's strategy: weight three families of candidates by their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from skur._core.algebra.polynomial import is_stationary, with_roots_divided
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
+from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
 from skur._core.data.rows import lag_coefficients
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan, Supply, penalty_rate
-from skur._core.forecasts.lag_family import Combination
+from skur._core.forecasts.lag_family import LagFamily
 from skur._core.strategies.mixture import Mixture
 from skur._core.strategies.season import Season
 from skur._core.strategies.selection import Selection
@@ -42,20 +43,32 @@ class Averaging:
     """Adjust for the season, weight every stable candidate, and put the season back."""
 
     max_order: int | None = None
-    sp: int | None = None
+    sp: tuple[int, ...] | None = None
+    flat_level_persists: bool = False
 
     @property
     def n_deterministic(self) -> int:
         """A constant."""
         return 1
 
-    def plan(self, batch: Batch, calendar_sp: Ints) -> Plan:
+    @property
+    def exog_lags(self) -> ExogLags:
+        """None."""
+        return ExogLags()
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """None."""
+        return ()
+
+    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
         """Settle K, C_n and the period, which needs more than two cycles of data."""
         n_observed = batch.observed.sum(axis=1)
-        order = largest_order(batch, FAMILIES["levels"], self.max_order, _ROWS_PER_LAG)
-        sp = self.sp or calendar_sp
+        order = largest_order(batch, FAMILIES["levels"], _ROWS_PER_LAG, 40)
+        order[:] = self.max_order or order
+        sp = self.sp[0] if self.sp else calendar_periods[:, 0]
         sp = np.where(n_observed > 2 * sp, sp, 1)
-        return Plan(order, sp, penalty_rate(_PENALTY, n_observed))
+        return Plan(order, sp[:, None], penalty_rate(_PENALTY, n_observed))
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Ask what the selector asks of a given order, or else the naive forecast."""
@@ -66,17 +79,21 @@ class Averaging:
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Mixture:
         """Score and weight the candidates of every family."""
-        season = Season.of(batch, int(plan.sp[0]))
+        season = Season.of(batch)
         adjusted, orders = season.remove(batch), range(1, int(plan.max_order[0]) + 1)
         members, best = [], []
         for terms in FAMILIES.values():
-            sample = Sample.of(adjusted, terms, orders)
+            sample = Sample.of(
+                adjusted,
+                replace(terms, flat_level_persists=self.flat_level_persists),
+                orders,
+            )
             candidates = fit_candidates(
                 sample, steps, "mic", plan.c_n, all_direct=False
             )
             usable = _usable_orders(candidates)
             shares = _shares(candidates, usable | ~usable.any(axis=1, keepdims=True))
-            members.append(Combination(candidates, shares, doubts=shares))
+            members.append(LagFamily(candidates, shares, doubts=shares))
             first_scores = np.where(usable, candidates.scores[:, 0, DIRECT], np.inf)
             best.append(first_scores.min(axis=1))
         weights = _family_weights(np.stack(best, axis=1), sample.n_observed)

@@ -6,9 +6,10 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, ratio, weighted_sum
 from skur._core.criteria.candidates import Candidates
-from skur._core.data.batch import Batch
-from skur._core.forecasts.contract import Equations, Forecast
-from skur._core.forecasts.lag_family import Combination
+from skur._core.data.batch import Batch, Future
+from skur._core.forecasts.contract import Equations
+from skur._core.forecasts.distribution import Forecast
+from skur._core.forecasts.lag_family import LagFamily
 from skur._core.strategies.season import Season
 
 
@@ -16,7 +17,7 @@ from skur._core.strategies.season import Season
 class Mixture:
     """F families that have a constant or no deterministic column."""
 
-    members: tuple[Combination, ...]
+    members: tuple[LagFamily, ...]
     family_weights: Floats  # (B, F)
     season: Season
 
@@ -31,14 +32,18 @@ class Mixture:
         shares = np.stack([member.shares for member in self.members], axis=2)
         return shares * self.family_weights[:, None, :, None, None]
 
-    def forecast(self, history: Batch, future_exog: Floats, spread: bool) -> Forecast:
+    @property
+    def smoother_share(self) -> None:
+        """There is no smoother."""
+
+    def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
         adjusted = self.season.remove(history)
-        parts = [
-            member.forecast(adjusted, future_exog, spread) for member in self.members
-        ]
+        parts = [member.forecast(adjusted, future, spread) for member in self.members]
         mixed = self._mix(parts, self.family_weights[..., None])
-        return self.season.restore(mixed, history.end[:, None] + self.families[0].steps)
+        return self.season.restore(
+            mixed, future.phases[..., self.families[0].steps - 1]
+        )
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the families whose lags are there."""
@@ -47,11 +52,11 @@ class Mixture:
         present = np.stack([~np.isnan(part.mean) for part in parts], axis=1)
         weights = self.family_weights[..., None] * present
         weights = ratio(weights, weights.sum(axis=1, keepdims=True), otherwise=np.nan)
-        return self.season.restore(self._mix(parts, weights), history.positions)
+        return self.season.restore(self._mix(parts, weights), history.phases)
 
-    def equations(self, history: Batch) -> Equations:
+    def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts, with this origin's seasonal indices folded in."""
-        parts = [member.equations(history) for member in self.members]
+        parts = [member.equations(history, future) for member in self.members]
 
         def mixed(arrays: list[Floats]) -> Floats:
             series_last = np.stack(arrays, axis=1).T
@@ -63,13 +68,17 @@ class Mixture:
             mixed([part.exog for part in parts]),
             ["const"],
         )
-        return self.season.fold_into(equations, history.end, self.families[0].steps)
+        return self.season.fold_into(
+            equations, history, future.phases[..., self.families[0].steps - 1]
+        )
 
     def _mix(self, parts: list[Forecast], weights: Floats) -> Forecast:
         """Pool them: ``variance = sum_f w_f (variance_f + (mean_f - mean)^2)``."""
-        means, sds, dofs = (
+        means, sds, dofs, lasting = (
             np.stack(arrays, axis=1)
-            for arrays in zip(*((p.mean, p.sd, p.dof) for p in parts), strict=True)
+            for arrays in zip(
+                *((p.mean, p.sd, p.dof, p.lasting) for p in parts), strict=True
+            )
         )
         # Weights sum to 1 only to rounding, which a distant level would magnify.
         heaviest = np.take_along_axis(means, weights.argmax(1, keepdims=True), axis=1)
@@ -77,4 +86,6 @@ class Mixture:
         scale = self.families[0].sample.units.scale  # so that squares do not overflow
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
         sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
-        return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1))
+        shocks = weighted_sum(weights, (1 - lasting) * (sds / scale[..., None]) ** 2, 1)
+        lasting = 1 - np.fmin(ratio(shocks, (sd / scale) ** 2, 1.0), 1.0)
+        return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1), lasting)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ratio, windows
-from skur._core.data.batch import Batch, Units
+from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
-from skur._core.forecasts.contract import Equations, Forecast
+from skur._core.data.units import Units
+from skur._core.forecasts.contract import Equations
+from skur._core.forecasts.distribution import Forecast
 
 _SHRINKAGE = 2.0  # indices vanish unless their variance is this many times their noise
 _KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
@@ -15,14 +17,15 @@ _KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
 
 @dataclass(frozen=True)
 class Season:
-    """``x = factor * adjusted + shift``, for each position modulo sp: (B, sp)."""
+    """``x = factor * adjusted + shift``, by slot of the shortest season: (B, sp)."""
 
     factor: Floats
     shift: Floats
 
     @classmethod
-    def of(cls, batch: Batch, sp: int) -> "Season":
+    def of(cls, batch: Batch) -> "Season":
         """Estimate factors for positive series, and shifts for the others."""
+        sp = min(batch.periods, default=1)
         if sp == 1:
             return cls(np.ones((len(batch.end), 1)), np.zeros((len(batch.end), 1)))
         units = Units(batch, Terms())
@@ -31,7 +34,7 @@ class Season:
         positive = ~(batch.values <= 0).any(axis=1, keepdims=True)
         base = np.where(positive, trend + units.center / units.scale, 1.0)
         index = _shrunk_means(
-            ratio(level - trend, base, np.nan), batch.positions % sp, sp
+            ratio(level - trend, base, np.nan), batch.phases[:, 0] % sp, sp
         )
         factor = 1 + index * positive
         shift = index * ~positive * units.scale
@@ -42,21 +45,24 @@ class Season:
 
     def remove(self, batch: Batch) -> Batch:
         """Return the adjusted series."""
-        factor, shift = self._at(batch.positions)
+        factor, shift = self._at(batch.phases)
         return replace(batch, values=(batch.values - shift) / factor)
 
-    def restore(self, forecast: Forecast, positions: Ints) -> Forecast:
-        """Put the season back into forecasts for the given positions."""
-        factor, shift = self._at(positions)
-        return Forecast(
-            forecast.mean * factor + shift, forecast.sd * factor, forecast.dof
+    def restore(self, forecast: Forecast, phases: Ints) -> Forecast:
+        """Put the season back into forecasts for dates of these (B, P, S) phases."""
+        factor, shift = self._at(phases)
+        return replace(
+            forecast, mean=forecast.mean * factor + shift, sd=forecast.sd * factor
         )
 
-    def fold_into(self, equations: Equations, end: Ints, steps: Ints) -> Equations:
+    def fold_into(
+        self, equations: Equations, history: Batch, phases: Ints
+    ) -> Equations:
         """Rewrite equations with a constant so that they act on the raw series."""
-        factor, shift = (part[..., None] for part in self._at(end[:, None] + steps))
-        lag_positions = end[:, None] - np.arange(equations.lags.shape[-1])
-        lag_factor, lag_shift = self._at(lag_positions)
+        factor, shift = (part[..., None] for part in self._at(phases))
+        n_dates = history.values.shape[1]
+        lag_dates = np.maximum(n_dates - 1 - np.arange(equations.lags.shape[-1]), 0)
+        lag_factor, lag_shift = self._at(history.phases[..., lag_dates])
         lags = equations.lags * factor / lag_factor[:, None]
         constant = (
             equations.deterministic * factor + shift - lags @ lag_shift[..., None]
@@ -64,8 +70,9 @@ class Season:
         exog = equations.exog * factor[..., None]
         return Equations(lags, constant, exog, equations.names)
 
-    def _at(self, positions: Ints) -> tuple[Floats, Floats]:
-        where = np.arange(len(positions))[:, None], positions % self.factor.shape[1]
+    def _at(self, phases: Ints) -> tuple[Floats, Floats]:
+        slots = phases[:, :1].sum(axis=1) % self.factor.shape[1]
+        where = np.arange(len(phases))[:, None], slots
         return self.factor[where], self.shift[where]
 
 

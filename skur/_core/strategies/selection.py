@@ -1,7 +1,8 @@
 """The paper's strategy: one order and one method for each step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from skur._core.algebra.arrays import Ints
 from skur._core.criteria.candidates import fit_candidates
 from skur._core.criteria.ranking import DIRECT, admissible, choose, plausibility
 from skur._core.data.batch import Batch
+from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import (
     largest_order,
     rows_to_fit,
@@ -18,9 +20,11 @@ from skur._core.data.lengths import (
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan, Supply, penalty_rate
-from skur._core.forecasts.lag_family import Combination
+from skur._core.forecasts.lag_family import LagFamily
+from skur._core.strategies.root_doubt import RootDoubted
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
+_LARGEST_DEFAULT_ORDER = 40
 
 
 @dataclass(frozen=True)
@@ -30,21 +34,35 @@ class Selection:
     terms: Terms
     max_order: int | None = None
     criterion: str | None = "mic"
-    penalty: float | Callable[[int], float] = 2.0
+    penalty: float | Callable[[int], float] = field(
+        default=2.0, metadata={"saved": False}
+    )  # the plan keeps C_n
     method: str = "auto"
     always_direct: bool = False  # at steps too long to score, too
+    exog_lags: ExogLags = field(default_factory=ExogLags)
+    doubts_root: bool = True  # see `RootDoubted`
 
     @property
     def n_deterministic(self) -> int:
         """The number of deterministic columns."""
         return len(self.terms.names)
 
-    def plan(self, batch: Batch, calendar_sp: Ints) -> Plan:
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """That of the seasonal dummies."""
+        return (self.terms.sp,) if self.terms.sp > 1 else ()
+
+    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
         """Settle K and C_n for each series."""
         n_observed = batch.observed.sum(axis=1)
-        order = largest_order(batch, self.terms, self.max_order, _ROWS_PER_LAG)
-        sp = np.full_like(order, self.terms.sp)
-        return Plan(order, sp, penalty_rate(self.penalty, n_observed))
+        if self.max_order:
+            order = np.full_like(n_observed, self.max_order)
+        else:
+            order = largest_order(
+                batch, self.terms, _ROWS_PER_LAG, _LARGEST_DEFAULT_ORDER
+            )
+        periods = np.full((len(order), 1), self.terms.sp)
+        return Plan(order, periods, penalty_rate(self.penalty, n_observed))
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Count the rows of the most demanding regression that cannot be done without.
@@ -60,7 +78,7 @@ class Selection:
             needed = rows_to_fit(sample, order)
         return Supply(usable_rows(sample, step)[:, -1], needed, order + step)
 
-    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Combination:
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
         """Score the candidates and choose."""
         largest = int(plan.max_order[0])
         orders = range(1 if self.criterion else largest, largest + 1)
@@ -72,10 +90,13 @@ class Selection:
         if self.always_direct:
             allowed[~candidates.scored] = False
             allowed[~candidates.scored, DIRECT, 0] = True
-        return Combination(
-            candidates,
-            choose(candidates.scores, allowed),
-            plausibility(
-                candidates.scores, allowed, sample.n_observed[:, None] / steps
-            ),
-        )
+        shares = choose(candidates.scores, allowed)
+        n_over_h = sample.n_observed[:, None] / steps
+        doubts = plausibility(candidates.scores, allowed, n_over_h)
+        if self.terms.unit_root or not self.doubts_root:
+            return LagFamily(candidates, shares, doubts)
+        # Differencing lowers the degree of the trend by one.
+        trend = "c" if self.terms.trend == "ct" else "n"
+        rooted = replace(self, terms=replace(self.terms, trend=trend, unit_root=True))
+        with_root = partial(rooted.fit, batch, plan, steps)
+        return RootDoubted(candidates, shares, doubts, with_root, plan.c_n)

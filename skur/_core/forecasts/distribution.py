@@ -1,0 +1,43 @@
+"""A forecast with its distribution."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from skur._core.algebra.arrays import Floats, Ints
+
+_LARGEST_SCORE = 7.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Student forecasts in the data's units, (B, S). NaN marks what cannot be had."""
+
+    mean: Floats
+    sd: Floats  # NaN unless asked for, as are the rest
+    dof: Floats
+    lasting: Floats  # the share of the variance that is the fit's own error
+
+    @classmethod
+    def of_points(cls, mean: Floats) -> "Forecast":
+        """Wrap forecasts whose spread was not asked for."""
+        unknown = np.full_like(mean, np.nan)
+        return cls(mean, unknown, unknown, unknown)
+
+    def pick(self, series: Ints, steps: Ints) -> Self:
+        """Keep r pairs of a series and a step: (B, S) -> (r,)."""
+        return type(self)(*(part[series, steps] for part in vars(self).values()))
+
+    def quantiles(self, alpha: Floats) -> Floats:
+        """Return one column for each probability: (r,) -> (r, len(alpha))."""
+        dof, which = np.unique(self.dof, return_inverse=True)
+        return (
+            self.mean[:, None] + self.sd[:, None] * stdtrit(dof[:, None], alpha)[which]
+        )
+
+    def at_normal_scores(self, scores: Floats) -> Floats:
+        """Turn (r, N) standard normal draws into draws of each forecast."""
+        alpha = ndtr(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE))
+        return self.mean[:, None] + self.sd[:, None] * stdtrit(self.dof[:, None], alpha)

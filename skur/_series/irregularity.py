@@ -1,0 +1,61 @@
+"""Why a series' dates keep no calendar."""
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Bools, Ints
+from skur._series.clock import wall_clock
+from skur._series.records import Records
+from skur._series.rules import rules_after_closed_slots, rules_before_closed_slots
+from skur._series.scales import OpenHours
+
+_RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
+_LEAST_RETAIL_MONTHS = 6
+
+
+def explain(records: Records, series: int) -> str:
+    """Name the first date that breaks the calendar which most of the others keep."""
+    dates = records.dates_of(series)
+    if len(dates) == 1:
+        return (
+            f"has the single date {dates[0]}, so the next one is unknown. Give the "
+            "index a frequency, use a PeriodIndex, or pass freq to forecast_table."
+        )
+    if _is_retail(dates):
+        return (
+            "has periods of four and five weeks, as in a 4-4-5 retail calendar. "
+            "Number the periods 1, 2, 3, ... and use those as its times, with sp=12."
+        )
+    rules = rules_before_closed_slots(dates, None) + rules_after_closed_slots(dates)
+    scales = [rule.scale for rule in rules if not isinstance(rule.scale, OpenHours)]
+    strays = min(
+        (_strays(*scale.read(dates, dates[:1])) for scale in dict.fromkeys(scales)),
+        key=lambda flags: flags.sum() or len(flags),
+    )
+    return (
+        f"has irregular dates, first at {dates[strays.argmax()]}. Correct that date, "
+        "or put the series on a regular grid with asfreq, reindex or resample. If a "
+        "table leaves out dates without sales, pass fill=0 or freq to forecast_table."
+    )
+
+
+def _is_retail(dates: pd.Index) -> bool:
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < _LEAST_RETAIL_MONTHS:
+        return False
+    return bool(np.isin(np.diff(wall_clock(dates)[0]), _RETAIL_MONTHS).all())
+
+
+def _strays(ticks: Ints, delays: Ints) -> Bools:
+    """Flag the dates off the commonest grid, or else those after an uncommon gap."""
+    gaps = np.diff(ticks)
+    stride = _commonest(gaps)
+    if stride == 0:
+        return np.ones(len(ticks), dtype=bool)
+    strays = (delays != _commonest(delays)) | (delays < 0)
+    strays |= ticks % stride != _commonest(ticks % stride)
+    return strays if strays.any() else np.r_[False, gaps != stride]
+
+
+def _commonest(values: Ints) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts.argmax()]

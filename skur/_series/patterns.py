@@ -1,0 +1,80 @@
+"""Scales that only the data can show: open slots of the week, and days of the month."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Ints
+from skur._series.clock import DAY, WEEK, wall_clock, week_and_slot
+from skur._series.records import Records
+from skur._series.scales import Days, MonthDays, OpenHours, Scale, month_and_day
+
+_WEEKS_TO_SHOW_CLOSED = 3.75  # four, of which the first or last day may be a holiday
+_ODDS = 100  # more slots must be empty than this many times what chance leaves empty
+_TIMES_SEEN = 3  # a time of day, or a day of the month, seen less often is a stray
+_MOST_MONTH_DAYS = 4
+
+
+def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Ints]]:
+    """Yield the scale of open slots of each group of series that has closed ones."""
+    weeks, slots = week_and_slot(*wall_clock(records.dates))
+    for pattern, counts, members in _patterns(records, series, slots):
+        step = math.gcd(DAY, *np.diff(pattern).tolist())
+        n_open, n_slots = len(pattern), WEEK // step
+        if n_open in (1, n_slots):
+            continue
+        first, last = (
+            weeks[codes] * n_open + np.searchsorted(pattern, slots[codes])
+            for codes in records.end_codes(members)
+        )
+        n_weeks = (last - first + 1) / n_open
+        absent = np.maximum(1 - counts.mean(axis=1) / n_weeks, 0.0)
+        empty_by_chance = n_slots * absent**n_weeks
+        shown = n_weeks >= _WEEKS_TO_SHOW_CLOSED
+        shown &= n_slots - n_open > _ODDS * empty_by_chance
+        shown &= _all_recur(counts, pattern % DAY)
+        if step == DAY:
+            yield Days(tuple((pattern // DAY).tolist())), members[shown]
+        else:
+            yield OpenHours(tuple(pattern.tolist())), members[shown]
+
+
+def monthly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Ints]]:
+    """Yield the scale of each group of series that falls on a few days of the month."""
+    _, days = month_and_day(wall_clock(records.dates)[0])
+    for pattern, counts, members in _patterns(records, series, days):
+        if 1 < len(pattern) <= _MOST_MONTH_DAYS:
+            yield (
+                MonthDays(tuple(pattern.tolist())),
+                members[_all_recur(counts, pattern)],
+            )
+
+
+def _patterns(
+    records: Records, series: Ints, slots: Ints
+) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Group series by the set of slots, given for each date, in which they have rows.
+
+    Yields the slots, each series' number of rows in each, and the series.
+    """
+    distinct, slot_codes = np.unique(slots, return_inverse=True)
+    owner, rows = records.rows(series)
+    cells = owner * len(distinct) + slot_codes[records.codes[rows]]
+    cells, counts = np.unique(cells, return_counts=True)
+    owner, seen = np.divmod(cells, len(distinct))
+    bounds = np.searchsorted(owner, np.arange(len(series) + 1))
+    alike: dict[bytes, list[int]] = {}
+    for place, own in enumerate(np.split(seen, bounds[1:-1])[: len(series)]):
+        alike.setdefault(own.tobytes(), []).append(place)
+    for places in alike.values():
+        pattern = distinct[seen[bounds[places[0]] : bounds[places[0] + 1]]]
+        own_cells = bounds[places][:, None] + np.arange(len(pattern))
+        yield pattern, counts[own_cells], series[places]
+
+
+def _all_recur(counts: Ints, kinds: Ints) -> Bools:
+    """Tell which series have several rows in each kind of slot."""
+    order = np.argsort(kinds)
+    starts = np.unique(kinds[order], return_index=True)[1]
+    return np.add.reduceat(counts[:, order], starts, axis=1).min(axis=1) >= _TIMES_SEEN

@@ -1,0 +1,139 @@
+"""The seasons of a calendar, and each date's phase in them.
+
+A period that matches the day, the week or the year follows the date, so that holidays,
+clock changes and years of 53 weeks shift nothing. Any other period counts steps.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Ints
+from skur._series.calendar import Calendar, within_range
+from skur._series.clock import DAY, WEEK, YEAR, wall_clock, week_and_slot
+from skur._series.scales import Rhythm
+
+_MOST_SEASONS = 2
+_FEBRUARY_28 = 58  # days after 1 January
+_HOLIDAY_SHARE = 0.05  # so that 252 trading days are a year
+
+Clock = Callable[[Ints, Ints], Ints]  # from day numbers and times of day to phases
+
+
+def calendar_periods(calendar: Calendar) -> Ints:
+    """Return the periods that each series' dates suggest, padded with ones: (B, 2)."""
+    out = np.ones((len(calendar.scale), _MOST_SEASONS), dtype=np.int64)
+    for scale, stride, series in calendar.kinds(np.arange(len(out))):
+        periods = sorted({*_periods(scale.rhythm(stride, calendar.like))} - {0, 1})
+        out[series, : len(periods)] = periods
+    return out
+
+
+def step_lengths(calendar: Calendar) -> Ints:
+    """Return the seconds that a step of each series lasts, or 0 if unknown: (B,)."""
+    out = np.empty_like(calendar.scale)
+    for scale, stride, series in calendar.kinds(np.arange(len(out))):
+        out[series] = scale.rhythm(stride, calendar.like).step // 10**9
+    return out
+
+
+def phases(
+    calendar: Calendar,
+    series: Ints,
+    first: Ints,
+    steps: range,
+    periods: tuple[int, ...],
+) -> Ints:
+    """Return `Batch.phases` at a range of steps: (B, P, T).
+
+    Before each series' `first` step they count back from it, to keep padding regular.
+    """
+    out = np.empty((len(series), len(periods), len(steps)), dtype=np.int64)
+    if not periods:
+        return out
+    since_first = np.arange(steps.start, steps.stop) - first[:, None]
+    start = calendar.ticks(series, first) // calendar.stride[series]
+    out[:] = (start[:, None] + since_first)[:, None]
+    for scale, stride, places in calendar.kinds(series):
+        rhythm = scale.rhythm(stride, calendar.like)
+        clocks = [_clock(rhythm, period) for period in periods]
+        if not any(clocks):
+            continue
+        padding = np.minimum(since_first[places], 0)
+        dated = since_first[places] - padding + first[places, None]
+        ticks = calendar.ticks(series[places, None], dated)
+        codes, distinct = pd.factorize(ticks.ravel())
+        with within_range(calendar.like):
+            dates = scale.write(distinct, np.zeros_like(distinct), calendar.like)
+        wall = wall_clock(dates)
+        for index, clock in enumerate(clocks):
+            if clock:
+                out[places, index] = clock(*wall)[codes].reshape(ticks.shape) + padding
+    return out
+
+
+def _periods(rhythm: Rhythm) -> list[int]:
+    step, slots = rhythm.step, rhythm.slots
+    if step == DAY:
+        return [len(slots) or 7, 365]
+    if slots:
+        return [len({slot % DAY for slot in slots}), len(slots)]
+    units = (DAY, WEEK) if step < DAY else (52 * WEEK if step % WEEK == 0 else YEAR,)
+    return [unit // step for unit in units if step and unit % step == 0]
+
+
+def _clock(rhythm: Rhythm, period: int) -> Clock | None:
+    """Return the way to read a period from the date, or None if it counts steps."""
+    step, slots = rhythm.step, rhythm.slots
+    if not step or (step > DAY and step % WEEK):
+        return None  # months need none: each has its step
+    if slots and period % len(slots) == 0 and period * step != 365 * DAY:
+        return partial(_open_slots, slots)
+    if slots and period == len({slot % DAY for slot in slots}):
+        return partial(_open_times, slots)
+    if _is_a_year(period, rhythm):
+        return partial(_place_in_year, period)
+    cycle = period * step
+    if step <= DAY and DAY % step == 0 and (cycle % WEEK == 0 or DAY % cycle == 0):
+        return partial(_all_slots, step)
+    return None
+
+
+def _is_a_year(period: int, rhythm: Rhythm) -> bool:
+    if rhythm.step > DAY:
+        return abs(period * rhythm.step - YEAR) < rhythm.step and period > 1
+    open_in_year = YEAR / WEEK * len(rhythm.slots)
+    return 365 * DAY <= period * rhythm.step <= 366 * DAY or (
+        (1 - _HOLIDAY_SHARE) * open_in_year <= period <= open_in_year + 1
+    )
+
+
+def _all_slots(step: int, days: Ints, times: Ints) -> Ints:
+    weeks, slots = week_and_slot(days, times)
+    return weeks * (WEEK // step) + slots // step
+
+
+def _open_slots(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
+    weeks, slot = week_and_slot(days, times)
+    return weeks * len(slots) + np.searchsorted(slots, slot, side="right") - 1
+
+
+def _open_times(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
+    """Count the times of day at which it ever opens, on the days that it does."""
+    weekdays, hours = (np.unique(part) for part in np.divmod(slots, DAY))
+    return _open_slots(tuple((weekdays[:, None] * DAY + hours).ravel()), days, times)
+
+
+def _place_in_year(period: int, days: Ints, times: Ints) -> Ints:
+    """Cut a year of 365 days into equal slots. A leap day repeats the day before."""
+    years = days.view("M8[D]").astype("M8[Y]")
+    start, stop = (
+        (years + np.timedelta64(later, "Y")).astype("M8[D]").view(np.int64)
+        for later in (0, 1)
+    )
+    day = days - start
+    day -= (stop - start == 366) & (day > _FEBRUARY_28)
+    seconds = day * 86_400 + times // 10**9
+    return years.view(np.int64) * period + seconds * period // (365 * 86_400)

@@ -1,0 +1,87 @@
+"""Forecasters saved in format 1, which was their attributes as they stood."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skur._core.forecasts.contract import Plan, Strategy
+from skur._core.strategies.averaging import Averaging
+from skur._core.strategies.selection import Selection
+from skur._series.dummies import Encoding
+from skur._series.names import Names
+from skur._series.panel import Panel, grid_lengths
+from skur._series.records import Records
+from skur._series.regularity import Hints, infer_calendar, moved
+from skur._series.seasons import calendar_periods
+from skur.forecasters._fit import Fit
+from skur.forecasters._saving import Saved
+
+
+def read_format1(state: dict[str, Any], strategy: Callable[[], Strategy]) -> Saved:
+    """Read the learned part. `strategy` gives today's recipe for its parameters."""
+    if state["_state"] != "fitted":
+        return Saved(None, None, True, None)
+    if state["_is_vectorized"]:  # one forecaster for each column, loaded by now
+        fit = _side_by_side(dict(state["forecasters_"].iloc[0]))
+    else:
+        fit = _fit(state["_saved"], _old_recipe(strategy()))
+    fh, mtype = state["_fh"], state["_y_metadata"]["mtype"]
+    if fh is None:
+        return Saved(fit, None, True, mtype)
+    return Saved(fit, fh.to_pandas(), fh.is_relative, mtype)
+
+
+def _old_recipe(strategy: Strategy) -> Strategy:
+    if isinstance(strategy, Selection):
+        terms = replace(strategy.terms, flat_level_persists=True)
+        return replace(strategy, terms=terms, doubts_root=False)
+    assert isinstance(strategy, Averaging)
+    return replace(strategy, flat_level_persists=True)
+
+
+def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
+    newest, plan = state["history"] or state["training"], state["plan"]
+    rows = [_records(part) for part in (state["training"], state["history"]) if part]
+    panels = _panels(rows, newest["calendar"]["freq"])
+    sp = plan["sp"]
+    if isinstance(strategy, Averaging) and strategy.sp is None:
+        sp = np.where(sp > 1, calendar_periods(panels[-1].calendar)[:, 0], 1)
+    plan = Plan(plan["max_order"], sp[:, None], plan["c_n"])
+    return Fit(strategy, panels[0], panels[-1], plan)
+
+
+def _records(panel: dict[str, Any]) -> tuple[Records, Records | None]:
+    keys, variable = panel["names"]["keys"], panel["names"]["variable"]
+    exog = panel["exog"] and Records(Names(keys), **panel["exog"])
+    return Records(Names(keys, (variable,)), **panel["y"]), exog
+
+
+def _panels(rows: list[tuple[Records, Records | None]], freq: Any) -> list[Panel]:
+    """Read the calendars anew, which corrects dates. Rows of NaN stay open slots."""
+    newest, panels = infer_calendar(rows[-1][0], freq, Hints()), []
+    for y, exog in rows:
+        calendar, _ = moved(newest, y)
+        encoding = Encoding(dict.fromkeys(exog.columns if exog else ()))
+        length = grid_lengths(y, calendar)
+        panels.append(Panel(y, exog, encoding, calendar, calendar, length))
+    return panels
+
+
+def _side_by_side(by_variable: dict[Any, Any]) -> Fit:
+    fits: list[Fit] = [forecaster._fitted for forecaster in by_variable.values()]
+
+    def rows(panels: list[Panel]) -> tuple[Records, Records | None]:
+        first = panels[0]
+        wide = replace(first.y, values=np.hstack([panel.y.values for panel in panels]))
+        return wide.stacked(Names(first.names.keys, tuple(by_variable))), first.exog
+
+    stages = [rows([fit.training for fit in fits])]
+    if fits[0].history is not fits[0].training:
+        stages.append(rows([fit.history for fit in fits]))
+    panels = _panels(stages, fits[0].history.calendar.freq)
+    parts = zip(*(vars(fit.plan).values() for fit in fits), strict=True)
+    return Fit(
+        fits[0].strategy, panels[0], panels[-1], Plan(*map(np.concatenate, parts))
+    )

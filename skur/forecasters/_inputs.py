@@ -1,0 +1,80 @@
+"""What users pass, made ready for sktime's checks, or refused more clearly."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from skur._series.horizon import Request
+from skur._series.panel import Panel
+from skur._series.records import Records, check_index
+
+
+@contextmanager
+def explained(y: Any = None, X: Any = None) -> Iterator[None]:
+    """Look for the cause when sktime only lists every format that the data is not."""
+    for role, data in (("y", y), ("X", X)):
+        if isinstance(data, pd.Series) and data.index.nlevels > 1:
+            raise TypeError(f"A panel must be a DataFrame. Pass {role}.to_frame().")
+    try:
+        yield
+    except TypeError:
+        if isinstance(y, pd.Series | pd.DataFrame):
+            Records.of(y, "y")
+        if isinstance(X, pd.Series | pd.DataFrame):
+            check_index(X.index, "X")
+        raise
+
+
+def check_fractions(name: str, values: Any) -> None:
+    """Refuse probabilities in per cent."""
+    for value in np.ravel([] if values is None else values).tolist():
+        if isinstance(value, Real) and not 0 < float(value) < 1:
+            example = float(value) / 100 if 1 < float(value) < 100 else 0.95
+            raise ValueError(
+                f"{name} must be between 0 and 1, not {value!r}. Write {example:g} for "
+                f"{100 * example:g}%."
+            )
+
+
+def exog_beside(y: Any, X: Any, columns: list | None = None) -> Any:
+    """Make a frame of X. An array takes the labels of y's rows."""
+    if isinstance(X, pd.Series) and X.index.nlevels == 1:
+        return X.to_frame()
+    if not _is_table_array(X) or not isinstance(y, pd.Series | pd.DataFrame):
+        return X
+    if len(X) != len(y):
+        return X  # its rows are then the times 0, 1, ...
+    return _labelled(X, y.index, columns)
+
+
+def exog_ahead(X: Any, panel: Panel, fh: ForecastingHorizon) -> Any:
+    """Label an array of regressors: its rows are the steps ahead, or all dates."""
+    if not _is_table_array(X) or panel.names.keys is not None:
+        return exog_beside(None, X)
+    asked = Request.of(panel, fh.to_pandas(), fh.is_relative).shown
+    asked, n_rows = np.unique(asked[asked > 0]), panel.y.counts[0]
+    furthest = asked.max(initial=0)
+    if len(X) >= n_rows + furthest:
+        steps = np.arange(len(X)) + 1 - n_rows
+    else:
+        steps = asked if len(X) == len(asked) else np.arange(1, len(X) + 1)
+    dates = panel.shown.dates(np.zeros_like(steps), steps)
+    return _labelled(X, dates, list(panel.encoding.levels))
+
+
+def _is_table_array(X: Any) -> bool:
+    return isinstance(X, np.ndarray) and X.ndim in (1, 2)
+
+
+def _labelled(X: np.ndarray, index: pd.Index, columns: list | None) -> pd.DataFrame:
+    frame = pd.DataFrame(X, index)
+    return (
+        frame.set_axis(columns, axis=1)
+        if len(columns or ()) == frame.shape[1]
+        else frame
+    )

@@ -1,0 +1,67 @@
+"""The models that a fit has solved so far, within a budget of bytes."""
+
+import threading
+from dataclasses import dataclass, is_dataclass
+
+import numpy as np
+
+from skur._core.algebra.arrays import Ints
+from skur._core.data.batch import Batch
+from skur._core.forecasts.contract import Model
+
+BUDGET = 256 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The model of some series at some steps."""
+
+    series: Ints
+    steps: Ints  # starting with 1
+    training: Batch
+    model: Model
+
+
+class Memory:
+    """Pieces with their sizes. Forgetting one costs time, and changes no result."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[Piece, int] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """Those that are kept, the shortest horizon first."""
+        with self._lock:
+            return sorted(self._sizes, key=lambda piece: piece.steps[-1])
+
+    def keep(self, piece: Piece, in_use: set[Piece]) -> bool:
+        """Measure a piece after use, and keep it if pieces not `in_use` can make room.
+
+        A request that is too large thus keeps its first pieces for the next time,
+        where dropping the oldest would keep none that is still of use by then.
+        """
+        size = _bytes_in(piece, set())
+        with self._lock:
+            self._sizes[piece] = size
+            excess = sum(self._sizes.values()) - BUDGET
+            for other in [*(p for p in self._sizes if p not in in_use), piece]:
+                if excess > 0:
+                    excess -= self._sizes.pop(other, 0)
+            return piece in self._sizes
+
+
+def _bytes_in(value: object, seen: set[int]) -> int:
+    """Add up the arrays that dataclasses hold, those of cached properties too."""
+    while isinstance(value, np.ndarray) and isinstance(value.base, np.ndarray):
+        value = value.base
+    if id(value) in seen:
+        return 0
+    seen.add(id(value))
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if is_dataclass(value):
+        value = tuple(vars(value).values())
+    if isinstance(value, tuple | list):
+        return sum(_bytes_in(part, seen) for part in value)
+    return 0
