@@ -1,0 +1,131 @@
+"""One series' rows of a backtest, from a pandas, Polars or Dask table."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from skur._extras import require
+from skur._series.names import listing
+from skur.plotting._axes import plottable
+from skur.plotting._keys import Key, as_key, choose
+
+_COLUMNS = ["model", "cutoff", "step", "actual", "forecast"]
+
+
+def read_windows(
+    backtest: Any, series: Hashable, ids: list[str], time_col: str
+) -> tuple[pd.DataFrame, Key]:
+    """Return the rows of `series`, with times that matplotlib can place, and its key.
+
+    A lazy table may be larger than memory, so only that series is collected.
+    """
+    _check_columns(backtest, ids, time_col)
+    if not ids and series is not None:
+        raise ValueError(
+            f"series={series!r} was given, but id_col is None. Name the column that "
+            "holds it with id_col, or leave series out."
+        )
+    key = () if series is None else as_key(series)
+    rows = _rows(backtest, ids, key) if len(key) == len(ids) else pd.DataFrame()
+    if rows.empty and ids and (keys := _keys(backtest, ids)):
+        key = choose(keys, series)
+        rows = _rows(backtest, ids, key)
+    if rows.empty:
+        raise ValueError("backtest has no rows. Pass the result of backtest_table.")
+    if rows.duplicated(["model", "cutoff", time_col]).any():
+        raise ValueError(
+            "backtest has several rows for one model, cutoff and date. Name all the "
+            "columns that tell its series apart with id_col."
+        )
+    rows = rows.reset_index(drop=True)
+    for name in (time_col, "cutoff"):
+        rows[name] = _times(rows[name])
+    return rows, key
+
+
+def chosen_models(rows: pd.DataFrame, models: Any) -> list[Hashable]:
+    """Check `models` against those in `rows`, which are the default."""
+    found = rows["model"].unique().tolist()
+    if models is None:
+        return found
+    names = list(models) if pd.api.types.is_list_like(models) else [models]
+    unknown = [name for name in names if name not in found]
+    if unknown or not names:
+        cause = f"This series has no model {listing(unknown)}"
+        raise ValueError(
+            f"{cause if unknown else 'models is empty'}. Choose from {listing(found)}, "
+            "or leave models out to plot all."
+        )
+    return list(dict.fromkeys(names))
+
+
+def _library(table: Any) -> str:
+    if isinstance(table, pd.DataFrame):
+        return "pandas"
+    kind = type(table)
+    library = kind.__module__.partition(".")[0].removesuffix("_expr")
+    if library not in ("polars", "dask") or not kind.__name__.endswith("Frame"):
+        raise TypeError(
+            "backtest must be the pandas, Polars or Dask DataFrame from "
+            f"backtest_table, not {kind.__name__}."
+        )
+    return library
+
+
+def _check_columns(table: Any, ids: Sequence[str], time_col: str) -> None:
+    found = list(
+        table.collect_schema() if _library(table) == "polars" else table.columns
+    )
+    remedies = {
+        **dict.fromkeys(_COLUMNS, "Pass the result of backtest_table."),
+        **dict.fromkeys(ids, "Name the right one with id_col, or None for one series."),
+        time_col: "Name the right one with time_col.",
+    }
+    for name, remedy in remedies.items():
+        if name not in found:
+            raise ValueError(
+                f"backtest has no column {name!r} among {listing(found)}. {remedy}"
+            )
+
+
+def _keys(table: Any, ids: list[str]) -> list[Key]:
+    if _library(table) == "polars":
+        return table.lazy().select(ids).unique(maintain_order=True).collect().rows()
+    distinct = _computed(table[ids].drop_duplicates())
+    return list(distinct.itertuples(index=False, name=None))
+
+
+def _rows(table: Any, ids: list[str], key: Key) -> pd.DataFrame:
+    if _library(table) != "polars":
+        for name, part in zip(ids, key, strict=True):
+            table = table[table[name] == part]
+        return _computed(table)
+    # Polars refuses to compare a column with a value of another type.
+    if ids and key not in _keys(table, ids):
+        return pd.DataFrame()
+    require("pyarrow", "polars")
+    polars, table = require("polars", "polars"), table.lazy()
+    for name, part in zip(ids, key, strict=True):
+        table = table.filter(polars.col(name) == part)
+    return table.collect().to_pandas()
+
+
+def _computed(table: Any) -> pd.DataFrame:
+    return table.compute() if _library(table) == "dask" else table
+
+
+def _times(column: pd.Series) -> pd.Index:
+    """Read periods, Arrow dates, and the text of a backtest that was saved as CSV."""
+    times = plottable(pd.Index(column.tolist()))
+    if times.inferred_type not in ("string", "date", "datetime"):
+        return times
+    try:
+        # UTC offsets that change with the clocks have no one zone.
+        is_zoned = pd.Timestamp(times[0]).tz is not None
+        return pd.to_datetime(times, format="ISO8601", utc=is_zoned)
+    except ValueError as error:
+        raise ValueError(
+            f"Column {column.name!r} must hold dates or numbers, not values such as "
+            f"{times[0]!r}. Convert it with pd.to_datetime(..., format=...)."
+        ) from error
