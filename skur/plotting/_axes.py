@@ -18,7 +18,7 @@ _LEGEND: dict[str, Any] = {
     "columnspacing": 1.0,
     "borderaxespad": 0.2,
 }
-_LAYOUT_SLACK = 1.25  # a layout engine may yet shrink the axes
+_LAYOUT_SLACK = 1.2  # since the axes' final height is only estimated
 _LARGEST_LEGEND = 0.7  # as a share of the axes' height
 
 
@@ -70,22 +70,35 @@ def add_legend(ax: "Axes", own_figure: bool) -> None:
 
 
 def _fit_legend_above_data(ax: "Axes") -> bool:
+    height = _final_height(ax)
     for columns in range(len(ax.get_legend_handles_labels()[1]), 0, -1):
         legend = ax.legend(loc="upper left", ncols=columns, **_LEGEND)
         box = legend.get_window_extent()
         if box.width <= ax.bbox.width:
             break
-    share = _LAYOUT_SLACK * box.height / ax.bbox.height
-    if share > _LARGEST_LEGEND or box.width > ax.bbox.width:
+    needed = _LAYOUT_SLACK * box.height
+    if needed > _LARGEST_LEGEND * height or box.width > ax.bbox.width:
         return False
     legend.set_in_layout(False)
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform(np.array([ax.get_ylim()[0], _highest_value(ax)]))
-    ceiling = scale.inverted().transform([bottom + (top - bottom) / (1 - share)])
+    ceiling = scale.inverted().transform(
+        [bottom + (top - bottom) / (1 - needed / height)]
+    )
     # Unlike set_ylim, this leaves the axes free to grow for whatever is drawn next.
     ax.update_datalim([(0, ceiling[0])], updatex=False)
     ax.autoscale_view(scalex=False)
     return True
+
+
+def _final_height(ax: "Axes") -> float:
+    """Estimate the height in pixels once a layout engine has made room for labels."""
+    cell, outline = ax.get_subplotspec(), ax.get_tightbbox()
+    if cell is None or outline is None or ax.figure.get_layout_engine() is None:
+        return ax.bbox.height
+    rows = np.array(cell.get_gridspec().get_height_ratios())
+    room = ax.figure.bbox.height * rows[cell.rowspan].sum() / rows.sum()
+    return min(ax.bbox.height, room - (outline.height - ax.bbox.height))
 
 
 def _highest_value(ax: "Axes") -> float:

@@ -134,7 +134,7 @@ def _draw_key_to_bands(ax: "Axes", levels: list[float]) -> None:
 
 
 def _draw_cutoffs(ax: "Axes", rows: pd.DataFrame) -> None:
-    cutoffs = pd.Index(rows["cutoff"]).unique()
+    cutoffs = pd.Index(rows["cutoff"]).unique().sort_values()
     if len(cutoffs) <= _MOST_CUTOFFS:
         # Only as high as the data, to keep clear of a legend above them.
         bounds = itertools.chain(*_bounds(rows).values())
