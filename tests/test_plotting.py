@@ -1,17 +1,85 @@
+import io
+import itertools
 import sys
 
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
-from matplotlib import pyplot
+from matplotlib import dates, pyplot
+from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.compose import ForecastingPipeline
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
+from sktime.split import SingleWindowSplitter
+from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import MultistepSelector, PlugInAR
-from skur.plotting import plot_criteria, plot_forecast, plot_selection
+from skur import MultistepAverager, MultistepSelector, PlugInAR
+from skur.plotting import plot_backtest, plot_criteria, plot_forecast, plot_selection
 from tests.helpers import assert_close, months, panel, regressors, series
+
+CALENDARS = {
+    "years": pd.period_range("1900", periods=90, freq="Y"),
+    "year ends": pd.date_range("1900", periods=90, freq="YE"),
+    "months": months(90),
+    "days": pd.date_range("2020-01-01", periods=90),
+    "weekdays": pd.bdate_range("2020-01-01", periods=90),
+    "hours": pd.period_range("2014-12-28", periods=90, freq="h"),
+    "clock change": pd.date_range("2021-03-25", periods=90, freq="h", tz="Europe/Oslo"),
+    "numbers": pd.RangeIndex(1900, 1990),
+}
 
 
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
     pyplot.close("all")
+
+
+def backtest(index=CALENDARS["days"], cutoffs=(10, 13), horizon=3):
+    """The actual value is the date's position, plus 100 for the second series."""
+    rows = [
+        {
+            "unique_id": name,
+            "ds": index[cutoff + step],
+            "model": model,
+            "cutoff": index[cutoff],
+            "step": step,
+            "actual": level + cutoff + step,
+            "forecast": level + cutoff + bias,
+            "lower_0.8": level + cutoff + bias - step,
+            "upper_0.8": level + cutoff + bias + step,
+            "scale": 1.0,
+        }
+        for name, level in {"tea": 0.0, "rum": 100.0}.items()
+        for model, bias in {"naive": 0, "high": 5}.items()
+        for cutoff in cutoffs
+        for step in range(1, horizon + 1)
+    ]
+    return pd.DataFrame(rows)
+
+
+def lines(ax):
+    return {line.get_label(): line.get_ydata() for line in ax.lines}
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def extents(shapes):
+    """Each shape's left, bottom, right and top."""
+    return [path.get_extents().extents for path in shapes.get_paths()]
+
+
+def assert_labels_are_apart(ax):
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 2
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_criteria_shows_both_methods_and_the_choice():
@@ -48,9 +116,9 @@ def test_forecast_shows_history_and_fan(forecaster):
 def test_a_panel_needs_a_series(plot):
     fitted = MultistepSelector().fit(panel({"a": series(), "b": series(seed=1)}), fh=3)
     alone = plot(MultistepSelector().fit(series(seed=1), fh=3))
-    assert_close(
-        plot(fitted, series="b").lines[0].get_ydata(), alone.lines[0].get_ydata()
-    )
+    ax = plot(fitted, series="b")
+    assert_close(ax.lines[0].get_ydata(), alone.lines[0].get_ydata())
+    assert ax.get_title().splitlines()[0] == "shop: b"
     with pytest.raises(ValueError, match="series must be one of 'a', 'b'"):
         plot(fitted)
 
@@ -63,3 +131,241 @@ def test_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         plot_selection(PlugInAR().fit(series()), 3)
+
+
+@pytest.mark.parametrize("index", CALENDARS.values(), ids=CALENDARS)
+def test_time_labels_never_overlap(index):
+    fitted = PlugInAR(order=1).fit(series(index=index))
+    table = backtest(index)
+    for ax in plot_forecast(fitted, 24), plot_backtest(table, series="tea"):
+        for size in (3.2, 2), (5, 3), (16, 6):
+            ax.figure.set_size_inches(size)
+            assert_labels_are_apart(ax)
+
+
+def test_date_labels_allow_for_the_font():
+    fitted = PlugInAR(order=1).fit(series(index=CALENDARS["years"]))
+    ax = plot_forecast(fitted, 3)
+    ax.tick_params(labelsize=30)
+    assert_labels_are_apart(ax)
+
+
+def test_hours_are_labelled_by_the_wall_clock():
+    hours = pd.date_range(end="2020-06-01 14:00", periods=40, freq="h", tz="Asia/Kabul")
+    ax = plot_forecast(PlugInAR(order=1).fit(series(index=hours)), 3, history=3)
+    ax.figure.draw_without_rendering()
+    at = {tick.get_text(): tick.get_position()[0] for tick in ax.get_xticklabels()}
+    assert at["14:00"] == pytest.approx(dates.date2num(hours[-1]), abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [None, (2.5, 1.5), (4, 3), (12, 3)], ids=str)
+def test_the_legend_covers_no_data(size):
+    fitted = MultistepSelector(5).fit(series(), fh=9)
+    for plot, subject, options in [
+        (plot_criteria, fitted, {}),
+        (plot_selection, fitted, {}),
+        (plot_forecast, fitted, {}),
+        (plot_backtest, backtest(), {"series": "tea"}),
+    ]:
+        given = size and pyplot.subplots(figsize=size, layout="constrained")[1]
+        ax = plot(subject, ax=given, **options)
+        ax.figure.draw_without_rendering()
+        box = ax.get_legend().get_window_extent()
+        heights = [np.nanmax(line.get_ydata()) for line in ax.lines]
+        heights += [shapes.get_datalim(ax.transData).y1 for shapes in ax.collections]
+        top = ax.transData.transform((0, max(heights)))[1]
+        assert box.x0 >= ax.bbox.x1 or box.y0 > top
+        assert box.x1 <= ax.figure.bbox.x1
+
+
+@pytest.mark.parametrize("calendar", ["numbers", "months", "weekdays", "clock change"])
+@pytest.mark.parametrize("by_date", [False, True])
+def test_a_horizon_with_gaps_is_drawn_in_pieces(calendar, by_date):
+    index, steps = CALENDARS[calendar], np.array([1, 2, 3, 4, 5, 6, 10, 11, 20])
+    fitted = PlugInAR(order=1).fit(series(index=index[:70]))
+    fh = ForecastingHorizon(index[69 + steps], is_relative=False) if by_date else steps
+    ax = plot_forecast(fitted, fh, coverage=0.8)
+    expected = np.insert(fitted.predict(steps).to_numpy(), [6, 8], np.nan)
+    assert_close(lines(ax)["forecast"], expected)
+    assert np.flatnonzero(ax.lines[1].get_markevery()).tolist() == [10]
+    fan, bar = ax.collections
+    assert sum(right > left for left, _, right, _ in extents(fan)) == 2
+    assert_close(
+        extents(bar)[0][1::2], fitted.predict_interval([20], None, 0.8).iloc[0]
+    )
+
+
+def test_selection_shows_order_zero_as_the_smoother(monkeypatch):
+    fitted = MultistepAverager().fit(series())
+    table = fitted.get_selection(3).assign(order=[0, 0, 2], method="direct")
+    monkeypatch.setattr(MultistepAverager, "get_selection", lambda *_: table)
+    ax = plot_selection(fitted, 3)
+    assert legend(ax) == ["direct", "smoother"]
+    assert_close(ax.collections[1].get_offsets(), [[1, 0], [2, 0]])
+    assert ax.get_ylim()[0] < 0
+
+
+@pytest.mark.parametrize(
+    ("other", "has_fan"),
+    [
+        (NaiveForecaster(), True),
+        (TrendForecaster(), False),
+        (ExponentTransformer(0.5) * PlugInAR(order=1), True),
+    ],
+    ids=["naive", "no intervals", "pipeline"],
+)
+def test_forecast_takes_any_forecaster(other, has_fan):
+    y = series(index=months(40)) + 100
+    fitted = other.clone().fit(y[:30], fh=[1])
+    ax = plot_forecast(fitted, [1, 2, 3], history=5, coverage=0.8, y=y)
+    assert len(fitted.fh) == len(getattr(fitted, "forecaster_", fitted).fh) == 1
+    assert legend(ax) == ["observed", "forecast", *["80%"] * has_fan]
+    assert_close(lines(ax)["observed"], y[25:33])
+    assert_close(lines(ax)["forecast"], fitted.predict([1, 2, 3]))
+    with pytest.warns(UserWarning, match="no history. Pass them as y="):
+        ax = plot_forecast(fitted, y.index[[30, 31, 35]])
+    assert list(lines(ax)) == ["forecast"]
+    assert np.isnan(lines(ax)["forecast"]).tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        ForecastingGridSearchCV(
+            PlugInAR(), SingleWindowSplitter(2), {"order": [1, 2]}, backend=None
+        ),
+        ForecastingPipeline([PlugInAR(order=1)]),
+    ],
+    ids=["search", "pipeline for X"],
+)
+def test_forecast_finds_the_history_inside_a_wrapper(wrapper):
+    y = series(index=months(40))
+    assert_close(lines(plot_forecast(wrapper.clone().fit(y), [1, 2]))["observed"], y)
+
+
+def test_forecast_takes_arrays():
+    values = np.stack([series(30), series(30, seed=1)])
+    alone = plot_forecast(PlugInAR(order=1).fit(values[1]), 2)
+    ax = plot_forecast(PlugInAR(order=1).fit(values[:, None]), 2, series=1)
+    assert_close(alone.lines[1].get_xdata(), [30, 31])
+    for line, expected in zip(ax.lines, alone.lines, strict=True):
+        assert_close(line.get_xydata(), expected.get_xydata())
+
+
+@pytest.mark.parametrize("in_panel", [False, True])
+def test_a_column_is_chosen_like_a_series(in_panel, monkeypatch):
+    y = frame = pd.DataFrame({"tea": series(), "rum": series(seed=1)})
+    key, title = "rum", "rum"
+    if in_panel:
+        y = panel({"a": 2 * frame, "b": frame})
+        key, title = ("rum", "b"), "rum, shop: b"
+    fitted = MultistepSelector(3).fit(y, fh=3)
+    alone = MultistepSelector(3).fit(frame["rum"], fh=3)
+    monkeypatch.setitem(vars(fitted), "_observed", lambda: y)
+    for plot in plot_criteria, plot_selection, plot_forecast:
+        ax, expected = plot(fitted, series=key), plot(alone)
+        assert ax.get_title().splitlines()[0] == title
+        for line, other in zip(ax.lines, expected.lines, strict=True):
+            assert_close(line.get_xydata(), other.get_xydata())
+        with pytest.raises(ValueError, match=r"series must be one of \(?'tea'"):
+            plot(fitted)
+    assert_close(extents(ax.collections[0]), extents(expected.collections[0]))
+
+
+def test_forecast_errors():
+    y = series(index=months(30))
+    fitted = PlugInAR(order=1).fit(y, fh=2)
+    with pytest.raises(TypeError, match="needs a fitted sktime forecaster"):
+        plot_forecast(y)
+    for options, message in [
+        ({"series": "a"}, "not a panel"),
+        ({"y": y.to_numpy()}, "indexed by numbers, but the forecasts by dates"),
+        ({"y": regressors(y.index)}, "no column 'sales', only 'price', 'heat'"),
+        ({"y": panel({"a": y})}, "a panel without the series"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            plot_forecast(fitted, **options)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda table: table.sample(frac=1, random_state=0),
+        lambda table: pd.read_csv(io.StringIO(table.to_csv())),
+        lambda table: pl.from_pandas(table).cast({"ds": pl.Date, "cutoff": pl.Date}),
+        lambda table: pl.from_pandas(table).lazy().cast({"unique_id": pl.Categorical}),
+        lambda table: dd.from_pandas(table, npartitions=3),
+    ],
+    ids=["shuffled", "csv", "polars", "lazy", "dask"],
+)
+def test_backtest_shows_each_window(convert):
+    table = convert(backtest())
+    with dask.config.set(scheduler="synchronous"):
+        ax = plot_backtest(table, series="rum", models=["naive", "high"])
+        for unknown in None, "gin", 3:
+            with pytest.raises(ValueError, match=r"series must be one of .*'tea'"):
+                plot_backtest(table, series=unknown)
+    assert ax.get_title() == "unique_id: rum"
+    assert legend(ax) == ["actual", "naive", "high", "80%", "cutoff"]
+    days = dates.date2num(CALENDARS["days"])
+    assert_close(ax.lines[0].get_xydata(), np.c_[days[11:17], 111:117])
+    assert_close(lines(ax)["high"], [115, 115, 115, np.nan, 118, 118, 118])
+    assert_close(
+        extents(ax.collections[0]),
+        [[days[11], 107, days[13], 113], [days[14], 110, days[16], 116]],
+    )
+    assert_close([box[0] for box in extents(ax.collections[-1])], days[[10, 13]])
+
+
+@pytest.mark.parametrize(
+    ("cutoffs", "actual"),
+    [((10, 11), [11, 12, 13]), ((10, 13), [11, 12, np.nan, 14, 15])],
+    ids=["overlapping", "apart"],
+)
+def test_backtest_draws_each_known_actual_value_once(cutoffs, actual):
+    ax = plot_backtest(backtest(months(20), cutoffs, 2), series="tea", models="high")
+    assert list(lines(ax)) == ["actual", "high"]
+    assert_close(lines(ax)["actual"], actual)
+
+
+def test_backtest_with_several_id_columns_or_none():
+    table = backtest(horizon=1).rename(columns={"unique_id": "item", "ds": "day"})
+    table = pd.concat([table.assign(shop=1, actual=0), table.assign(shop=2)])
+    ax = plot_backtest(
+        table, series=(2, "tea"), id_col=["shop", "item"], time_col="day"
+    )
+    assert ax.get_title() == "shop: 2, item: tea"
+    one = table.query("shop == 2 and item == 'tea'").drop(columns="lower_0.8")
+    for id_col in None, "item":
+        alone = plot_backtest(one, id_col=id_col, time_col="day")
+        assert legend(alone) == ["actual", "naive", "high", "cutoff"]
+        assert_close(lines(alone)["actual"], lines(ax)["actual"])
+    assert ax.lines[1].get_markevery() == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": ["high", "low"]}, "no model 'low'. Choose from 'naive', 'high'"),
+        ({"models": []}, "models is empty"),
+        ({"id_col": "shop"}, "no column 'shop'.*with id_col"),
+        ({"time_col": "day"}, "no column 'day'.*with time_col"),
+        ({"id_col": None}, "id_col is None"),
+        ({"id_col": None, "series": None}, "tell its series apart"),
+    ],
+)
+def test_backtest_errors(options, message):
+    with pytest.raises(ValueError, match=message):
+        plot_backtest(backtest(), **{"series": "tea", **options})
+    assert not pyplot.get_fignums()
+
+
+def test_backtest_needs_a_backtest():
+    with pytest.raises(TypeError, match="Polars or Dask DataFrame"):
+        plot_backtest([])
+    with pytest.raises(ValueError, match=r"no column 'actual'.*backtest_table"):
+        plot_backtest(backtest().drop(columns="actual"))
+    with pytest.raises(ValueError, match="no rows"):
+        plot_backtest(backtest()[:0])
+    with pytest.raises(ValueError, match="'cutoff' must hold dates or numbers"):
+        plot_backtest(backtest(cutoffs=[3]).assign(cutoff="soon"), series="tea")
