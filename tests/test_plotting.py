@@ -195,6 +195,13 @@ def test_a_horizon_with_gaps_is_drawn_in_pieces(calendar, by_date):
     )
 
 
+@pytest.mark.parametrize(("days", "n_gaps"), [([1], 0), ([1, 2, 5], 1)])
+def test_gaps_in_a_horizon_of_durations_show_without_a_history(days, n_gaps):
+    fitted = NaiveForecaster().fit(series(index=CALENDARS["days"]))
+    ax = plot_forecast(fitted, pd.to_timedelta(days, "D"), coverage=[], history=0)
+    assert np.isnan(lines(ax)["forecast"]).sum() == n_gaps
+
+
 def test_selection_shows_order_zero_as_the_smoother(monkeypatch):
     fitted = MultistepAverager().fit(series())
     table = fitted.get_selection(3).assign(order=[0, 0, 2], method="direct")

@@ -151,9 +151,9 @@ def _gaps(
     steps = horizon.to_pandas()
     if horizon.is_relative and steps.dtype.kind == "i" and len(steps) == len(dates):
         return np.diff(steps) > 1
+    distances = dates[1:] - dates[:-1]
+    if observed is None or len(observed) < 2:
+        return np.asarray(distances > distances.min() * _LONGEST_STEP)
     # The horizon holds dates, so the history shows what a step is, weekends included.
-    past = dates if observed is None or len(observed) < 2 else observed.index
-    usual, distances = past[1:] - past[:-1], dates[1:] - dates[:-1]
-    if distances.empty:
-        return np.zeros(0, dtype=bool)
+    usual = observed.index[1:] - observed.index[:-1]
     return (distances > usual.min() * _LONGEST_STEP) & ~distances.isin(usual)
