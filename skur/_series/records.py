@@ -141,7 +141,7 @@ class Records:
         stalled = np.flatnonzero(self.codes[1:] <= self.codes[:-1]) + 1
         stalled = stalled[self.bounds[self.series_of(stalled)] != stalled]
         repeats = stalled[self.codes[stalled] == self.codes[stalled - 1]]
-        infinite = np.flatnonzero(np.isinf(self.values)) // len(self.columns)
+        infinite, column = np.nonzero(np.isinf(self.values))
         for rows, fault, remedy in (
             (repeats, "a duplicate date", "Keep one row for each date, or sum them"),
             (stalled, "a date out of order", "Sort the rows with sort_index()"),
@@ -149,6 +149,8 @@ class Records:
         ):
             if len(rows):
                 date = self.dates[self.codes[rows[0]]]
+                if rows is infinite and len(self.columns) > 1:
+                    date = f"{date}, in column {self.columns[column[0]]!r}"
                 problem = f"has {fault}{place} at {date}. {remedy}."
                 raise self.names.error(self.series_of(rows), problem)
 
