@@ -15,6 +15,7 @@ from skur._series.panel import Panel
 from skur._series.regularity import Hints
 from skur.forecasters import _prediction, _reports
 from skur.forecasters._fit import Fit
+from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
 from skur.forecasters._summary import Summary, summarize, summary_rows
@@ -29,7 +30,7 @@ class BaseAutoregression(GuardedForecaster):
     _tags = {
         "authors": "skur developers",
         "maintainers": "skur developers",
-        "y_inner_mtype": ["pd.Series", *FRAMES],
+        "y_inner_mtype": [*FRAMES, "pd.Series"],  # an array becomes the first
         "X_inner_mtype": FRAMES,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,  # checked in `Panel`, for panels too
@@ -83,9 +84,12 @@ class BaseAutoregression(GuardedForecaster):
         """
         n_paths = whole_number("n_paths", n_paths, MAX_PATH_VALUES)
         with self._asking(fh, X) as exog:
-            request = _request(self._fitted.history, self._check_fh(fh))
-            _check_paths(request, n_paths)
-            seed = int(np.random.default_rng(random_state).integers(2**63))
+            history, horizon = self._fitted.history, self._check_fh(fh)
+            _check_path_count(n_paths * len(history.names) * len(horizon))
+            request, seed = _request(history, horizon), seed_from(random_state)
+            if request.shown.min() <= 0:
+                raise ValueError("Paths lie ahead. Give fh only steps from 1 on.")
+            _check_path_count(n_paths * int(request.steps.max()))
             exog = None if exog is None else convert_to(exog, FRAMES)
             values = self._answer(request, exog, _prediction.paths(n_paths, seed))
         paths = self._frame(request, values, range(n_paths))
@@ -131,9 +135,10 @@ class BaseAutoregression(GuardedForecaster):
         pandas.DataFrame
             Indexed by ``step``, after a panel's own levels. ``lag1`` multiplies the
             last value. ``trend`` multiplies the position of the date forecast, where
-            the first observation is 1, and that position also picks among
-            ``season2``, ``season3``, ... ``price@2`` multiplies regressor ``price``
-            at step 2, ``price@0`` at the origin, and ``price@-1`` at the date before.
+            the first observation is 1. That date's season picks among ``season2``,
+            ``season3``, ..., where the first observation's is 1. ``price@2``
+            multiplies regressor ``price`` at step 2, ``price@0`` at the origin, and
+            ``price@-1`` at the date before.
             A term that a step does not use has coefficient zero.
 
         Examples
@@ -316,10 +321,7 @@ class BaseAutoregression(GuardedForecaster):
         return _reports.tabulate(self._fitted, request, report, levels)
 
 
-def _check_paths(request: Request, n_paths: int) -> None:
-    if request.shown.min() <= 0:
-        raise ValueError("Paths are of the future. Give fh only steps from 1 on.")
-    n_values = n_paths * max(len(request.steps), int(request.steps.max()))
+def _check_path_count(n_values: int) -> None:
     if n_values > MAX_PATH_VALUES:
         raise ValueError(
             f"These paths would take {8 * n_values / 1e9:,.1f} GB of memory, and the "

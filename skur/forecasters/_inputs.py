@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -41,15 +41,33 @@ def check_fractions(name: str, values: Any) -> None:
             )
 
 
+def seed_from(random_state: Any) -> int:
+    """Draw a seed from None, an integer, a Generator or a RandomState."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**63, dtype=np.int64))
+    is_seed = isinstance(random_state, Integral) and int(random_state) >= 0
+    if not (is_seed or isinstance(random_state, np.random.Generator | None)):
+        raise ValueError(
+            "random_state must be None, an integer from 0 on, a NumPy Generator or a "
+            f"RandomState, not {random_state!r}."
+        )
+    return int(np.random.default_rng(random_state).integers(2**63))
+
+
 def exog_beside(y: Any, X: Any, columns: list | None = None) -> Any:
     """Make a frame of X. An array takes the labels of y's rows."""
     if isinstance(X, pd.Series) and X.index.nlevels == 1:
         return X.to_frame()
     if not _is_table_array(X) or not isinstance(y, pd.Series | pd.DataFrame):
         return X
-    if len(X) != len(y):
-        return X  # its rows are then the times 0, 1, ...
-    return _labelled(X, y.index, columns)
+    if len(X) == len(y):
+        return _labelled(X, y.index, columns)
+    if y.index.dtype.kind not in "iu":
+        raise ValueError(
+            f"X has {len(X):,} rows, but y has {len(y):,}. Give an array one row for "
+            "each of y's, or pass a DataFrame indexed like y."
+        )
+    return _labelled(X, pd.RangeIndex(len(X)), columns)
 
 
 def exog_ahead(X: Any, panel: Panel, fh: ForecastingHorizon) -> Any:
@@ -73,8 +91,9 @@ def _is_table_array(X: Any) -> bool:
 
 def _labelled(X: np.ndarray, index: pd.Index, columns: list | None) -> pd.DataFrame:
     frame = pd.DataFrame(X, index)
-    return (
-        frame.set_axis(columns, axis=1)
-        if len(columns or ()) == frame.shape[1]
-        else frame
-    )
+    if columns and len(columns) != frame.shape[1]:
+        raise ValueError(
+            f"X has {frame.shape[1]} column(s), but fit was given {len(columns)}. Give "
+            "an array all of them in the same order, or pass a DataFrame."
+        )
+    return frame.set_axis(columns, axis=1) if columns else frame

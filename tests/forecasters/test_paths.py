@@ -1,0 +1,96 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.tsa.arima_process import arma2ma
+
+from skur import PlugInAR
+from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+
+Y = series(index=months(80))
+
+
+def test_each_step_follows_its_quantiles(forecaster):
+    X, alpha = regressors(months(90)), [0.05, 0.5, 0.9]
+    forecaster.fit(Y, X, fh=[1, 2, 9])
+    paths = forecaster.predict_paths(X=X, n_paths=10_000, random_state=0)
+    assert paths.index.equals(forecaster.predict(X=X).index)
+    assert paths.columns.tolist() == list(range(10_000))
+    quantiles = forecaster.predict_quantiles(X=X, alpha=alpha).to_numpy()
+    below = (paths.to_numpy()[:, None] <= quantiles[..., None]).mean(axis=2)
+    assert_close(below, [alpha] * 3, rtol=0, atol=0.02)  # four standard errors
+
+
+def test_steps_are_correlated_as_the_errors_of_the_process():
+    model = PlugInAR(1).fit(series(20_000, process=[0.8]))
+    weights = arma2ma([1, -0.8], [1], 4)
+    response = np.tril(weights[np.subtract.outer(range(4), range(4))])
+    paths = model.predict_paths(4, n_paths=20_000, random_state=0)
+    assert_close(np.cov(paths), response @ response.T, rtol=0.08)
+
+
+@pytest.mark.parametrize("kind", [int, np.random.default_rng, np.random.RandomState])
+def test_the_same_random_state_gives_the_same_paths(kind):
+    model = PlugInAR(2).fit(Y, fh=3)
+    first, again, other = (
+        model.predict_paths(n_paths=5, random_state=kind(seed)) for seed in (1, 1, 2)
+    )
+    assert first.equals(again)
+    assert (first != other).all(axis=None)
+
+
+def test_a_generator_moves_on_and_none_is_fresh():
+    model = PlugInAR(2).fit(Y, fh=3)
+    for state in (np.random.RandomState(0), np.random.default_rng(0), None):
+        first, second = (model.predict_paths(random_state=state) for _ in range(2))
+        assert (first != second).all(axis=None)
+
+
+def test_a_step_keeps_its_paths_whatever_else_is_asked():
+    model = PlugInAR(2).fit(Y)
+    some, every = (model.predict_paths(fh, random_state=0) for fh in ([2, 5], 7))
+    assert_same(some, every.iloc[[1, 4]])
+
+
+def test_series_and_columns_are_independent():
+    wide = pd.DataFrame({"tea": Y, "rum": Y + 1000})
+    model = PlugInAR(2).fit(panel({"b": wide, "a": wide[:70] + 100}), fh=2)
+    paths, forecasts = model.predict_paths(random_state=0), model.predict()
+    assert paths.index.equals(forecasts.index)
+    assert paths.columns.tolist() == [(c, i) for c in wide for i in range(1000)]
+    for name in wide:
+        assert_close(paths[name].median(axis=1), forecasts[name], rtol=0, atol=0.5)
+    first_steps = np.vstack([paths[name][::2] for name in wide])
+    assert_close(np.corrcoef(first_steps), np.eye(4), atol=0.13)
+
+
+def test_a_constant_has_constant_paths(forecaster):
+    assert_close(forecaster.fit(Y * 0 + 7).predict_paths(3, n_paths=4), [[7] * 4] * 3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"fh": [0, 1]}, "only steps from 1 on"),
+        ({"fh": 2, "n_paths": 0}, "n_paths must be"),
+        ({"fh": 2, "n_paths": 2.5}, "n_paths must be"),
+        ({"fh": 2, "random_state": "x"}, "random_state must be"),
+        ({"fh": 2, "random_state": -1}, "random_state must be"),
+        ({"fh": [40_000], "n_paths": 10**6}, "GB of memory.*lower n_paths"),
+    ],
+)
+def test_errors(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        PlugInAR(2).fit(Y).predict_paths(**arguments)
+
+
+def test_a_huge_request_is_refused_before_anything_is_built():
+    model = PlugInAR(1).fit(pd.DataFrame(np.random.default_rng(0).random((9, 1000))))
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="GB of memory"):
+            model.predict_paths(10_000)
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()
