@@ -9,11 +9,14 @@ import numpy as np
 
 
 class Literal:
-    def __init__(self, x, max_order, trend="c", sp=1, unit_root=False, exog=None):
+    def __init__(
+        self, x, max_order, trend="c", sp=1, unit_root=False, exog=None, slots=None
+    ):
         self.x = np.r_[np.nan, x]
         self.n, self.K = len(x), max_order
         self.trend, self.sp, self.unit_root = trend, sp, unit_root
         self.exog = exog  # may run past the end of x
+        self.slots = slots  # of each date in its season, if not its position
         for name in ("d", "w_observed", "is_complete"):
             setattr(self, name, functools.cache(getattr(self, name)))
 
@@ -21,7 +24,8 @@ class Literal:
         columns = {"n": [], "c": [1.0], "ct": [1.0, t]}[self.trend]
         if self.sp > 1:
             first = 0 if self.trend == "n" else 1
-            columns += [float((t - 1) % self.sp == s) for s in range(first, self.sp)]
+            slot = (t - 1) % self.sp if self.slots is None else self.slots[t - 1]
+            columns += [float(slot == s) for s in range(first, self.sp)]
         return columns + ([] if self.exog is None else list(self.exog[t - 1]))
 
     def w(self, j, k, h, x=None):
@@ -163,7 +167,7 @@ class Literal:
         if self.unit_root or h == 1:
             return variance
         trend = "c" if self.trend == "ct" else "n"
-        other = Literal(self.x[1:], self.K, trend, self.sp, True, self.exog)
+        other = Literal(self.x[1:], self.K, trend, self.sp, True, self.exog, self.slots)
         excess = other.mic("direct", 1, k) / self.mic("direct", 1, k) - 1
         w = 1 / (1 + np.exp(np.isfinite(self.x).sum() * excess / 4))
         gap = other.forecast(method, h, k) - self.forecast(method, h, k)

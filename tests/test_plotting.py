@@ -260,7 +260,7 @@ def test_forecast_takes_arrays():
 
 
 @pytest.mark.parametrize("in_panel", [False, True])
-def test_a_column_is_chosen_like_a_series(in_panel, monkeypatch):
+def test_a_column_is_chosen_like_a_series(in_panel):
     y = frame = pd.DataFrame({"tea": series(), "rum": series(seed=1)})
     key, title = "rum", "rum"
     if in_panel:
@@ -268,7 +268,6 @@ def test_a_column_is_chosen_like_a_series(in_panel, monkeypatch):
         key, title = ("rum", "b"), "rum, shop: b"
     fitted = MultistepSelector(3).fit(y, fh=3)
     alone = MultistepSelector(3).fit(frame["rum"], fh=3)
-    monkeypatch.setitem(vars(fitted), "_observed", lambda: y)
     for plot in plot_criteria, plot_selection, plot_forecast:
         ax, expected = plot(fitted, series=key), plot(alone)
         assert ax.get_title().splitlines()[0] == title

@@ -11,9 +11,9 @@ from statsmodels.datasets import macrodata, sunspots
 
 from skur import DirectAR, MultistepSelector, PlugInAR
 from skur._core.algebra import linalg
-from skur._core.criteria import ape
+from skur._core.criteria import ape, mic
 from skur._core.data import rows
-from skur._core.predictors import nested_orders, row_sums
+from skur._core.predictors import nested_orders, replay, row_sums
 from skur.simulation import simulate_ar
 from tests.helpers import assert_close, panel, series
 from tests.literal import Literal, choice
@@ -100,6 +100,40 @@ def test_extended_models(trend, sp, unit_root, n_exog, gaps):
         fitted = kind(3, **terms).fit(y, X)
         assert_close(fitted.predict([4], X), literal.forecast(method, 4, 3))
         assert_close(fitted.predict_var([4], X), literal.doubted_variance(method, 4, 3))
+
+
+@pytest.mark.parametrize(
+    ("trend", "unit_root", "n_exog", "gaps"),
+    [("c", False, 0, []), ("n", True, 0, [30]), ("ct", False, 1, [30, 52])],
+)
+def test_dummies_that_follow_the_date_across_holidays(trend, unit_root, n_exog, gaps):
+    holidays = ["2024-01-17", "2024-02-19", "2024-03-29", "2024-04-22"]
+    days = pd.bdate_range("2024-01-01", periods=80, freq="C", holidays=holidays)
+    rng = np.random.default_rng(7)
+    x = simulate_ar("VII", 75, random_state=rng) + 3 * days.dayofweek.to_numpy()[:75]
+    x[gaps], exog = np.nan, rng.normal(size=(80, n_exog))
+    terms = {"trend": trend, "sp": 5, "unit_root": unit_root}
+    literal = Literal(x, 2, exog=exog, slots=days.dayofweek, **terms)
+    y, X = pd.Series(x, days[:75]), pd.DataFrame(exog, days) if n_exog else None
+    for criterion, rtol in RTOL.items():
+        selector = MultistepSelector(2, criterion, **terms).fit(y, X)
+        assert_close(scores(selector, 4), literal.scores(criterion, 4), rtol)
+    for method, kind in CLASSES.items():
+        fitted = kind(2, **terms).fit(y, X)
+        assert_close(fitted.predict([4], X), literal.forecast(method, 4, 2))
+        assert_close(fitted.predict_var([4], X), literal.doubted_variance(method, 4, 2))
+
+
+def test_a_long_replay_in_small_tiles(monkeypatch):
+    monkeypatch.setattr(replay, "_TILE", 64)
+    monkeypatch.setattr(mic, "_REPLAY_BUDGET", 1)
+    rng = np.random.default_rng(9)
+    x, exog = simulate_ar("VII", 70, random_state=rng), rng.normal(size=(70, 2))
+    y = panel({"a": pd.Series(x[:60] ** 2), "b": pd.Series(x)})
+    selector = MultistepSelector(2).fit(y, panel({"a": exog, "b": exog}))
+    found = selector.get_criteria([3, 17])["score"]["b"]
+    for step in (3, 17):
+        assert_close(found[step], Literal(x, 2, exog=exog).scores("mic", step).ravel())
 
 
 def test_mic_is_the_sum_of_its_parts():
