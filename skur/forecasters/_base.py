@@ -18,7 +18,8 @@ from skur.forecasters._fit import Fit
 from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
-from skur.forecasters._summary import Summary, summarize, summary_rows
+from skur.forecasters._summary import Summary
+from skur.forecasters._summary_rows import standard_errors, summary_rows
 
 # A table hands its `Hints` to the forecasters inside a composite by this setting.
 HINTS = "skur:hints"
@@ -171,10 +172,13 @@ class BaseAutoregression(GuardedForecaster):
         Returns
         -------
         object
-            It prints as text and displays as HTML: each step's order and method, how
-            close the other method came, the largest root, and a Ljung-Box test of the
-            one-step residuals. A panel is condensed to one row a step. The figures
-            of every series are in its DataFrames ``steps`` and ``diagnostics``.
+            It prints as text and displays as HTML: the seasons, the largest root, a
+            Ljung-Box test of the one-step residuals, each step's order and method, how
+            close the other method came, the averager's weight on each family, and the
+            one-step equation. Where one model was chosen, that has least squares
+            standard errors, which take the choice as given. A panel is condensed to
+            one row a step. The figures of every series are in the DataFrames
+            ``steps``, ``diagnostics`` and ``coefficients``.
 
         Examples
         --------
@@ -186,7 +190,8 @@ class BaseAutoregression(GuardedForecaster):
         """
         self.check_is_fitted()
         rows = self._report(self._horizon_or(fh, default=1), summary_rows, [])
-        return summarize(repr(self), rows)
+        errors = self._report(1, partial(standard_errors, fit=self._fitted), [])
+        return Summary.of(repr(self), rows, self.get_coefficients(1), errors)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return observed values less their forecasts.

@@ -9,6 +9,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.criteria.ranking import METHODS
 from skur._core.data.exog_lags import ExogLags
+from skur._core.forecasts.contract import Equations
 from skur._series.horizon import Request
 from skur.forecasters._fit import Fit, Solved
 
@@ -69,10 +70,13 @@ def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
 
 
 def coefficients(
-    solved: Solved, exog_columns: list, exog_lags: ExogLags
+    solved: Solved,
+    exog_columns: list,
+    exog_lags: ExogLags,
+    equations: Equations | None = None,
 ) -> pd.DataFrame:
-    """Report each step's equation."""
-    equations = solved.model.equations(solved.history, solved.future)
+    """Report each step's equation, or other `equations` under the same names."""
+    equations = equations or solved.model.equations(solved.history, solved.future)
     lags, deterministic, exog = (
         solved.by_pair(part)
         for part in (equations.lags, equations.deterministic, equations.exog)

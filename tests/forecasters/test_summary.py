@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
+from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.ar_model import AutoReg
 
-from skur import MultistepSelector, PlugInAR
-from tests.helpers import assert_close, panel, series
+from skur import MultistepAverager, MultistepSelector, PlugInAR
+from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 
 
 def test_the_figures():
@@ -38,7 +41,7 @@ def test_text_and_html(forecaster):
 def test_a_given_order_has_no_score_and_a_constant_no_test():
     text = str(PlugInAR(2).fit(series() * 0 + 7).summary())
     assert "cannot be tested" in text
-    assert text.splitlines()[6].split() == ["1", "2", "plugin", "-", "-"]
+    assert text.splitlines()[7].split() == ["1", "2", "plugin", "-", "-"]
 
 
 def test_a_panel_stays_short(forecaster):
@@ -47,3 +50,50 @@ def test_a_panel_stays_short(forecaster):
     assert len(str(summary).splitlines()) < 16
     assert "40 series of 30 to 69 observations" in str(summary)
     assert len(summary.steps) == 240
+
+
+@pytest.mark.parametrize(("trend", "sp"), [("n", 1), ("c", 1), ("ct", 4), ("n", 4)])
+def test_coefficients_and_standard_errors_are_autoregs(trend, sp):
+    y, X = 300 + 20 * series(), 50 + 9 * regressors(range(80))
+    # With use_t, AutoReg too divides by the degrees of freedom.
+    peer = AutoReg(y, 3, trend, sp > 1, X, period=4).fit(use_t=True)
+    table = PlugInAR(3, trend, sp).fit(y, X).summary([5]).coefficients
+    names = {f"lag{k}": f"sales.L{k}" for k in (1, 2, 3)}
+    names |= {f"season{s}": f"s({s},4)" for s in (1, 2, 3, 4)}
+    table = table.rename(names | {f"{name}@1": name for name in X})
+    assert sorted(table.index) == sorted(peer.params.index)
+    assert_close(table["coefficient"], peer.params[table.index], 1e-7)
+    assert_close(table["standard_error"], peer.bse[table.index], 1e-7)
+
+
+def test_standard_errors_under_an_imposed_root():
+    change = series().diff()
+    peer = OLS(change, change.shift(), missing="drop").fit()
+    table = PlugInAR(2, "n", unit_root=True).fit(series()).summary().coefficients
+    assert_close(table["standard_error"], [peer.bse.item()] * 2)
+    naive = PlugInAR(1, "n", unit_root=True).fit(series()).summary().coefficients
+    assert_close(naive, [[1, np.nan]])
+
+
+def test_each_series_has_the_coefficients_of_its_own_choice():
+    by_key = {"a": series(200), "b": series(200, process=[0.5]), "c": series(40)}
+    summary = MultistepSelector().fit(panel(by_key)).summary()
+    assert summary.steps["order"].nunique() > 1
+    for key, y in by_key.items():
+        alone = PlugInAR(summary.steps["order"][key, 1]).fit(y).summary()
+        assert_same(summary.coefficients.loc[key], alone.coefficients)
+    assert "standard error" in str(alone)
+
+
+def test_the_averager_shows_seasons_and_families():
+    y = series(index=months(96)) + np.resize(np.arange(12.0), 96)
+    averager = MultistepAverager().fit(y)
+    summary, weights = averager.summary(3), averager.get_weights(3)["weight"]
+    expected = weights.groupby(["step", "family"]).sum().unstack()
+    assert_close(summary.steps[expected.columns], expected)
+    direct = weights.xs("direct", level="method").groupby("step").sum()
+    assert_close(summary.steps["direct_weight"], direct)
+    assert all(word in str(summary) for word in ("Seasons: 12", "unit root", "lag1"))
+    assert "standard error" not in str(summary)
+    mixed = averager.fit(panel({"a": y, "b": y[:9], "c": -y})).summary()
+    assert "Seasons: 12 in 2 series, none in 1 series" in str(mixed)

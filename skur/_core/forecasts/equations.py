@@ -7,6 +7,7 @@ from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
 from skur._core.data.rows import lag_coefficients
+from skur._core.data.standardized import Sample
 from skur._core.forecasts.contract import Equations
 from skur._core.predictors.iteration import Iterated, iterate
 
@@ -15,24 +16,56 @@ def weighted_equations(
     candidates: Candidates, shares: Floats, history: Batch, future: Future
 ) -> Equations:
     """Sum the candidates' coefficients by their (B, S, 2, K) shares."""
-    sample, steps = candidates.sample, candidates.steps
-    terms, units, n_exog = sample.terms, sample.units, sample.n_exog
+    sample, steps, n_exog = (
+        candidates.sample,
+        candidates.steps,
+        candidates.sample.n_exog,
+    )
     plugin, exog = _plugin(candidates, shares[:, :, PLUGIN])
     direct = _direct(candidates, shares[:, :, DIRECT])
     exog[:, np.arange(len(steps)), :, steps - 1] += direct[..., :n_exog].swapaxes(0, 1)
-    exog *= ratio(units.scale[..., None], units.exog_scale)[:, None]
+    gain = np.zeros(shares.shape[:2])
+    if (slip := history.slip(sample.terms.sp, future)).any():
+        gain = _slip_on_the_way(candidates, shares, history.end, slip)
+    return _in_levels(sample, steps, plugin + direct, exog, gain)
 
-    coefficients = plugin + direct
-    after_origin = coefficients[..., n_exog : sample.width(0)] * units.scale[..., None]
+
+def one_step_standard_errors(candidates: Candidates, shares: Floats) -> Equations:
+    """Return those of the one-step equation of each series' chosen order: S is 1.
+
+    The coefficients have the covariance ``s2 F'F``, and the equation is linear in them.
+    So each row of ``s F`` is an independent error, and their squares add.
+    """
+    sample, one_step = candidates.sample, candidates.one_step
+    chosen, width = shares[:, 0].sum(axis=1), sample.width(sample.max_order)
+    errors = np.zeros((len(chosen), width, width))
+    for fit in one_step.fits:
+        size, share = fit.factor.shape[-1], chosen[:, fit.places, None, None]
+        errors[:, :size, :size] += weighted_sum(share, fit.factor[:, 0], axis=1)
+    errors *= np.sqrt(weighted_sum(chosen, one_step.variance, axis=1))[:, None, None]
+    steps, exog = np.ones(width, np.int64), errors[..., : sample.n_exog, None]
+    parts = _in_levels(sample, steps, errors, exog, np.zeros(errors.shape[:2]))
+    lags = parts.lags - np.eye(1, sample.max_order)  # x_j enters with a 1 that is known
+    lags, deterministic, exog = (
+        np.hypot.reduce(part, axis=1, keepdims=True, initial=0.0)
+        for part in (lags, parts.deterministic, parts.exog)
+    )
+    return Equations(lags, deterministic, exog, parts.names)
+
+
+def _in_levels(
+    sample: Sample, steps: Ints, coefficients: Floats, exog: Floats, gain: Floats
+) -> Equations:
+    """Convert (B, S, m) coefficients on w, (B, S, q, H) on X, and a (B, S) constant."""
+    terms, units, level = sample.terms, sample.units, sample.width(0)
+    exog = exog * ratio(units.scale[..., None], units.exog_scale)[:, None]
+    after_origin = coefficients[..., sample.n_exog : level] * units.scale[..., None]
     deterministic = np.stack(
         [after_origin[:, s] @ terms.shift(1 - step) for s, step in enumerate(steps)], 1
     )
-    offset = coefficients[..., sample.width(0)] * units.center
+    offset = coefficients[..., level] * units.center - gain * units.scale
     offset += (exog * units.exog_center[:, None]).sum(axis=(2, 3))
-    if (slip := history.slip(terms.sp, future)).any():
-        offset -= units.scale * _slip_on_the_way(candidates, shares, history.end, slip)
     deterministic -= offset[..., None] * terms.intercept
-
     lags = lag_coefficients(coefficients, sample.max_order)
     return Equations(lags, deterministic, exog, terms.names)
 
