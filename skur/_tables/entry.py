@@ -10,6 +10,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, one_of, whole_number
 from skur._extras import require
+from skur._series.libraries import column_names, library_of, to_pandas
 from skur._tables.cleaning import Columns
 from skur._tables.job import Job
 from skur._tables.on_dask import forecast_lazily
@@ -77,10 +78,10 @@ def forecast_table(
             "forecaster must be an sktime forecaster such as MultistepAverager(), "
             f"not {forecaster!r:.60}."
         )
-    library = _library(table, "table")
-    future_names = None if future is None else _column_names(future, "future")
+    library = library_of(table, "table")
+    future_names = None if future is None else column_names(future, "future")
     keys = (id_col, time_col, target_col)
-    columns = Columns.of(keys, _column_names(table, "table"), future_names)
+    columns = Columns.of(keys, column_names(table, "table"), future_names)
     job = Job(
         forecaster.clone(),
         whole_number("horizon", horizon, MAX_STEP),
@@ -90,14 +91,14 @@ def forecast_table(
     )
     if not columns.regressors:
         future = None
-    elif not library == _library(future, "future") == "dask":
-        future = _to_pandas(future, columns.of_future)
+    elif not library == library_of(future, "future") == "dask":
+        future = to_pandas(future, columns.of_future)
     if library == "dask":
         return forecast_lazily(job, table, future)
 
     if progress:
         require("tqdm", "progress")
-    outcome = job.run(_to_pandas(table, columns.of_table), future, (), n_jobs, progress)
+    outcome = job.run(to_pandas(table, columns.of_table), future, (), n_jobs, progress)
     if outcome.table.empty and not outcome.warnings:
         raise ValueError("table has no rows. Give it one for each series and date.")
     for warning in outcome.warnings:
@@ -109,24 +110,6 @@ def forecast_table(
     )
 
 
-def _library(table: Any, role: str) -> str:
-    """Name a table's library without importing any."""
-    if isinstance(table, pd.DataFrame):
-        return "pandas"
-    kind = type(table)
-    library = kind.__module__.partition(".")[0].removesuffix("_expr")
-    if library not in ("polars", "dask") or not kind.__name__.endswith("Frame"):
-        raise TypeError(
-            f"{role} must be a pandas, Polars or Dask DataFrame, not {kind.__name__}."
-        )
-    return library
-
-
-def _column_names(table: Any, role: str) -> list[str]:
-    is_polars = _library(table, role) == "polars"
-    return list(table.collect_schema() if is_polars else table.columns)
-
-
 def _checked_coverage(coverage: Any) -> list[float]:
     levels = [] if coverage is None else np.atleast_1d(coverage).tolist()
     if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
@@ -135,14 +118,6 @@ def _checked_coverage(coverage: Any) -> list[float]:
             f"{coverage!r}."
         )
     return list(dict.fromkeys(levels))
-
-
-def _to_pandas(table: Any, names: list[str]) -> pd.DataFrame:
-    library = _library(table, "table")
-    if library == "polars":
-        require("pyarrow", "polars")
-        return table.lazy().select(names).collect().to_pandas()
-    return table[names].compute() if library == "dask" else table
 
 
 def _to_polars(result: pd.DataFrame, original: Any, columns: Columns) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from skur._extras import require
+from skur._series.libraries import column_names, library_of, to_pandas
 from skur._series.names import listing
 from skur.plotting._axes import plottable
 from skur.plotting._keys import Key, as_key, choose
@@ -60,23 +61,8 @@ def chosen_models(rows: pd.DataFrame, models: Any) -> list[Hashable]:
     return list(dict.fromkeys(names))
 
 
-def _library(table: Any) -> str:
-    if isinstance(table, pd.DataFrame):
-        return "pandas"
-    kind = type(table)
-    library = kind.__module__.partition(".")[0].removesuffix("_expr")
-    if library not in ("polars", "dask") or not kind.__name__.endswith("Frame"):
-        raise TypeError(
-            "backtest must be the pandas, Polars or Dask DataFrame from "
-            f"backtest_table, not {kind.__name__}."
-        )
-    return library
-
-
 def _check_columns(table: Any, ids: Sequence[str], time_col: str) -> None:
-    found = list(
-        table.collect_schema() if _library(table) == "polars" else table.columns
-    )
+    found = column_names(table, "backtest")
     remedies = {
         **dict.fromkeys(_COLUMNS, "Pass the result of backtest_table."),
         **dict.fromkeys(ids, "Name the right one with id_col, or None for one series."),
@@ -90,29 +76,24 @@ def _check_columns(table: Any, ids: Sequence[str], time_col: str) -> None:
 
 
 def _keys(table: Any, ids: list[str]) -> list[Key]:
-    if _library(table) == "polars":
+    if library_of(table, "backtest") == "polars":
         return table.lazy().select(ids).unique(maintain_order=True).collect().rows()
-    distinct = _computed(table[ids].drop_duplicates())
+    distinct = to_pandas(table[ids].drop_duplicates(), ids)
     return list(distinct.itertuples(index=False, name=None))
 
 
 def _rows(table: Any, ids: list[str], key: Key) -> pd.DataFrame:
-    if _library(table) != "polars":
+    if library_of(table, "backtest") != "polars":
         for name, part in zip(ids, key, strict=True):
             table = table[table[name] == part]
-        return _computed(table)
+        return to_pandas(table, table.columns)
     # Polars refuses to compare a column with a value of another type.
     if ids and key not in _keys(table, ids):
         return pd.DataFrame()
-    require("pyarrow", "polars")
     polars, table = require("polars", "polars"), table.lazy()
     for name, part in zip(ids, key, strict=True):
         table = table.filter(polars.col(name) == part)
-    return table.collect().to_pandas()
-
-
-def _computed(table: Any) -> pd.DataFrame:
-    return table.compute() if _library(table) == "dask" else table
+    return to_pandas(table, column_names(table, "backtest"))
 
 
 def _times(column: pd.Series) -> pd.Index:
