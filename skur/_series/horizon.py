@@ -8,6 +8,7 @@ import pandas as pd
 from skur._checks import MAX_STEP
 from skur._core.algebra.arrays import Bools, Ints, spans
 from skur._series.clock import conform
+from skur._series.packed import refuse_counting_on
 from skur._series.panel import Panel
 from skur._series.records import Records
 
@@ -105,6 +106,7 @@ class Request:
         if self.dates is not None:
             return panel.names.index(series, self.dates[rows])
         dates = panel.shown.dates(series, shown)
+        refuse_counting_on(panel.y.dates, panel.names, series, dates)
         if panel.names.keys is None and (np.diff(shown) == 1).all():
             dates = panel.shown.with_freq(dates, 0)
         return panel.names.index(series, dates)

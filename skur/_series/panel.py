@@ -12,6 +12,7 @@ from skur._series.calendar import Calendar
 from skur._series.clock import conform
 from skur._series.dummies import Encoding
 from skur._series.names import Names, listing
+from skur._series.packed import refuse_packed
 from skur._series.records import Records
 from skur._series.regularity import Hints, infer_calendar, moved, without_empty_slots
 from skur._series.seasons import phases
@@ -85,6 +86,7 @@ class Panel:
         freq: Any,
         hints: Hints,
     ) -> "Panel":
+        refuse_packed(y.dates, "y")
         shown = infer_calendar(y, freq, hints)
         length, calendar = grid_lengths(y, shown), without_empty_slots(shown, y)
         if calendar is not shown:
