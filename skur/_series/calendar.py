@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,10 @@ class Calendar:
         if len(parts) > 1:
             dates = dates.append(parts[1:]).take(np.concatenate(places).argsort())
         return dates.rename(self.like.name)
+
+    def without_holidays(self) -> "Calendar":
+        """Return the same grids, with a step for each holiday too."""
+        return replace(self, holidays=self.holidays[:0])
 
     def with_freq(self, dates: pd.Index, series: int) -> pd.Index:
         """Give consecutive dates of one series its frequency, if pandas has one."""

@@ -1,19 +1,29 @@
 """Why a series' dates keep no calendar."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.clock import wall_clock
+from skur._series.names import SeriesError
 from skur._series.records import Records
-from skur._series.rules import rules_after_closed_slots, rules_before_closed_slots
+from skur._series.rules import Rule, rules_after_closed_slots, rules_before_closed_slots
 from skur._series.scales import OpenHours
 
 _RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
 _LEAST_RETAIL_MONTHS = 6
 
 
-def explain(records: Records, series: int) -> str:
+def irregular(records: Records, series: Ints) -> SeriesError:
+    """Return the error of the first of `series`, and of those with a like fault."""
+    is_lone = records.counts[series] == 1
+    alike = series[is_lone == is_lone[0]]
+    return records.names.error(alike, _explain(records, series[0]))
+
+
+def _explain(records: Records, series: int) -> str:
     """Name the first date that breaks the calendar which most of the others keep."""
     dates = records.dates_of(series)
     if len(dates) == 1:
@@ -32,11 +42,23 @@ def explain(records: Records, series: int) -> str:
         (_strays(*scale.read(dates, dates[:1])) for scale in dict.fromkeys(scales)),
         key=lambda flags: flags.sum() or len(flags),
     )
+    numbers = ""
+    if dates.dtype.kind in "iu":
+        numbers = " If the numbers stand for dates, convert them with pd.to_datetime."
     return (
         f"has irregular dates, first at {dates[strays.argmax()]}. Correct that date, "
         "or put the series on a regular grid with asfreq, reindex or resample. If a "
         "table leaves out dates without sales, pass fill=0 or freq to forecast_table."
+        + numbers
     )
+
+
+def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
+    """Return the first date that is not on the grid of `rule` through the earliest."""
+    ticks, delays = rule.scale.read(dates, like)
+    strays = (delays < 0) | (delays != delays[0])
+    strays |= (ticks - ticks[0]) % (rule.stride or 1) != 0
+    return dates[strays.argmax()]
 
 
 def _is_retail(dates: pd.Index) -> bool:

@@ -46,6 +46,24 @@ class SeriesError(ValueError):
         self.keys = list(keys)
 
 
+class Remark(str):
+    """A message about some series that keeps its parts, so that a table can join it."""
+
+    keys: list[Hashable]
+    problem: str  # that of the first series
+
+    @classmethod
+    def of(cls, keys: Sequence[Hashable], problem: str, lone: Any = None) -> "Remark":
+        """Name the first key and mention the rest. Without keys, name the `lone` y."""
+        subject = f"Series {lone!r}" if isinstance(lone, str) else "y"
+        if keys:
+            subject = f"Series {keys[0]!r}"
+        also = f" Likewise {len(keys) - 1} more: {listing(keys[1:])}."
+        remark = cls(f"{subject} {problem}{also if keys[1:] else ''}")
+        remark.keys, remark.problem = list(keys), problem
+        return remark
+
+
 @dataclass(frozen=True)
 class Names:
     """The keys of a panel, and the columns of y. Series run column by column."""
@@ -74,25 +92,14 @@ class Names:
             arrays += map(self.keys[key].get_level_values, range(self.keys.nlevels))
         return Names(pd.MultiIndex.from_arrays(arrays))
 
-    def describe(self, series: Ints, problem: str) -> str:
+    def describe(self, series: Ints, problem: str) -> Remark:
         """Put the first of `series` in front of its `problem`, and mention the rest."""
-        if self.by_series.keys is None:
-            (name,) = self.variables
-            return (
-                f"Series {name!r} {problem}"
-                if isinstance(name, str)
-                else f"y {problem}"
-            )
-        first, *others = self.by_series._keys_of(series)
-        also = f" Likewise {len(others)} more: {listing(others)}." if others else ""
-        return f"Series {first!r} {problem}{also}"
+        return Remark.of(self.by_series._keys_of(series), problem, self.variables[0])
 
     def error(self, series: Ints, problem: str) -> SeriesError:
         """Return the error for series that share a fault; `problem` is the first's."""
-        series = pd.unique(np.asarray(series))
-        return SeriesError(
-            self.describe(series, problem), self.by_series._keys_of(series)
-        )
+        remark = self.describe(pd.unique(np.asarray(series)), problem)
+        return SeriesError(remark, remark.keys)
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
         """Put each row's series in front of `inner`, if this is a panel."""

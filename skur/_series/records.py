@@ -40,7 +40,7 @@ class Records:
             keys, (columns[0] if role == "y" and len(columns) == 1 else None,)
         )
         records = cls(names, bounds, *_rank(dates, codes), columns, values)
-        records._check_rows(role)
+        records.check_rows(role)
         return records
 
     @classmethod
@@ -103,6 +103,20 @@ class Records:
             self, bounds=bounds, codes=self.codes[rows], values=self.values[rows]
         )
 
+    def take(self, series: Ints) -> "Records":
+        """Keep some series of a panel, given by ascending numbers."""
+        if len(series) == len(self.names):
+            return self
+        assert self.names.keys is not None
+        rows = self.rows(series)[1]
+        return replace(
+            self,
+            names=replace(self.names, keys=self.names.keys[series]),
+            bounds=np.r_[0, self.counts[series].cumsum()],
+            codes=self.codes[rows],
+            values=self.values[rows],
+        )
+
     def series_of(self, rows: Ints) -> Ints:
         """Return the series that each row belongs to."""
         return np.searchsorted(self.bounds, rows, side="right") - 1
@@ -136,7 +150,8 @@ class Records:
         bounds = np.searchsorted(series, np.arange(len(self.names) + 1))
         return replace(self, bounds=bounds, dates=dates, codes=codes, values=values)
 
-    def _check_rows(self, role: str) -> None:
+    def check_rows(self, role: str) -> None:
+        """Refuse repeated dates, dates out of order, and infinite values."""
         place = "" if role == "y" else f" in {role}"
         stalled = np.flatnonzero(self.codes[1:] <= self.codes[:-1]) + 1
         stalled = stalled[self.bounds[self.series_of(stalled)] != stalled]

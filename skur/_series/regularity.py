@@ -10,19 +10,20 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.calendar import Calendar
 from skur._series.clock import DAY, has_weekdays, inferred_freq, wall_clock
-from skur._series.irregularity import explain
+from skur._series.irregularity import first_stray, irregular
 from skur._series.patterns import monthly_patterns, weekly_patterns
 from skur._series.records import Records
 from skur._series.rules import (
+    MONTH_ANCHORS,
     Rule,
     rules_after_closed_slots,
     rules_before_closed_slots,
     stated_rule,
 )
-from skur._series.scales import CLOSED, Offset, Scale
+from skur._series.scales import CLOSED, Count, Days, Months, Offset, Scale
 from skur._series.search import Search
 
-_DAYS_TO_SHOW_A_CALENDAR = 25
+_DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _CALENDARS_TO_BORROW = 8
 
 # How many series keep each scale and stride, by whether they are too short or not.
@@ -32,29 +33,58 @@ Survey = Counter[tuple[bool, Scale, int]]
 
 @dataclass(frozen=True)
 class Hints:
-    """What a table knows about the dates of the part that a forecaster is given."""
+    """What a whole table knows, for a forecaster that is given a part of it."""
 
-    freq: Any = None  # a pandas offset, or an integer: every date of it is a step
+    rule: Rule | None = None  # the calendar of every series, if that is settled
     survey: Survey | None = None
+    pool: Any = None  # the sums of all its series, for a forecaster that pools
 
 
 def infer_calendar(records: Records, freq: Any, hints: Hints) -> Calendar:
     """Give each series the first calendar that fits its rows. `freq` is tried first."""
-    if hints.freq is not None:
-        return _imposed(records, hints.freq)
-    search = _search_alone(records, freq)
-    if len(records.names) > 1 or hints.survey:
-        short = _too_short(records)
-        if short.any():
-            _borrow(search, records, short, hints.survey or _count(search, short))
+    if hints.rule is not None:
+        return _imposed(records, hints.rule)
+    search, short = _search_alone(records, freq)
+    if (len(records.names) > 1 or hints.survey) and short.any():
+        _borrow(search, records, short, hints.survey or _count(search, short))
     if len(pending := search.pending):
-        raise records.names.error(pending, explain(records, pending[0]))
+        raise irregular(records, pending)
     return search.calendar()
 
 
 def survey(records: Records) -> Survey:
     """Count the calendars of the series that have one."""
-    return _count(_search_alone(records, None), _too_short(records))
+    return _count(*_search_alone(records, None))
+
+
+def own_calendars(records: Records) -> Calendar:
+    """Read each series alone. One that shows no calendar gets the stride 0."""
+    return _search_alone(records, None)[0].calendar()
+
+
+def may_borrow(dates: pd.Index, n_rows: int) -> bool:
+    """Tell whether a series on `n_rows` of these dates can be too short to show one."""
+    first = np.arange(len(dates) - n_rows + 1)
+    return n_rows <= 2 or bool(_is_brief(dates, first, first + n_rows - 1).any())
+
+
+def rule_through(dates: pd.Index) -> Rule | None:
+    """Find the calendar of distinct, ascending dates, however many are absent."""
+    records, only = Records.of(pd.Series(0.0, dates), "y"), np.zeros(1, dtype=np.int64)
+    calendar = own_calendars(records)
+    if calendar.stride[0]:
+        return Rule(calendar.scales[0], int(calendar.stride[0]), adjacent=0.0)
+    scales: list[Scale] = [Count()]
+    if isinstance(dates, pd.DatetimeIndex):
+        patterns = *weekly_patterns(records, only), *monthly_patterns(records, only)
+        shown = [scale for scale, series in patterns if len(series)]
+        scales = [*map(Months, MONTH_ANCHORS), *shown, Days(), Count()]
+    for scale in scales:
+        ticks, delays = scale.read(dates, dates[:1])
+        gaps = np.diff(ticks)
+        if len(gaps) and gaps.all() and delays[0] >= 0 and (delays == delays[0]).all():
+            return Rule(scale, int(np.gcd.reduce(gaps)), adjacent=0.0)
+    return None
 
 
 def without_empty_slots(shown: Calendar, records: Records) -> Calendar:
@@ -114,23 +144,20 @@ def _place(scales: tuple[Scale, ...], scale: Scale) -> int:
     return scales.index(scale) if scale in scales else -1
 
 
-def _imposed(records: Records, freq: Any) -> Calendar:
-    search = Search(len(records.names), records.dates[:1], freq)
-    rule = stated_rule(records.dates, freq, adjacent=0.0)
-    assert rule is not None
+def _imposed(records: Records, rule: Rule) -> Calendar:
+    search = Search(len(records.names), records.dates[:1], None)
     if len(misfits := search.attempt(rule, records, search.pending)):
-        problem = (
-            f"has dates off the frequency {getattr(freq, 'freqstr', freq)}. "
-            "Correct them, or give another freq."
-        )
+        stray = first_stray(records.dates_of(misfits[0]), rule, search.like)
+        problem = f"has dates off freq, first at {stray}. Correct it, or change freq."
         raise records.names.error(misfits, problem)
     return search.calendar()
 
 
-def _search_alone(records: Records, freq: Any) -> Search:
-    """Settle the series that show their own calendar."""
+def _search_alone(records: Records, freq: Any) -> tuple[Search, Bools]:
+    """Settle the series that show a calendar, and flag those too short to be sure."""
     dates = records.dates
     search = Search(len(records.names), dates[:1], freq)
+    short = _is_brief(dates, *records.end_codes(search.pending))
 
     def attempt(rules: list[Rule]) -> None:
         for rule in rules:
@@ -142,7 +169,8 @@ def _search_alone(records: Records, freq: Any) -> Search:
     attempt(rules_before_closed_slots(dates, freq))
     if len(search.pending) and has_weekdays(dates):
         for scale, series in weekly_patterns(records, search.pending):
-            search.attempt(Rule(scale, 1), records, series)
+            misfits = search.attempt(Rule(scale, 1), records, series)
+            short[np.setdiff1d(series, misfits)] = False
     attempt(rules_after_closed_slots(dates))
     if len(search.pending) and isinstance(dates, pd.DatetimeIndex):
         for scale, series in monthly_patterns(records, search.pending):
@@ -151,16 +179,15 @@ def _search_alone(records: Records, freq: Any) -> Search:
             guess = inferred_freq(records.dates_of(one.item()))
             if rule := stated_rule(dates, guess, adjacent=1.0):
                 search.attempt(rule, records, one)
-    return search
+    return search, short | (records.counts <= 2)
 
 
-def _too_short(records: Records) -> Bools:
-    short = records.counts <= 2
-    if has_weekdays(records.dates):
-        days, _ = wall_clock(records.dates)
-        first, last = records.end_codes(np.arange(len(short)))
-        short |= days[last] - days[first] < _DAYS_TO_SHOW_A_CALENDAR
-    return short
+def _is_brief(dates: pd.Index, first: Ints, last: Ints) -> Bools:
+    """Flag the spans of `dates` that may hide a closed slot of the week."""
+    if not has_weekdays(dates):
+        return np.zeros(len(first), dtype=bool)
+    days, _ = wall_clock(dates)
+    return days[last] - days[first] < _DAYS_TO_SHOW_A_CALENDAR
 
 
 def _count(search: Search, short: Bools) -> Survey:

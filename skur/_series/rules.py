@@ -24,6 +24,7 @@ _MONTHLY_OFFSETS = {
     "last weekday": (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
     "first weekday": (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
 }
+MONTH_ANCHORS = tuple(_MONTHLY_OFFSETS)
 _OFFSETS: dict[type, tuple[Scale, int]] = {
     offsets.Day: (Days(), 1),
     offsets.Week: (Days(), 7),
@@ -74,7 +75,7 @@ def rules_before_closed_slots(dates: pd.Index, freq: Any) -> list[Rule]:
     if stated and isinstance(stated.scale, Offset):
         rules.append(Rule(stated.scale, 1))
     if isinstance(dates, pd.DatetimeIndex):
-        rules += [Rule(Months(anchor)) for anchor in _MONTHLY_OFFSETS]
+        rules += [Rule(Months(anchor)) for anchor in MONTH_ANCHORS]
         rules += [Rule(Days(), adjacent=1.0), Rule(Count(), adjacent=1.0)]
     return rules
 
