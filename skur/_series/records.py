@@ -177,8 +177,8 @@ def _numbers(frame: pd.DataFrame | pd.Series, columns: list, role: str) -> Float
     for name, dtype in zip(columns, dtypes, strict=True):
         if dtype.kind not in "biuf":
             raise TypeError(
-                f"{role} must hold real numbers, not text, dates or categories, "
-                f"but {name!r} has dtype {dtype}. Convert numbers with pd.to_numeric. "
+                f"{role} must hold real numbers, not text, dates or categorical "
+                f"values, but {name!r} has dtype {dtype}. Convert with pd.to_numeric. "
                 f"Dates belong in the index: pass {role}.set_index({name!r})."
             )
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)

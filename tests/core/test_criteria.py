@@ -110,10 +110,10 @@ def test_dummies_that_follow_the_date_across_holidays(trend, unit_root, n_exog, 
     holidays = ["2024-01-17", "2024-02-19", "2024-03-29", "2024-04-22"]
     days = pd.bdate_range("2024-01-01", periods=80, freq="C", holidays=holidays)
     rng = np.random.default_rng(7)
-    x = simulate_ar("VII", 75, random_state=rng) + 3 * days.dayofweek.to_numpy()[:75]
+    x = simulate_ar("VII", 75, random_state=rng) + 3 * days.day_of_week.to_numpy()[:75]
     x[gaps], exog = np.nan, rng.normal(size=(80, n_exog))
     terms = {"trend": trend, "sp": 5, "unit_root": unit_root}
-    literal = Literal(x, 2, exog=exog, slots=days.dayofweek, **terms)
+    literal = Literal(x, 2, exog=exog, slots=days.day_of_week, **terms)
     y, X = pd.Series(x, days[:75]), pd.DataFrame(exog, days) if n_exog else None
     for criterion, rtol in RTOL.items():
         selector = MultistepSelector(2, criterion, **terms).fit(y, X)

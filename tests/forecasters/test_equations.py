@@ -25,7 +25,7 @@ CALENDARS = {
 
 def terms_at(step, y, X, sp):
     position, ends = N + step, X.index[[0, N + step - 1]]
-    slots = getattr(ends, {3: "month", 4: "hour", 5: "dayofweek"}[sp])
+    slots = getattr(ends, {3: "month", 4: "hour", 5: "day_of_week"}[sp])
     values = {f"lag{lag}": y.iloc[-lag] for lag in range(1, 5)}
     values |= {"const": 1.0, "trend": position}
     values |= {f"season{s + 1}": (slots[1] - slots[0]) % sp == s for s in range(sp)}
