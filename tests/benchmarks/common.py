@@ -1,5 +1,6 @@
 """What the benchmark scripts share: one thread, panels, and Markdown tables."""
 
+import argparse
 import platform
 import warnings
 from importlib.metadata import version
@@ -16,6 +17,19 @@ def start(*peers):
     names = ["numpy", "pandas", "sktime", *peers]
     versions = ", ".join(f"{name} {version(name)}" for name in names)
     print(f"Python {platform.python_version()}, {versions}\n", flush=True)
+
+
+def run_chosen(benchmarks, description, *peers):
+    """Run the functions that the command line names, or else all of them."""
+    by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="*", help=", ".join(by_name))
+    names = parser.parse_args().names or list(by_name)
+    if unknown := [name for name in names if name not in by_name]:
+        parser.error(f"no benchmark is called {unknown}; choose from {list(by_name)}")
+    start(*peers)
+    for name in names:
+        by_name[name]()
 
 
 def as_panel(series):

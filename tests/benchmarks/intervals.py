@@ -1,17 +1,26 @@
-"""The coverage of 95% intervals on simulated series, for docs/accuracy.md.
+"""The coverage of intervals on simulated series, for docs/accuracy.md.
 
-python -m tests.benchmarks.intervals
+python -m tests.benchmarks.intervals [steps] [totals]
 """
 
+from itertools import product
+
 import numpy as np
+from scipy.special import ndtri
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
-from skur import MultistepAverager, MultistepSelector
+from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur.simulation import PROCESSES, simulate_ar
-from tests.benchmarks.common import forecast_arrays, print_table, start
+from tests.benchmarks.common import as_panel, forecast_arrays, print_table, run_chosen
 
 HORIZON = 12
 STEPS = np.array([1, 6, 12])
+MODELS = {
+    "PlugInAR": PlugInAR(),
+    "DirectAR": DirectAR(),
+    "selector": MultistepSelector(),
+    "averager": MultistepAverager(),
+}
 
 
 def simulate(name, n, n_series):
@@ -38,24 +47,49 @@ def coverage(bounds, future):
     return ((bounds[0] <= future) & (future <= bounds[1])).mean(axis=0)[STEPS - 1]
 
 
-if __name__ == "__main__":
-    start("statsmodels")
+def total_coverage(forecaster, past, future):
+    """The share of totals inside the 90% interval of paths, and of summed variances."""
+    model, totals = forecaster.clone().fit(as_panel(past), fh=HORIZON), future.sum(1)
+    paths = model.predict_paths(random_state=0).to_numpy()
+    low, high = np.quantile(paths.reshape(*future.shape, -1).sum(1), [0.05, 0.95], 1)
+    mean, variance = (
+        part.to_numpy().reshape(future.shape).sum(axis=1)
+        for part in (model.predict(), model.predict_var())
+    )
+    naive = np.abs(totals - mean) <= ndtri(0.95) * np.sqrt(variance)
+    return np.mean((low <= totals) & (totals <= high)), naive.mean()
+
+
+def per_cent(shares):
+    return " / ".join(f"{100 * share:.1f}" for share in shares)
+
+
+def steps():
     rows = []
-    for name in ("VI", "VIII", "X"):
-        for n in (60, 150):
-            past, future = simulate(name, n, 2000)
-            order = len(PROCESSES[name].coefficients)
-            bounds = {
-                "selector": skur_bounds(MultistepSelector(), past),
-                "averager": skur_bounds(MultistepAverager(), past),
-                "AutoReg, order by BIC": autoreg_bounds(
-                    ar_select_order(x, maxlag=10).model for x in past
-                ),
-                "AutoReg, true order": autoreg_bounds(AutoReg(x, order) for x in past),
-            }
-            shares = {
-                label: " / ".join(f"{100 * c:.1f}" for c in coverage(pair, future))
-                for label, pair in bounds.items()
-            }
-            rows.append({"process": name, "n": n} | shares)
-    print_table("Per cent covered at steps 1 / 6 / 12", rows)
+    for name, n in product(("VI", "VIII", "X"), (60, 150)):
+        past, future = simulate(name, n, 2000)
+        order = len(PROCESSES[name].coefficients)
+        bounds = {label: skur_bounds(each, past) for label, each in MODELS.items()}
+        bounds["AutoReg, order by BIC"] = autoreg_bounds(
+            ar_select_order(x, maxlag=10).model for x in past
+        )
+        bounds["AutoReg, true order"] = autoreg_bounds(AutoReg(x, order) for x in past)
+        shares = {k: per_cent(coverage(pair, future)) for k, pair in bounds.items()}
+        rows.append({"process": name, "n": n} | shares)
+    print_table("Per cent covered by 95% intervals at steps 1 / 6 / 12", rows)
+
+
+def totals():
+    rows = []
+    for name in ("II", "VI", "VIII", "X"):
+        data = simulate(name, 300, 1000)
+        shares = {
+            k: per_cent(total_coverage(each, *data)) for k, each in MODELS.items()
+        }
+        rows.append({"process": name, "n": 300} | shares)
+    title = "Per cent of 12-step totals in 90% intervals: paths / summed variances"
+    print_table(title, rows)
+
+
+if __name__ == "__main__":
+    run_chosen([steps, totals], __doc__, "statsmodels")

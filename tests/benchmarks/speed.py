@@ -1,9 +1,8 @@
-"""Time the selector against its peers, and print the tables of docs/speed.md.
+"""Time skur against its peers, and print the tables of docs/speed.md.
 
-python -m tests.benchmarks.speed [single] [panel] [scale] [long] [jobs]
+python -m tests.benchmarks.speed [single] [panel] [state] [scale] [long] [jobs] [memory]
 """
 
-import argparse
 import time
 import tracemalloc
 from functools import partial
@@ -13,11 +12,12 @@ import pandas as pd
 from sktime.forecasting.auto_reg import AutoREG
 from statsmodels.tsa.ar_model import ar_select_order
 
-from skur import MultistepSelector, forecast_table
+from skur import MultistepAverager, MultistepSelector, forecast_table
 from skur.simulation import simulate_ar
-from tests.benchmarks.common import as_panel, print_table, start
+from tests.benchmarks.common import as_panel, print_table, run_chosen
 
 STEPS = 12
+DEFAULTS = {"selector": MultistepSelector, "averager": MultistepAverager}
 
 
 def selector(criterion="mic"):
@@ -172,11 +172,86 @@ def jobs():
     print_table("forecast_table, 100,000 series of 200, by the wall clock", rows)
 
 
+def hourly_load(n):
+    hours = np.arange(n)
+    cycles = 10 * np.sin(2 * np.pi * hours / 24) + 4 * (hours % 168 >= 120)
+    values = 100 + cycles + simulate_ar([0.7, 0.2], n, random_state=0)
+    return pd.Series(values, pd.date_range("2023", periods=n, freq="h"))
+
+
+def second_predict(forecaster):
+    y = hourly_load(8760)
+    tasks = {
+        "first": lambda: forecaster.fit(y).predict(168),
+        "second": forecaster.predict,
+    }
+    times = seconds(tasks, rounds=3)
+    return times["second"], times["first"]
+
+
+def update_and_predict(forecaster):
+    y = hourly_load(8760 + 200)
+
+    def streaming(model):
+        model.fit(y[:8760], fh=48).predict()
+        rows = (y[row : row + 1] for row in range(8760, len(y)))
+        return lambda: model.update(next(rows), update_params=False).predict()
+
+    tasks = {"skur": streaming(forecaster), "peer": streaming(AutoREG(lags=24))}
+    return seconds(tasks, rounds=11, repeats=10).values()
+
+
+def long_horizon(forecaster):
+    y = hourly_load(2000)
+    dates = pd.date_range(y.index[0], periods=len(y) + 192, freq="h")
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(len(dates), 3)), dates)
+
+    def forecast(horizon):
+        forecaster.fit(y, X[: len(y)], fh=horizon).predict(X=X[len(y) :])
+
+    return seconds({h: partial(forecast, h) for h in (192, 48)}, rounds=3).values()
+
+
+def many_columns(forecaster):
+    series = simulate([200] * 300)
+    tasks = {
+        "columns": fit_predict(forecaster, pd.DataFrame(np.transpose(series))),
+        "panel": fit_predict(forecaster, as_panel(series)),
+    }
+    return seconds(tasks, rounds=3).values()
+
+
+def state():
+    comparisons = {
+        "A second `predict` of 168 steps on 8,760 hours, against `fit` and the first": (
+            second_predict
+        ),
+        "`update` by one hour, then 48 steps, against `AutoREG(lags=24)`": (
+            update_and_predict
+        ),
+        "192 steps against 48, on 2,000 hours with three regressors": long_horizon,
+        "300 columns of 200 against the same series as a panel": many_columns,
+    }
+    rows = []
+    for work, compare in comparisons.items():
+        rows.append({"work": work})
+        for name, kind in DEFAULTS.items():
+            own, other = compare(kind())
+            rows[-1][name] = (
+                f"{own / other:.2g} ({1e3 * own:,.1f} / {1e3 * other:,.1f})"
+            )
+    print_table("What a fit keeps: ratio (ms / ms)", rows)
+
+
+def memory():
+    table = as_panel(simulate([200] * 100_000)).reset_index()
+    peaks = {
+        name: f"{peak_megabytes(partial(forecast_table, kind(), table, STEPS)):.0f}"
+        for name, kind in DEFAULTS.items()
+    }
+    print_table("Peak MB of forecast_table, 100,000 series of 200", [peaks])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (single, panel, scale, long, jobs)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    chosen = parser.parse_args().parts
-    start("statsmodels", "skforecast")
-    for name in chosen:
-        parts[name]()
+    benchmarks = [single, panel, state, scale, long, jobs, memory]
+    run_chosen(benchmarks, __doc__, "statsmodels", "skforecast")
