@@ -58,6 +58,23 @@ def inner(left: Floats, right: Floats) -> Floats:
     return np.einsum("...ij,...ij->...", left, right)
 
 
+def sandwich_trace(outer: Floats, middle: Floats, triangular: bool = False) -> Floats:
+    """Return ``tr(outer middle outer')`` for a symmetric `middle`.
+
+    That needs only half of ``outer' outer``, and less if `outer` is lower triangular.
+    """
+    if not _are_many(middle.shape, *_TO_MULTIPLY):
+        return inner(outer @ middle, outer)
+    outer, middle = _stack_last(outer), _stack_last(middle)
+    half = np.zeros(middle.shape[2:])
+    for column, of_middle in enumerate(middle):
+        rows = outer[column * triangular :, : column + 1]
+        products = np.einsum("i...,ik...->k...", rows[:, -1], rows)
+        products[-1] /= 2
+        half += np.einsum("k...,k...->...", products, of_middle[: column + 1])
+    return 2 * half.T
+
+
 def inverse_factor(gram: Floats) -> Floats:
     """Return the lower triangular F with ``F'F = gram^-1``: (..., m, m).
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, chunks, ratio
-from skur._core.algebra.linalg import inner, product, whiten, without_rounding
+from skur._core.algebra.linalg import sandwich_trace, whiten, without_rounding
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.rows import direct_rows, path_rows
 from skur._core.data.standardized import Sample
@@ -120,7 +120,7 @@ def _from_replay(
             squares = without_rounding(squares, gram[..., 0, 0])
             out.residual[:, :, PLUGIN, place] = ratio(squares, n_rows[..., 0] - 1)
             factor = fit.factor[:, :, index, own, own]
-            out.trace[:, :, PLUGIN, place] = inner(factor @ spread, factor)
+            out.trace[:, :, PLUGIN, place] = sandwich_trace(factor, spread, True)
 
 
 def _of_largest(products: Products) -> tuple[Floats, Ints]:
@@ -139,10 +139,9 @@ def _residual_variance(gram: Floats, n_rows: Ints, coefficients: Floats) -> Floa
 
 def _plugin_trace(fit: Regression, gradient: Floats) -> Floats:
     """``tr(S^-1 L' S L)``."""
-    whitened = whiten(fit.factor, gradient)
-    return inner(product(whitened, fit.products.gram[..., 1:, 1:]), whitened)
+    return sandwich_trace(whiten(fit.factor, gradient), fit.products.gram[..., 1:, 1:])
 
 
 def _direct_trace(fit: Regression, overlap: Overlap) -> Floats:
     """``tr(S^-1 Z)``."""
-    return inner(whiten(fit.factor, overlap.gram), fit.factor) * overlap.correction
+    return sandwich_trace(fit.factor, overlap.gram, True) * overlap.correction

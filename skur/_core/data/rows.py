@@ -17,7 +17,7 @@ from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, chunks, window
 from skur._core.algebra.linalg import packed_zeros
 from skur._core.data.standardized import Sample
 
-_BUDGET = 2**21
+_BUDGET = 2**16  # numbers copied at a time, which then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,9 @@ def _shared(sample: Sample) -> tuple[Floats, ...]:
 
 
 def _smoothed_deterministic(sample: Sample, steps: Ints, weights: Floats) -> Floats:
+    if sample.terms.names == ["const"]:
+        sums = weights.cumsum(axis=1)[:, steps - 1, None, None]
+        return np.broadcast_to(sums, (*sums.shape[:3], sample.level.shape[1]))
     if not sample.slips:
         return _smooth(sample.deterministic, steps, weights)
     by_step = [
@@ -141,6 +144,8 @@ def _smooth(columns: Floats, steps: Ints, weights: Floats) -> Floats:
             np.arange(horizon) < steps[:, None]
         )
         later = windows(columns, 0, horizon)
-        for dates in chunks(n_dates, n_series * n_columns * horizon, _BUDGET):
-            np.matmul(filters, later[..., dates].copy(), out=out[..., dates])
+        for series in chunks(n_series, later[0].size, _BUDGET):
+            for dates in chunks(n_dates, n_columns * horizon, 32 * _BUDGET):
+                tile = np.s_[series, :, :, dates]
+                np.matmul(filters[series], later[tile].copy(), out=out[tile])
     return out.swapaxes(1, 2)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, as_slice
-from skur._core.algebra.linalg import packed_zeros, product
+from skur._core.algebra.linalg import packed, packed_zeros, product
 from skur._core.data.standardized import Sample
 
 
@@ -71,16 +71,20 @@ class Iterated:
 
         It turns w into ``g = sum_i b_i (the regressors of step h - i)``.
         """
-        width = self.models.shape[-1]
-        n_mixed = min(self.sample.width(2), width)  # later rows of A' only shift lags
-        mixing, total = self._transition[..., :n_mixed, :], self._by_step(width)
+        first, level = self.sample.n_exog, self.sample.width(0)
+        fixed = np.s_[..., first:level, first:level]  # the deterministic columns
+        models, next_date = packed(self.models[..., None, :]), self._transition[fixed]
+        total = self._by_step(self.models.shape[-1])
         diagonal = np.einsum("...ii->...i", total)
         diagonal[:, 0] = 1.0
-        for step, (earlier, later) in enumerate(
-            pairwise(total.swapaxes(0, 1)), start=1
-        ):
-            later[..., :n_mixed, :] = product(mixing, earlier)
-            later[..., n_mixed:, :] = earlier[..., n_mixed - 1 : -1, :]
+        for step in range(1, total.shape[1]):
+            earlier, later = total[:, step - 1], total[:, step]
+            # This is ``A' earlier``, of which only one row mixes the lags.
+            change = product(models, earlier)
+            later[fixed] = product(next_date, earlier[fixed])
+            later[..., level, :] = earlier[..., level, :] + change[..., 0, :]
+            later[..., level + 1 : level + 2, :] = change
+            later[..., level + 2 :, :] = earlier[..., level + 1 : -1, :]
             diagonal[:, step] += ma_weights[:, step, None, None]
         return total[:, as_slice(self.steps - 1)]
 

@@ -37,6 +37,9 @@ def nested_products(
     gram = packed(sum_rows(rows, common)[:, :, None])
     n_rows = common.sum(axis=-1, keepdims=True)
     for orders in _order_groups(sample, common.shape[1]):
+        if orders[0] == sample.max_order:  # it has no rows but the common ones
+            yield Products(orders, gram, n_rows)
+            continue
         width = rows.width - sample.max_order + orders[-1]
         short, counts = _short_rows(sample, rows, orders, width)
         added = product(short.mT, short)

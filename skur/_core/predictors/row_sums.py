@@ -39,12 +39,16 @@ def sliding_gram(rows: Rows, origins: Bools) -> Floats:
     The subtractions leave rounding where a zero belongs, so it suits Z but not S.
     """
     *others, lags = rows.own
-    head = np.concatenate([*others, lags[:, :, :1]], axis=2)
-    head *= origins[:, :, None].astype(float)
-    n_head = head.shape[2]
+    n_head = rows.width - lags.shape[2] + min(lags.shape[2], 1)
+    top = np.empty((*origins.shape[:2], n_head, rows.width))
+    for series in chunks(len(origins), n_head * origins[0].size, _TILE):
+        head = _join((*others, lags[:, :, :1]), series, slice(None))
+        head *= origins[series, :, None].astype(float)
+        later = lags[series, :, None, 1:]
+        np.vecdot(head[:, :, :, None], head[:, :, None], out=top[series, ..., :n_head])
+        np.vecdot(head[:, :, :, None], later, out=top[series, ..., n_head:])
     gram = packed_zeros((*origins.shape[:2], rows.width, rows.width))
-    gram[..., :n_head, :n_head] = np.vecdot(head[:, :, :, None], head[:, :, None])
-    gram[..., :n_head, n_head:] = np.vecdot(head[:, :, :, None], lags[:, :, None, 1:])
+    gram[..., :n_head, :] = top
     gram[..., n_head:, :n_head] = gram[..., :n_head, n_head:].mT
 
     change = np.diff(origins.view(np.int8), append=np.int8(0))
@@ -69,8 +73,10 @@ def _join(blocks: tuple[Floats, ...], series: slice, dates: slice) -> Floats:
 def _shared_gram(columns: Floats, keep: Bools) -> Floats:
     """Multiply once the rows that all steps keep, and the few others step by step."""
     always = keep.all(axis=1, keepdims=True)
+    gram = (columns * always.astype(float)) @ columns.mT
+    if keep.shape[1] == 1:
+        return gram
     sometimes = keep & ~always
     dates = np.flatnonzero(sometimes.any(axis=(0, 1, 2)))
     few = columns.take(dates, axis=-1)
-    gram = (columns * always.astype(float)) @ columns.mT
     return gram + (few * sometimes.take(dates, axis=-1)) @ few.mT
