@@ -69,6 +69,9 @@ class GuardedForecaster(SktimeAdapter):
         [3013.0, 1331.0]
         """
         with self._asking(fh, X) as exog:
+            if exog is None and self._mtype in ("pd.Series", *FRAMES):
+                # sktime would only check the result against every container it knows.
+                return self._predict(self._check_fh(fh), None)
             return super().predict(fh, exog)
 
     def predict_interval(

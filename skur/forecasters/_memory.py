@@ -1,7 +1,8 @@
 """The models that a fit has solved so far, within a budget of bytes."""
 
 import threading
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Model
 
 BUDGET = 256 * 2**20
+_CONTAINERS = (tuple, list, dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Memory:
         A request that is too large thus keeps its first pieces for the next time,
         where dropping the oldest would keep none that is still of use by then.
         """
-        size = _bytes_in(piece, set())
+        size = _bytes_in(piece)
         with self._lock:
             self._sizes[piece] = size
             excess = sum(self._sizes.values()) - BUDGET
@@ -51,17 +53,18 @@ class Memory:
             return piece in self._sizes
 
 
-def _bytes_in(value: object, seen: set[int]) -> int:
+def _bytes_in(piece: Piece) -> int:
     """Add up the arrays that dataclasses hold, those of cached properties too."""
-    while isinstance(value, np.ndarray) and isinstance(value.base, np.ndarray):
-        value = value.base
-    if id(value) in seen:
-        return 0
-    seen.add(id(value))
-    if isinstance(value, np.ndarray):
-        return value.nbytes
-    if is_dataclass(value):
-        value = tuple(vars(value).values())
-    if isinstance(value, tuple | list):
-        return sum(_bytes_in(part, seen) for part in value)
-    return 0
+    sizes: dict[int, int] = {}
+    pending: list[Any] = [piece]
+    for value in pending:
+        if type(value) is np.ndarray:
+            while type(value.base) is np.ndarray:
+                value = value.base
+            sizes[id(value)] = value.nbytes
+        elif isinstance(value, _CONTAINERS):
+            pending += value.values() if isinstance(value, dict) else value
+        elif id(value) not in sizes and hasattr(value, "__dataclass_fields__"):
+            sizes[id(value)] = 0
+            pending += vars(value).values()
+    return sum(sizes.values())
