@@ -86,5 +86,45 @@ def further_cases():
     }
 
 
+def format2_cases():
+    """What format 1 could not hold."""
+    fh = [1, 2, 7]
+    X = regressors(months(70))
+    X = X.assign(kind=np.where(X["heat"] > 0.5, "promo", "plain"))
+    y = seasonal(months(60)) + 4 * X["price"].shift(fill_value=0)[:60]
+    columns = pd.DataFrame({"north": y, "south": seasonal(y.index, seed=3)[4:]})
+    shops, exog = panel({"a": columns, "b": columns[:50] + 9}), panel({"a": X, "b": X})
+    days, week = pd.date_range("2024-01-01", periods=84), (5, 0, 0, 1, 2, 9, -9)
+    daily, is_sunday = seasonal(days, week), days.day_of_week == 6
+    holidays = daily[days.day_of_week < 5].drop(days[[14, 49]])
+    hours = pd.date_range("2024-01-01", periods=24 * 35, freq="h")
+    hourly = seasonal(hours, np.arange(24.0))[(hours.hour > 8) & (hours.hour < 15)]
+    halves = pd.date_range("2020-01-01", periods=60, freq="SMS").to_numpy()
+    spring = pd.date_range(end="2024-03-31", periods=150, freq="h", tz="Europe/Paris")
+    cases = {
+        "PlugInAR-lags": Case(PlugInAR(2, exog_lags=2).fit(y, X[:60], fh), X),
+        "DirectAR-past": Case(
+            DirectAR(exog_lags=1, past_exog=["price"])
+            .fit(y[:55], X[:55], fh)
+            .update(y[55:], X[55:60], update_params=False),
+            X[60:].drop(columns="price"),
+        ),
+    }
+    for name, sp, data, regressor in [
+        ("text", 4, y, X),
+        ("wide-panel", 4, shops, exog),
+        ("closed-absent", 6, daily[~is_sunday], None),
+        ("closed-empty", 6, daily.mask(is_sunday), None),
+        ("holidays", 5, holidays, None),
+        ("open-hours", 6, hourly, None),
+        ("twice-a-month", 4, seasonal(pd.DatetimeIndex(halves)), None),
+        ("clock-change", 4, seasonal(spring), None),
+    ]:
+        for model in (MultistepSelector(3, sp=sp), MultistepAverager()):
+            key = f"{type(model).__name__}-{name}"
+            cases[key] = Case(model.fit(data, regressor, fh), regressor)
+    return cases
+
+
 def all_cases():
-    return first_cases() | further_cases()
+    return first_cases() | further_cases() | format2_cases()
