@@ -10,6 +10,7 @@ from sktime.datatypes import convert_to
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from skur._series.clock import conform
 from skur.forecasters._inputs import check_fractions, exog_ahead, exog_beside, explained
 from skur.forecasters._sktime import FRAMES, SktimeAdapter
 
@@ -301,7 +302,7 @@ class GuardedForecaster(SktimeAdapter):
             for rows, _ in cv.split(y):
                 window = y.iloc[rows]
                 if len(window) and not forecasts:
-                    self._check_ahead(window.index.get_level_values(-1).max())
+                    self._check_ahead(window.index.get_level_values(-1))
                 forecasts.append(
                     rolling.update_predict_single(window, cv.get_fh(), X, update_params)
                 )
@@ -312,7 +313,8 @@ class GuardedForecaster(SktimeAdapter):
             return pd.concat(forecasts).sort_index()
         return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
 
-    def _check_ahead(self, origin: Any) -> None:
+    def _check_ahead(self, dates: pd.Index) -> None:
+        origin = conform(dates, self.cutoff, "y").max()
         if origin < self.cutoff[0]:
             raise ValueError(
                 f"update_predict would forecast from {origin}, but the forecaster has "

@@ -98,6 +98,8 @@ def test_update_predict_rolls_forward_and_never_looks_ahead():
     assert_close(fitted.update_predict(y[60:], cv), expected)
     with pytest.raises(ValueError, match="has seen data up to 2004-12"):
         fitted.update_predict(y, cv)
+    with pytest.raises(TypeError, match="same kind of time index"):
+        fitted.update_predict(y.to_numpy(), cv)
 
 
 def test_the_data_is_copied():
