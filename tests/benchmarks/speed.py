@@ -48,6 +48,13 @@ def with_skforecast(series):
         forecaster.predict(STEPS)
 
 
+STATSMODELS = "statsmodels `ar_select_order`"
+PEERS = {
+    STATSMODELS: with_statsmodels,
+    "skforecast recursive, 10 lags": with_skforecast,
+}
+
+
 def seconds(tasks, rounds, repeats=1, clock=time.process_time):
     """Take turns, so that a slow spell of the machine hits all; return the medians."""
     times = {name: [] for name in tasks}
@@ -69,29 +76,33 @@ def peak_megabytes(task):
     return peak / 1e6
 
 
-def print_times(title, times, reference):
-    rows = [
-        {"work": name, "ms a series": f"{1e3 * t:.3g}", "ratio": f"{t / reference:.2f}"}
-        for name, t in times.items()
-    ]
-    print_table(title, rows)
+def contenders():
+    return {
+        "selector, `max_order=10`": selector(),
+        "selector, `max_order=10`, APE": selector("ape"),
+        **{f"{name}, defaults": kind() for name, kind in DEFAULTS.items()},
+        "sktime `AutoREG(lags=10)`": AutoREG(lags=10),
+    }
 
 
 def single():
     series = simulate([500])
-    y = pd.Series(series[0])
-    monthly = y.set_axis(pd.period_range("1980", periods=500, freq="M"))
-    tasks = {
-        "skur, MIC": fit_predict(selector(), y),
-        "skur, APE": fit_predict(selector("ape"), y),
-        "sktime AutoREG(lags=10)": fit_predict(AutoREG(lags=10), y),
-        "skur, MIC, on months": fit_predict(selector(), monthly),
-        "sktime AutoREG(lags=10), on months": fit_predict(AutoREG(lags=10), monthly),
-        "statsmodels ar_select_order": partial(with_statsmodels, series),
-        "skforecast recursive, 10 lags": partial(with_skforecast, series),
+    indexes = {
+        "integers": pd.RangeIndex(500),
+        "months": pd.period_range("1980", periods=500, freq="M"),
+        "days": pd.date_range("2020", periods=500),
     }
-    times = seconds(tasks, rounds=31, repeats=10)
-    print_times("One series of 500", times, times["skur, MIC"])
+    tasks = {
+        (name, kind): fit_predict(forecaster, pd.Series(series[0], index))
+        for kind, index in indexes.items()
+        for name, forecaster in contenders().items()
+    }
+    for name, task in PEERS.items():
+        tasks[name, "integers"] = partial(task, series)
+    rows = {name: {"work": name} | dict.fromkeys(indexes, "") for name, _ in tasks}
+    for (name, kind), t in seconds(tasks, rounds=15, repeats=4).items():
+        rows[name][kind] = f"{1e3 * t:.3g}"
+    print_table("One series of 500, in ms", list(rows.values()))
 
 
 def panel():
@@ -99,25 +110,26 @@ def panel():
     ragged = simulate(np.random.default_rng(1).integers(100, 301, 10_000))
     few = equal[:500]
     counted = {
-        "skur, 10,000 of 200": (10_000, fit_predict(selector(), as_panel(equal))),
-        "skur, 10,000 of 100 to 300": (
+        f"selector, `max_order=10`, 10,000 of {lengths}": (
             10_000,
-            fit_predict(selector(), as_panel(ragged)),
-        ),
-        "skur APE, 500 of 200": (500, fit_predict(selector("ape"), as_panel(few))),
-        "statsmodels ar_select_order, 500 of 200": (
-            500,
-            partial(with_statsmodels, few),
-        ),
-        "skforecast recursive, 500 of 200": (500, partial(with_skforecast, few)),
-        "sktime AutoREG, 500 of 200": (
-            500,
-            fit_predict(AutoREG(lags=10), as_panel(few)),
-        ),
+            fit_predict(selector(), as_panel(series)),
+        )
+        for lengths, series in (("200", equal), ("100 to 300", ragged))
     }
-    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=5)
+    for name, forecaster in list(contenders().items())[1:]:
+        counted[name] = 500, fit_predict(forecaster, as_panel(few))
+    counted |= {name: (500, partial(task, few)) for name, task in PEERS.items()}
+    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=3)
     times = {name: t / counted[name][0] for name, t in times.items()}
-    print_times("Panels", times, times["skur, 10,000 of 200"])
+    rows = [
+        {
+            "work": name,
+            "ms a series": f"{1e3 * t:.3g}",
+            "times as fast as statsmodels": f"{times[STATSMODELS] / t:.1f}",
+        }
+        for name, t in times.items()
+    ]
+    print_table("Panels, of 500 series of 200 unless it says otherwise", rows)
 
 
 def print_growth(title, tasks):
