@@ -3,7 +3,8 @@
 from skur import plotting, simulation, theory
 from skur._regressor import ForecastRegressor
 from skur._series.names import SeriesError
-from skur._tables.entry import forecast_table
+from skur._tables.entry import backtest_table, forecast_table
+from skur._tables.scoring import score_backtest
 from skur.forecasters.averager import MultistepAverager
 from skur.forecasters.direct import DirectAR
 from skur.forecasters.plugin import PlugInAR
@@ -16,8 +17,10 @@ __all__ = [
     "MultistepSelector",
     "PlugInAR",
     "SeriesError",
+    "backtest_table",
     "forecast_table",
     "plotting",
+    "score_backtest",
     "simulation",
     "theory",
 ]

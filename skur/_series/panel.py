@@ -235,6 +235,12 @@ def grid_lengths(y: Records, calendar: Calendar) -> Ints:
     for series in np.flatnonzero(~observed[first]):
         first[series] += observed[first[series] : y.bounds[series + 1]].argmax()
     length = 1 - calendar.steps(np.arange(len(first)), y.dates, y.codes[first])[0]
+    check_span(y, length)
+    return length
+
+
+def check_span(y: Records, length: Ints) -> None:
+    """Refuse grids that are nearly all gaps."""
     limit = np.maximum(_MAX_DATES_PER_ROW * y.counts, _ALWAYS_ALLOWED_DATES)
     sparse = np.flatnonzero(length > limit)
     if len(sparse):
@@ -243,4 +249,3 @@ def grid_lengths(y: Records, calendar: Calendar) -> Ints:
             f"has {y.counts[sparse[0]]:,} rows over {length[sparse[0]]:,} dates. "
             "Correct any stray date, or keep only the rows after the long gap.",
         )
-    return length

@@ -1,52 +1,113 @@
 """A table's time column, from the ways that CSV files spell it."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from skur._core.algebra.arrays import Ints
 from skur._series.clock import inferred_freq
+from skur._series.packed import FROM_EXCEL, are_quarters, refuse_packed
+from skur._series.regularity import rule_through
+from skur._series.scales import Days, MonthDays
+from skur._tables.text import spelled
 
+FROM_TEXT = pd.to_datetime(["2000-01-01"]).dtype  # pandas 2 and 3 differ in the unit
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
 _QUARTER = r"^(?:(\d{4})[-/ ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4}))$"
 _MONTH_FORMATS = ["%b %Y", "%b-%Y", "%m/%Y", "%m.%Y", "%m-%Y", "%YM%m"]
 _PACKED_FORMATS = {"%Y%m": (180001, 220012), "%Y%m%d": (18000101, 22001231)}
+_TIMES_FULLER = 4
 
 
-def read_times(distinct: pd.Index, name: str, evidence: Sequence[pd.Index]) -> pd.Index:
-    """Turn a column's distinct values into integers, periods or timestamps.
+@dataclass(frozen=True)
+class Times:
+    """The date that each distinct cell of a time column stands for."""
 
-    `evidence` holds values from elsewhere in the same data, which may show what these
-    alone cannot: whether the day or the month comes first.
-    """
+    cells: pd.Index
+    codes: Ints  # each cell's place in `dates`
+    dates: pd.Index  # distinct and ascending, without a frequency
+
+    @classmethod
+    def of(
+        cls, cells: pd.Index, name: Hashable, evidence: Sequence[pd.Index]
+    ) -> "Times":
+        """Read cells as integers, periods or timestamps.
+
+        `evidence` holds cells from elsewhere in the same data, which may show what
+        these alone cannot: whether the day or the month comes first.
+        """
+        if cells.empty:
+            return cls(cells, np.empty(0, dtype=np.int64), cells)
+        codes, dates = _read(cells, name, evidence).factorize(sort=True)
+        if dates.dtype.kind in "Mm":
+            dates = type(dates)(dates, freq=None)
+        elif dates.dtype.kind in "iu":
+            dates = pd.Index(dates.to_numpy(np.int64))
+        return cls(cells, codes, dates.rename(name))
+
+    def places(self, column: pd.Series) -> Ints:
+        """Return each row's place in `dates`, or -1 if it has no time."""
+        codes, cells = column.factorize()
+        found = self.cells.get_indexer(_unwrapped(cells))
+        return np.r_[self.codes, -1][np.r_[found, -1]][codes]
+
+
+def distinct_cells(column: pd.Series | pd.Index) -> pd.Index:
+    """List a time column's cells, less the empty ones, whatever the order of rows."""
+    cells = _unwrapped(pd.Index(column.unique()).dropna())
+    if cells.dtype.kind != "O" or isinstance(cells, pd.PeriodIndex):
+        return cells.sort_values()
+    return pd.Index(sorted(filter(spelled, cells), key=str), dtype=object)
+
+
+def _unwrapped(cells: pd.Index) -> pd.Index:
+    """Leave categorical, nullable and Arrow types."""
+    if isinstance(cells, pd.DatetimeIndex | pd.PeriodIndex) or (
+        isinstance(cells.dtype, np.dtype) and cells.dtype != object
+    ):
+        return cells
+    return pd.Index(cells.tolist())
+
+
+def _read(distinct: pd.Index, name: Hashable, evidence: Sequence[pd.Index]) -> pd.Index:
     distinct = _plain(distinct)
     kind = distinct.inferred_type
     if kind in ("date", "datetime"):
-        return pd.to_datetime(distinct)
+        zones = {cell.utcoffset() for cell in distinct if hasattr(cell, "utcoffset")}
+        return _in_usual_unit(pd.to_datetime(distinct, utc=len(zones) > 1))
     if kind not in ("string", "integer"):
         if distinct.dtype.kind in "Mm" or isinstance(distinct, pd.PeriodIndex):
             return distinct
+        excel = f" If they are Excel's serial days, use {FROM_EXCEL}."
         raise ValueError(
             f"Column {name!r} must hold dates or whole numbers, but its values are "
             f"{kind}, such as {distinct.tolist()[0]!r}. {_CONVERT}"
+            + excel
+            * (kind == "floating")
         )
     alike = [other for other in map(_plain, evidence) if other.inferred_type == kind]
     values = distinct.append(alike)
     times = _from_text(values, name) if kind == "string" else _from_integers(values)
-    return times[: len(distinct)]
+    refuse_packed(times.unique().sort_values(), f"column {name!r}")
+    return _in_usual_unit(times[: len(distinct)])
+
+
+def _in_usual_unit(times: pd.Index) -> pd.Index:
+    """Give dates the unit that a lazy table declares, if that loses nothing."""
+    if isinstance(times, pd.DatetimeIndex) and times.unit != "ns":
+        return times.as_unit(np.datetime_data(FROM_TEXT)[0])
+    return times
 
 
 def _plain(values: pd.Index) -> pd.Index:
-    """Leave categorical, nullable and Arrow types, and floats that are whole."""
-    values = values.dropna()
-    if not (isinstance(values, pd.DatetimeIndex | pd.PeriodIndex) or values.empty):
-        values = pd.Index(values.tolist())
+    """Leave blanks, and text or floats that are whole numbers."""
+    values = _unwrapped(values)
     if values.inferred_type == "string":
-        values = values.str.strip()
-        values = values[values != ""]
+        values = pd.Index([spelled(value) for value in values])
         if values.str.fullmatch(r"-?\d+(\.0*)?").all():
             values = pd.to_numeric(values)
     if values.dtype.kind == "f" and (values % 1 == 0).all():
@@ -59,12 +120,12 @@ def _from_integers(values: pd.Index) -> pd.Index:
     for pattern, (low, high) in _PACKED_FORMATS.items():
         if low <= values.min() and values.max() <= high:
             dates = pd.to_datetime(values.astype(str), format=pattern, errors="coerce")
-            if not dates.hasnans:
+            if not (dates.hasnans or are_quarters(np.unique(values))):
                 return dates
     return values
 
 
-def _from_text(text: pd.Index, name: str) -> pd.Index:
+def _from_text(text: pd.Index, name: Hashable) -> pd.Index:
     quarters = text.str.upper().str.replace(_QUARTER, r"\1\4Q\2\3", regex=True)
     if quarters.str.fullmatch(r"\d{4}Q[1-4]").all():
         return pd.PeriodIndex(quarters, freq="Q").to_timestamp()
@@ -81,15 +142,35 @@ def _from_text(text: pd.Index, name: str) -> pd.Index:
             f"in one format with the others, with a four-digit year. {_CONVERT}"
         )
     if len(readings) > 1:
-        readings = [
-            dates for dates in readings if inferred_freq(dates.unique().sort_values())
-        ]
+        readings = _likeliest(readings)
     if len(readings) != 1:
         raise ValueError(
             f"In column {name!r}, day and month cannot be told apart in dates such as "
             f"{text[-1]!r}. {_CONVERT}"
         )
     return readings[0]
+
+
+def _likeliest(readings: list[pd.Index]) -> list[pd.Index]:
+    """Keep the readings that space the dates evenly, or else one that nearly does."""
+    ascending = [dates.unique().sort_values() for dates in readings]
+    even = [
+        r for r, dates in zip(readings, ascending, strict=True) if inferred_freq(dates)
+    ]
+    shares = np.array([_share_present(dates) for dates in ascending])
+    rival, best = np.sort(shares)[-2:]
+    is_clear = best >= 0.5 and best > _TIMES_FULLER * rival
+    return even or [readings[shares.argmax()]] * bool(is_clear)
+
+
+def _share_present(dates: pd.Index) -> float:
+    """Return the share of their calendar that dates fill, where days are its unit."""
+    rule = rule_through(dates)
+    if rule is None or len(dates) < 3:
+        return 0.0
+    scale = Days() if isinstance(rule.scale, MonthDays) else rule.scale
+    ticks, _ = scale.read(dates[[0, -1]], dates[:1])
+    return len(dates) / ((ticks[1] - ticks[0]) // (rule.stride or 1) + 1)
 
 
 def _formats(example: str) -> list[str]:
@@ -99,8 +180,7 @@ def _formats(example: str) -> list[str]:
     example = re.sub(
         r"\b\d\d?(:\d\d(?::\d\d)?) ?[AP]M$", r"01\1 AM", example, flags=re.I
     )
-    with warnings.catch_warnings(action="ignore"):  # about the order that it settles on
-        guess = guess_datetime_format(example) or guess_datetime_format(example.title())
+    guess = _guess(example) or _guess(example.title())
     if guess and "%Y" in guess:
         formats.append(guess)
         if not guess.startswith("%Y"):
@@ -110,6 +190,13 @@ def _formats(example: str) -> list[str]:
     return [
         f.replace(*names) for f in formats for names in (("%b", "%B"), ("%B", "%b"))
     ]
+
+
+def _guess(example: str) -> str | None:
+    """Ask pandas in the order that it will settle on, since otherwise it warns."""
+    opening = re.match(r"(?:[A-Za-z]+,? )?(\d\d?)(?!\d)\W*([A-Za-z]?)", example)
+    day_first = bool(opening and (int(opening[1]) > 12 or opening[2]))
+    return guess_datetime_format(example, dayfirst=day_first)
 
 
 def _parse(text: pd.Index, pattern: str) -> pd.Index:

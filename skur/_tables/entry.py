@@ -1,19 +1,26 @@
-"""`forecast_table`: check the arguments, and route each kind of table."""
+"""`forecast_table` and `backtest_table`: the columns and the job of each."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from skur._checks import MAX_STEP, one_of, whole_number
-from skur._extras import require
-from skur._series.libraries import column_names, library_of, to_pandas
-from skur._tables.cleaning import Columns
-from skur._tables.job import Job
-from skur._tables.on_dask import forecast_lazily
+from skur._checks import MAX_STEP, whole_number
+from skur._series.libraries import column_names
+from skur._tables.backtesting import Backtesting
+from skur._tables.columns import (
+    Columns,
+    as_names,
+    check_present,
+    is_nameless,
+    key_remedies,
+)
+from skur._tables.forecasting import Forecasting
+from skur._tables.model import Model
+from skur._tables.routes import checked_options, run, with_headers
+
+_IN_FUTURE = "Every further column of future is a regressor."
+_IN_PAST_EXOG = "past_exog names it, so it is taken from the table."
 
 
 def forecast_table(
@@ -21,7 +28,7 @@ def forecast_table(
     table: Any,
     horizon: int,
     *,
-    id_col: str = "unique_id",
+    id_col: str | Sequence[str] | None = "unique_id",
     time_col: str = "ds",
     target_col: str = "y",
     future: Any = None,
@@ -29,6 +36,8 @@ def forecast_table(
     on_error: str = "raise",
     n_jobs: int | None = 1,
     progress: bool = False,
+    freq: Any = None,
+    fill: float | None = None,
 ) -> Any:
     """Forecast every series of a long table from its own last date.
 
@@ -42,20 +51,31 @@ def forecast_table(
         One row for each series and date. Columns not named here are ignored.
     horizon : int
         The number of steps.
-    id_col, time_col, target_col : str, default "unique_id", "ds", "y"
-        The columns with the series' name, the date and the value.
+    id_col : str, list of str or None, default "unique_id"
+        The columns that name the series. None for a table of one series.
+    time_col, target_col : str, default "ds", "y"
+        The columns with the date and the value.
     future : DataFrame, optional
-        Regressors for the dates ahead, with `id_col` and `time_col`. Its other columns
-        say which of `table`'s are regressors.
+        Regressors for the dates ahead, with `time_col`. Its other columns say which of
+        `table`'s are regressors, and text becomes dummies. Without `id_col` it applies
+        to every series. A forecaster's ``past_exog`` need not be in it.
     coverage : float or list of float, optional
         Intervals to add: 0.8 gives ``lower_0.8`` and ``upper_0.8``.
     on_error : {"raise", "skip"}, default "raise"
-        Whether a series that skur cannot forecast is an error, or is left out with a
+        Whether a series that cannot be forecast is an error, or is left out with a
         warning that names it.
     n_jobs : int, default 1
         The number of processes; -1 for one on each core. Dask uses its own workers.
     progress : bool, default False
         Show a progress bar, which needs the ``progress`` extra. Dask has its own.
+    freq : str, pandas offset or int, optional
+        The frequency, for a table whose dates do not show it. Every date of it is a
+        step. Integer times take an integer.
+    fill : float, optional
+        The value of absent dates, from each series' first row to the table's last
+        date: 0 for an extract that leaves out days without sales. Without `freq`, it
+        skips the weekdays and hours that are closed in the whole table. The regressors
+        of those dates come from `future`.
 
     Returns
     -------
@@ -73,59 +93,143 @@ def forecast_table(
     0          1  2011      10.0
     1          1  2012      11.0
     """
-    if not isinstance(forecaster, BaseForecaster):
-        raise TypeError(
-            "forecaster must be an sktime forecaster such as MultistepAverager(), "
-            f"not {forecaster!r:.60}."
-        )
-    library = library_of(table, "table")
-    future_names = None if future is None else column_names(future, "future")
-    keys = (id_col, time_col, target_col)
-    columns = Columns.of(keys, column_names(table, "table"), future_names)
-    job = Job(
-        forecaster.clone(),
-        whole_number("horizon", horizon, MAX_STEP),
-        columns,
-        _checked_coverage(coverage),
-        one_of("on_error", on_error, ("raise", "skip")) == "skip",
+    options = checked_options(horizon, coverage, on_error, freq, fill)
+    keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
+    known, given = [], []
+    if future is not None:
+        own = column_names(table, "table")
+        future = with_headers(future, "future", list(keys))
+        future = with_headers(future, "future", [n for n in own if n not in keys])
+        given = [n for n in column_names(future, "future") if not is_nameless(n)]
+        known = [name for name in given if name not in keys]
+    model = Model.of(type(forecaster).__name__, forecaster, known)
+    if options["coverage"] and not model.has_intervals:
+        raise ValueError(f"{model.name} gives no intervals. Leave coverage out.")
+
+    table = with_headers(table, "table", [*keys, *known, *model.past])
+    found = column_names(table, "table")
+    shared = not set(ids) & set(given)
+    borrowed = tuple(name for name in known if shared and name not in found)
+    check_present("table", found, keys)
+    if future is not None:
+        check_present("future", given, {time_col: keys[time_col]})
+        check_present("future", given, dict.fromkeys(given, ""))
+    remedies = dict.fromkeys(model.past, _IN_PAST_EXOG) | dict.fromkeys(
+        known, _IN_FUTURE
     )
-    if not columns.regressors:
-        future = None
-    elif not library == library_of(future, "future") == "dask":
-        future = to_pandas(future, columns.of_future)
-    if library == "dask":
-        return forecast_lazily(job, table, future)
-
-    if progress:
-        require("tqdm", "progress")
-    outcome = job.run(to_pandas(table, columns.of_table), future, (), n_jobs, progress)
-    if outcome.table.empty and not outcome.warnings:
-        raise ValueError("table has no rows. Give it one for each series and date.")
-    for warning in outcome.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return (
-        _to_polars(outcome.table, table, columns)
-        if library == "polars"
-        else outcome.table
+    _check_regressors(
+        found, keys, {n: r for n, r in remedies.items() if n not in borrowed}
     )
+    of_future = [name for name in (*ids, time_col, *known) if name in given and known]
+    columns = Columns(
+        ids, time_col, target_col, (*known,), (*model.past,), (*of_future,), borrowed
+    )
+    job = Forecasting(models=[model], columns=columns, **options)
+    return run(job, table, future, n_jobs, progress)
 
 
-def _checked_coverage(coverage: Any) -> list[float]:
-    levels = [] if coverage is None else np.atleast_1d(coverage).tolist()
-    if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
-        raise ValueError(
-            f"coverage must hold fractions between 0 and 1, such as [0.8, 0.95], not "
-            f"{coverage!r}."
-        )
-    return list(dict.fromkeys(levels))
+def backtest_table(
+    forecasters: BaseForecaster | Mapping[str, BaseForecaster],
+    table: Any,
+    horizon: int,
+    *,
+    n_windows: int = 3,
+    stride: int | None = None,
+    refit: bool = True,
+    regressors: str | Sequence[str] | None = None,
+    id_col: str | Sequence[str] | None = "unique_id",
+    time_col: str = "ds",
+    target_col: str = "y",
+    coverage: float | Sequence[float] | None = None,
+    on_error: str = "raise",
+    n_jobs: int | None = 1,
+    progress: bool = False,
+    freq: Any = None,
+    fill: float | None = None,
+) -> Any:
+    """Forecast the end of every series from earlier cutoffs, beside what happened.
+
+    No value after a cutoff reaches the forecasts from it, but for the `regressors`.
+    A series too short for a window is left out of it for every model, with a warning.
+
+    Parameters
+    ----------
+    forecasters : sktime forecaster, or dict of them by name
+        skur's or any others. They are cloned, and never changed.
+    table : pandas, Polars or Dask DataFrame
+        As in `forecast_table`.
+    horizon : int
+        The number of steps in a window.
+    n_windows : int, default 3
+        The last one ends at each series' own last date.
+    stride : int, optional
+        The steps from one cutoff to the next. By default, `horizon`.
+    refit : bool, default True
+        False fits at the first cutoff, and then only moves the lags.
+    regressors : str or list of str, optional
+        The columns to use as X, which count as known ahead. A forecaster's
+        ``past_exog`` need not be among them, and is known only up to the cutoff.
+    id_col, time_col, target_col, coverage, on_error, n_jobs, progress, freq, fill
+        As in `forecast_table`.
+
+    Returns
+    -------
+    DataFrame
+        Of the same kind as `table`, with the ids, the time, ``model``, ``cutoff``,
+        ``step``, ``actual``, ``forecast``, any bounds, and ``scale``: the mean absolute
+        change over the calendar's shortest season, or one step, up to the cutoff.
+
+    See Also
+    --------
+    score_backtest, skur.plotting.plot_backtest
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skur import PlugInAR, backtest_table
+    >>> table = pd.DataFrame({"ds": range(2001, 2007), "y": [3, 5, 4, 6, 9, 8]})
+    >>> naive = PlugInAR(order=1, trend="n", unit_root=True)
+    >>> backtest_table({"naive": naive}, table, 1, n_windows=2, id_col=None).round(1)
+         ds  model  cutoff  step  actual  forecast  scale
+    0  2005  naive    2004     1     9.0       6.0    1.7
+    1  2006  naive    2005     1     8.0       9.0    2.0
+    """
+    options = checked_options(horizon, coverage, on_error, freq, fill)
+    keys, known = key_remedies(id_col, time_col, target_col), as_names(regressors)
+    if not isinstance(forecasters, Mapping):
+        if isinstance(forecasters, list | tuple):
+            raise TypeError("Give several forecasters as a dict, by name.")
+        forecasters = {type(forecasters).__name__: forecasters}
+    if not forecasters:
+        raise ValueError("forecasters is empty. Give it at least one, by name.")
+    if refit not in (True, False):
+        raise TypeError(f"refit must be True or False, not {refit!r}.")
+    models = [Model.of(name, each, known) for name, each in forecasters.items()]
+    past = [name for model in models for name in model.past]
+
+    table = with_headers(table, "table", [*keys, *known, *past])
+    found = column_names(table, "table")
+    check_present("table", found, keys)
+    remedies = dict.fromkeys(known, "Name only its own columns in regressors.")
+    _check_regressors(found, keys, dict.fromkeys(past, _IN_PAST_EXOG) | remedies)
+    job = Backtesting(
+        models=models,
+        columns=Columns(
+            (*as_names(id_col),), time_col, target_col, (*known,), (*past,)
+        ),
+        n_windows=whole_number("n_windows", n_windows, MAX_STEP),
+        stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
+        refit=bool(refit),
+        **options,
+    )
+    return run(job, table, None, n_jobs, progress)
 
 
-def _to_polars(result: pd.DataFrame, original: Any, columns: Columns) -> Any:
-    """Convert, keeping the types of the ids and dates, and a LazyFrame lazy."""
-    polars = require("polars", "polars")
-    schema, converted = original.collect_schema(), polars.from_pandas(result)
-    types = {columns.id: schema[columns.id]}
-    if schema[columns.time].is_temporal():
-        types[columns.time] = schema[columns.time]
-    converted = converted.cast(types)
-    return converted.lazy() if isinstance(original, polars.LazyFrame) else converted
+def _check_regressors(found: list, keys: dict, remedies: dict[Hashable, str]) -> None:
+    for name in remedies:
+        if name in keys:
+            raise ValueError(
+                f"{name!r} is the table's id, time or target, so it cannot be a "
+                "regressor too. Leave it out."
+            )
+    check_present("table", found, keys | remedies)

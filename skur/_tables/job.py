@@ -1,146 +1,145 @@
-"""Forecast a long pandas table, a chunk of whole series at a time."""
+"""What forecasts and backtests share: passes over a table, a chunk at a time.
 
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+A few passes *measure* each chunk, and their totals tell every chunk what the whole
+table shows. The last pass *answers*. So no result depends on where the table is cut.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
-from sktime.forecasting.base import BaseForecaster
 
-from skur._extras import require
-from skur._series.names import Names, SeriesError
-from skur._tables.cleaning import CleanTable, Columns
-
-_ROWS_IN_CHUNK = 2**18
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Forecasts, and what the caller should be warned of."""
-
-    table: pd.DataFrame
-    warnings: list[Warning]
+from skur._core.algebra.arrays import Ints
+from skur._series.records import Records
+from skur._series.regularity import Hints, may_borrow, survey
+from skur._tables.chunks import Chunk
+from skur._tables.columns import Columns
+from skur._tables.filling import table_rule
+from skur._tables.lookup import Future
+from skur._tables.model import Model
+from skur._tables.notes import Log, unheeded
+from skur._tables.reading import Reader
+from skur._tables.spelling import Spelling
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """What to compute for each series."""
 
-    forecaster: BaseForecaster
-    horizon: int
+    other_times: ClassVar[
+        tuple[str, ...]
+    ] = ()  # further columns of times in the result
+
+    models: list[Model]
     columns: Columns
+    horizon: int
     coverage: list[float]
-    skip_errors: bool
-
-    def run(
-        self,
-        table: pd.DataFrame,
-        future: pd.DataFrame | None,
-        evidence: Sequence[pd.Index] = (),
-        n_jobs: int | None = 1,
-        progress: bool = False,
-    ) -> Outcome:
-        """Forecast every series of `table`. See `read_times` for `evidence`."""
-        ahead = None
-        if future is not None:
-            times = [pd.Index(t[self.columns.time].unique()) for t in (table, future)]
-            evidence = [*evidence, *times]
-            ahead = CleanTable.of(future[self.columns.of_future], evidence)
-        past = CleanTable.of(table[self.columns.of_table], evidence)
-
-        n_workers = effective_n_jobs(n_jobs)
-        groups = _chunk_ids(past, n_workers)
-        forecast = self._forecast_chunk if n_workers == 1 else self._forecast_elsewhere
-        outcomes = Parallel(n_workers, return_as="generator", max_nbytes=None)(
-            delayed(forecast)(past.frame(ids), ahead and ahead.frame(ids))
-            for ids in groups
-        )
-        parts = list(_with_bar(outcomes, groups) if progress else outcomes)
-        raised = [warning for part in parts for warning in part.warnings]
-        tables = [part.table for part in parts if len(part.table)]
-        if not tables:
-            return Outcome(self.blank(past.ids, past.dates), raised)
-        result, name = pd.concat(tables).reset_index(), self.columns.id
-        # sktime was given the ids as objects. Restore their type.
-        result[name] = past.ids.take(past.ids.get_indexer(result[name]))
-        return Outcome(result, raised)
-
-    def blank(self, ids: pd.Index, dates: pd.Index) -> pd.DataFrame:
-        """Return a result without rows, with ids and dates of the given types."""
-        labels = {self.columns.id: ids[:0], self.columns.time: dates[:0]}
-        return pd.DataFrame(labels | dict.fromkeys(self.result_names, np.empty(0)))
+    skips_faults: bool
+    freq: Any
+    fill: float | None
+    # Learned from the whole table:
+    time_dtype: Any = None
+    _reader: Reader | None = None
+    totals: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def result_names(self) -> list[str]:
-        """The columns of numbers in the result."""
+    def reader(self) -> Reader:
+        """The way to read the table, once `spelled` has settled it."""
+        assert self._reader is not None
+        return self._reader
+
+    @property
+    def hints(self) -> Hints:
+        """What the whole table shows of each series' calendar."""
+        return Hints(self.reader.rule, self.totals.get("survey"))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the table must be one chunk: sums cannot get inside a composite."""
+        return any(model.pools and not model.is_ours for model in self.models)
+
+    @property
+    def forecast_names(self) -> list[str]:
+        """The forecast's column and those of its bounds."""
         sides = ("lower", "upper")
         return ["forecast", *(f"{s}_{level}" for level in self.coverage for s in sides)]
 
-    def _forecast_elsewhere(
-        self, past: pd.DataFrame, ahead: pd.DataFrame | None
-    ) -> Outcome:
-        """Carry a worker's warnings back, where the caller's filters apply."""
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            outcome = self._forecast_chunk(past, ahead)
-        raised = [w.category(str(w.message)) for w in caught or ()]
-        return Outcome(outcome.table, outcome.warnings + raised)
+    @property
+    def result_names(self) -> list[str]:
+        """The columns of the result, after the ids and the time."""
+        return self.forecast_names
 
-    def _forecast_chunk(
-        self, past: pd.DataFrame, ahead: pd.DataFrame | None
-    ) -> Outcome:
-        skipped: list[Warning] = []
-        while len(past):
-            try:
-                return Outcome(self._forecast(past, ahead), skipped)
-            except SeriesError as error:
-                rest = past[~past.index.isin(error.keys, level=0)]
-                if not self.skip_errors or len(rest) == len(past):
-                    raise
-                skipped.append(
-                    UserWarning(f"Skipped {len(error.keys)} series. {error}")
-                )
-                past = rest
-                if ahead is not None:
-                    ahead = ahead[~ahead.index.isin(error.keys, level=0)]
-        return Outcome(pd.DataFrame(), skipped)
+    def typed(self, time_dtype: Any) -> Self:
+        """Learn the type in which the times came."""
+        return replace(self, time_dtype=time_dtype)
 
-    def _forecast(self, past: pd.DataFrame, ahead: pd.DataFrame | None) -> pd.DataFrame:
-        X = None
-        if ahead is not None:
-            _check_covered(past, ahead)
-            X = past[list(self.columns.regressors)]
-        fitted = self.forecaster.clone().fit(
-            past[[self.columns.target]], X, self.horizon
-        )
-        parts = [fitted.predict(X=ahead)]
-        if self.coverage:
-            parts.append(fitted.predict_interval(X=ahead, coverage=self.coverage))
-        index = parts[0].index.set_names(past.index.names)
-        return pd.DataFrame(np.hstack(parts), index, self.result_names)
+    def spelled(self, spelling: Spelling) -> Self:
+        """Learn how to read the table."""
+        dates, rule = spelling.times.dates, None
+        if len(dates) and (self.freq is not None or self.fill is not None):
+            rule = table_rule(dates, self.freq)
+        models = self.models
+        if any(spelling.encoding.levels.values()):
+            models = [model.spelled(spelling) for model in models]
+        reader = Reader(spelling, rule, self.freq is not None, self.fill)
+        return replace(self, models=models, _reader=reader)
+
+    def knowing(self, name: str, total: Any) -> Self:
+        """Learn the total of one pass."""
+        return replace(self, totals=self.totals | {name: total})
+
+    def passes(self, fewest_rows: int | None = None) -> list[str]:
+        """Name the passes that measure. `fewest_rows` of any series may spare one."""
+        needs_survey = self.freq is None and self.fill is None
+        if needs_survey and fewest_rows is not None:
+            needs_survey = may_borrow(self.reader.spelling.times.dates, fewest_rows)
+        return ["survey"] * needs_survey
+
+    def measure(self, name: str, chunk: Chunk) -> Any:
+        """Return a chunk's part in the total of a pass, or None."""
+        rows, _ = self.reader.read(chunk, unheeded)
+        if rows is None:
+            return None
+        return survey(rows) if name == "survey" else self._measure(name, rows)
+
+    def answer(self, chunk: Chunk, log: Log) -> pd.DataFrame | None:
+        """Return a chunk's rows of the result, or None."""
+        rows, future = self.reader.read(chunk, log.fault)
+        return None if rows is None else self._answer(rows, future, log)
+
+    def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+        """Return a result without rows, for ids and dates of the given types."""
+        raise NotImplementedError
+
+    def check_result(self, n_rows: int) -> None:
+        """Refuse a result of no use."""
+
+    def _measure(self, name: str, rows: Records) -> Any:
+        raise NotImplementedError
+
+    def _answer(self, rows: Records, future: Future | None, log: Log) -> Any:
+        raise NotImplementedError
+
+    def _table(
+        self, labels: pd.DataFrame, numbers: Ints, columns: dict[Any, Any]
+    ) -> pd.DataFrame:
+        """Put ids in front of the columns, and give times their own type."""
+        ids = {n: labels[n].take(numbers).reset_index(drop=True) for n in labels}
+        columns = {
+            name: _as_given(values, self.time_dtype)
+            if isinstance(values, pd.Index)
+            else values
+            for name, values in columns.items()
+        }
+        return pd.DataFrame(ids | columns)
 
 
-def _chunk_ids(table: CleanTable, n_workers: int) -> list[pd.Index]:
-    """Cut the series into runs of about equal rows, the same number for each worker."""
-    n_rows = len(table.series)
-    n_chunks = n_workers * -(-n_rows // (_ROWS_IN_CHUNK * n_workers))
-    starts = np.unique(table.series[np.arange(n_chunks) * n_rows // max(n_chunks, 1)])
-    stops = [*starts[1:], len(table.ids)]
-    return [table.ids[start:stop] for start, stop in zip(starts, stops, strict=False)]
-
-
-def _check_covered(past: pd.DataFrame, ahead: pd.DataFrame) -> None:
-    ids = past.index.unique(level=0)
-    absent = np.flatnonzero(~ids.isin(ahead.index.unique(level=0)))
-    if len(absent):
-        problem = "has no rows in future. Add its regressors for the dates ahead."
-        raise Names(pd.MultiIndex.from_arrays([ids])).error(absent, problem)
-
-
-def _with_bar(outcomes: Iterable[Outcome], groups: list[pd.Index]) -> Iterator[Outcome]:
-    tqdm = require("tqdm.auto", "progress").tqdm
-    with tqdm(total=sum(map(len, groups)), unit=" series") as bar:
-        for outcome, ids in zip(outcomes, groups, strict=True):
-            bar.update(len(ids))
-            yield outcome
+def _as_given(times: pd.Index, dtype: Any) -> pd.Index:
+    """Return Arrow dates and any integers in their own type, if it can hold them."""
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":
+        return times.astype(dtype)
+    if dtype.kind in "iu" and times.dtype.kind in "iu":
+        limit = np.iinfo(getattr(dtype, "numpy_dtype", dtype)).max
+        return times.astype(dtype) if times.empty or times.max() <= limit else times
+    return times

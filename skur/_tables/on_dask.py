@@ -1,52 +1,132 @@
-"""The same job on Dask: gather each series, then forecast each partition."""
+"""The same job on Dask: gather each series in one partition, and make the passes.
 
+What a pass finds travels through the graph in *boxes*, Series of one object each.
+"""
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skur._extras import require
+from skur._tables import work
+from skur._tables.chunks import Cut
+from skur._tables.dates import FROM_TEXT
+from skur._tables.ids import homes
 from skur._tables.job import Job
+from skur._tables.notes import joined
+from skur._tables.spelling import Sightings, Spelling
+from skur._tables.totals import total
+
+_HOME = "skur:partition"
 
 
-def forecast_lazily(job: Job, table: Any, future: Any) -> Any:
+def run_lazily(job: Job, table: Any, future: Any) -> Any:
     """Build the graph, and compute nothing. `future` is Dask, pandas or None."""
     dask_frames = require("dask.dataframe", "dask")
     require("distributed", "dask")
+    if job.is_whole:
+        raise ValueError(
+            "A forecaster with pool=True inside a composite needs all series at once, "
+            "which Dask does not give. Pass it on its own, or pass table.compute()."
+        )
     columns, n_partitions = job.columns, table.npartitions
-    tables = [table[columns.of_table]]
     if isinstance(future, pd.DataFrame):
-        future = dask_frames.from_pandas(future[columns.of_future], npartitions=1)
-    if future is not None:
-        # Equal ids land in the same partition only if their types are equal too.
-        id_type = table.dtypes[columns.id]
-        if isinstance(id_type, pd.CategoricalDtype):
-            id_type = "category"
-        tables.append(future[columns.of_future].astype({columns.id: id_type}))
+        future = dask_frames.from_pandas(future.reset_index(drop=True), npartitions=1)
+    tables = [table] if future is None else [table, future]
+    seen = [_total(_boxed(partial(Sightings.of, columns=columns), t)) for t in tables]
+    known = _boxed(partial(_spelled, job), *seen)
 
-    ids, times = (pd.Index(table._meta[name]) for name in (columns.id, columns.time))
-    spellings = tables[0][[columns.time]].drop_duplicates(split_out=1)
-    if times.dtype.kind in "iuf":
-        times = times.astype(np.int64)
-    elif times.dtype.kind not in "Mm" and not isinstance(times, pd.PeriodIndex):
-        times = pd.to_datetime(["2000-01-01"])  # what text will become
+    tables = [_gathered(t, columns.ids, n_partitions) for t in tables]
+    for name in job.passes():
+        found = _total(_boxed(partial(_measure, name), known, *tables))
+        known = _boxed(partial(_knowing, name), known, found)
+    outcomes = _boxed(partial(_answer, work.this_process()), known, *tables)
+    # Every partition waits for this, so that the warnings come once, and in full.
+    told = _boxed(partial(_tell, job), _total(_boxed(_digest, outcomes)))
+    meta = job.blank(table._meta[list(columns.ids)], _declared_times(job, table))
+    return _mapped(_table_of, outcomes, told, meta=meta)
 
-    shuffled = [t.shuffle(columns.id, npartitions=n_partitions) for t in tables]
-    return dask_frames.map_partitions(
-        _forecast_partition,
-        *shuffled,
-        spellings,
-        job=job,
-        meta=job.blank(ids, times),
-        enforce_metadata=False,
-        clear_divisions=True,
+
+def _gathered(table: Any, ids: tuple, n_partitions: int) -> Any:
+    """Bring each series' rows together. A table without all ids goes to everyone."""
+    if n_partitions == 1 or not ids or not set(ids) <= set(table.columns):
+        return table.repartition(npartitions=1)
+    housed = _mapped(
+        partial(_housed, ids), table, meta=table._meta.assign(**{_HOME: np.uint64(0)})
+    )
+    return housed.shuffle(_HOME, npartitions=n_partitions).drop(columns=_HOME)
+
+
+def _housed(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(**{_HOME: homes(rows, ids)})
+
+
+def _declared_times(job: Job, table: Any) -> pd.Index:
+    """Foresee the type of the times, as far as that of their column shows it."""
+    dtype = table.dtypes[job.columns.time]
+    if isinstance(dtype, pd.CategoricalDtype):
+        dtype = dtype.categories.dtype
+    if dtype.kind in "iuf":
+        return pd.Index([], dtype=np.int64)
+    is_kept = dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype)
+    return pd.Index([], dtype=dtype if is_kept else FROM_TEXT)
+
+
+def _mapped(function: Callable, *collections: Any, meta: Any) -> Any:
+    """Call a function on each partition. A lone partition goes to every call."""
+    return require("dask.dataframe", "dask").map_partitions(
+        function, *collections, meta=meta, enforce_metadata=False, clear_divisions=True
     )
 
 
-def _forecast_partition(*parts: pd.DataFrame, job: Job) -> pd.DataFrame:
-    table, *future, spellings = parts
-    evidence = [pd.Index(spellings[job.columns.time])]
-    outcome = job.run(table, future[0] if future else None, evidence)
-    for warning in outcome.warnings:
+def _boxed(function: Callable, *collections: Any) -> Any:
+    """Do the same with boxes opened, and put each result in one."""
+    meta = pd.Series([], dtype=object)
+    return _mapped(partial(_call_on_contents, function), *collections, meta=meta)
+
+
+def _call_on_contents(function: Callable, *parts: Any) -> pd.Series:
+    contents = (total(p) if isinstance(p, pd.Series) else p for p in parts)
+    box = np.empty(1, dtype=object)
+    box[0] = function(*contents)
+    return pd.Series(box, dtype=object)
+
+
+def _total(boxes: Any) -> Any:
+    """Stack all boxes in one partition. They are added up when it is opened."""
+    return boxes.repartition(npartitions=1)
+
+
+def _spelled(job: Job, *seen: Sightings) -> Job:
+    return job.spelled(Spelling.of(job.columns, *seen))
+
+
+def _knowing(name: str, job: Job, found: Any) -> Job:
+    return job.knowing(name, found)
+
+
+def _measure(name: str, job: Job, table: pd.DataFrame, future: Any = None) -> Any:
+    return work.measure(job, name, Cut(table, future, job.reader.spelling))
+
+
+def _answer(
+    caller: work.Process, job: Job, table: pd.DataFrame, future: Any = None
+) -> work.Outcome:
+    return work.answer(job, Cut(table, future, job.reader.spelling), caller)
+
+
+def _digest(outcome: work.Outcome) -> dict[str, Any]:
+    return {"rows": len(outcome.table), "notes": outcome.notes}
+
+
+def _tell(job: Job, digest: dict[str, Any]) -> None:
+    job.check_result(digest["rows"])
+    for warning in joined(digest["notes"]):
         require("distributed", "dask").warn(warning)  # reaches the client too
-    return outcome.table
+
+
+def _table_of(outcomes: pd.Series, _: pd.Series) -> pd.DataFrame:
+    return outcomes.iloc[0].table

@@ -1,0 +1,174 @@
+"""Other forecasters than skur's own, which need one calendar and one end in a panel."""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Floats, Ints, groups
+from skur._series.calendar import Calendar
+from skur._series.names import Remark
+from skur._series.packed import refuse_counting_on
+from skur._series.regularity import Hints, infer_calendar
+from skur._series.rules import Rule
+from skur._tables.grid import Grid
+from skur._tables.lookup import numbers_of
+from skur._tables.notes import OnFault, surviving
+from skur._tables.task import Answer, Task, as_frame, roll, steps_ahead
+from skur._warnings import collected, warn
+
+FAILED = "failed in"
+_FAULTS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """A forecaster that skur dates: its results are read by their place."""
+
+    name: Hashable
+    new: Callable[[Hints], Any]  # gives an unfitted clone
+    has_ours: bool  # whether one of skur's forecasters is inside
+    labels: pd.DataFrame
+    on_fault: OnFault
+
+    def answers(self, task: Task, hints: Hints, together: bool) -> list[Answer]:
+        """Forecast each group that shares a calendar and an end, or all `together`."""
+
+        def dated(series: Ints) -> tuple[Task, Calendar]:
+            part = task.take(series)
+            calendar = infer_calendar(part.rows, None, hints)
+            ahead = steps_ahead(np.zeros_like(series), task.horizon)
+            refuse_counting_on(
+                part.rows.dates, part.rows.names, ahead[0], calendar.dates(*ahead)
+            )
+            return part, calendar
+
+        if not (found := surviving(dated, numbers_of(task.rows), self.on_fault)):
+            return []
+        task, calendar = found
+        ends = () if task.origins is None else task.origins
+        alike = groups(
+            calendar.scale, calendar.stride, calendar.delay, calendar.last, *ends
+        )
+        if together and len(alike) > 1:
+            with suppress(Exception):
+                return [self._together(task, calendar, hints)]
+            warn(
+                UserWarning(
+                    f"{self.name} cannot take series of different calendars or ends at "
+                    "once, so each is pooled only with those that share its own."
+                )
+            )
+        answers = []
+        for series in alike:
+            first = series[0]
+            scale, stride = (
+                calendar.scales[calendar.scale[first]],
+                calendar.stride[first],
+            )
+            answers += self._of_group(task.take(series), Rule(scale, int(stride), 0.0))
+        return answers
+
+    def _together(self, task: Task, calendar: Calendar, hints: Hints) -> Answer:
+        ends = np.zeros(len(task.rows.names), dtype=np.int64)
+        dates = calendar.dates(*steps_ahead(ends, task.horizon))
+        values = self._values(self.new(hints), task, [dates])
+        return Answer(numbers_of(task.rows), dates, values)
+
+    def _of_group(self, task: Task, rule: Rule) -> list[Answer]:
+        """If the group fails, try each series alone to find those at fault."""
+        try:
+            return [self._answer(task, rule)]
+        except _FAULTS_OF_DATA as error:
+            if len(task.rows.names) == 1:
+                cause = str(error.args[0] if error.args else type(error).__name__)
+                problem = f"{FAILED} {self.name}: {cause}"
+                self.on_fault(task.rows.names.describe(np.zeros(1, int), problem))
+                return []
+            with collected():  # the sound ones will warn again
+                sound = [
+                    series
+                    for series in range(len(task.rows.names))
+                    if self._of_group(task.take(np.array([series])), rule)
+                ]
+            if len(sound) == len(task.rows.names):
+                raise
+        return [self._answer(task.take(np.array(sound)), rule)] if sound else []
+
+    def _answer(self, task: Task, rule: Rule) -> Answer:
+        """Give the forecaster dates if it can take them, and else numbered steps."""
+        forecaster = self.new(Hints(rule))
+        calendar = infer_calendar(task.rows, None, Hints(rule))
+        takes_nan = forecaster.get_tag("capability:missing_values", False, False)
+        grid = Grid(task, calendar.without_holidays(), takes_nan and not self.has_ours)
+        numbers, dates, first_error = (
+            numbers_of(task.rows),
+            grid.ahead(grid.dates),
+            None,
+        )
+        if self.has_ours or getattr(grid.dates, "freq", None):
+            try:
+                values = self._values(forecaster, grid.laid_on(grid.dates), dates)
+                return Answer(numbers, dates[-1], values)
+            except Exception as error:  # sktime fails in many ways on some frequencies
+                first_error = error
+        if not takes_nan:
+            grid = Grid(task, calendar, with_nan=False)
+        steps = pd.RangeIndex(len(grid.dates), name=grid.dates.name)
+        try:
+            values = self._values(
+                self.new(Hints()), grid.laid_on(steps), grid.ahead(steps)
+            )
+        except _FAULTS_OF_DATA as error:
+            raise (
+                first_error if isinstance(first_error, ValueError) else error
+            ) from None
+        return Answer(numbers, dates[-1], values)
+
+    def _values(self, forecaster: Any, task: Task, times: list[pd.Index]) -> Floats:
+        """Forecast, and insist on a number at each of the `times` ahead."""
+        numbers = numbers_of(task.rows)
+        keys = self._keys[numbers].remove_unused_levels()
+        news = [as_frame(task.new_rows(o), keys) for o in range(task.n_origins)]
+        ahead = [as_frame(rows, keys) for rows in task.ahead]
+        with collected() as found:
+            results = roll(forecaster, news, ahead, task.horizon, task.coverage)
+        owners = keys.repeat(task.horizon)
+        ids = [owners.get_level_values(level) for level in range(keys.nlevels)]
+        values = np.stack(
+            [
+                result.reindex(pd.MultiIndex.from_arrays([*ids, own])).to_numpy(float)
+                for result, own in zip(results, times, strict=True)
+            ]
+        )
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "It gave no number for a date ahead. Fill the gaps in the series and "
+                "its regressors, or use another forecaster."
+            )
+        for warning in found:
+            warn(self._by_number(warning, numbers))
+        return values.reshape(len(results), len(numbers), task.horizon, -1)
+
+    def _by_number(self, warning: Warning, numbers: Ints) -> Warning:
+        """Name the series of a nested forecaster's warning as the table does."""
+        remark = warning.args[0]
+        if isinstance(remark, Remark) and remark.keys:
+            keys = [key if isinstance(key, tuple) else (key,) for key in remark.keys]
+            numbers = self._keys.get_indexer(keys)
+        elif not isinstance(remark, Remark) or len(numbers) > 1:
+            return warning
+        if (numbers < 0).any():
+            return type(warning)(str(remark))
+        return type(warning)(Remark.of(numbers.tolist(), remark.problem))
+
+    @cached_property
+    def _keys(self) -> pd.MultiIndex:
+        """The real ids, which a forecaster of hierarchies reads."""
+        if self.labels.columns.empty:
+            return pd.MultiIndex.from_arrays([[0]], names=["series"])
+        return pd.MultiIndex.from_frame(self.labels.astype(object))

@@ -1,0 +1,71 @@
+"""Series of one calendar and one end, laid on a run of dates or of numbered steps."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Ints, spans
+from skur._series.calendar import Calendar
+from skur._tables.lookup import rows_of
+from skur._tables.task import Task, steps_ahead
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The one run of dates on which a group's rows and forecasts all fall."""
+
+    task: Task
+    calendar: Calendar
+    with_nan: bool  # whether absent dates get rows
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        """The run, with its frequency if pandas has one."""
+        steps = np.arange(self._steps.min(), self.task.horizon + 1)
+        dates = self.calendar.dates(np.zeros_like(steps), steps)
+        return self.calendar.with_freq(dates, 0)
+
+    def ahead(self, times: pd.Index) -> list[pd.Index]:
+        """Return the times of each origin's forecasts."""
+        return [times.take(self._places_ahead(end)) for end in self._ends]
+
+    def laid_on(self, times: pd.Index) -> Task:
+        """Label the rows with `times`, which stand for `dates`."""
+        task, places = self.task, self._places
+        rows = replace(task.rows, dates=times, codes=places)
+        if self.with_nan:
+            series, codes = spans(
+                places[rows.bounds[:-1]], places[rows.bounds[1:] - 1] + 1
+            )
+            empty = np.full((len(codes), len(rows.columns)), np.nan)
+            whole = rows_of(rows, series, times.take(codes), empty).merged(rows, "y")
+            rows = replace(whole, dates=times, codes=codes)
+        ahead = [
+            replace(exog, dates=times, codes=self._places_ahead(end))
+            for exog, end in zip(task.ahead, self._ends, strict=False)
+        ]
+        origins = np.repeat(self._ends[:, None], len(rows.names), axis=1)
+        return replace(task, rows=rows, ahead=ahead, origins=origins)
+
+    @cached_property
+    def _steps(self) -> Ints:
+        rows = self.task.rows
+        return self.calendar.steps(rows.row_series, rows.dates, rows.codes)[0]
+
+    @property
+    def _places(self) -> Ints:
+        return self._steps - self._steps.min()
+
+    @cached_property
+    def _ends(self) -> Ints:
+        rows, origins = self.task.rows, self.task.origins
+        own = rows.codes[: rows.counts[0]]
+        return self._places[
+            np.searchsorted(own, own[-1:] if origins is None else origins[:, 0])
+        ]
+
+    def _places_ahead(self, end: int) -> Ints:
+        ends = np.full(len(self.task.rows.names), end)
+        return steps_ahead(ends, self.task.horizon)[1]

@@ -1,0 +1,147 @@
+"""One forecaster on a table: the columns that it takes, and the hints that it gets."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from skur._core.algebra.arrays import Ints
+from skur._series.records import Records
+from skur._series.regularity import Hints
+from skur._tables.foreign import Foreign
+from skur._tables.lookup import numbers_of
+from skur._tables.notes import OnFault, surviving, unheeded
+from skur._tables.spelling import Spelling
+from skur._tables.task import Answer, Task, as_frame, roll, y_and_x
+from skur.forecasters._base import HINTS, BaseAutoregression
+from skur.forecasters._parameters import past_names
+
+
+@dataclass(frozen=True)
+class Model:
+    """An unfitted forecaster. Its columns are the table's until `spelled` is called."""
+
+    name: Hashable
+    forecaster: BaseForecaster
+    known: list[Hashable]  # the regressors that it is given ahead
+    past: list[Hashable]  # those that it is given only up to the origin
+
+    @classmethod
+    def of(cls, name: Hashable, forecaster: Any, regressors: list[Hashable]) -> "Model":
+        """Check and clone a forecaster."""
+        if not isinstance(forecaster, BaseForecaster):
+            raise TypeError(
+                "forecaster must be an sktime forecaster such as MultistepAverager(), "
+                f"not {forecaster!r:.60}."
+            )
+        parts = [past_names(getattr(p, "past_exog", None)) for p in _ours(forecaster)]
+        past = list(dict.fromkeys(name for names in parts for name in names))
+        # Inside a composite, one forecaster may need ahead what another does not.
+        known = [n for n in regressors if not parts or any(n not in p for p in parts)]
+        if not parts and not forecaster.get_tag("capability:exogenous", True, False):
+            known = []
+        return cls(name, forecaster.clone(), known, [n for n in past if n not in known])
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is one of skur's own classes, and not inside another."""
+        return isinstance(self.forecaster, BaseAutoregression)
+
+    @property
+    def pools(self) -> bool:
+        """Whether one series' forecasts depend on the others, by way of skur."""
+        return any(getattr(part, "_pools", False) for part in _ours(self.forecaster))
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether it can give any."""
+        return bool(self.forecaster.get_tag("capability:pred_int", False, False))
+
+    def spelled(self, spelling: Spelling) -> "Model":
+        """Name dummies in the place of regressors of text."""
+        forecaster = self.forecaster.clone()
+        for part in _ours(forecaster):
+            if past := past_names(getattr(part, "past_exog", None)):
+                part.set_params(past_exog=spelling.dummies_of(past))
+        known, past = map(spelling.dummies_of, (self.known, self.past))
+        return Model(self.name, forecaster, known, past)
+
+    def unpooled(self) -> "Model":
+        """Fit each series on its own, with whatever pretraining has taught."""
+        forecaster = self.forecaster.clone()
+        forecaster.pool = False  # set_params would forget the pretraining
+        return replace(self, forecaster=forecaster)
+
+    def own_columns(self, rows: Records) -> Records:
+        """Keep the target and this model's regressors."""
+        names = {rows.columns[0], *self.known, *self.past}
+        places = [place for place, name in enumerate(rows.columns) if name in names]
+        if len(places) == len(rows.columns):
+            return rows
+        columns = [rows.columns[place] for place in places]
+        return replace(rows, columns=columns, values=rows.values[:, places])
+
+    def answers(
+        self,
+        task: Task,
+        hints: Hints,
+        labels: pd.DataFrame,
+        on_fault: OnFault,
+        is_last: bool = True,
+    ) -> list[Answer]:
+        """Forecast the series that can be. `labels` holds the ids of their chunk.
+
+        Series that end on different dates may meet in a composite's pool only if that
+        end `is_last`, and not a cutoff.
+        """
+        if not self.is_ours:
+            has_ours = any(True for _ in _ours(self.forecaster))
+            foreign = Foreign(self.name, self._hinted, has_ours, labels, on_fault)
+            return foreign.answers(task, hints, self.pools and is_last)
+        attempt = partial(self._answer, task, hints)
+        answer = surviving(attempt, numbers_of(task.rows), on_fault)
+        return [answer] if answer else []
+
+    def sums(self, rows: Records, hints: Hints, horizon: int) -> Any:
+        """Return what these series add to the pool, or None."""
+
+        def attempt(series: Ints) -> Any:
+            y, X = y_and_x(as_frame(rows.take(series)))
+            return self._hinted(hints)._panel_sums(y, X, np.arange(1, horizon + 1))
+
+        return surviving(attempt, numbers_of(rows), unheeded)
+
+    def _answer(self, task: Task, hints: Hints, series: Ints) -> Answer:
+        task = task.take(series)
+        results = roll(
+            self._hinted(hints),
+            [as_frame(task.new_rows(origin)) for origin in range(task.n_origins)],
+            [as_frame(rows) for rows in task.ahead],
+            task.horizon,
+            task.coverage,
+        )
+        values = np.stack(results).reshape(len(results), len(series), task.horizon, -1)
+        dates = results[-1].index.get_level_values(-1)
+        return Answer(numbers_of(task.rows), dates, values)
+
+    def _hinted(self, hints: Hints) -> Any:
+        forecaster = self.forecaster.clone()
+        for part in _ours(forecaster):
+            part.set_config(**{HINTS: hints})
+        # A composite works on copies of its parts, which it made before they had hints.
+        return forecaster if self.is_ours else forecaster.clone()
+
+
+def _ours(value: Any) -> Iterator[BaseAutoregression]:
+    """Yield skur's forecasters at any depth of a composite."""
+    if isinstance(value, BaseAutoregression):
+        yield value
+    elif isinstance(value, list | tuple | dict):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _ours(part)
+    elif hasattr(value, "get_params") and not isinstance(value, type):
+        yield from _ours(value.get_params(deep=False))

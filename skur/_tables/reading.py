@@ -1,0 +1,110 @@
+"""From a chunk's cells to the rows that forecasters get."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Floats, Ints
+from skur._series.records import Records
+from skur._series.rules import Rule
+from skur._series.scales import WEEKDAYS
+from skur._tables.chunks import Chunk
+from skur._tables.filling import absent_dates, refuse_coarser
+from skur._tables.lookup import Future, numbers_of, rows_of
+from skur._tables.notes import OnFault, surviving
+from skur._tables.spelling import Spelling
+
+
+@dataclass(frozen=True)
+class Reader:
+    """The way to read any chunk of one table."""
+
+    spelling: Spelling
+    rule: Rule | None  # the calendar of all series, under `freq` or `fill`
+    is_stated: bool  # whether `freq` gave it
+    fill: float | None
+
+    def read(
+        self, chunk: Chunk, on_fault: OnFault
+    ) -> tuple[Records | None, Future | None]:
+        """Return the sound series with their filled rows, or None, and their future."""
+        spelling, regressors, future = (
+            self.spelling,
+            self.spelling.columns.regressors,
+            None,
+        )
+        rows = chunk.past.read(
+            spelling, spelling.times, [self.spelling.columns.target, *regressors]
+        )
+        rows = rows.take(np.flatnonzero(rows.counts))
+        if chunk.future and spelling.future_times:
+            given = [
+                name for name in regressors if name in self.spelling.columns.of_future
+            ]
+            ahead = chunk.future.read(spelling, spelling.future_times, given)
+            future = Future(ahead, chunk.future_group)
+
+        def completed(series: Ints) -> Records:
+            part = rows.take(series)
+            part.check_rows("y")
+            if future:
+                future.check(part)
+            return self._filled(self._with_borrowed(part, future), future)
+
+        return surviving(completed, numbers_of(rows), on_fault), future
+
+    def _with_borrowed(self, rows: Records, future: Future | None) -> Records:
+        """Take the regressors that the table lacks from future."""
+        names = self.spelling.dummies_of(list(self.spelling.columns.borrowed))
+        if not names:
+            return rows
+        remedy = (
+            "Every further column of future is a regressor: give it to the table too, "
+            "or let future cover the table's dates."
+        )
+        values, dates = rows.values.copy(), rows.dates.take(rows.codes)
+        places = [rows.columns.index(name) for name in names]
+        values[:, places] = _needed(future, rows, rows.row_series, dates, names, remedy)
+        return replace(rows, values=values)
+
+    def _filled(self, rows: Records, future: Future | None) -> Records:
+        fills = self.fill is not None
+        # Without rows of NaN, absent weekdays would be holidays, and not steps.
+        if self.rule is None or not (fills or self.rule.scale == WEEKDAYS):
+            return rows
+        if not self.is_stated:
+            refuse_coarser(rows, self.rule)
+        series, dates = absent_dates(rows, self.rule, to_the_end=fills)
+        values = np.full((len(series), len(rows.columns)), np.nan)
+        if not len(series):
+            return rows
+        if fills:
+            remedy = (
+                "fill adds that date, and dropping it would bias the forecast. Give it "
+                "a row in the table, or in forecast_table's future."
+            )
+            values[:, 0] = self.fill
+            values[:, 1:] = _needed(
+                future, rows, series, dates, rows.columns[1:], remedy
+            )
+        return rows.merged(rows_of(rows, series, dates, values), "y")
+
+
+def _needed(
+    future: Future | None,
+    rows: Records,
+    series: Ints,
+    dates: pd.Index,
+    names: list,
+    remedy: str,
+) -> Floats:
+    """Look regressors up in future, and refuse the series that lack any."""
+    values = np.full((len(series), len(names)), np.nan)
+    if future:
+        values = future.at(numbers_of(rows)[series], dates, names)
+    if len(holes := np.argwhere(np.isnan(values))):
+        row, column = holes[0]
+        problem = f"lacks the regressor {names[column]!r} at {dates[row]}. {remedy}"
+        raise rows.names.error(series[holes[:, 0]], problem)
+    return values

@@ -1,0 +1,115 @@
+"""One model's forecasts in all the windows of a chunk."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skur._core.algebra.arrays import Ints, groups
+from skur._series.names import Remark
+from skur._series.regularity import Hints
+from skur._series.rules import Rule
+from skur._tables.foreign import FAILED
+from skur._tables.lookup import numbers_of
+from skur._tables.model import Model
+from skur._tables.notes import Log
+from skur._tables.pools import Pools
+from skur._tables.task import Task
+from skur._tables.windows import Windows
+
+_TOO_SHORT = re.compile("is too short|has no degrees of freedom|X lacks every one")
+
+
+class Trial:
+    """After `run`, `done` and `short` flag each series' windows: (S, W)."""
+
+    def __init__(
+        self,
+        model: Model,
+        windows: Windows,
+        coverage: list[float],
+        pools: Pools | None,
+        log: Log,
+    ) -> None:
+        self.model, self.windows, self.coverage = model, windows, coverage
+        self.pools, self.log = pools, log
+        self.rows, self.numbers = (
+            model.own_columns(windows.rows),
+            numbers_of(windows.rows),
+        )
+        self.short = ~windows.has_begun
+        self.done = np.zeros_like(self.short)
+        self._failures: list[tuple[int, Remark]] = []
+
+    def run(self, refit: bool, n_columns: int) -> None:
+        """Fill `forecasts`. Without `refit`, fit each series as early as can be."""
+        windows, n_windows = self.windows, self.done.shape[1]
+        self.forecasts = np.full((*windows.targets.shape, n_columns), np.nan)
+        for first in range(n_windows):
+            span = range(first, first + 1 if refit else n_windows)
+            series = np.flatnonzero(windows.has_begun[:, first] & ~self.done[:, first])
+            reaches, pools = windows.reaches[series], np.zeros_like(series)
+            if self.pools:
+                reaches[:] = self.pools.reach
+                cutoffs = self.rows.dates.take(windows.origins[series, first])
+                pools = self.pools.places(cutoffs)
+            kinds = windows.grid.scale[series], windows.grid.stride[series]
+            for alike in groups(*kinds, reaches, pools):
+                reach, pool = int(reaches[alike[0]]), int(pools[alike[0]])
+                self._forecast(series[alike], span, reach, pool)
+        for window, remark in self._failures:
+            # Other forecasters have no one way to say that a series is too short.
+            series = self._places(remark.keys)
+            if (
+                self.done[series, window:].any()
+                and not self.done[series, :window].any()
+            ):
+                self.short[series, window] = True
+            else:
+                self._skip(remark)
+
+    def _forecast(self, series: Ints, span: range, reach: int, pool: int) -> None:
+        windows, model, known = self.windows, self.model, self.model.known
+        scale, stride, _ = next(windows.grid.kinds(series))
+        hints = Hints(Rule(scale, stride, adjacent=0.0))
+        if self.pools and (sums := self.pools.sums.get(pool)) is not None:
+            hints = replace(hints, pool=sums)
+        elif self.pools:  # these series would pool among themselves, across cutoffs
+            model = model.unpooled()
+        origins = windows.origins[series][:, span].T
+        rows = self.rows.take(series)
+        task = Task(
+            rows.where(rows.codes <= origins[-1][rows.row_series]),
+            reach,
+            self.coverage,
+            [windows.ahead(series, window, reach, known) for window in span if known],
+            origins if len(span) > 1 else None,
+        )
+        on_fault = partial(self._fault, span[0])
+        for answer in model.answers(
+            task, hints, self.log.labels, on_fault, is_last=False
+        ):
+            own = self._places(answer.numbers)
+            for window, values in zip(span, answer.values, strict=True):
+                steps = (
+                    windows.targets[own, window] - windows.cutoffs[own, window, None]
+                )
+                picked = np.take_along_axis(values, steps[..., None] - 1, axis=1)
+                self.forecasts[own, window, :, : picked.shape[-1]] = picked
+                self.done[own, window] = True
+
+    def _fault(self, window: int, remark: Remark) -> None:
+        if _TOO_SHORT.search(remark.problem):
+            self.short[self._places(remark.keys), window] = True
+        elif remark.problem.startswith(FAILED):
+            self._failures.append((window, remark))
+        else:
+            self._skip(remark)
+
+    def _skip(self, remark: Remark) -> None:
+        preface = f"Skipped {{count}} series in some windows of {self.model.name}. "
+        self.log.fault(remark, preface)
+
+    def _places(self, numbers: Ints | list) -> Ints:
+        return np.searchsorted(self.numbers, numbers)

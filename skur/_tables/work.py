@@ -1,0 +1,140 @@
+"""Run a job on a pandas table, which may be one partition of a larger one."""
+
+import os
+import platform
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed, effective_n_jobs
+
+from skur._extras import require
+from skur._series.names import Remark
+from skur._tables.chunks import Chunk, Cut
+from skur._tables.ids import case_twins
+from skur._tables.job import Job
+from skur._tables.notes import Log, Note
+from skur._tables.spelling import Sightings, Spelling
+from skur._tables.totals import total
+from skur._warnings import collected
+
+Process = tuple[str, int]
+_FILTERS = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Rows of the result, and what the caller should be warned of."""
+
+    table: pd.DataFrame
+    notes: list[Note]
+
+    def __sizeof__(self) -> int:  # Dask decides by this what to move to disk
+        return int(self.table.memory_usage().sum())
+
+
+def this_process() -> Process:
+    """Tell this process from its workers."""
+    return platform.node(), os.getpid()
+
+
+def run(
+    job: Job,
+    table: pd.DataFrame,
+    future: pd.DataFrame | None,
+    n_jobs: int | None,
+    progress: bool,
+) -> Outcome:
+    """Make all passes over a whole table."""
+    seen = [Sightings.of(t, job.columns) for t in (table, future) if t is not None]
+    job = job.spelled(Spelling.of(job.columns, *seen))
+    cut = Cut(table, future, job.reader.spelling)
+    if not len(cut.labels) or job.reader.spelling.times.dates.empty:
+        raise ValueError("table has no rows. Give it one for each series and date.")
+    n_workers = effective_n_jobs(n_jobs)
+    for name in job.passes(int(cut.counts.min())):
+        job = job.knowing(name, measure(job, name, cut, n_workers))
+    outcome = answer(job, cut, this_process(), n_workers, progress)
+    job.check_result(len(outcome.table))
+    return outcome
+
+
+def measure(job: Job, name: str, cut: Cut, n_workers: int = 1) -> Any:
+    """Add up one pass over the chunks."""
+    chunks = cut.chunks(_runs(job, cut, n_workers))
+    return total(_mapped(partial(job.measure, name), chunks, n_workers))
+
+
+def answer(
+    job: Job, cut: Cut, caller: Process, n_workers: int = 1, progress: bool = False
+) -> Outcome:
+    """Make the last pass."""
+    log = Log(cut.labels, job.columns.target, job.skips_faults)
+    if len(twins := case_twins(cut.labels)):
+        problem = (
+            "differs from another id only in letter case, and is forecast apart from "
+            "it. If they are one series, spell them alike, as with str.lower()."
+        )
+        log.note(UserWarning(Remark.of(twins.tolist(), problem)))
+    runs = _runs(job, cut, n_workers)
+    parts = _mapped(partial(_answer_chunk, job, caller), cut.chunks(runs), n_workers)
+    tables = []
+    for table, notes in _with_bar(parts, runs) if progress else parts:
+        tables += [] if table is None else [table]
+        log.notes += notes
+    if not tables:
+        return Outcome(job.blank(cut.labels, cut.spelling.times.dates), log.notes)
+    return Outcome(pd.concat(tables, ignore_index=True), log.notes)
+
+
+def _runs(job: Job, cut: Cut, n_workers: int) -> list[slice]:
+    if job.is_whole:
+        return [slice(0, len(cut.labels))]
+    filled = 0 if job.fill is None else len(cut.spelling.times.dates)
+    return cut.runs(n_workers, least_rows=max(filled, job.horizon))
+
+
+def _mapped(function: Callable, chunks: Iterable[Chunk], n_workers: int) -> Iterable:
+    if n_workers == 1:
+        return map(function, chunks)
+    try:
+        parallel = Parallel(n_workers, return_as="generator", max_nbytes=None)
+    except ValueError:  # the multiprocessing backend returns only lists
+        parallel = Parallel(n_workers, max_nbytes=None)
+    return parallel(map(delayed(function), chunks))
+
+
+def _answer_chunk(
+    job: Job, caller: Process, chunk: Chunk
+) -> tuple[pd.DataFrame | None, list[Note]]:
+    log = Log(chunk.labels, job.columns.target, job.skips_faults)
+    needs_carrying = this_process() != caller and not all(m.is_ours for m in job.models)
+    with collected() as found, _carried(found, needs_carrying):
+        table = job.answer(chunk, log)
+    for warning in found:
+        log.note(warning)
+    return table, log.notes
+
+
+@contextmanager
+def _carried(found: list[Warning], is_needed: bool) -> Iterator[None]:
+    """Catch other libraries' warnings in a worker, for the caller's filters."""
+    if not is_needed:
+        yield
+        return
+    with _FILTERS, warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    found += [warning.category(str(warning.message)) for warning in caught or ()]
+
+
+def _with_bar(parts: Iterable, runs: list[slice]) -> Iterator:
+    tqdm = require("tqdm.auto", "progress").tqdm
+    with tqdm(total=runs[-1].stop, unit=" series") as bar:
+        for part, run in zip(parts, runs, strict=True):
+            bar.update(run.stop - run.start)
+            yield part
