@@ -9,6 +9,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from skur.forecasters._base import BaseAutoregression
+
+_LATER_ROWS = (
+    "Label X by dates after the training data, and split with TimeSeriesSplit."
+)
+
 
 class ForecastRegressor(RegressorMixin, BaseEstimator):
     """Wrap a forecaster as a scikit-learn regressor whose X is indexed by time.
@@ -16,7 +22,8 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
     `predict` forecasts the dates of X from the end of the training data, so use it
     with ``TimeSeriesSplit``. X's columns are regressors, and it may have none. A split
     with a gap withholds the regressors of the gap, which only `DirectAR` can do
-    without.
+    without. Rows of the training data get their forecast one step ahead, as long as
+    their regressors are the same.
 
     Parameters
     ----------
@@ -77,7 +84,10 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
                 f"y must have one value for each of X's {len(X)} rows, but has shape "
                 f"{np.shape(y)}."
             )
-        self.forecaster_ = self.forecaster.clone().fit(target.set_axis(X.index), X=exog)
+        target = target.set_axis(X.index).sort_index()
+        exog = None if exog is None else exog.sort_index()
+        self.forecaster_ = self.forecaster.clone().fit(target, X=exog)
+        self._training = exog
         self.n_features_in_ = X.shape[1]
         return self
 
@@ -96,13 +106,46 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         exog = _regressors(X)
-        fh = ForecastingHorizon(
-            X.index.get_level_values(-1).unique(), is_relative=False
+        if exog is not None:
+            self._check_training_rows(exog)
+            exog = exog.sort_index()
+        forecasts = self._forecasts(X.index.unique().sort_values(), exog)
+        values = forecasts.iloc[:, 0].reindex(X.index).to_numpy(np.float64)
+        if (lacking := np.isnan(values)).any():
+            raise ValueError(
+                f"The row {X.index[lacking].tolist()[0]!r} of X has no forecast: it "
+                f"comes before the training data, or too early in it. {_LATER_ROWS}"
+            )
+        return values
+
+    def _forecasts(self, rows: pd.Index, exog: pd.DataFrame | None) -> pd.DataFrame:
+        if isinstance(self.forecaster_, BaseAutoregression):
+            # A horizon is the same for all series, but residuals are of any rows.
+            zeros = pd.DataFrame(np.zeros(len(rows)), rows)
+            return 0.0 - self.forecaster_.predict_residuals(zeros, exog)
+        dates = rows.get_level_values(-1).unique().sort_values()
+        return self.forecaster_.predict(ForecastingHorizon(dates, False), exog)
+
+    def _check_training_rows(self, X: pd.DataFrame) -> None:
+        """Refuse new regressors at old labels, where the old ones would be used."""
+        # A regressor saved by an earlier release has not kept its training rows.
+        training = getattr(self, "_training", None)
+        if training is None or training.index.nlevels != X.index.nlevels:
+            return  # the forecaster says what is wrong
+        names = training.columns.intersection(X.columns)
+        given = X.loc[X.index.isin(training.index), names]
+        if given.empty:
+            return
+        old, new = (
+            part.astype(object) for part in (training.loc[given.index, names], given)
         )
-        forecasts = self.forecaster_.predict(
-            fh, None if exog is None else exog.sort_index()
-        )
-        return forecasts.loc[X.index].iloc[:, 0].to_numpy()
+        same = old.where(old.notna(), None) == new.where(new.notna(), None)
+        differs = ~(same | (old.isna() & new.isna())).all(axis=1)
+        if differs.any():
+            raise ValueError(
+                f"The row {given.index[differs].tolist()[0]!r} of X is labelled like a "
+                f"training row, but has other values. {_LATER_ROWS}"
+            )
 
 
 def _regressors(X: Any) -> pd.DataFrame | None:
