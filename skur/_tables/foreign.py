@@ -20,6 +20,7 @@ from skur._tables.lookup import numbers_of
 from skur._tables.notes import OnFault, surviving
 from skur._tables.task import Answer, Task, as_frame, roll, steps_ahead
 from skur._warnings import collected, warn
+from skur.forecasters._base import BaseAutoregression
 
 FAILED = "failed in"
 _FAULTS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
@@ -31,7 +32,7 @@ class Foreign:
 
     name: Hashable
     new: Callable[[Hints], Any]  # gives an unfitted clone
-    has_ours: bool  # whether one of skur's forecasters is inside
+    parts: list  # the forecaster, and then every estimator inside it
     labels: pd.DataFrame
     on_fault: OnFault
 
@@ -76,7 +77,7 @@ class Foreign:
     def _together(self, task: Task, calendar: Calendar, hints: Hints) -> Answer:
         ends = np.zeros(len(task.rows.names), dtype=np.int64)
         dates = calendar.dates(*steps_ahead(ends, task.horizon))
-        values = self._values(self.new(hints), task, [dates])
+        values = self._values(hints, task, [dates])
         return Answer(numbers_of(task.rows), dates, values)
 
     def _of_group(self, task: Task, rule: Rule) -> list[Answer]:
@@ -100,43 +101,55 @@ class Foreign:
         return [self._answer(task.take(np.array(sound)), rule)] if sound else []
 
     def _answer(self, task: Task, rule: Rule) -> Answer:
-        """Give the forecaster dates if it can take them, and else numbered steps."""
-        forecaster = self.new(Hints(rule))
+        """Try the ways to present the series, the most telling first."""
         calendar = infer_calendar(task.rows, None, Hints(rule))
-        takes_nan = forecaster.get_tag("capability:missing_values", False, False)
-        grid = Grid(task, calendar.without_holidays(), takes_nan and not self.has_ours)
-        numbers, dates, first_error = (
-            numbers_of(task.rows),
-            grid.ahead(grid.dates),
-            None,
-        )
-        if self.has_ours or getattr(grid.dates, "freq", None):
+        grid = Grid(task, calendar.without_holidays(), self._takes_nan)
+        ways = [(grid, grid.dates, Hints(rule))] * self._takes_dates(grid, rule)
+        if self._takes_nan:
+            ways.append((grid, grid.steps, Hints()))
+        if not self._takes_nan or grid.has_gaps:
+            consecutive = Grid(task, calendar, with_nan=False)
+            ways.append((consecutive, consecutive.steps, Hints()))
+        errors = []
+        for way, times, hints in ways:
             try:
-                values = self._values(forecaster, grid.laid_on(grid.dates), dates)
-                return Answer(numbers, dates[-1], values)
+                values = self._values(hints, way.laid_on(times), way.ahead(times))
             except Exception as error:  # sktime fails in many ways on some frequencies
-                first_error = error
-        if not takes_nan:
-            grid = Grid(task, calendar, with_nan=False)
-        steps = pd.RangeIndex(len(grid.dates), name=grid.dates.name)
-        try:
-            values = self._values(
-                self.new(Hints()), grid.laid_on(steps), grid.ahead(steps)
-            )
-        except _FAULTS_OF_DATA as error:
-            raise (
-                first_error if isinstance(first_error, ValueError) else error
-            ) from None
-        return Answer(numbers, dates[-1], values)
+                errors.append(error)
+            else:
+                return Answer(numbers_of(task.rows), grid.ahead(grid.dates)[-1], values)
+        raise next((e for e in errors if isinstance(e, ValueError)), errors[-1])
 
-    def _values(self, forecaster: Any, task: Task, times: list[pd.Index]) -> Floats:
+    def _takes_dates(self, grid: Grid, rule: Rule) -> bool:
+        """Tell whether dates can be trusted to it. sktime guesses at their spacing."""
+        if grid.dates.dtype.kind in "iu":
+            return rule.stride == 1
+        has_closed_slots = rule.scale.rhythm(rule.stride or 1, grid.dates[:1]).slots
+        # This one takes the value before a Monday from Sunday, and else from nowhere.
+        if has_closed_slots and any(
+            type(p).__name__ == "Differencer" for p in self.parts
+        ):
+            return False
+        return self._has_ours or grid.dates.freq is not None
+
+    @cached_property
+    def _has_ours(self) -> bool:
+        return any(isinstance(part, BaseAutoregression) for part in self.parts)
+
+    @cached_property
+    def _takes_nan(self) -> bool:
+        """Whether absent dates need rows of NaN. skur's forecasters see them anyway."""
+        can = self.parts[0].get_tag("capability:missing_values", False, False)
+        return bool(can) and not self._has_ours
+
+    def _values(self, hints: Hints, task: Task, times: list[pd.Index]) -> Floats:
         """Forecast, and insist on a number at each of the `times` ahead."""
         numbers = numbers_of(task.rows)
         keys = self._keys[numbers].remove_unused_levels()
         news = [as_frame(task.new_rows(o), keys) for o in range(task.n_origins)]
         ahead = [as_frame(rows, keys) for rows in task.ahead]
         with collected() as found:
-            results = roll(forecaster, news, ahead, task.horizon, task.coverage)
+            results = roll(self.new(hints), news, ahead, task.horizon, task.coverage)
         owners = keys.repeat(task.horizon)
         ids = [owners.get_level_values(level) for level in range(keys.nlevels)]
         values = np.stack(

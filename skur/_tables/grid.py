@@ -27,6 +27,16 @@ class Grid:
         dates = self.calendar.dates(np.zeros_like(steps), steps)
         return self.calendar.with_freq(dates, 0)
 
+    @property
+    def steps(self) -> pd.Index:
+        """The same run as 0, 1, 2, ..."""
+        return pd.RangeIndex(len(self.dates), name=self.dates.name)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a series lacks a row between its first and its last."""
+        return bool((np.diff(self._steps) > 1).any())
+
     def ahead(self, times: pd.Index) -> list[pd.Index]:
         """Return the times of each origin's forecasts."""
         return [times.take(self._places_ahead(end)) for end in self._ends]

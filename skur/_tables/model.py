@@ -99,8 +99,8 @@ class Model:
         end `is_last`, and not a cutoff.
         """
         if not self.is_ours:
-            has_ours = any(True for _ in _ours(self.forecaster))
-            foreign = Foreign(self.name, self._hinted, has_ours, labels, on_fault)
+            parts = list(_parts(self.forecaster))
+            foreign = Foreign(self.name, self._hinted, parts, labels, on_fault)
             return foreign.answers(task, hints, self.pools and is_last)
         attempt = partial(self._answer, task, hints)
         answer = surviving(attempt, numbers_of(task.rows), on_fault)
@@ -136,12 +136,16 @@ class Model:
         return forecaster if self.is_ours else forecaster.clone()
 
 
-def _ours(value: Any) -> Iterator[BaseAutoregression]:
-    """Yield skur's forecasters at any depth of a composite."""
-    if isinstance(value, BaseAutoregression):
-        yield value
-    elif isinstance(value, list | tuple | dict):
+def _ours(forecaster: BaseForecaster) -> list[BaseAutoregression]:
+    return [part for part in _parts(forecaster) if isinstance(part, BaseAutoregression)]
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """Yield an estimator, and those at any depth inside it."""
+    if isinstance(value, list | tuple | dict):
         for part in value.values() if isinstance(value, dict) else value:
-            yield from _ours(part)
+            yield from _parts(part)
     elif hasattr(value, "get_params") and not isinstance(value, type):
-        yield from _ours(value.get_params(deep=False))
+        yield value
+        if not isinstance(value, BaseAutoregression):
+            yield from _parts(value.get_params(deep=False))
