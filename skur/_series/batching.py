@@ -8,7 +8,7 @@ from skur._core.algebra.arrays import Ints, groups
 from skur._core.forecasts.contract import Plan
 from skur._series.panel import Panel
 
-_BUDGET = 2**20  # numbers in a batch's main arrays, of which the core holds a few sets
+_BUDGET = 2**21  # numbers in a batch's main arrays, of which the core holds a few sets
 _REUSED_BYTES = 31 * 2**20
 
 

@@ -38,6 +38,11 @@ def as_slice(indices: Ints) -> Ints | slice:
     return slice(first, stop) if stop - first == len(indices) else indices
 
 
+def count_true(flags: Bools) -> Ints:
+    """Count along the last axis, eight flags at a time."""
+    return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64)
+
+
 def last_true(flags: Bools) -> Ints:
     """Return, at each date, the latest date so far whose flag is set, or -1."""
     dates = np.arange(flags.shape[-1], dtype=np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Ints, chunks
+from skur._core.algebra.arrays import Bools, Ints, chunks, count_true
 from skur._core.data.batch import Batch
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
@@ -63,7 +63,7 @@ def scorable(sample: Sample, steps: Ints) -> Bools:
     for chunk in chunks(n_possible, sample.level.size * 8, _BUDGET):
         some = steps[chunk]
         rows, overlap_rows = (
-            np.count_nonzero(sample.at_max_order(origins(some)), axis=-1)
+            count_true(sample.at_max_order(origins(some)))
             for origins in (sample.path_origins, sample.overlap_origins)
         )
         needed = np.where(

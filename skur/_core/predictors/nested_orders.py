@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, chunks
+from skur._core.algebra.arrays import Bools, Floats, Ints, chunks, count_true
 from skur._core.algebra.linalg import packed, product
 from skur._core.data.rows import Rows
 from skur._core.data.standardized import Sample
 from skur._core.predictors.row_sums import gram_matrix
 
 _GROUP_BUDGET = 2**15  # numbers in the products of the orders that are solved together
-_STEP_BUDGET = 2**22  # numbers held for the steps that are solved together
+_STEP_BUDGET = 2**23  # numbers held for the steps that are solved together
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def nested_products(
     """
     common = sample.at_max_order(rows.origins)
     gram = packed(sum_rows(rows, common)[:, :, None])
-    n_rows = common.sum(axis=-1, keepdims=True)
+    n_rows = count_true(common)[..., None]
     for orders in _order_groups(sample, common.shape[1]):
         if orders[0] == sample.max_order:  # it has no rows but the common ones
             yield Products(orders, gram, n_rows)
@@ -93,5 +93,6 @@ def _short_rows(
     exact &= lags < sample.max_order
     keep = (exact[..., None] & rows.origins[series, :, dates]).transpose(0, 3, 1, 2)
     found = rows.at(dates, width)
-    found *= packed(keep[..., None].astype(float))
+    if not keep.all():
+        found *= packed(keep[..., None].astype(float))
     return found, keep.sum(axis=-1)
