@@ -42,6 +42,7 @@ class Memory:
 
         A request that is too large thus keeps its first pieces for the next time,
         where dropping the oldest would keep none that is still of use by then.
+        Tell if there is room for another like it, which would else be solved in vain.
         """
         size = _bytes_in(piece)
         with self._lock:
@@ -50,7 +51,7 @@ class Memory:
             for other in [*(p for p in self._sizes if p not in in_use), piece]:
                 if excess > 0:
                     excess -= self._sizes.pop(other, 0)
-            return piece in self._sizes
+            return piece in self._sizes and excess + size <= 0
 
 
 def _bytes_in(piece: Piece) -> int:

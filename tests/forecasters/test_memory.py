@@ -115,7 +115,9 @@ def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
     model.predict()
     total = sum(model._fitted.memory._sizes.values())
     monkeypatch.setattr(_memory, "BUDGET", 0.6 * total)
+    solved.clear()
     model.fit(SHOPS, fh=3).predict()
+    assert set(solved.values()) == {1}
     solved.clear()
     model.predict()
     assert sum(step == 3 for _, step in solved) == 3
