@@ -8,7 +8,9 @@ from skur._core.algebra.arrays import Ints, groups
 from skur._core.forecasts.contract import Plan
 from skur._series.panel import Panel
 
-_BUDGET = 2**21  # numbers in a batch's main arrays, of which the core holds a few sets
+# Numbers in a batch's main arrays, of which the core holds a few sets. Any more, and
+# they outgrow what glibc keeps from one batch for the next.
+_BUDGET = 1_400_000
 _REUSED_BYTES = 31 * 2**20
 
 
