@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.arima_process import arma2ma
 
-from skur import PlugInAR
+from skur import MultistepSelector, PlugInAR
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 
 Y = series(index=months(80))
@@ -28,6 +28,14 @@ def test_steps_are_correlated_as_the_errors_of_the_process():
     response = np.tril(weights[np.subtract.outer(range(4), range(4))])
     paths = model.predict_paths(4, n_paths=20_000, random_state=0)
     assert_close(np.cov(paths), response @ response.T, rtol=0.08)
+
+
+def test_swings_cancel_in_a_total():
+    lags = [0.0, -0.8]
+    model = MultistepSelector().fit(series(300, process=lags))
+    totals = model.predict_paths(12, n_paths=4000, random_state=0).sum()
+    variance = (arma2ma(np.r_[1, np.negative(lags)], [1], 12).cumsum() ** 2).sum()
+    assert 0.8 < totals.var() / variance < 1.4
 
 
 @pytest.mark.parametrize("kind", [int, np.random.default_rng, np.random.RandomState])
