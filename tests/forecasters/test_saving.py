@@ -84,7 +84,7 @@ def test_every_case_is_saved_as_plain_data():
     "index",
     [
         pd.date_range("2021-03-01", periods=40, tz="Europe/Paris", name="day"),
-        pd.date_range("2021-03-01", periods=40, freq="h", tz="dateutil/Asia/Tokyo"),
+        pd.date_range("2021-03-01", periods=40, freq="h", tz="dateutil/Etc/GMT-9"),
         pd.date_range("2021-03-01", periods=40, freq="W", tz="+05:30", unit="s"),
         pd.date_range("2021-03-01", periods=40, freq="bh", tz="UTC"),
         pd.bdate_range("2020-10-01", periods=40, freq="C", holidays=["2020-11-27"]),
