@@ -91,7 +91,14 @@ def _index_parts(index: pd.Index) -> tuple:
         return "intervals", index.left, index.right, index.closed, name
     if isinstance(index.dtype, np.dtype) and index.dtype != object:
         return "array", index.to_numpy(), name
-    return "values", index.tolist(), str(index.dtype), name
+    return "values", index.tolist(), _type_name(index.dtype), name
+
+
+def _type_name(dtype: Any) -> str:
+    """Name a type so that it reads back. `str` confuses pandas' kinds of text."""
+    if str(dtype) == "string":
+        return f"string[{dtype.storage}]"
+    return "utf8[pyarrow]" if str(dtype) == "string[pyarrow]" else str(dtype)
 
 
 def _zone_name(zone: datetime.tzinfo | None) -> str | datetime.timedelta | None:

@@ -109,8 +109,10 @@ def test_every_kind_of_index_is_saved_as_plain_data(index):
         pd.array([2**60 + 1, 5], "Int64"),
         pd.to_datetime(["2020-01-01", "2021-01-01"]),
         pd.array(["a", "b"], "string[pyarrow]"),
+        pd.array(["a", "b"], "string[python]"),
+        pd.array(["a", "b"], "utf8[pyarrow]"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_every_kind_of_key_is_saved_as_plain_data(keys):
     index = pd.MultiIndex.from_product([keys, months(30)])
