@@ -69,10 +69,8 @@ def _recipe(pattern: str, suffix: str = "") -> str:
 
 
 def _quarters(field: int) -> Packing:
-    recipe = (
-        f"pd.PeriodIndex.from_fields(year=times // {field}, quarter=times % {field}, "
-        'freq="Q")'
-    )
+    months = f"(times // {field} * 100 + times % {field} * 3 - 2)"
+    recipe = f'pd.to_datetime({months}.astype(str), format="%Y%m")'
     possible = partial(_ends_up_to, 4, field)
     return Packing("year and quarter", 3 + len(str(field)), recipe, possible, field)
 

@@ -33,7 +33,9 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Int
         empty_by_chance = n_slots * absent**n_weeks
         shown = n_weeks >= _WEEKS_TO_SHOW_CLOSED
         shown &= n_slots - n_open > _ODDS * empty_by_chance
-        shown &= _all_recur(counts, pattern % DAY)
+        # A rare time of day is an opening time, unless it alone makes the step finer.
+        if np.count_nonzero(np.diff(pattern) == step) < n_open / 2:
+            shown &= _all_recur(counts, pattern % DAY)
         if step == DAY:
             yield Days(tuple((pattern // DAY).tolist())), members[shown]
         else:

@@ -141,7 +141,11 @@ class Records:
         codes = np.r_[self.codes, newer.codes + np.int64(len(self.dates))]
         dates, codes = _rank(dates.rename(self.dates.name), codes)
         series = np.r_[self.row_series, newer.row_series]
-        cells, place = np.unique(series * len(dates) + codes, return_inverse=True)
+        cells = series * len(dates) + codes
+        order = cells.argsort(kind="stable")  # which merges two runs in linear time
+        is_first = np.diff(cells[order], prepend=-1) > 0
+        place = np.empty_like(order)
+        place[order], cells = is_first.cumsum() - 1, cells[order[is_first]]
         old, new = np.split(place, [len(self.codes)])
         values = np.full((len(cells), len(self.columns)), np.nan)
         values[old] = self.values
