@@ -34,7 +34,8 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
     Attributes
     ----------
     forecaster_ : sktime forecaster
-        The fitted clone.
+        The fitted clone. In a panel whose series end on different dates, a forecaster
+        that is not one of skur's classes is fitted for each end, and this is the last.
     n_features_in_ : int
         The number of regressors.
 
@@ -86,7 +87,14 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             )
         target = target.set_axis(X.index).sort_index()
         exog = None if exog is None else exog.sort_index()
-        self.forecaster_ = self.forecaster.clone().fit(target, X=exog)
+        fits = [
+            (
+                _series_of(part.index),
+                self.forecaster.clone().fit(part, X=_like(exog, part.index)),
+            )
+            for part in self._parts(target)
+        ]
+        self.forecaster_, self._earlier_ends = fits[-1][1], fits[:-1]
         self._training = exog
         self.n_features_in_ = X.shape[1]
         return self
@@ -123,8 +131,21 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             # A horizon is the same for all series, but residuals are of any rows.
             zeros = pd.DataFrame(np.zeros(len(rows)), rows)
             return 0.0 - self.forecaster_.predict_residuals(zeros, exog)
-        dates = rows.get_level_values(-1).unique().sort_values()
-        return self.forecaster_.predict(ForecastingHorizon(dates, False), exog)
+        results = []
+        for series, fitted in getattr(self, "_earlier_ends", ()):
+            own = _series_of(rows).isin(series)
+            results += [_at_dates(fitted, rows[own], exog)] if own.any() else []
+            rows = rows[~own]
+        results += [_at_dates(self.forecaster_, rows, exog)] if len(rows) else []
+        return pd.concat(results)
+
+    def _parts(self, y: pd.DataFrame) -> list[pd.DataFrame]:
+        """Split a panel by its series' ends, since sktime knows only the latest."""
+        if y.index.nlevels == 1 or isinstance(self.forecaster, BaseAutoregression):
+            return [y]
+        times = pd.Series(y.index.get_level_values(-1))
+        ends = times.groupby(_series_of(y.index).factorize()[0]).transform("max")
+        return [part for _, part in y.groupby(ends.factorize(sort=True)[0])]
 
     def _check_training_rows(self, X: pd.DataFrame) -> None:
         """Refuse new regressors at old labels, where the old ones would be used."""
@@ -146,6 +167,22 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
                 f"The row {given.index[differs].tolist()[0]!r} of X is labelled like a "
                 f"training row, but has other values. {_LATER_ROWS}"
             )
+
+
+def _series_of(rows: pd.Index) -> pd.Index:
+    return rows.droplevel(-1) if rows.nlevels > 1 else pd.Index(np.zeros(len(rows)))
+
+
+def _like(X: pd.DataFrame | None, rows: pd.Index) -> pd.DataFrame | None:
+    """Keep the series that `rows` has."""
+    if X is None or rows.nlevels == 1:
+        return X
+    return X[_series_of(X.index).isin(_series_of(rows))]
+
+
+def _at_dates(fitted: BaseForecaster, rows: pd.Index, X: pd.DataFrame | None) -> Any:
+    dates = rows.get_level_values(-1).unique().sort_values()
+    return fitted.predict(ForecastingHorizon(dates, is_relative=False), _like(X, rows))
 
 
 def _regressors(X: Any) -> pd.DataFrame | None:

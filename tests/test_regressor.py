@@ -6,9 +6,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.utils.validation import check_is_fitted
 from sktime.datasets import load_airline
+from sktime.transformations.series.detrend import Detrender
 
-from skur import DirectAR, ForecastRegressor, MultistepSelector
-from tests.helpers import assert_close, months, regressors, series
+from skur import DirectAR, ForecastRegressor, MultistepSelector, PlugInAR
+from tests.helpers import assert_close, months, panel, regressors, series
 
 MAE = "neg_mean_absolute_error"
 
@@ -68,3 +69,29 @@ def test_bad_input():
         regressor.fit(pd.DataFrame(index=range(9)), series())
     with pytest.raises(TypeError, match="sktime forecaster"):
         ForecastRegressor("ar").fit(pd.DataFrame(index=range(80)), series())
+
+
+def test_training_rows_get_their_fitted_values_or_an_error():
+    X, y = regressors(months(60)), series(index=months(60))
+    fitted = ForecastRegressor(PlugInAR(2)).fit(X[10:], y[10:])
+    expected = PlugInAR(2).fit(y[10:], X[10:]).predict(range(-9, 1))
+    assert_close(fitted.predict(X[50:]), expected)
+    with pytest.raises(ValueError, match="labelled like a training row"):
+        fitted.predict(X[50:] + 1)
+    for early in (X[:5], X[10:20]):
+        with pytest.raises(ValueError, match="has no forecast"):
+            fitted.predict(early)
+
+
+@pytest.mark.parametrize("model", [PlugInAR(2), Detrender() * PlugInAR(2)], ids=repr)
+def test_a_panel_whose_series_end_apart(model):
+    X, y, ends = regressors(months(60)), series(index=months(60)), {"b": 55, "a": 48}
+    past = [panel({key: part[:end] for key, end in ends.items()}) for part in (X, y)]
+    ahead = panel({key: X[end : end + 2] for key, end in ends.items()})
+    expected = [
+        model.clone().fit(y[:end], X[:end]).predict([1, 2], X[end : end + 2])
+        for end in ends.values()
+    ]
+    fitted = ForecastRegressor(model).fit(*past)
+    assert_close(fitted.predict(ahead), np.concatenate(expected))
+    assert_close(fitted.predict(ahead.loc[["a"]]), expected[1])
