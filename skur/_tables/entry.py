@@ -97,9 +97,7 @@ def forecast_table(
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
     known, given = [], []
     if future is not None:
-        own = column_names(table, "table")
         future = with_headers(future, "future", list(keys))
-        future = with_headers(future, "future", [n for n in own if n not in keys])
         given = [n for n in column_names(future, "future") if not is_nameless(n)]
         known = [name for name in given if name not in keys]
     model = Model.of(type(forecaster).__name__, forecaster, known)

@@ -9,7 +9,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints, chunks
 from skur._tables.text import refuse_unless_empty, spelled
 
-_ROWS_AT_A_TIME = 2**20
+_ROWS_AT_A_TIME = 2**18
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,10 @@ class Grouping:
             if (rank < 0).any():
                 refuse_unless_empty(table[(rank < 0)[codes]], name)
         labels = _labels(spellings, series)
-        codes = series.astype(np.int32)[codes]
-        counts = np.zeros(series.max() + 1, dtype=np.int64)
-        np.add.at(counts, codes, 1)
+        counts = np.zeros(len(labels), dtype=np.int64)
+        for rows in chunks(len(codes), 1, _ROWS_AT_A_TIME):
+            codes[rows] = series[codes[rows]]
+            counts += np.bincount(codes[rows], minlength=len(counts))
         bounds = np.r_[0, counts.cumsum()]
         if (ranks[0] < 0).any():  # they sort first
             labels, bounds = labels[1:].reset_index(drop=True), bounds[1:]

@@ -137,7 +137,8 @@ def _read(cell: object, mark: str) -> tuple[float | None, str]:
     number = _plain(cell)
     if number is not None and mark == ".":
         return number, _BARE
-    if not (parts := _PARTS.fullmatch(spelled(cell).translate(_SAME_SIGNS))):
+    text = unicodedata.normalize("NFKC", spelled(cell)).translate(_SAME_SIGNS)
+    if not (parts := _PARTS.fullmatch(text)):
         return number, _BARE
     opening, before, inner, digits, after, closing = parts.groups(_BARE)
     sign = {"": 1, "+": 1, "-": -1, "()": -1}.get(opening + inner + closing)

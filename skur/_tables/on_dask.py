@@ -37,7 +37,7 @@ def run_lazily(job: Job, table: Any, future: Any) -> Any:
         future = dask_frames.from_pandas(future.reset_index(drop=True), npartitions=1)
     tables = [table] if future is None else [table, future]
     seen = [_total(_boxed(partial(Sightings.of, columns=columns), t)) for t in tables]
-    known = _boxed(partial(_spelled, job), *seen)
+    known = _total(_boxed(partial(_spelled, job), *seen))
 
     tables = [_gathered(t, columns.ids, n_partitions) for t in tables]
     for name in job.passes():
@@ -45,7 +45,7 @@ def run_lazily(job: Job, table: Any, future: Any) -> Any:
         known = _boxed(partial(_knowing, name), known, found)
     outcomes = _boxed(partial(_answer, work.this_process()), known, *tables)
     # Every partition waits for this, so that the warnings come once, and in full.
-    told = _boxed(partial(_tell, job), _total(_boxed(_digest, outcomes)))
+    told = _total(_boxed(partial(_tell, job), _total(_boxed(_digest, outcomes))))
     meta = job.blank(table._meta[list(columns.ids)], _declared_times(job, table))
     return _mapped(_table_of, outcomes, told, meta=meta)
 
@@ -89,15 +89,25 @@ def _boxed(function: Callable, *collections: Any) -> Any:
 
 
 def _call_on_contents(function: Callable, *parts: Any) -> pd.Series:
-    contents = (total(p) if isinstance(p, pd.Series) else p for p in parts)
-    box = np.empty(1, dtype=object)
-    box[0] = function(*contents)
-    return pd.Series(box, dtype=object)
+    return _box(
+        function(*(p.iloc[0] if isinstance(p, pd.Series) else p for p in parts))
+    )
 
 
 def _total(boxes: Any) -> Any:
-    """Stack all boxes in one partition. They are added up when it is opened."""
-    return boxes.repartition(npartitions=1)
+    """Add up all boxes into one. Dask never repeats this, as it may a map."""
+    meta = pd.Series([], dtype=object)
+    return boxes.reduction(_box_of_total, aggregate=_box_of_total, meta=meta)
+
+
+def _box_of_total(boxes: pd.Series | pd.DataFrame) -> pd.Series:
+    return _box(total(boxes.to_numpy().ravel()))
+
+
+def _box(content: Any) -> pd.Series:
+    box = np.empty(1, dtype=object)
+    box[0] = content
+    return pd.Series(box, dtype=object)
 
 
 def _spelled(job: Job, *seen: Sightings) -> Job:

@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas as pd
 
 from tests.helpers import regressors, series
@@ -22,6 +23,24 @@ def tables(spans=SPANS, freq="ME"):
         past.append(rows[:n])
         future.append(rows[n:].drop(columns="y"))
     return pd.concat(past, ignore_index=True), pd.concat(future, ignore_index=True)
+
+
+def open_dates(weekdays, n):
+    dates = pd.date_range("2022-01-03", periods=7 * n)
+    return pd.DatetimeIndex(dates[dates.dayofweek.isin(weekdays)][:n], freq=None)
+
+
+def sales(dates, n_series=1, *, share_sold):
+    """Counts with a row for every date, and a sale on the first."""
+    rng, shape = np.random.default_rng(3), (n_series, len(dates))
+    sold = rng.random(shape) < share_sold
+    sold[:, 0] = True
+    rows = pd.MultiIndex.from_product(
+        [range(n_series), dates], names=["unique_id", "ds"]
+    )
+    return rows.to_frame(index=False).assign(
+        y=(sold * (1.0 + rng.poisson(4, shape))).ravel()
+    )
 
 
 def through_csv(table, edit=str):

@@ -15,7 +15,7 @@ TABLE, FUTURE = tables({f"shop {i}": ("2015", 30 + i) for i in range(24)})
 def client():
     with (
         LocalCluster(
-            n_workers=2,
+            n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
@@ -94,5 +94,6 @@ def test_text_dates_are_read_as_one_table_even_with_empty_partitions(
         table.assign(ds=table["ds"].dt.strftime("%d/%m/%Y")), n_partitions
     )
     lazy = forecast_table(PlugInAR(1), text, 2)
-    assert_same_table(lazy.compute(), forecast_table(PlugInAR(1), table, 2))
+    result = lazy.compute()
+    assert_same_table(result, forecast_table(PlugInAR(1), table, 2))
     assert len(lazy[lazy["ds"] > "2018"]["forecast"].compute()) == 2

@@ -1,0 +1,102 @@
+"""Forecasters that are not skur's, and composites of skur's."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import parallel_config
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
+from sktime.transformations.series.detrend import Detrender
+from sktime.transformations.series.difference import Differencer
+from sktime.transformations.series.exponent import ExponentTransformer
+
+from skur import PlugInAR, SeriesError, forecast_table
+from tests.helpers import assert_close, series
+from tests.tables.samples import assert_same_table, open_dates, tables
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*BDay freq|.*PeriodDtype")
+CALENDARS = {
+    "month starts": pd.date_range("2016", periods=50, freq="MS"),
+    "weekdays": open_dates(range(5), 50),
+    "four days": open_dates([0, 1, 3, 5], 50),
+    "years by five": pd.Index(range(1700, 1950, 5)),
+}
+
+
+def ragged(dates):
+    return pd.concat(
+        pd.DataFrame({"unique_id": key, "ds": dates[rows]}).assign(
+            y=lambda t, seed=rows.start: 200 + series(len(t), seed).to_numpy()
+        )
+        for key, rows in {"a": slice(0, 45), "b": slice(3, 41)}.items()
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [TrendForecaster(), Detrender() * PlugInAR(1), Differencer() * PlugInAR(1)],
+    ids=["trend", "detrended", "differenced"],
+)
+@pytest.mark.parametrize("name", CALENDARS)
+def test_each_series_is_dated_from_its_own_end(name, model):
+    dates = CALENDARS[name]
+    table = ragged(dates)
+    result = forecast_table(model, table, 2)
+    assert result["ds"].tolist() == [*dates[45:47], *dates[41:43]]
+    y = table["y"][table["unique_id"] == "b"].reset_index(drop=True)
+    alone = model.clone().fit(y).predict([1, 2])
+    # A trend over dates counts days, and not steps.
+    assert_close(result["forecast"][2:], alone, atol=0.05)
+
+
+def test_a_seasonal_baseline_keeps_its_weekday_across_holidays():
+    dates = open_dates(range(1, 7), 60).delete([7, 40])
+    table = pd.DataFrame({"ds": dates, "y": 10.0 + dates.dayofweek})
+    result = forecast_table(NaiveForecaster(sp=6), table, 6, id_col=None)
+    assert_close(result["forecast"], 10 + result["ds"].dt.dayofweek)
+
+
+def test_a_composite_gets_regressors_intervals_and_the_tables_calendar():
+    table, future = tables({"a": ("2021-03-01", 40), "b": ("2021-04-05", 5)}, "B")
+    options = {"future": future, "coverage": [0.9, 0.5]}
+    same = ExponentTransformer(1, offset=0) * PlugInAR(1, trend="n")
+    expected = forecast_table(PlugInAR(1, trend="n"), table, 3, **options)
+    assert_same_table(forecast_table(same, table, 3, **options), expected)
+
+
+def test_a_series_that_it_fails_on_is_named_or_skipped():
+    table = tables({"a": ("2020", 30), "b": ("2022-03", 4), "c": ("2020", 30)}, "MS")[0]
+    with pytest.raises(SeriesError, match="'b' failed in NaiveForecaster"):
+        forecast_table(NaiveForecaster(sp=12), table, 1)
+    with pytest.warns(UserWarning, match="Skipped 1 series.*'b'"):
+        result = forecast_table(NaiveForecaster(sp=12), table, 1, on_error="skip")
+    assert_close(result["forecast"], table["y"][[18, 52]])
+
+
+def test_a_nested_warning_names_the_series():
+    table = pd.DataFrame(
+        {"unique_id": "boom", "ds": range(20), "y": 1.3 ** np.arange(20)}
+    )
+    with pytest.warns(UserWarning, match="Series 'boom' has explosive"):
+        forecast_table(ExponentTransformer(1, offset=0) * PlugInAR(1), table, 9)
+
+
+def test_intervals_that_it_lacks_are_refused():
+    with pytest.raises(ValueError, match="TrendForecaster gives no intervals"):
+        forecast_table(TrendForecaster(), tables()[0], 1, coverage=0.8)
+
+
+class Grumbler(NaiveForecaster):
+    def _fit(self, y, X, fh):
+        warnings.warn("did not converge", RuntimeWarning, stacklevel=1)
+        return super()._fit(y, X, fh)
+
+
+def test_its_own_warnings_come_back_from_other_processes():
+    with (
+        parallel_config("multiprocessing"),
+        pytest.warns(RuntimeWarning, match="converge"),
+    ):
+        forecast_table(Grumbler(), tables()[0], 1, n_jobs=2)
