@@ -32,12 +32,12 @@ def unplanned_batches(panel: Panel, n_other: int) -> Iterator[Ints]:
 def planned_batches(
     panel: Panel, plan: Plan, n_other: int, series: Ints, furthest: Ints
 ) -> Iterator[Ints]:
-    """Yield `series` in batches that share their largest order and seasonal periods."""
+    """Yield `series` in batches that share their `Plan.kinds`."""
     if len(series) > 1:
         # Once glibc has freed a block this large, it stops handing each batch's memory
         # back to the system, and the next batch need not fault it in again.
         np.empty(_REUSED_BYTES, dtype=np.uint8)
     width = plan.max_order + n_other
     cost = width * (panel.length + plan.max_order * (width + furthest))
-    for places in groups(plan.max_order[series], *plan.periods[series].T):
+    for places in groups(*(kind[series] for kind in plan.kinds)):
         yield from by_length(series[places], cost)

@@ -233,6 +233,11 @@ class BaseAutoregression(GuardedForecaster):
         return residuals[y.columns] if y.shape[1] > 1 else residuals
 
     @property
+    def _pools(self) -> bool:
+        """Whether the series given to `fit` learn from each other."""
+        return False
+
+    @property
     def _hints(self) -> Hints:
         return self.get_config().get(HINTS) or Hints()
 
@@ -289,7 +294,7 @@ class BaseAutoregression(GuardedForecaster):
         plan, label = self._fitted.plan, self._fitted.history.names.label
         values = {
             "max_order": plan.max_order,
-            "sp": plan.periods[:, 0],
+            "sp": plan.shortest_period,
             "c_n": plan.c_n,
         }
         return {name: label(by_series, name) for name, by_series in values.items()}

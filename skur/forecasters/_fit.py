@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from skur._core.algebra.arrays import Ints
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
+from skur._core.strategies.averaging import Averaging
 from skur._series.batching import planned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records
 from skur.forecasters._memory import Memory, Piece
 from skur.forecasters._planning import check_supply, n_other_columns, plan_panel
+from skur.forecasters._pooling import OwnSums
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Fit:
     history: Panel  # gives the lags; newer after an update without refitting
     plan: Plan
     memory: Memory = field(default_factory=Memory, metadata={"saved": False})
+    own_sums: OwnSums = field(default_factory=OwnSums, metadata={"saved": False})
 
     @classmethod
     def of(cls, strategy: Strategy, panel: Panel, request: Request | None) -> "Fit":
@@ -104,6 +107,10 @@ class Fit:
 
     def _new_pieces(self, request: Request) -> Iterator[Piece]:
         strategy, panel = self.strategy, self.training
+        if isinstance(strategy, Averaging) and strategy.pools:
+            steps = np.union1d(1, np.maximum(request.steps, 1))
+            own = self.own_sums.covering(steps, strategy, panel, self.plan)
+            strategy = replace(strategy, pools=False, sums=strategy.sums + own)
         for series in planned_batches(
             panel,
             self.plan,

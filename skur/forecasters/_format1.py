@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from skur._core.forecasts.contract import Plan, Strategy
-from skur._core.strategies.averaging import Averaging
+from skur._core.strategies.averaging import Averaging, AveragingPlan
+from skur._core.strategies.recipe import FORMAT_1
 from skur._core.strategies.selection import Selection
 from skur._series.dummies import Encoding
 from skur._series.names import Names
@@ -38,7 +39,7 @@ def _old_recipe(strategy: Strategy) -> Strategy:
         terms = replace(strategy.terms, flat_level_persists=True)
         return replace(strategy, terms=terms, doubts_root=False)
     assert isinstance(strategy, Averaging)
-    return replace(strategy, flat_level_persists=True)
+    return replace(strategy, floor=None, recipe=FORMAT_1)
 
 
 def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
@@ -48,7 +49,10 @@ def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
     sp = plan["sp"]
     if isinstance(strategy, Averaging) and strategy.sp is None:
         sp = np.where(sp > 1, calendar_periods(panels[-1].calendar)[:, 0], 1)
-    plan = Plan(plan["max_order"], sp[:, None], plan["c_n"])
+    shared = plan["max_order"], sp[:, None], plan["c_n"]
+    plan = Plan(*shared)
+    if isinstance(strategy, Averaging):  # without a smoother, it has no windows
+        plan = AveragingPlan(*shared, sp, 0 * sp, 0 * sp, 0 * sp)
     return Fit(strategy, panels[0], panels[-1], plan)
 
 
@@ -81,7 +85,5 @@ def _side_by_side(by_variable: dict[Any, Any]) -> Fit:
     if fits[0].history is not fits[0].training:
         stages.append(rows([fit.history for fit in fits]))
     panels = _panels(stages, fits[0].history.calendar.freq)
-    parts = zip(*(vars(fit.plan).values() for fit in fits), strict=True)
-    return Fit(
-        fits[0].strategy, panels[0], panels[-1], Plan(*map(np.concatenate, parts))
-    )
+    plan = Plan.joined([fit.plan for fit in fits])
+    return Fit(fits[0].strategy, panels[0], panels[-1], plan)

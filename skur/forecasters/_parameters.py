@@ -17,13 +17,18 @@ _MAX_DUMMIES = 500
 
 def checked_terms(trend: Any, sp: Any, unit_root: Any) -> Terms:
     """Check what a regression holds besides its lags."""
-    if not isinstance(unit_root, bool | np.bool_):
-        raise TypeError(f"unit_root must be True or False, not {unit_root!r}.")
     return Terms(
         one_of("trend", trend, ("n", "c", "ct")),
         whole_number("sp", sp, _MAX_DUMMIES),
-        bool(unit_root),
+        checked_flag("unit_root", unit_root),
     )
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    """Check a switch."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def checked_exog_lags(count: Any, past: Any, encoding: Encoding) -> ExogLags:

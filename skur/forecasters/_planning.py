@@ -6,19 +6,20 @@ import numpy as np
 
 from skur._core.algebra.arrays import Ints
 from skur._core.data.batch import Batch
-from skur._core.forecasts.contract import Plan, Strategy
+from skur._core.forecasts.contract import Cadence, Plan, Strategy
 from skur._series.batching import unplanned_batches
 from skur._series.panel import Panel
-from skur._series.seasons import calendar_periods
+from skur._series.seasons import calendar_periods, step_lengths
 
 
 def plan_panel(strategy: Strategy, panel: Panel, furthest: Ints) -> Plan:
     """Plan each series for forecasts up to its `furthest` step."""
-    suggested, places, parts = calendar_periods(panel.calendar), [], []
+    periods, lengths = calendar_periods(panel.calendar), step_lengths(panel.calendar)
+    places, parts = [], []
     for series, batch in _supplied_batches(strategy, panel, furthest):
         places.append(series)
-        parts.append(vars(strategy.plan(batch, suggested[series])).values())
-    joined = Plan(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append(strategy.plan(batch, Cadence(periods[series], lengths[series])))
+    joined = Plan.joined(parts)
     return joined.of(np.concatenate(places).argsort())
 
 

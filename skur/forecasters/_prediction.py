@@ -29,7 +29,7 @@ class Question:
 
 
 MEAN = Question(lambda forecast, *_: forecast.mean[:, None], spread=False)
-VARIANCE = Question(lambda forecast, *_: forecast.sd[:, None] ** 2)
+VARIANCE = Question(lambda forecast, *_: forecast.variance()[:, None])
 
 
 def quantiles(alpha: list[float]) -> Question:

@@ -40,7 +40,7 @@ def selection(solved: Solved) -> pd.DataFrame:
     weights, scores = solved.by_pair(solved.model.weights), scores_of(solved)
     pair = np.arange(len(weights))
     family, method, order = heaviest(weights)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "pair": pair,
             "order": np.array(solved.model.families[0].sample.orders)[order],
@@ -48,6 +48,10 @@ def selection(solved: Solved) -> pd.DataFrame:
             "score": scores[pair, family, method, order],
         }
     )
+    share = smoother_share(solved)
+    if (outweighs := share > (1 - share) * weights[pair, family, method, order]).any():
+        table.loc[outweighs, ["order", "method", "score"]] = 0, "direct", np.nan
+    return table
 
 
 def criteria(solved: Solved) -> pd.DataFrame:
@@ -64,9 +68,22 @@ def criteria(solved: Solved) -> pd.DataFrame:
 
 
 def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
-    """Report the weight of every candidate."""
-    columns = {"weight": solved.by_pair(solved.model.weights)}
-    return _by_candidate(solved, {"family": family_names}, columns)
+    """Report the weight of every candidate, and then the smoother family's."""
+    share = smoother_share(solved)
+    lags = solved.by_pair(solved.model.weights) * (1 - share)[:, None, None, None]
+    smoother = {"family": "smoother", "method": "direct", "order": 0, "weight": share}
+    return pd.concat(
+        [
+            _by_candidate(solved, {"family": family_names}, {"weight": lags}),
+            pd.DataFrame({"pair": np.arange(len(share))} | smoother),
+        ]
+    )
+
+
+def smoother_share(solved: Solved) -> Floats:
+    """Return each pair's weight on the smoother family: (r,)."""
+    share = solved.model.smoother_share
+    return np.zeros(len(solved.rows)) if share is None else solved.by_pair(share)
 
 
 def coefficients(

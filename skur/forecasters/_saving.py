@@ -8,7 +8,9 @@ import pandas as pd
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
-from skur._core.strategies.averaging import Averaging
+from skur._core.strategies.averaging import Averaging, AveragingPlan
+from skur._core.strategies.pooling import Sums
+from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.selection import Selection
 from skur._series import scales
 from skur._series.calendar import Calendar
@@ -39,6 +41,9 @@ _CLASSES: dict[str, type] = {
     "plan": Plan,
     "selection": Selection,
     "averaging": Averaging,
+    "averaging plan": AveragingPlan,
+    "recipe": Recipe,
+    "sums": Sums,
     "terms": Terms,
     "exog lags": ExogLags,
     "panel": Panel,

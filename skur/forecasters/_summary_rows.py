@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, ratio
+from skur._core.algebra.arrays import ratio
 from skur._core.algebra.linalg import EXACT
 from skur._core.algebra.polynomial import largest_root
 from skur._core.criteria.ranking import DIRECT, admissible
@@ -11,7 +11,7 @@ from skur._core.forecasts.equations import one_step_standard_errors
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.forecasts.ljung_box import ljung_box
 from skur._core.forecasts.stability import lags_in_use
-from skur._core.strategies.averaging import FAMILIES
+from skur._core.strategies.lag_weights import FAMILIES
 from skur.forecasters import _reports
 from skur.forecasters._fit import Fit, Solved
 
@@ -37,7 +37,7 @@ def summary_rows(solved: Solved) -> pd.DataFrame:
     rival = rivals[np.arange(len(table)), family, 1 - method].min(axis=1)
     score = table["score"].to_numpy()
     table["other_method"] = np.where(rival == score, 1, ratio(rival, score, np.nan)) - 1
-    smoother = _smoother_share(solved)
+    smoother = _reports.smoother_share(solved)
     weights = weights * (1 - smoother)[:, None, None, None]
     table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
     if len(model.families) > 1:
@@ -56,11 +56,6 @@ def standard_errors(solved: Solved, fit: Fit) -> pd.DataFrame:
     return _reports.coefficients(solved, columns, lags, errors)
 
 
-def _smoother_share(solved: Solved) -> Floats:
-    share = solved.model.smoother_share
-    return np.zeros(len(solved.rows)) if share is None else solved.by_pair(share)
-
-
 def _diagnostics(solved: Solved) -> list[np.ndarray]:
     """Examine each series' one-step model, in the order of `DIAGNOSTICS`."""
     model, history = solved.model, solved.history
@@ -69,10 +64,13 @@ def _diagnostics(solved: Solved) -> list[np.ndarray]:
     order = np.rint(shares @ np.array(sample.orders)).astype(np.int64)
     residuals = (history.values - model.fitted(history).mean) / sample.units.scale
     residuals[np.abs(residuals) < EXACT] = 0.0
+    n = history.observed.sum(axis=1)
     return [
-        history.observed.sum(axis=1),
+        n,
         np.full_like(order, sample.max_order),
-        np.fromiter([history.periods] * len(order), dtype=object),
+        np.fromiter(
+            (tuple(p for p in history.periods if p < each) for each in n), object
+        ),
         largest_root(lags_in_use(model, np.zeros_like(order))),
         order + _TESTED_LAGS,
         ljung_box(residuals, order + _TESTED_LAGS, order),

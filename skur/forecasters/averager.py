@@ -1,41 +1,66 @@
 """The forecaster for the best forecast, whichever autoregression gives it."""
 
+import math
 from functools import partial
-from typing import Any
+from numbers import Real
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
-from skur._checks import MAX_ORDER, whole_number_or_none
-from skur._core.strategies.averaging import FAMILIES, Averaging
+from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
+from skur._core.algebra.arrays import Ints
+from skur._core.strategies.averaging import Averaging
+from skur._core.strategies.lag_weights import FAMILIES
+from skur._core.strategies.pooling import Sums
 from skur._series.dummies import Encoding
+from skur._series.panel import Panel
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
+from skur.forecasters._inputs import explained
+from skur.forecasters._parameters import checked_flag
+from skur.forecasters._planning import plan_panel
+from skur.forecasters._pooling import panel_sums
+from skur.forecasters._sktime import own_horizon
 
 _MAX_PERIOD = 1_000_000
+_MAX_SEASONS = 8
+_PRETRAINED_STEPS = 48
 
 
 class MultistepAverager(BaseAutoregression):
-    """Weight the selector's candidates by their scores, instead of choosing one.
+    """Average many autoregressions, each step by its own weights.
 
-    The series is seasonally adjusted, and three families are fitted to it: levels with
-    a constant, a unit root, and a unit root with drift. Explosive fits are dropped.
-    Any series with at least one value gets a forecast.
+    Three families of short lags are fitted to the seasonally adjusted series: levels, a
+    unit root, and a unit root with drift. A fourth, the smoother family, regresses on
+    weighted means of the whole past, and sees long seasons and slow levels. The
+    shares follow past errors. Any series with at least one value gets a forecast.
 
     Parameters
     ----------
     max_order : int or None, default None
-        The largest order, K. None takes ``ceil(12 (n/100)^0.25)``, but at most 40 and
-        at most ``(n - d) / 6``. A value that the data cannot support is an error.
-    sp : int or None, default None
-        The seasonal period; 1 for none. None reads it from the index: 12 for months,
-        4 for quarters, 52 for weeks, 7 for days, 5 for weekdays, and a day for
-        anything shorter. A season needs more than two cycles of data.
+        The lag families' largest order, K. None takes ``ceil(12 (n/100)^0.25)``, but at
+        most 8 and ``(n - 1) / 6``. A value that the data cannot support is an error.
+    sp : int, list of int or None, default None
+        The seasonal periods; 1 for none. None reads them from the dates: day and week
+        for hours, week and year for days, and the year for anything longer.
+    floor : float, "auto" or None, default "auto"
+        No forecast, quantile or path goes below it. "auto" is 0 for a series that has
+        never been negative.
+    pool : bool, default False
+        Let series of one frequency learn from each other. A forecast then depends on
+        the other series. `pretrain` works with either setting.
+
+    Attributes
+    ----------
+    pretrained_ : dict
+        The sums that `pretrain` has gathered, if it was called.
 
     Notes
     -----
-    Intervals use Student quantiles, and include the error of estimation and the
-    disagreement between candidates. `predict_proba` returns a normal distribution with
-    the same mean and variance.
+    Quantiles come from the forecast's own past errors, so they are skewed where the
+    data are, and narrow in quiet slots. `predict_var` is the variance that they imply.
 
     Examples
     --------
@@ -45,10 +70,55 @@ class MultistepAverager(BaseAutoregression):
     [458.0, 430.0, 488.0]
     """
 
-    def __init__(self, max_order: int | None = None, sp: int | None = None) -> None:
+    _tags = {"capability:pretrain": True, "capability:non_contiguous_X": True}
+
+    def __init__(
+        self,
+        max_order: int | None = None,
+        sp: int | list[int] | None = None,
+        floor: float | str | None = "auto",
+        pool: bool = False,
+    ) -> None:
         self.max_order = max_order
         self.sp = sp
+        self.floor = floor
+        self.pool = pool
         super().__init__()
+
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn from a panel, for series that `fit` is given later. Further calls add.
+
+        It keeps sums and no rows. A step beyond those trained for borrows only the
+        panel's seasonal indices, and a series of another frequency borrows nothing.
+
+        Parameters
+        ----------
+        y : pandas.DataFrame
+            Indexed by series and then time.
+        X : pandas.DataFrame, optional
+            Regressors, whose effect is taken out of each series first.
+        fh : int, list or range, optional
+            The steps to train for. By default, 1 to 48.
+
+        Returns
+        -------
+        MultistepAverager
+            This forecaster, to be fitted next.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sktime.datasets import load_airline
+        >>> from skur import MultistepAverager
+        >>> y = load_airline()
+        >>> panel = pd.concat({"a": y, "b": 3 * y}).to_frame()
+        >>> forecaster = MultistepAverager().pretrain(panel).fit(y[-3:])
+        >>> print(forecaster.predict(12).idxmax())
+        1961-07
+        """
+        fh = own_horizon(_PRETRAINED_STEPS if fh is None else fh)
+        with self._all_or_nothing(), explained(y, X):
+            return super().pretrain(y, X, fh)
 
     def get_weights(self, fh: Any = None) -> pd.DataFrame:
         """Return the weight of every candidate. They sum to 1 in each step.
@@ -63,7 +133,8 @@ class MultistepAverager(BaseAutoregression):
         pandas.DataFrame
             The column ``weight``, indexed by ``step``, ``family``, ``method`` and
             ``order``, after a panel's own levels. The families are ``"levels"``,
-            ``"unit_root"`` and ``"drift"``.
+            ``"unit_root"``, ``"drift"`` and ``"smoother"``, which has one candidate:
+            direct, of order 0.
 
         Examples
         --------
@@ -76,13 +147,62 @@ class MultistepAverager(BaseAutoregression):
         report = partial(_reports.weights, family_names=tuple(FAMILIES))
         return self._report(fh, report, ["family", "method", "order"])
 
+    @property
+    def _pools(self) -> bool:
+        return checked_flag("pool", self.pool)
+
     def _strategy(self, encoding: Encoding) -> Averaging:
+        sums, whole_table = Sums(getattr(self, "pretrained_", {})), self._hints.pool
         return Averaging(
             whole_number_or_none("max_order", self.max_order, MAX_ORDER),
-            (sp,) if (sp := whole_number_or_none("sp", self.sp, _MAX_PERIOD)) else None,
+            _checked_periods(self.sp),
+            _checked_floor(self.floor),
+            self._pools and whole_table is None,
+            sums + whole_table if self._pools and whole_table else sums,
         )
+
+    def _panel_sums(self, y: Any, X: Any, steps: Ints) -> Sums:
+        """Return what these series lend to a pool."""
+        panel = Panel.of(y, X, self._hints)
+        strategy = self._strategy(panel.encoding)
+        plan = plan_panel(strategy, panel, np.ones_like(panel.length))
+        return panel_sums(strategy, panel, plan, steps)
+
+    def _pretrain(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
+        steps = fh.to_pandas()
+        if not (fh.is_relative and steps.dtype.kind in "iu" and steps[-1] > 0):
+            raise ValueError("pretrain needs fh as steps ahead, such as 12, not dates.")
+        sums = self._panel_sums(y, X, np.union1d(1, steps[steps > 0]))
+        self.pretrained_ = (Sums(getattr(self, "pretrained_", {})) + sums).by_key
+        return self
+
+    def _pretrain_update(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
+        return self._pretrain(y, X, fh)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the parameters that sktime's checks use."""
-        return [{}, {"max_order": 1, "sp": 2}]
+        return [{}, {"max_order": 1, "sp": 2, "floor": None, "pool": True}]
+
+
+def _checked_periods(sp: Any) -> tuple[int, ...] | None:
+    if sp is None:
+        return None
+    given = list(sp) if pd.api.types.is_list_like(sp) else [sp]
+    also = ", a list of such, or None"
+    periods = {whole_number("sp", period, _MAX_PERIOD, also=also) for period in given}
+    if len(periods) > _MAX_SEASONS:
+        raise ValueError(f"sp may list {_MAX_SEASONS} periods, not {len(periods)}.")
+    return tuple(sorted(periods - {1})) or (1,)
+
+
+def _checked_floor(floor: Any) -> float | str | None:
+    if floor is None or (isinstance(floor, str) and floor == "auto"):
+        return floor
+    if (
+        isinstance(floor, bool)
+        or not isinstance(floor, Real)
+        or not float(floor) < math.inf
+    ):
+        raise ValueError(f"floor must be a number, 'auto' or None, not {floor!r}.")
+    return float(floor)

@@ -22,7 +22,9 @@ from skur._core.algebra.polynomial import (
 from skur._core.algebra.running_fits import running_coefficients
 from skur._core.data.batch import Batch
 from skur._core.forecasts.ljung_box import ljung_box
-from skur._core.strategies import season
+from skur._core.strategies.decomposition import Decomposition, credible
+from skur._core.strategies.recipe import FORMAT_1
+from skur._core.strategies.season import Season
 from tests.helpers import assert_close
 
 
@@ -88,4 +90,8 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
     else:
         expected = x - np.resize(index - index.mean(), len(x))
     batch = Batch.of(x[None], (sp,))
-    assert_close(season.Season.of(batch).remove(batch).values[0], expected)
+    parts = Decomposition.of(batch, 0, np.array([[mean > 0]]), FORMAT_1)
+    shrunk = credible(parts.indices, parts.noise, FORMAT_1)
+    assert_close(
+        Season.of(batch, 0, parts, shrunk, FORMAT_1).remove(batch).values[0], expected
+    )

@@ -1,5 +1,6 @@
 """Array types, and the few index manipulations that the formulas share."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -75,6 +76,14 @@ def weighted_sum(
 ) -> Floats:
     """Sum ``weights * values``; a value without weight may be NaN or infinite."""
     return (weights * np.where(weights > 0, values, 0.0)).sum(axis)
+
+
+def sums_by_slot(values: NDArray, slots: Ints, period: int) -> Floats:
+    """Add up the values of each slot: (..., T) -> (..., period)."""
+    n_rows = math.prod(slots.shape[:-1])
+    cells = slots.reshape(n_rows, -1) + period * np.c_[:n_rows]
+    sums = np.bincount(cells.ravel(), values.ravel(), n_rows * period)
+    return sums.astype(float, copy=False).reshape(*slots.shape[:-1], period)
 
 
 def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -24,6 +24,14 @@ class Equations:
 
 
 @dataclass(frozen=True)
+class Cadence:
+    """What the dates of each series suggest."""
+
+    periods: Ints  # (B, P): ascending, then padded with ones
+    step_length: Ints  # (B,): in seconds, or 0 if unknown
+
+
+@dataclass(frozen=True)
 class Plan:
     """What is settled for each series when it is fitted, whatever the horizon."""
 
@@ -31,9 +39,25 @@ class Plan:
     periods: Ints  # (B, P): of the seasons, ascending, then padded with ones
     c_n: Floats  # (B,)
 
-    def of(self, series: Ints) -> "Plan":
+    @staticmethod
+    def joined(parts: list["Plan"]) -> "Plan":
+        """Put plans of one kind one after another."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return type(parts[0])(*map(np.concatenate, columns))
+
+    def of(self, series: Ints) -> Self:
         """Return the plan of some of the series."""
-        return Plan(self.max_order[series], self.periods[series], self.c_n[series])
+        return type(self)(*(part[series] for part in vars(self).values()))
+
+    @property
+    def kinds(self) -> list[Ints]:
+        """What the series of a batch must have in common."""
+        return [self.max_order, *self.periods.T]
+
+    @property
+    def shortest_period(self) -> Ints:
+        """That of the seasons in use, or 1."""
+        return self.periods[:, 0]
 
     @property
     def shared_periods(self) -> tuple[int, ...]:
@@ -90,14 +114,14 @@ class Strategy(Protocol):
     def periods(self) -> tuple[int, ...]:
         """The seasons that `plan` and `supply` need the phases of."""
 
-    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
-        """Settle each series' plan, given the (B, P) seasons that its dates suggest."""
+    def plan(self, batch: Batch, cadence: Cadence) -> Plan:
+        """Settle each series' plan."""
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Count the rows for forecasts up to each series' `furthest` step."""
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
-        """Fit series that share their order and periods. The steps start with 1."""
+        """Fit series that share their `Plan.kinds`. The steps start with 1."""
 
 
 def penalty_rate(penalty: float | Callable[[int], float], n_observed: Ints) -> Floats:

@@ -37,6 +37,10 @@ class Forecast:
             self.mean[:, None] + self.sd[:, None] * stdtrit(dof[:, None], alpha)[which]
         )
 
+    def variance(self) -> Floats:
+        """Return the variance that is reported."""
+        return self.sd**2
+
     def at_normal_scores(self, scores: Floats) -> Floats:
         """Turn (r, N) standard normal draws into draws of each forecast."""
         alpha = ndtr(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE))

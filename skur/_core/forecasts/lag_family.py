@@ -107,7 +107,8 @@ class LagFamily:
     @cached_property
     def _dof(self) -> Floats:
         plugin = self.candidates.one_step.dof[:, None]
-        dofs = np.broadcast_arrays(plugin, self._direct_variance.dof)
+        direct = self._direct_variance.dof  # NaN at steps where direct is not in doubt
+        dofs = np.broadcast_arrays(plugin, np.where(np.isnan(direct), plugin, direct))
         return weighted_sum(self.shares, np.stack(dofs, axis=2), axis=(2, 3))
 
     @cached_property

@@ -1,50 +1,73 @@
-"""The averager's strategy: weight three families of candidates by their scores."""
+"""The averager's strategy: settle what each series supports, and fit every family."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
-from skur._core.algebra.polynomial import is_stationary, with_roots_divided
-from skur._core.criteria.candidates import Candidates, fit_candidates
-from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
+from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
-from skur._core.data.rows import lag_coefficients
-from skur._core.data.standardized import Sample
-from skur._core.data.terms import Terms
-from skur._core.forecasts.contract import Plan, Supply, penalty_rate
-from skur._core.forecasts.lag_family import LagFamily
-from skur._core.strategies.mixture import Mixture
+from skur._core.forecasts.contract import Cadence, Model, Plan, Supply, penalty_rate
+from skur._core.strategies.blend import Blend
+from skur._core.strategies.blending import ORIGINS_AT_A_TIME, Blending
+from skur._core.strategies.decomposition import Decomposition
+from skur._core.strategies.effects import Effects
+from skur._core.strategies.error_shape import Roots
+from skur._core.strategies.lag_weights import FAMILIES, fit_lag_families
+from skur._core.strategies.pooling import Pool, Sums
+from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.season import Season
 from skur._core.strategies.selection import Selection
+from skur._core.strategies.smoother import N_FOLDS, SmootherRows
+from skur._core.strategies.summaries import Summaries
+from skur._core.strategies.window import YEARS, Gauge, Window
 
-FAMILIES = {
-    "levels": Terms("c"),
-    "unit_root": Terms("n", unit_root=True),
-    "drift": Terms("c", unit_root=True),
-}
-_LEVELS, _UNIT_ROOT, _DRIFT = range(3)
+_LADDER = 1.25  # windows grow by this factor, so that many series share one length
 
-# docs/accuracy.md says on which data these were tuned.
-_ROWS_PER_LAG = 5
-_PENALTY = 1.0
-_DIRECT_DISCOUNT = 30.0  # a direct candidate's prior is exp(-30 h / n)
-_UNIT_ROOT_MARGIN = 2.0
-_CYCLE_MARGIN = 0.5
-_FAMILY_POWER = 4
-_LEVELS_PRIOR = 1.5
-_DRIFT_BONUS = 100.0  # the drift family's prior is 1 + 100 / n
+
+@dataclass(frozen=True)
+class AveragingPlan(Plan):
+    """What the averager settles besides: (B,)."""
+
+    adjusted_period: Ints  # the season that the lag families take out, or 1
+    n_dates: Ints  # of the smoother's window
+    n_judged: Ints  # the last of those, which the lag families are fitted on
+    step_length: Ints  # in seconds, or 0 if unknown
+
+    @property
+    def kinds(self) -> list[Ints]:
+        """What the series of a batch must have in common."""
+        own = [self.adjusted_period, self.n_dates, self.n_judged, self.step_length]
+        return [*super().kinds, *own]
+
+    @property
+    def shortest_period(self) -> Ints:
+        """That of the seasons of which a series has two cycles, or 1."""
+        return np.where(self.adjusted_period > 1, self.periods[:, 0], 1)
+
+    @property
+    def place(self) -> int | None:
+        """Where the adjusted period stands among those of a batch."""
+        sp = int(self.adjusted_period[0])
+        return self.shared_periods.index(sp) if sp > 1 else None
 
 
 @dataclass(frozen=True)
 class Averaging:
-    """Adjust for the season, weight every stable candidate, and put the season back."""
+    """Average lag families and the smoother family, by a recipe."""
 
     max_order: int | None = None
-    sp: tuple[int, ...] | None = None
-    flat_level_persists: bool = False
+    sp: tuple[int, ...] | None = None  # ascending
+    floor: float | str | None = "auto"
+    pools: bool = False  # whether `sums` still lacks those of the panel being fitted
+    sums: Sums = field(default_factory=Sums)
+    recipe: Recipe = field(default_factory=Recipe)
+
+    @property
+    def exog_lags(self) -> ExogLags:
+        """X enters at the date forecast alone."""
+        return ExogLags()
 
     @property
     def n_deterministic(self) -> int:
@@ -52,23 +75,37 @@ class Averaging:
         return 1
 
     @property
-    def exog_lags(self) -> ExogLags:
-        """None."""
-        return ExogLags()
-
-    @property
     def periods(self) -> tuple[int, ...]:
-        """None."""
+        """Planning needs no phases."""
         return ()
 
-    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
-        """Settle K, C_n and the period, which needs more than two cycles of data."""
-        n_observed = batch.observed.sum(axis=1)
-        order = largest_order(batch, FAMILIES["levels"], _ROWS_PER_LAG, 40)
-        order[:] = self.max_order or order
-        sp = self.sp[0] if self.sp else calendar_periods[:, 0]
-        sp = np.where(n_observed > 2 * sp, sp, 1)
-        return Plan(order, sp[:, None], penalty_rate(_PENALTY, n_observed))
+    def plan(self, batch: Batch, cadence: Cadence) -> AveragingPlan:
+        """Settle the seasons, the windows, K and C_n."""
+        recipe, n = self.recipe, batch.observed.sum(axis=1, keepdims=True)
+        periods = np.tile(self.sp, (len(n), 1)) if self.sp else cadence.periods
+        # Days have too few years for an index each: the smoother has that season alone.
+        adjustable = (n >= 2 * periods) & ~(
+            np.isin(periods, YEARS) & (periods > periods[:, :1])
+        )
+        adjusted = np.where(adjustable, periods, 1).max(axis=1)
+        longest = np.where(n > periods, periods, 1).max(axis=1)
+        n_lag_rows = np.maximum(recipe.lag_rows, recipe.least_cycles * adjusted)
+        n_rows = np.maximum(recipe.smoother_rows, recipe.least_cycles * longest)
+
+        n_judged = _dates_for(batch, n_lag_rows)
+        order = np.full(len(n), self.max_order or 1)
+        for length in () if self.max_order else np.unique(n_judged).tolist():
+            order[n_judged == length] = largest_order(
+                batch.tail(length),
+                FAMILIES["levels"],
+                recipe.rows_per_lag,
+                recipe.largest_order,
+            )[n_judged == length]
+        c_n = penalty_rate(recipe.penalty, np.minimum(n[:, 0], n_lag_rows))
+        n_dates = _dates_for(batch, n_rows)
+        return AveragingPlan(
+            order, periods, c_n, adjusted, n_dates, n_judged, cadence.step_length
+        )
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Ask what the selector asks of a given order, or else the naive forecast."""
@@ -77,72 +114,80 @@ class Averaging:
         nothing = np.zeros_like(furthest)
         return Supply(nothing, nothing, nothing)
 
-    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Mixture:
-        """Score and weight the candidates of every family."""
-        season = Season.of(batch)
-        adjusted, orders = season.remove(batch), range(1, int(plan.max_order[0]) + 1)
-        members, best = [], []
-        for terms in FAMILIES.values():
-            sample = Sample.of(
-                adjusted,
-                replace(terms, flat_level_persists=self.flat_level_persists),
-                orders,
-            )
-            candidates = fit_candidates(
-                sample, steps, "mic", plan.c_n, all_direct=False
-            )
-            usable = _usable_orders(candidates)
-            shares = _shares(candidates, usable | ~usable.any(axis=1, keepdims=True))
-            members.append(LagFamily(candidates, shares, doubts=shares))
-            first_scores = np.where(usable, candidates.scores[:, 0, DIRECT], np.inf)
-            best.append(first_scores.min(axis=1))
-        weights = _family_weights(np.stack(best, axis=1), sample.n_observed)
-        return Mixture(tuple(members), weights, season)
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
+        """Fit and weight every family."""
+        assert isinstance(plan, AveragingPlan)
+        recipe, pool = self.recipe, self._pool(plan)
+        if not recipe.has_smoother:
+            season = self._season(batch, _never_negative(batch), plan, pool)
+            return fit_lag_families(batch, season, plan, steps, recipe)
+        effects, gauge, rest, summaries = self._prepare(batch, plan)
+        n_judged = int(plan.n_judged[0])
+        judged = rest.tail(n_judged)
+        season = self._season(judged, gauge.never_negative, plan, pool)
+        lags = fit_lag_families(judged, season, plan, steps, recipe)
+        roots = Roots.of(batch.tail(n_judged), gauge, recipe)
+        stack = Blending(judged, summaries, gauge, roots, lags, pool, recipe).stack(
+            steps
+        )
+        return Blend(lags, stack, effects, gauge, n_judged, self.floor, recipe)
+
+    def sums_of(self, batch: Batch, plan: Plan, steps: Ints) -> Sums:
+        """Return what a batch lends to a pool."""
+        assert isinstance(plan, AveragingPlan)
+        pool, (_, gauge, rest, summaries) = self._pool(plan), self._prepare(batch, plan)
+        total, judged = (
+            pool.noise_sums(summaries.window, gauge),
+            rest.tail(int(plan.n_judged[0])),
+        )
+        for place in {0, plan.place or 0} if batch.periods else ():
+            if batch.periods[place] < plan.n_judged[0]:
+                total += pool.index_sums(
+                    Decomposition.of(judged, place, gauge.never_negative, self.recipe)
+                )
+        steps = steps[steps < plan.n_dates[0]]
+        for some in chunks(len(steps), summaries.level.size, ORIGINS_AT_A_TIME):
+            total += pool.row_sums(SmootherRows.of(summaries, steps[some], self.recipe))
+        return total
+
+    def _prepare(
+        self, batch: Batch, plan: AveragingPlan
+    ) -> tuple[Effects, Gauge, Batch, Summaries]:
+        """Take the regressors' effect out of the window, and summarize the rest."""
+        n_dates = int(plan.n_dates[0])
+        effects = Effects.of(batch, plan.place, int(plan.step_length[0]), self.recipe)
+        rest = effects.remove(batch.tail(n_dates))
+        gauge = Gauge.of(rest, _never_negative(batch), n_dates)
+        return (
+            effects,
+            gauge,
+            rest,
+            Summaries.of(Window.of(rest, gauge), gauge, self.recipe),
+        )
+
+    def _pool(self, plan: AveragingPlan) -> Pool:
+        return Pool(
+            self.sums, (int(plan.step_length[0]), plan.shared_periods), self.recipe
+        )
+
+    def _season(
+        self, batch: Batch, never_negative: Bools, plan: AveragingPlan, pool: Pool
+    ) -> Season:
+        """Estimate the indices. With under two cycles, only a pool can supply them."""
+        place = plan.place
+        if place is None and not (batch.periods and pool.has_indices(batch.periods[0])):
+            return Season.none(len(batch.values))
+        parts = Decomposition.of(batch, place or 0, never_negative, self.recipe)
+        return Season.of(batch, place or 0, parts, pool.indices(parts), self.recipe)
 
 
-def _usable_orders(candidates: Candidates) -> Bools:
-    """Tell which one-step fits are scored, and either exact or stable: (B, K).
-
-    A real root above 1 - 2/n cannot be told from a unit root, which another family
-    imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
-    """
-    sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
-    lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
-    if sample.terms.unit_root:
-        lags = lags.cumsum(axis=-1) - 1  # those of the differences
-    n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
-    too_persistent = (
-        with_roots_divided(lags, 1 - _UNIT_ROOT_MARGIN / n).sum(axis=-1) >= 1
-    )
-    stable = is_stationary(with_roots_divided(lags, 1 + _CYCLE_MARGIN / n))
-    return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
+def _never_negative(batch: Batch) -> Bools:
+    return np.fmin.reduce(batch.values, axis=1, keepdims=True) >= 0
 
 
-def _shares(candidates: Candidates, usable: Bools) -> Floats:
-    """Weight one family's candidates: (B, S, 2, K).
-
-    A step too long to score weights the plug-in orders as step 1 does.
-    """
-    scored, n = candidates.scored, candidates.sample.n_observed[:, None]
-    scores = np.where(
-        scored[..., None, None], candidates.scores, candidates.scores[:, :1]
-    )
-    steps = np.where(scored, candidates.steps, 1)
-    prior = np.empty((*scored.shape, 2, 1))
-    prior[:, :, PLUGIN, 0] = 1.0
-    prior[:, :, DIRECT, 0] = scored * np.exp(-_DIRECT_DISCOUNT * steps / n)
-    return plausibility(scores, prior * usable[:, None, None], n / steps)
-
-
-def _family_weights(best: Floats, n_observed: Ints) -> Floats:
-    """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
-
-    Where none can be scored, the unit root family is the naive forecast.
-    """
-    lowest = best.min(axis=1, keepdims=True)
-    weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
-    weights **= _FAMILY_POWER
-    weights[:, _LEVELS] *= _LEVELS_PRIOR
-    weights[:, _DRIFT] *= 1 + _DRIFT_BONUS / n_observed
-    weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
-    return weights / weights.sum(axis=1, keepdims=True)
+def _dates_for(batch: Batch, n_values: Ints) -> Ints:
+    """Count the dates that hold each series' last values, rounded up a ladder: (B,)."""
+    seen = batch.observed[:, ::-1].cumsum(axis=1)
+    span = (seen < np.minimum(n_values[:, None], seen[:, -1:])).sum(axis=1) + 1
+    rung = np.ceil(np.log(np.maximum(span / N_FOLDS, 1)) / np.log(_LADDER))
+    return N_FOLDS * np.ceil(_LADDER**rung).astype(np.int64)

@@ -1,16 +1,22 @@
 """Forecasts from several families of candidates, fitted to seasonally adjusted data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, ratio, weighted_sum
+from skur._core.algebra.arrays import Floats, ahead, ratio, weighted_sum
 from skur._core.criteria.candidates import Candidates
+from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
+from skur._core.data.rows import direct_rows
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.lag_family import LagFamily
+from skur._core.predictors.iteration import Iterated
 from skur._core.strategies.season import Season
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Mixture:
         """The candidates of each family."""
         return tuple(member.candidates for member in self.members)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """Each candidate's share in the forecast: (B, S, F, 2, K)."""
         shares = np.stack([member.shares for member in self.members], axis=2)
@@ -53,6 +59,50 @@ class Mixture:
         weights = self.family_weights[..., None] * present
         weights = ratio(weights, weights.sum(axis=1, keepdims=True), otherwise=np.nan)
         return self.season.restore(self._mix(parts, weights), history.phases)
+
+    def past(self, batch: Batch, some: slice) -> Floats:
+        """Forecast some of the steps from every date of the training data: (B, S, T).
+
+        The batch has no regressors. It is NaN where the lags in use are missing.
+        """
+        steps, total = self.families[0].steps[some], np.zeros(1)
+        orders = np.array(self.families[0].sample.orders)
+        order = np.ceil(self.weights[:, 0].sum(axis=(1, 2)) @ orders - _ROUNDING)
+        for family, coefficients in zip(self.families, self._coefficients, strict=True):
+            regressors = direct_rows(family.sample, np.array([1])).regressors(
+                slice(None)
+            )
+            total = total + coefficients[:, some] @ regressors
+        # The families have the same units, and the same gaps.
+        level = np.where(
+            family.sample.depth >= order[:, None], family.sample.level, np.nan
+        )
+        units = family.sample.units
+        total = (total + (level + units.center / units.scale)[:, None]) * units.scale[
+            ..., None
+        ]
+        if self.season.place is None:
+            return total
+        factor, shift = self.season.at(batch.phases)
+        return total * ahead(factor, steps) + ahead(shift, steps)
+
+    @cached_property
+    def _coefficients(self) -> list[Floats]:
+        """Each family's weighted coefficients on its regressors: (B, S, m)."""
+        found = []
+        for family, weights in zip(
+            self.families, np.moveaxis(self.weights, 2, 0), strict=True
+        ):
+            plugin = Iterated(family.sample, family.one_step.coefficients, family.steps)
+            total = weighted_sum(
+                weights[:, :, PLUGIN, :, None], plugin.coefficients(), axis=2
+            )
+            fitted = slice(family.direct.shape[1])
+            total[:, fitted] += weighted_sum(
+                weights[:, fitted, DIRECT, :, None], family.direct, axis=2
+            )
+            found.append(total)
+        return found
 
     def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts, with this origin's seasonal indices folded in."""

@@ -19,7 +19,7 @@ from skur._core.data.lengths import (
 )
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
-from skur._core.forecasts.contract import Plan, Supply, penalty_rate
+from skur._core.forecasts.contract import Cadence, Plan, Supply, penalty_rate
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.strategies.root_doubt import RootDoubted
 
@@ -52,7 +52,7 @@ class Selection:
         """That of the seasonal dummies."""
         return (self.terms.sp,) if self.terms.sp > 1 else ()
 
-    def plan(self, batch: Batch, calendar_periods: Ints) -> Plan:
+    def plan(self, batch: Batch, cadence: Cadence) -> Plan:
         """Settle K and C_n for each series."""
         n_observed = batch.observed.sum(axis=1)
         if self.max_order:

@@ -1,0 +1,107 @@
+"""The effect of the regressors, estimated apart from the season and the level."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
+from skur._core.algebra.linalg import EXACT, independent, inverse_factor
+from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
+from skur._core.data.batch import Batch
+from skur._core.data.terms import Terms
+from skur._core.data.units import Units
+from skur._core.strategies.recipe import Recipe
+
+_DAY = 86_400  # seconds
+
+
+@dataclass(frozen=True)
+class Effects:
+    """``y = rest + slopes' (X - center)``. Every family forecasts the rest."""
+
+    slopes: Floats  # (B, q, 1)
+    center: Floats  # (B, q, 1)
+    counts: Bools  # (B, q, 1): False for a column that adds nothing
+
+    @classmethod
+    def of(
+        cls, batch: Batch, place: int | None, step_length: int, recipe: Recipe
+    ) -> "Effects":
+        """Pass y and X through one filter, and regress the one on the other.
+
+        The filter takes out the mean of each slot of the season at `place`, and a
+        smoothed level. Of several memories for that, the one that fits best is used.
+        """
+        if not batch.exog.shape[1]:
+            nothing = np.empty((len(batch.values), 0, 1))
+            return cls(nothing, nothing, nothing > 0)
+        units, n_dates = Units(batch, Terms()), batch.values.shape[1]
+        y = units.standardize(batch.values)[:, None]
+        data = np.concatenate([units.standardize_exog(batch.exog), y], axis=1)
+        data = np.where(np.isnan(data).any(axis=1, keepdims=True), np.nan, data)
+        recency = (1 + np.arange(n_dates)[::-1] / recipe.effect_rows) ** -2.0
+        sp = 1 if place is None else batch.periods[place]
+        slots = batch.positions * 0 if place is None else batch.phases[:, place] % sp
+        floor = EXACT * np.nansum(recency * data**2, axis=2)
+        data = _less_slot_means(data, recency, slots, sp)
+
+        steps_in_day = max(_DAY / (step_length or _DAY), 1.0)
+        fits = []
+        for days in recipe.filter_days:
+            level = lagged(exponential_mean(data, 1 - 1 / (days * steps_in_day)), 1)
+            filtered = _less_slot_means(data - level, recency, slots, sp)
+            fits.append(_regress(filtered, recency, sp, floor))
+        slopes, unexplained = map(np.array, zip(*fits, strict=True))
+        best = slopes[unexplained.argmin(axis=0), np.arange(len(y))][..., None]
+        center = known_mean(
+            np.where(batch.observed[:, None], batch.exog, np.nan), recency
+        )
+        slopes = best * ratio(units.scale[..., None], units.exog_scale)
+        return cls(slopes, center, units.exog_scale > 0)
+
+    def of_exog(self, exog: Floats) -> Floats:
+        """Return the effect of (B, q, T) regressors, NaN if one is missing: (B, T)."""
+        return np.where(self.counts, self.slopes * (exog - self.center), 0.0).sum(1)
+
+    def in_the_past(self, batch: Batch) -> Floats:
+        """Do the same, where a missing regressor counts as its mean: (B, T)."""
+        return self.of_exog(np.where(np.isnan(batch.exog), self.center, batch.exog))
+
+    def remove(self, batch: Batch) -> Batch:
+        """Return the rest, without regressors."""
+        if not batch.exog.shape[1]:
+            return batch
+        rest = batch.values - self.in_the_past(batch)
+        return replace(batch, values=rest, exog=batch.exog[:, :0])
+
+
+def _less_slot_means(data: Floats, weights: Floats, slots: Ints, sp: int) -> Floats:
+    slots, weights = (
+        np.broadcast_to(slots[:, None], data.shape),
+        weights * ~np.isnan(data),
+    )
+    sums = sums_by_slot(weights * np.nan_to_num(data), slots, sp)
+    means = ratio(sums, sums_by_slot(weights, slots, sp))
+    return data - np.take_along_axis(means, slots, axis=2)
+
+
+def _regress(
+    data: Floats, recency: Floats, sp: int, floor: Floats
+) -> tuple[Floats, Floats]:
+    """Regress the last column on the others; return the slopes and the squared errors.
+
+    The slopes shrink by ``1 - 1 / F``, so regressors that explain nothing add no noise.
+    A column whose square is below its `floor` was all season or level, and gets none.
+    """
+    weights, rows = recency * ~np.isnan(data[:, -1]), np.nan_to_num(data)
+    rows *= (np.vecdot(rows**2, weights[:, None]) > floor)[..., None]
+    gram = (rows * weights[:, None]) @ rows.mT
+    factor = inverse_factor(gram[:, :-1, :-1])
+    projection = factor @ gram[:, :-1, -1:]
+    explained, rank = (projection**2).sum(axis=(1, 2)), independent(factor).sum(axis=1)
+    unexplained = np.maximum(gram[:, -1, -1] - explained, 0.0)
+    dof = ratio(weights.sum(axis=1) ** 2, np.vecdot(weights, weights)) - sp - rank
+    kept = np.maximum(
+        1 - ratio(rank * unexplained, (dof > 0.5) * dof * explained, 1.0), 0
+    )
+    return (factor.mT @ projection)[..., 0] * kept[:, None], unexplained

@@ -1,0 +1,96 @@
+"""Weight three families of lag candidates by their scores."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
+from skur._core.algebra.polynomial import is_stationary, with_roots_divided
+from skur._core.criteria.candidates import Candidates, fit_candidates
+from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
+from skur._core.data.batch import Batch
+from skur._core.data.rows import lag_coefficients
+from skur._core.data.standardized import Sample
+from skur._core.data.terms import Terms
+from skur._core.forecasts.contract import Plan
+from skur._core.forecasts.lag_family import LagFamily
+from skur._core.strategies.mixture import Mixture
+from skur._core.strategies.recipe import Recipe
+from skur._core.strategies.season import Season
+
+FAMILIES = {
+    "levels": Terms("c"),
+    "unit_root": Terms("n", unit_root=True),
+    "drift": Terms("c", unit_root=True),
+}
+_LEVELS, _UNIT_ROOT, _DRIFT = range(3)
+
+
+def fit_lag_families(
+    batch: Batch, season: Season, plan: Plan, steps: Ints, recipe: Recipe
+) -> Mixture:
+    """Adjust for the season, and weight every stable candidate."""
+    adjusted, orders = season.remove(batch), range(1, int(plan.max_order[0]) + 1)
+    members, best = [], []
+    for terms in FAMILIES.values():
+        terms = replace(terms, flat_level_persists=recipe.flat_level_persists)
+        sample = Sample.of(adjusted, terms, orders)
+        candidates = fit_candidates(sample, steps, "mic", plan.c_n, all_direct=False)
+        usable = _usable_orders(candidates, recipe)
+        anyway = ~usable.any(axis=1, keepdims=True)
+        doubts = shares = _shares(candidates, usable | anyway, recipe)
+        if not recipe.direct_variances:
+            doubts = np.zeros_like(shares)
+            doubts[:, :, PLUGIN] = shares.sum(axis=2)
+        members.append(LagFamily(candidates, shares, doubts))
+        best.append(np.where(usable, candidates.scores[:, 0, DIRECT], np.inf).min(1))
+    weights = _family_weights(np.stack(best, axis=1), sample.n_observed, recipe)
+    return Mixture(tuple(members), weights, season)
+
+
+def _usable_orders(candidates: Candidates, recipe: Recipe) -> Bools:
+    """Tell which one-step fits are scored, and either exact or stable: (B, K).
+
+    A real root above 1 - 2/n cannot be told from a unit root, which another family
+    imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
+    """
+    sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
+    lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
+    if sample.terms.unit_root:
+        lags = lags.cumsum(axis=-1) - 1  # those of the differences
+    n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
+    too_persistent = (
+        with_roots_divided(lags, 1 - recipe.unit_root_margin / n).sum(axis=-1) >= 1
+    )
+    stable = is_stationary(with_roots_divided(lags, 1 + recipe.cycle_margin / n))
+    return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
+
+
+def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
+    """Weight one family's candidates: (B, S, 2, K).
+
+    A step too long to score weights the plug-in orders as step 1 does.
+    """
+    scored, n = candidates.scored, candidates.sample.n_observed[:, None]
+    scores = np.where(
+        scored[..., None, None], candidates.scores, candidates.scores[:, :1]
+    )
+    steps = np.where(scored, candidates.steps, 1)
+    prior = np.empty((*scored.shape, 2, 1))
+    prior[:, :, PLUGIN, 0] = 1.0
+    prior[:, :, DIRECT, 0] = scored * np.exp(-recipe.direct_discount * steps / n)
+    return plausibility(scores, prior * usable[:, None, None], n / steps)
+
+
+def _family_weights(best: Floats, n_observed: Ints, recipe: Recipe) -> Floats:
+    """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
+
+    Where none can be scored, the unit root family is the naive forecast.
+    """
+    lowest = best.min(axis=1, keepdims=True)
+    weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
+    weights **= recipe.family_power
+    weights[:, _LEVELS] *= recipe.levels_prior
+    weights[:, _DRIFT] *= 1 + recipe.drift_bonus / n_observed
+    weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,182 @@
+"""What series lend each other, as sums that add up across any cut of a panel."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skur._core.algebra.arrays import Floats, ratio
+from skur._core.algebra.smoothing import known_mean
+from skur._core.strategies.decomposition import Decomposition, credible
+from skur._core.strategies.recipe import Recipe
+from skur._core.strategies.smoother import SmootherRows, ridge_of, ridge_solution
+from skur._core.strategies.window import Gauge, Window
+
+_FEW_CHANGES = 10
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Arrays by what they sum, for which frequency, and for which step or period."""
+
+    by_key: dict[tuple, Floats] = field(default_factory=dict)
+
+    def __add__(self, other: "Sums") -> "Sums":
+        shared = self.by_key.keys() & other.by_key.keys()
+        added = {key: self.by_key[key] + other.by_key[key] for key in shared}
+        return Sums(self.by_key | other.by_key | added)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The sums of one frequency: a step's length in seconds, and the periods."""
+
+    sums: Sums
+    frequency: tuple
+    recipe: Recipe
+
+    def index_sums(self, parts: Decomposition) -> Sums:
+        """Add up seasonal indices, each weighted by its precision."""
+        indices = parts.indices - known_mean(
+            np.where(parts.seen, parts.indices, np.nan)
+        )
+        noise = np.fmin(parts.noise, indices.var(axis=1, keepdims=True))
+        weights = parts.seen / (noise + self.recipe.least_index_noise) ** 2
+        weights *= parts.indices.any(axis=1, keepdims=True)
+        terms = np.stack([weights, weights * indices, weights**2 * noise], axis=1)
+        sp, scales = indices.shape[1], parts.scales[:, 0]
+        return Sums(
+            {
+                ("indices", *self.frequency, sp, kind): terms[scales == kind].sum(
+                    axis=0
+                )
+                for kind in set(scales.tolist())
+            }
+        )
+
+    @property
+    def last_step(self) -> int:
+        """The longest step that has sums, or 0."""
+        return max((key[-1] for key in self.sums.by_key if key[0] == "rows"), default=0)
+
+    def has_indices(self, sp: int) -> bool:
+        """Tell whether some series has lent indices of this period."""
+        return any(self._get("indices", sp, kind) is not None for kind in (False, True))
+
+    def indices(self, parts: Decomposition) -> Floats:
+        """Return ``a * the panel's indices + what is credible of the rest``: (B, sp).
+
+        A series' amplitude a is its own least squares one, shrunk toward 1.
+        """
+        panel = np.zeros_like(parts.indices)
+        for kind in (False, True):
+            if (sums := self._get("indices", panel.shape[1], kind)) is not None:
+                weights, total, noise = sums
+                noise = ratio(noise, weights**2).mean()
+                panel[parts.scales[:, 0] == kind] = credible(
+                    ratio(total, weights), noise, self.recipe
+                )
+        seen = panel * parts.seen
+        precision, along = (
+            np.vecdot(seen, seen)[:, None],
+            np.vecdot(seen, parts.indices)[:, None],
+        )
+        amplitude = 1 + ratio(along - precision, precision + parts.noise)
+        shared = np.maximum(amplitude, 0.0) * panel
+        rest = (parts.indices - shared) * parts.seen
+        return shared + credible(rest, parts.noise, self.recipe)
+
+    def row_sums(self, rows: SmootherRows) -> Sums:
+        """Add up the smoother's sums of each step, for each kind of series."""
+        window = rows.summaries.window
+        weights = self._likeness(window) * _steadiness(window)
+        grams = np.tensordot(weights.T, rows.grams.sum(axis=0), axes=1)
+        return Sums(
+            {
+                ("rows", *self.frequency, step): grams[:, index].copy()
+                for index, step in enumerate(rows.steps.tolist())
+                if grams[:, index].any()
+            }
+        )
+
+    def regression(self, rows: SmootherRows) -> tuple[Floats, Floats, Floats] | None:
+        """Solve the sums of series like each one, or give None if there are none.
+
+        Returns the (B, S, m) coefficients, the (B, S) trust in them, which grows with
+        the rows of other series, and the (B, S) size of their errors.
+        """
+        found = [self._get("rows", step) for step in rows.steps.tolist()]
+        if (
+            example := next((sums for sums in found if sums is not None), None)
+        ) is None:
+            return None
+        sums = np.stack(
+            [0 * example if each is None else each for each in found], axis=1
+        )
+        window, recipe = rows.summaries.window, self.recipe
+        likeness = self._likeness(window)
+        gram = np.tensordot(likeness + recipe.unlike_weight, sums, axes=1)
+        n_rows, squares = gram[..., -1, -1], gram.diagonal(axis1=-2, axis2=-1)
+        ridge = ridge_of(gram, rows.steps, n_rows, recipe)
+        ridge += recipe.pooled_ridge * squares[..., 1:]
+        cross = gram[..., 0, 1:]
+        solved = ridge_solution(gram[..., 1:, 1:], cross, ridge)
+
+        own_weight = np.vecdot(likeness, likeness)[:, None] * _steadiness(window)
+        others = np.maximum(
+            n_rows - own_weight * rows.grams[..., -1, -1].sum(axis=0), 0.0
+        )
+        unexplained = np.maximum(squares[..., 0] - np.vecdot(solved, cross), 0.0)
+        trust = others / (others + recipe.half_trust_rows)
+        return solved, trust, np.sqrt(ratio(unexplained, n_rows))
+
+    def noise_sums(self, window: Window, gauge: Gauge) -> Sums:
+        """Add up the logarithm of the unit over the mean, for positive series."""
+        counts = gauge.never_negative & (gauge.mean > 0)
+        weights = counts * _steadiness(window)
+        logs = -np.log(np.where(counts, gauge.mean, 1.0))
+        return Sums(
+            {
+                ("noise", *self.frequency): np.array([weights, weights * logs]).sum(
+                    axis=(1, 2)
+                )
+            }
+        )
+
+    def usual_unit(self, gauge: Gauge) -> Floats:
+        """Return the unit that the panel suggests for such a mean, or zero: (B, 1)."""
+        sums = self._get("noise")
+        if sums is None or not sums[0]:
+            return np.zeros_like(gauge.unit)
+        return (
+            gauge.never_negative * np.fmax(gauge.mean, 0.0) * np.exp(sums[1] / sums[0])
+        )
+
+    def _get(self, what: str, *detail: int) -> Floats | None:
+        return self.sums.by_key.get((what, *self.frequency, *detail))
+
+    def _likeness(self, window: Window) -> Floats:
+        """Share each series between the two nodes nearest its regularity: (B, nodes).
+
+        That is the logarithm of its change over the shortest season, against that over
+        a quarter of it. A strong season needs other coefficients than a weak one.
+        """
+        if not window.periods:
+            return np.ones((len(window.z), 1))
+        sp, nodes = window.periods[0], np.array(self.recipe.regularity_nodes)
+        whole, part = (
+            known_mean(np.abs(window.change(lag))) for lag in (sp, -(-sp // 4))
+        )
+        regularity = np.log(np.maximum(ratio(whole, part * (whole > 0), 1.0), 1e-9))
+        distance = np.abs(np.clip(regularity, nodes[0], nodes[-1]) - nodes)
+        return np.maximum(1 - distance / (nodes[1] - nodes[0]), 0.0)
+
+
+def _steadiness(window: Window) -> Floats:
+    """Weight a series by how evenly it changes, and by its length: (B, 1).
+
+    Normal noise gives 0.4. One wild value, a constant or a few values give about 0.
+    """
+    change = window.change(window.cycle)
+    evenness = ratio(known_mean(np.abs(change)) ** 2, known_mean(change**2))
+    n_changes = np.count_nonzero(np.nan_to_num(change), axis=1, keepdims=True)
+    return (evenness * n_changes / (n_changes + _FEW_CHANGES)) ** 2

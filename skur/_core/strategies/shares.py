@@ -1,0 +1,67 @@
+"""The share of one forecast beside another, from their past errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
+from skur._core.strategies.recipe import Recipe
+
+_MOST_CORRELATION = 0.99
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The errors of a forecast at S steps, from each of T origins."""
+
+    values: Floats  # (B, S, T), zero where not `known`
+    known: Bools
+    steps: Ints
+
+    @classmethod
+    def of(cls, values: Floats, steps: Ints) -> "Errors":
+        """Wrap errors that are NaN where unknown."""
+        known = np.isfinite(values)
+        return cls(np.where(known, values, 0.0), known, steps)
+
+    @cached_property
+    def overlap(self) -> Floats:
+        """How many neighbours are worth one independent error: (B, S).
+
+        That is ``(1 + r) / (1 - r)`` for their correlation r, and at most the step.
+        """
+        values = self.values
+        r = ratio(
+            np.vecdot(values[..., 1:], values[..., :-1]), np.vecdot(values, values)
+        )
+        r = np.clip(r, 0.0, _MOST_CORRELATION)
+        return np.minimum((1 + r) / (1 - r), self.steps)
+
+    def blended_with(
+        self,
+        others: Floats,
+        prior: Floats | float,
+        doubt: Floats | float,
+        recipe: Recipe,
+    ) -> tuple[Floats, "Errors"]:
+        """Return the (B, S) share of a forecast that errs by `others`, and the blend.
+
+        The share that would have done best is a least squares slope. It is combined
+        with a normal prior, whose standard deviation is `doubt`, by their precisions.
+        """
+        both = self.known & ~np.isnan(others)
+        own, count = self.values * both, count_true(both)
+        gain = np.where(both, own - others, 0.0)
+        size = np.sqrt(own**2 + (own - gain) ** 2)
+        bound = recipe.share_outlier * ratio(size.sum(axis=-1), count)[..., None]
+        weights = bound / np.maximum(size, bound + 1e-300)
+        weighted = weights * gain
+        apart, along = np.vecdot(weighted, gain), np.vecdot(weighted, own)
+        best = np.clip(ratio(along, apart), 0.0, 1.0)
+        left = np.vecdot(weights, (own - best[..., None] * gain) ** 2)
+        evidence = doubt**2 * apart * count / self.overlap
+        share = prior + (best - prior) * ratio(evidence, evidence + left)
+        return share, Errors(
+            self.values - share[..., None] * gain, self.known, self.steps
+        )

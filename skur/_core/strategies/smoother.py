@@ -1,0 +1,165 @@
+"""The smoother family: one direct ridge regression for each step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
+from skur._core.data.rows import Rows
+from skur._core.predictors.row_sums import gram_matrix
+from skur._core.strategies.recipe import Recipe
+from skur._core.strategies.summaries import Summaries
+from skur._core.strategies.window import Window
+
+N_FOLDS = 4  # blocks of dates, each forecast by a fit to the others
+_LEAST_HISTORY = 3
+_FIRST_RIDGE = 0.075  # of the full one, for the fit that finds the outliers
+_LEAST_RIDGE = 1e-9
+
+
+def usable_targets(window: Window) -> Bools:
+    """Leave out the first cycle of the longest season that has two: (B, W)."""
+    first = np.zeros_like(window.n_observed)
+    for period in window.periods:
+        first[window.n_observed >= 2 * period] = period
+    return ~np.isnan(window.z) & (window.n_so_far > first)
+
+
+def moves(at_targets: Floats, at_origin: Floats, coefficients: Floats) -> Floats:
+    """Apply (B, S, m) coefficients to (B, S, c, T) and (B, a, T) columns: (B, S, T)."""
+    n_own = at_targets.shape[2]
+    shared = coefficients[..., n_own:] @ at_origin
+    if not n_own:
+        return shared
+    return shared + (coefficients[:, :, None, :n_own] @ at_targets)[:, :, 0]
+
+
+def ridge_solution(gram: Floats, cross: Floats, ridge: Floats) -> Floats:
+    """Solve ``(gram + diag(ridge)) b = cross``. Empty columns get zero."""
+    gram = gram.copy()
+    diagonal = np.einsum("...ii->...i", gram)
+    diagonal += ridge + _LEAST_RIDGE * diagonal
+    diagonal[diagonal < 1e-200] = 1.0
+    return np.asarray(np.linalg.solve(gram, cross[..., None])[..., 0], float)
+
+
+@dataclass(frozen=True)
+class SmootherRows:
+    """The rows ``z[t + h] - level[t]`` on the summaries, times the root of a weight."""
+
+    summaries: Summaries
+    steps: Ints
+    own: Floats  # (B, S, 1 + c, W): the target, and the profiles in its slot
+    shared: Floats  # (B, a, W)
+    origins: Bools  # (B, S, W)
+    root: Floats  # (B, 1, W)
+
+    @classmethod
+    def of(cls, summaries: Summaries, steps: Ints, recipe: Recipe) -> "SmootherRows":
+        """Lay out the rows of each step."""
+        window = summaries.window
+        age = ratio(np.arange(window.z.shape[1])[::-1], window.n_observed)
+        root = recipe.oldest_weight ** (np.minimum(age, 1.0)[:, None] / 2)
+        origins = ahead(usable_targets(window), steps)
+        origins = origins & (window.n_so_far >= _LEAST_HISTORY)[:, None]
+        target = np.where(
+            origins, ahead(window.z, steps) - summaries.level[:, None], 0.0
+        )
+        profiles = summaries.at_targets(slice(None), ahead(window.clocks, steps))
+        own = np.concatenate([target[:, :, None], profiles], axis=2)
+        own *= root[:, None]
+        return cls(summaries, steps, own, summaries.at_origin * root, origins, root)
+
+    @cached_property
+    def grams(self) -> Floats:
+        """The sums of each fold, with the target first: (folds, B, S, 1 + m, 1 + m)."""
+        folds = [
+            Rows(
+                (self.own[..., at],),
+                (self.shared[:, None, :, at],),
+                self.origins[..., at],
+            )
+            for at in self._folds
+        ]
+        return np.stack([gram_matrix(rows, rows.origins) for rows in folds])
+
+    def fit(self, recipe: Recipe, n_judged: int) -> tuple[Floats, Floats]:
+        """Return (B, S, m) coefficients, and forecasts of z from the other folds' fit.
+
+        The ridge is scaled by the share of the target that stays unexplained, so a very
+        regular series is hardly shrunk. The constant is left out: the lag families
+        carry any drift. Forecasts are (B, S, n_judged), from the last origins.
+        """
+        grams = self.grams[..., :-1, :-1]
+        total, n_rows = grams.sum(axis=0), count_true(self.origins)
+        ridge = ridge_of(self.grams.sum(axis=0), self.steps, n_rows, recipe)[..., :-1]
+        rough = ridge_solution(
+            total[..., 1:, 1:], total[..., 0, 1:], _FIRST_RIDGE * ridge
+        )
+        misses = (self.own[:, :, 0] - self._moves(_padded(rough))) * self.origins
+        unexplained = ratio(np.vecdot(misses, misses), total[..., 0, 0], 1.0)
+        unexplained *= 1 + ratio(rough.shape[-1], n_rows)
+        ridge *= np.minimum(unexplained, 1.0)[..., None]
+
+        typical = ratio(np.vecdot(np.abs(misses), 1 / self.root), n_rows)
+        bound = recipe.outlier * typical[..., None] * self.root
+        excess = misses - np.clip(misses, -bound, bound)
+        cross = grams[..., 0, 1:] - self._products(excess)[..., :-1]
+        left_out = np.concatenate([grams[..., 1:, 1:], 0 * total[None, ..., 1:, 1:]])
+        cross = cross.sum(axis=0) - np.concatenate([cross, 0 * cross[:1]])
+        *by_fold, whole = _padded(
+            ridge_solution(total[..., 1:, 1:] - left_out, cross, ridge)
+        )
+        return whole, self.forecasts(by_fold, n_judged)
+
+    def forecasts(self, by_fold: list[Floats], n_origins: int) -> Floats:
+        """Forecast z from the last origins, by each one's fold: (B, S, n_origins)."""
+        first = self.root.shape[2] - n_origins
+        parts = [
+            self._moves(coefficients, slice(max(at.start, first), at.stop))
+            for coefficients, at in zip(by_fold, self._folds, strict=True)
+            if at.stop > first
+        ]
+        found = np.concatenate(parts, axis=2) / self.root[..., first:]
+        found += self.summaries.level[:, None, first:]
+        return np.where(self.origins[..., first:], found, np.nan)
+
+    @property
+    def _folds(self) -> list[slice]:
+        length = self.root.shape[2] // N_FOLDS
+        return [slice(fold * length, (fold + 1) * length) for fold in range(N_FOLDS)]
+
+    def _moves(self, coefficients: Floats, dates: slice = slice(None)) -> Floats:
+        return moves(self.own[:, :, 1:, dates], self.shared[..., dates], coefficients)
+
+    def _products(self, values: Floats) -> Floats:
+        """Multiply (B, S, W) values with the columns, by fold: (folds, B, S, m)."""
+        return np.stack(
+            [
+                np.dstack(
+                    [
+                        np.vecdot(self.own[:, :, 1:, at], values[:, :, None, at]),
+                        values[..., at] @ self.shared[..., at].mT,
+                    ]
+                )
+                for at in self._folds
+            ]
+        )
+
+
+def ridge_of(
+    gram: Floats, steps: Ints, n_rows: Floats | Ints, recipe: Recipe
+) -> Floats:
+    """Return a share of each column's square, which falls with the rows: (B, S, m).
+
+    A column that has hardly moved may yet do so, and must not get a huge coefficient.
+    """
+    squares = gram.diagonal(axis1=-2, axis2=-1)[..., 1:]
+    share = (recipe.ridge + recipe.ridge_per_step * steps) / (n_rows + 1)
+    return share[..., None] * (squares + recipe.least_square * squares[..., -1:])
+
+
+def _padded(coefficients: Floats) -> Floats:
+    """Give the constant a coefficient of zero."""
+    return np.concatenate([coefficients, 0 * coefficients[..., :1]], axis=-1)
