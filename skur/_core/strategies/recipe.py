@@ -27,6 +27,7 @@ class Recipe:
     index_shrinkage: float = 1.5  # indices vanish below this ratio of signal to noise
     index_memory: float = 0.85  # the weight of a cycle against the next
     index_outlier: float = 3.0  # mean deviations, beyond which a value fades
+    sparse_share: float = 0.25  # with more zeros than this, no value is an outlier
     least_factor: float = 0.3  # a lower one would magnify its slot's noise
     extends_trend: bool = True  # to both ends, so that two cycles give two of each slot
     zeros_scale: bool = True  # whether a series with zeros still gets factors
