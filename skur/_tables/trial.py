@@ -17,8 +17,10 @@ from skur._tables.notes import Log
 from skur._tables.pools import Pools
 from skur._tables.task import Task
 from skur._tables.windows import Windows
+from skur._warnings import warn
 
 _TOO_SHORT = re.compile("is too short|has no degrees of freedom|X lacks every one")
+_NEEDS_REFIT = "would change its first date or its calendar"
 
 
 class Trial:
@@ -86,7 +88,8 @@ class Trial:
             [windows.ahead(series, window, reach, known) for window in span if known],
             origins if len(span) > 1 else None,
         )
-        on_fault = partial(self._fault, span[0])
+        unsettled: list = []
+        on_fault = partial(self._fault, span[0], unsettled)
         for answer in model.answers(
             task, hints, self.log.labels, on_fault, is_last=False
         ):
@@ -98,9 +101,15 @@ class Trial:
                 picked = np.take_along_axis(values, steps[..., None] - 1, axis=1)
                 self.forecasts[own, window, :, : picked.shape[-1]] = picked
                 self.done[own, window] = True
+        if unsettled:  # `run` then fits them again at the next cutoff
+            problem = "opens a closed slot, so it is fitted anew despite refit=False."
+            warn(UserWarning(Remark.of(sorted(unsettled), problem)))
+            self._forecast(self._places(sorted(unsettled)), span[:1], reach, pool)
 
-    def _fault(self, window: int, remark: Remark) -> None:
-        if _TOO_SHORT.search(remark.problem):
+    def _fault(self, window: int, unsettled: list, remark: Remark) -> None:
+        if _NEEDS_REFIT in remark.problem:
+            unsettled += remark.keys
+        elif _TOO_SHORT.search(remark.problem):
             self.short[self._places(remark.keys), window] = True
         elif remark.problem.startswith(FAILED):
             self._failures.append((window, remark))

@@ -113,6 +113,15 @@ def test_windows_with_holidays_keep_each_weekday(n_days, refit):
     assert (result["scale"] < 0.1).all()
 
 
+def test_a_first_open_sunday_brings_a_refit():
+    table = sales(
+        open_dates(range(6), 73).union(pd.to_datetime(["2022-03-20"])), share_sold=1
+    )
+    with pytest.warns(UserWarning, match="0 opens a closed slot"):
+        result = backtest_table(PlugInAR(1), table, 7, refit=False)
+    pd.testing.assert_frame_equal(result, backtest_table(PlugInAR(1), table, 7))
+
+
 def test_fill_and_a_scale_of_one_step():
     table = sales(pd.Index(range(40)), 3, share_sold=0.6)
     table.loc[table["ds"] == 39, "y"] = 1
