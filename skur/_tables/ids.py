@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, chunks
-from skur._tables.text import refuse_unless_empty, spelled
+from skur._tables.text import all_spelled, refuse_unless_empty, spelled
 
 _ROWS_AT_A_TIME = 2**18
 
@@ -50,7 +50,7 @@ class Grouping:
 
 def texts(labels: pd.DataFrame) -> list[tuple[str, ...]]:
     """Spell each row of ids, so that tables of different types can be matched."""
-    columns = [map(spelled, labels[name].tolist()) for name in labels]
+    columns = [all_spelled(labels[name].tolist()) for name in labels]
     return list(zip(*columns, strict=True)) if columns else [()] * len(labels)
 
 
@@ -74,7 +74,7 @@ def case_twins(labels: pd.DataFrame) -> Ints:
     """Return the series whose ids differ from another's only in letter case."""
     if all(dtype.kind in "biufMm" for dtype in labels.dtypes):
         return np.empty(0, dtype=np.int64)
-    return np.flatnonzero(pd.Index(_folded(labels)).duplicated(keep=False))
+    return np.flatnonzero(pd.Index(_folded(labels), object).duplicated(keep=False))
 
 
 def homes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
@@ -86,7 +86,7 @@ def homes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
 
 
 def _folded(labels: pd.DataFrame) -> list[str]:
-    return ["\n".join(key).casefold() for key in texts(labels)]
+    return list(map(str.casefold, map("\n".join, texts(labels))))
 
 
 def _spellings(
@@ -122,12 +122,12 @@ def _ranks(column: pd.Series) -> Ints:
     """Number a column's ids in ascending order, with -1 for the empty ones."""
     codes, distinct = column.factorize(sort=True)
     values = distinct.tolist()
-    if not any(isinstance(value, str) for value in values):
+    are_text = [issubclass(kind, str) for kind in set(map(type, values))]
+    if not any(are_text) or ((words := all_spelled(values)) == values and all(words)):
         return codes
-    words = np.array([spelled(value) or None for value in values], dtype=object)
-    is_plain = all(isinstance(value, str) for value in values)
-    is_plain &= not isinstance(column.dtype, pd.CategoricalDtype)
-    return np.r_[pd.factorize(words, sort=is_plain)[0], -1][codes]
+    is_plain = all(are_text) and not isinstance(column.dtype, pd.CategoricalDtype)
+    tidied = np.array([word or None for word in words], dtype=object)
+    return np.r_[pd.factorize(tidied, sort=is_plain)[0], -1][codes]
 
 
 def _labels(spellings: pd.DataFrame, series: Ints) -> pd.DataFrame:

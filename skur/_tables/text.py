@@ -25,6 +25,19 @@ def spelled(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
+def all_spelled(values: list) -> list[str]:
+    """Spell many cells. Most ids are plain words, which one look at all can tell."""
+    if set(map(type, values)) == {str}:
+        whole = "".join(values)
+        if (
+            whole.isascii()
+            and len(whole.split(maxsplit=1)) == 1
+            and whole == whole.strip()
+        ):
+            return values
+    return list(map(spelled, values))
+
+
 def means_missing(text: str) -> bool:
     """Tell whether tidy text stands for a number that is not known."""
     return text.lower() in _MISSING

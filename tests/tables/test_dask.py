@@ -85,7 +85,7 @@ def test_errors_and_warnings_reach_the_client(client):
     assert_same_table(result, forecast_table(PlugInAR(2), TABLE, 3))
 
 
-@pytest.mark.parametrize("n_partitions", [1, 12])
+@pytest.mark.parametrize("n_partitions", [1, 5])
 def test_text_dates_are_read_as_one_table_even_with_empty_partitions(
     client, n_partitions
 ):

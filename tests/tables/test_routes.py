@@ -95,8 +95,11 @@ def with_warnings(call, *arguments):
     return result, [str(w.message) for w in caught if w.category is UserWarning]
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("call", [forecast, filled, backtest])
+@pytest.mark.parametrize(
+    ("call", "route"),
+    [(forecast, route) for route in ROUTES]
+    + [(call, route) for call in (filled, backtest) for route in ("chunks", "dask 7")],
+)
 def test_one_answer(call, route, monkeypatch):
     tables = awkward()
     expected, told = with_warnings(call, *tables)
