@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster
 
 from skur._core.algebra.arrays import Ints
 from skur._series.records import Records
@@ -111,9 +111,7 @@ class Model:
 
         def attempt(series: Ints) -> Any:
             y, X = y_and_x(as_frame(rows.take(series)))
-            return self._hinted(hints)._panel_sums(
-                y, X, ForecastingHorizon(np.arange(1, horizon + 1))
-            )
+            return self._hinted(hints)._panel_sums(y, X, np.arange(1, horizon + 1))
 
         return surviving(attempt, numbers_of(rows), unheeded)
 

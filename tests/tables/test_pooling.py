@@ -1,4 +1,4 @@
-"""The table's part in pooling, with a forecaster whose pool can be worked by hand."""
+"""The table's part in pooling, with the averager and with a pool worked by hand."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -7,7 +7,7 @@ import pytest
 from joblib import parallel_config
 from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import PlugInAR, backtest_table, forecast_table
+from skur import MultistepAverager, PlugInAR, backtest_table, forecast_table
 from skur._series.panel import Panel
 from skur._tables import chunks
 from tests.helpers import assert_close
@@ -112,3 +112,38 @@ def test_a_composite_pools_only_series_with_the_same_cutoff():
     )
     own = table.groupby("unique_id")["y"].apply(lambda y: y[:-1].mean())
     assert_close(result["forecast"], own)
+
+
+def indexed(table):
+    return table.set_index(["unique_id", "ds"])[["y"]]
+
+
+@pytest.mark.parametrize("pretrained", [False, True])
+def test_the_averager_pools_as_it_does_in_one_fit(pretrained):
+    model = MultistepAverager(pool=True)
+    if pretrained:
+        model.pretrain(indexed(tables(freq="MS")[0]))
+    table = pd.concat([RAGGED, RAGGED[:3].assign(unique_id="z")])
+    shuffled = table.sample(frac=1, random_state=0, ignore_index=True)
+    in_chunks = forecast_table(model, shuffled, 3, coverage=0.8)
+    lazily = on_dask(forecast_table, model, shuffled, 3, coverage=0.8)
+    assert not model.is_fitted
+    fitted = model.fit(indexed(table), fh=3)
+    expected = np.hstack([fitted.predict(), fitted.predict_interval(coverage=0.8)])
+    for result in (in_chunks, lazily.sort_values(["unique_id", "ds"])):
+        assert_close(result.iloc[:, 2:], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_the_averager_learns_nothing_from_others_after_a_cutoff(refit):
+    def run(table):
+        model = MultistepAverager(pool=True)
+        return backtest_table(model, table, 2, n_windows=2, refit=refit)
+
+    table, date = RAGGED[RAGGED["unique_id"] < "s05"], pd.Timestamp("2017-04")
+    changed = table["y"].mask((table["ds"] > date) & (table["unique_id"] == "s04"), 90)
+    before, after = run(table), run(table.assign(y=changed))
+    early = before["cutoff"] <= date
+    assert_close(after["forecast"][early], before["forecast"][early], rtol=1e-10)
+    others = ~early & (before["unique_id"] == "s03")
+    assert (after["forecast"] != before["forecast"])[others].all()
