@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.paths import normal_scores
-from skur._core.forecasts.stability import explosive_roots, lags_in_use
+from skur._core.forecasts.stability import explosive_roots
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.records import Records
@@ -43,7 +43,7 @@ def paths(n_paths: int, seed: int) -> Question:
     """Ask for a column for each path."""
 
     def read(forecast: Forecast, solved: Solved, which: Bools) -> Floats:
-        lags = lags_in_use(solved.model, np.zeros_like(solved.series))
+        lags = solved.model.response_lags
         seeds = [[seed, series] for series in solved.series.tolist()]
         pairs = solved.owner[which], solved.steps[solved.step_index[which]]
         scores = normal_scores(lags, seeds, *pairs, forecast.lasting, n_paths)

@@ -25,6 +25,7 @@ from skur._core.forecasts.ljung_box import ljung_box
 from skur._core.strategies.decomposition import Decomposition, credible
 from skur._core.strategies.recipe import FORMAT_1
 from skur._core.strategies.season import Season
+from skur._core.strategies.support import Support
 from tests.helpers import assert_close
 
 
@@ -90,7 +91,7 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
     else:
         expected = x - np.resize(index - index.mean(), len(x))
     batch = Batch.of(x[None], (sp,))
-    parts = Decomposition.of(batch, 0, np.array([[mean > 0]]), FORMAT_1)
+    parts = Decomposition.of(batch, 0, Support.of(batch, FORMAT_1), FORMAT_1)
     shrunk = credible(parts.indices, parts.noise, FORMAT_1)
     assert_close(
         Season.of(batch, 0, parts, shrunk, FORMAT_1).remove(batch).values[0], expected

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from skur._core.algebra.arrays import Floats, last_true
+from skur._core.algebra.arrays import Floats, last_true, ratio
 
 _KNOWN_SHARE = 0.6  # of a window, for its mean to count
 _FORGOTTEN = 1e-200
@@ -50,6 +50,11 @@ def lagged(values: Floats, lag: int) -> Floats:
     out = np.full_like(values, np.nan)
     out[..., lag:] = values[..., : max(values.shape[-1] - lag, 0)]
     return out
+
+
+def evenness(changes: Floats) -> Floats:
+    """Return ``mean(|d|)^2 / mean(d^2)``: 0.64 for normal noise, 1/n for one jump."""
+    return ratio(known_mean(np.abs(changes)) ** 2, known_mean(changes**2))
 
 
 def known_mean(values: NDArray, weights: Floats | float = 1.0) -> Floats:

@@ -89,6 +89,10 @@ class Model(Protocol):
     def smoother_share(self) -> Floats | None:
         """The share of the forecast that they leave to a smoother family: (B, S)."""
 
+    @property
+    def response_lags(self) -> Floats:
+        """The one-step autoregression by which errors carry over: (B, K)."""
+
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step from the end of `history`."""
 

@@ -44,6 +44,11 @@ class LagFamily:
     def smoother_share(self) -> None:
         """There is no smoother."""
 
+    @property
+    def response_lags(self) -> Floats:
+        """Those of the weighted one-step model: (B, K)."""
+        return lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
+
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
         units = self.candidates.sample.units
@@ -121,8 +126,8 @@ class LagFamily:
     def _shock_variance(self) -> Floats:
         """``sigma^2 sum_{i<h} b_i^2`` of that model: (B, S)."""
         one_step, steps = self.candidates.one_step, self.candidates.steps
-        lags = lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
-        squares = np.cumsum(ma_weights(lags, steps[-1]) ** 2, axis=1)[:, steps - 1]
+        weights = ma_weights(self.response_lags, steps[-1])
+        squares = np.cumsum(weights**2, axis=1)[:, steps - 1]
         return weighted_sum(self._order_shares, one_step.variance, 1)[:, None] * squares
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Ints, chunks
+from skur._core.algebra.arrays import Ints, chunks
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
@@ -21,6 +21,7 @@ from skur._core.strategies.season import Season
 from skur._core.strategies.selection import Selection
 from skur._core.strategies.smoother import N_FOLDS, SmootherRows
 from skur._core.strategies.summaries import Summaries
+from skur._core.strategies.support import Support
 from skur._core.strategies.window import YEARS, Gauge, Window
 
 _LADDER = 1.25  # windows grow by this factor, so that many series share one length
@@ -119,12 +120,12 @@ class Averaging:
         assert isinstance(plan, AveragingPlan)
         recipe, pool = self.recipe, self._pool(plan)
         if not recipe.has_smoother:
-            season = self._season(batch, _never_negative(batch), plan, pool)
+            season = self._season(batch, Support.of(batch, recipe), plan, pool)
             return fit_lag_families(batch, season, plan, steps, recipe)
         effects, gauge, rest, summaries = self._prepare(batch, plan)
         n_judged = int(plan.n_judged[0])
         judged = rest.tail(n_judged)
-        season = self._season(judged, gauge.never_negative, plan, pool)
+        season = self._season(judged, gauge.support, plan, pool)
         lags = fit_lag_families(judged, season, plan, steps, recipe)
         roots = Roots.of(batch.tail(n_judged), gauge, recipe)
         stack = Blending(judged, summaries, gauge, roots, lags, pool, recipe).stack(
@@ -143,7 +144,7 @@ class Averaging:
         for place in {0, plan.place or 0} if batch.periods else ():
             if batch.periods[place] < plan.n_judged[0]:
                 total += pool.index_sums(
-                    Decomposition.of(judged, place, gauge.never_negative, self.recipe)
+                    Decomposition.of(judged, place, gauge.support, self.recipe)
                 )
         steps = steps[steps < plan.n_dates[0]]
         for some in chunks(len(steps), summaries.level.size, ORIGINS_AT_A_TIME):
@@ -157,7 +158,7 @@ class Averaging:
         n_dates = int(plan.n_dates[0])
         effects = Effects.of(batch, plan.place, int(plan.step_length[0]), self.recipe)
         rest = effects.remove(batch.tail(n_dates))
-        gauge = Gauge.of(rest, _never_negative(batch), n_dates)
+        gauge = Gauge.of(rest, Support.of(batch.tail(n_dates), self.recipe), n_dates)
         return (
             effects,
             gauge,
@@ -171,18 +172,14 @@ class Averaging:
         )
 
     def _season(
-        self, batch: Batch, never_negative: Bools, plan: AveragingPlan, pool: Pool
+        self, batch: Batch, support: Support, plan: AveragingPlan, pool: Pool
     ) -> Season:
         """Estimate the indices. With under two cycles, only a pool can supply them."""
         place = plan.place
         if place is None and not (batch.periods and pool.has_indices(batch.periods[0])):
             return Season.none(len(batch.values))
-        parts = Decomposition.of(batch, place or 0, never_negative, self.recipe)
+        parts = Decomposition.of(batch, place or 0, support, self.recipe)
         return Season.of(batch, place or 0, parts, pool.indices(parts), self.recipe)
-
-
-def _never_negative(batch: Batch) -> Bools:
-    return np.fmin.reduce(batch.values, axis=1, keepdims=True) >= 0
 
 
 def _dates_for(batch: Batch, n_values: Ints) -> Ints:

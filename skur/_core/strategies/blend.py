@@ -48,6 +48,11 @@ class Blend:
         """That of the regression and the seasonal naive forecast together: (B, S)."""
         return self.stack.regression_share + self.stack.naive_share
 
+    @property
+    def response_lags(self) -> Floats:
+        """Those of the lag families."""
+        return self.lags.response_lags
+
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
         steps = self._steps

@@ -79,8 +79,8 @@ class Blending:
 
         rows = SmootherRows.of(self.summaries, steps, recipe)
         coefficients, past = rows.fit(recipe, n_judged)
-        short = recipe.half_smoother_rows**2 * errors.overlap / np.maximum(n, 1) ** 2
-        prior = (count_true(rows.origins) > 2) * recipe.most_smoother / (1 + short)
+        square = count_true(rows.origins) ** 2 / errors.overlap
+        prior = recipe.most_smoother * square / (square + recipe.half_smoother_rows**2)
         doubt = recipe.smoother_doubt * prior
         share, errors = errors.blended_with(actual - past, prior, doubt, recipe)
 

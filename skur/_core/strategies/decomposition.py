@@ -10,6 +10,7 @@ from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
 from skur._core.strategies.recipe import Recipe
+from skur._core.strategies.support import Support
 
 _KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero
@@ -28,7 +29,7 @@ class Decomposition:
 
     @classmethod
     def of(
-        cls, batch: Batch, place: int, never_negative: Bools, recipe: Recipe
+        cls, batch: Batch, place: int, support: Support, recipe: Recipe
     ) -> "Decomposition":
         """Decompose by the season at `place` among the batch's periods."""
         sp, units = batch.periods[place], Units(batch, Terms())
@@ -36,9 +37,7 @@ class Decomposition:
         trend = _moving_average(level, sp)
         if recipe.extends_trend:
             trend = _extended(trend)
-        scales = never_negative
-        if not recipe.zeros_scale:
-            scales = np.fmin.reduce(batch.values, axis=1, keepdims=True) > 0
+        scales = support.scales
         spread = known_mean(np.abs(level - known_mean(level)))
         base = np.where(scales, trend + units.center / units.scale, spread)
         deviations = ratio(level - trend, base * (base > _ROUNDING * scales), np.nan)
@@ -46,8 +45,7 @@ class Decomposition:
         known, age = ~np.isnan(deviations), np.arange(level.shape[1])[::-1] / sp
         deviations[~known] = 0.0
         weights, slots = known * recipe.index_memory**age, batch.phases[:, place] % sp
-        is_sparse = known_mean(batch.values == 0, weights) > recipe.sparse_share
-        outlier = np.where(is_sparse, np.inf, recipe.index_outlier)
+        outlier = np.where(support.is_sparse, np.inf, recipe.index_outlier)
         indices, noise = _slot_means(deviations, weights, slots, sp, outlier)
         seen = sums_by_slot(weights, slots, sp) > 0
         return cls(indices, seen, noise, scales, spread * units.scale)

@@ -33,7 +33,9 @@ class Roots:
     @classmethod
     def of(cls, batch: Batch, gauge: Gauge, recipe: Recipe) -> "Roots":
         """Convert a batch."""
-        offset = gauge.never_negative * recipe.offset * np.maximum(gauge.mean, 0.0)
+        offset = (
+            gauge.support.never_negative * recipe.offset * np.maximum(gauge.mean, 0.0)
+        )
         cycle = base_cycle(batch.periods)
         cycle = cycle if 2 * cycle <= gauge.n_dates else 1
         slots = batch.phases[:, :1].sum(axis=1) % cycle

@@ -6,6 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
+from skur._core.algebra.smoothing import evenness
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
@@ -44,8 +45,11 @@ def fit_lag_families(
             doubts[:, :, PLUGIN] = shares.sum(axis=2)
         members.append(LagFamily(candidates, shares, doubts))
         best.append(np.where(usable, candidates.scores[:, 0, DIRECT], np.inf).min(1))
-    weights = _family_weights(np.stack(best, axis=1), sample.n_observed, recipe)
-    return Mixture(tuple(members), weights, season)
+    scores = np.stack(best, axis=1)
+    weights = _family_weights(scores, sample, recipe)
+    n = sample.n_observed[:, None].astype(float)
+    likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
+    return Mixture(tuple(members), weights, likely[:, 0, :, 0], season)
 
 
 def _usable_orders(candidates: Candidates, recipe: Recipe) -> Bools:
@@ -82,15 +86,19 @@ def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
     return plausibility(scores, prior * usable[:, None, None], n / steps)
 
 
-def _family_weights(best: Floats, n_observed: Ints, recipe: Recipe) -> Floats:
+def _family_weights(best: Floats, sample: Sample, recipe: Recipe) -> Floats:
     """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
 
-    Where none can be scored, the unit root family is the naive forecast.
+    A drift that is made of a few jumps is less likely to go on. Where none can be
+    scored, the unit root family is the naive forecast.
     """
     lowest = best.min(axis=1, keepdims=True)
     weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
     weights **= recipe.family_power
     weights[:, _LEVELS] *= recipe.levels_prior
-    weights[:, _DRIFT] *= 1 + recipe.drift_bonus / n_observed
+    weights[:, _DRIFT] *= 1 + recipe.drift_bonus / sample.n_observed
+    even = evenness(np.where(sample.depth > 1, sample.change, np.nan))[:, 0]
+    jumps = (even > 0) & (even < recipe.drift_evenness)
+    weights[jumps, _DRIFT] *= even[jumps] / recipe.drift_evenness
     weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
     return weights / weights.sum(axis=1, keepdims=True)

@@ -25,6 +25,7 @@ class Mixture:
 
     members: tuple[LagFamily, ...]
     family_weights: Floats  # (B, F)
+    plausible: Floats  # (B, F): those weights, sharpened to the evidence at step 1
     season: Season
 
     @property
@@ -41,6 +42,12 @@ class Mixture:
     @property
     def smoother_share(self) -> None:
         """There is no smoother."""
+
+    @property
+    def response_lags(self) -> Floats:
+        """Those of the plausible families. The others only hedge."""
+        lags = np.stack([member.response_lags for member in self.members], axis=1)
+        return weighted_sum(self.plausible[..., None], lags, axis=1)
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
@@ -136,6 +143,9 @@ class Mixture:
         scale = self.families[0].sample.units.scale  # so that squares do not overflow
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
         sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
-        shocks = weighted_sum(weights, (1 - lasting) * (sds / scale[..., None]) ** 2, 1)
-        lasting = 1 - np.fmin(ratio(shocks, (sd / scale) ** 2, 1.0), 1.0)
+        plausible = self.plausible[..., None] * (weights > 0)
+        shocks = weighted_sum(
+            plausible, (1 - lasting) * (sds / scale[..., None]) ** 2, 1
+        )
+        lasting = 1 - ratio(shocks, weighted_sum(plausible, spreads**2, axis=1), 1.0)
         return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1), lasting)

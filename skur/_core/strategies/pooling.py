@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, ratio
-from skur._core.algebra.smoothing import known_mean
+from skur._core.algebra.smoothing import evenness, known_mean
 from skur._core.strategies.decomposition import Decomposition, credible
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.smoother import SmootherRows, ridge_of, ridge_solution
@@ -131,7 +131,7 @@ class Pool:
 
     def noise_sums(self, window: Window, gauge: Gauge) -> Sums:
         """Add up the logarithm of the unit over the mean, for positive series."""
-        counts = gauge.never_negative & (gauge.mean > 0)
+        counts = gauge.support.never_negative & (gauge.mean > 0)
         weights = counts * _steadiness(window)
         logs = -np.log(np.where(counts, gauge.mean, 1.0))
         return Sums(
@@ -148,7 +148,9 @@ class Pool:
         if sums is None or not sums[0]:
             return np.zeros_like(gauge.unit)
         return (
-            gauge.never_negative * np.fmax(gauge.mean, 0.0) * np.exp(sums[1] / sums[0])
+            gauge.support.never_negative
+            * np.fmax(gauge.mean, 0.0)
+            * np.exp(sums[1] / sums[0])
         )
 
     def _get(self, what: str, *detail: int) -> Floats | None:
@@ -177,6 +179,5 @@ def _steadiness(window: Window) -> Floats:
     Normal noise gives 0.4. One wild value, a constant or a few values give about 0.
     """
     change = window.change(window.cycle)
-    evenness = ratio(known_mean(np.abs(change)) ** 2, known_mean(change**2))
     n_changes = np.count_nonzero(np.nan_to_num(change), axis=1, keepdims=True)
-    return (evenness * n_changes / (n_changes + _FEW_CHANGES)) ** 2
+    return (evenness(change) * n_changes / (n_changes + _FEW_CHANGES)) ** 2

@@ -20,6 +20,7 @@ class Recipe:
     family_power: float = 4.0  # a family's weight falls with this power of its score
     levels_prior: float = 1.5  # against 1 for the unit root family
     drift_bonus: float = 150.0  # the drift family's prior is 1 + 150 / n
+    drift_evenness: float = 0.25  # with changes less even than this, its prior falls
     flat_level_persists: bool = False  # see `Terms`
     direct_variances: bool = False  # or else plug-in's, which cost less, stand in
 
@@ -27,7 +28,7 @@ class Recipe:
     index_shrinkage: float = 1.5  # indices vanish below this ratio of signal to noise
     index_memory: float = 0.85  # the weight of a cycle against the next
     index_outlier: float = 3.0  # mean deviations, beyond which a value fades
-    sparse_share: float = 0.25  # with more zeros than this, no value is an outlier
+    sparse_switches: float = 0.1  # to or from zero, for each sale, make a series sparse
     least_factor: float = 0.3  # a lower one would magnify its slot's noise
     extends_trend: bool = True  # to both ends, so that two cycles give two of each slot
     zeros_scale: bool = True  # whether a series with zeros still gets factors
@@ -50,7 +51,7 @@ class Recipe:
 
     # The shares
     most_smoother: float = 0.75  # the smoother's prior share on a long series
-    half_smoother_rows: float = 90.0  # the effective rows at which it has half of that
+    half_smoother_rows: float = 80.0  # the effective rows at which it has half of that
     smoother_doubt: float = 0.4  # the prior's standard deviation, relative to it
     naive_doubt: float = 0.1  # that of the seasonal naive forecast's share, around 0
     index_optimism: float = 4.0  # rows' worth of error that each fitted index hides
@@ -68,7 +69,7 @@ class Recipe:
 
     # Regressors
     filter_days: tuple[float, ...] = (1.0, 3.0, 10.0, 100.0)  # or steps, if longer
-    effect_rows: float = 1000.0  # the age at which a row counts a quarter
+    effect_rows: float = 400.0  # the age at which a row counts a quarter
 
     # Pooling
     most_pooled: float = 0.75  # the pooled regression's prior share on a short series
@@ -84,6 +85,7 @@ class Recipe:
 
 FORMAT_1 = Recipe(
     drift_bonus=100.0,
+    drift_evenness=0.0,
     flat_level_persists=True,
     direct_variances=True,
     index_shrinkage=2.0,

@@ -15,7 +15,7 @@ _WEEKS_IN_YEAR = 52
 
 @dataclass(frozen=True)
 class _Seasonal:
-    """Profiles of the deviation from a mean, relative to it if x is never negative."""
+    """Profiles of the deviation from a mean, relative to it if the season scales."""
 
     clock: int
     lead: int  # slots by which the values trail the date that they describe
@@ -63,9 +63,9 @@ class Summaries:
             values: Floats, mean: Floats, clock: int, memories: tuple, lead: int
         ) -> None:
             period, profiles = window.periods[clock], None
-            gain = np.where(gauge.never_negative, np.fmax(mean + gauge.mean, 0.0), 1.0)
+            gain = np.where(gauge.support.scales, np.fmax(mean + gauge.mean, 0.0), 1.0)
             if period < z.shape[1]:
-                least = gauge.never_negative * recipe.offset * gauge.mean
+                least = gauge.support.scales * recipe.offset * gauge.mean
                 relative = ratio(values - mean, np.maximum(gain, least), np.nan)
                 profiles = Profiles.of(
                     relative, window.clocks[:, clock], period, memories

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.algebra.arrays import Floats, Ints
 from skur._core.algebra.smoothing import known_mean, lagged
 from skur._core.data.batch import Batch, Future
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
+from skur._core.strategies.support import Support
 
 # A year has too few cycles for a level or a slot of its own, so it is treated apart.
 YEARS = (52, 53, 364, 365, 366)
@@ -26,18 +27,18 @@ class Gauge:
 
     center: Floats
     unit: Floats
-    never_negative: Bools
+    support: Support
     n_dates: int  # of the window
 
     @classmethod
-    def of(cls, batch: Batch, never_negative: Bools, n_dates: int) -> "Gauge":
+    def of(cls, batch: Batch, support: Support, n_dates: int) -> "Gauge":
         """Take the mean, and the root mean square of the change."""
         units = Units(batch, Terms())
         level = units.standardize(batch.values)
         change = level - lagged(level, base_cycle(batch.periods))
         size = np.sqrt(known_mean(change**2))
         unit = np.where(size > 0, size, 1.0) * units.scale
-        return cls(units.restore(known_mean(level)), unit, never_negative, n_dates)
+        return cls(units.restore(known_mean(level)), unit, support, n_dates)
 
     @property
     def mean(self) -> Floats:
