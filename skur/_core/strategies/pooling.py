@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, ratio
+from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import evenness, known_mean
 from skur._core.strategies.decomposition import Decomposition, credible
 from skur._core.strategies.recipe import Recipe
@@ -87,14 +87,18 @@ class Pool:
 
     def row_sums(self, rows: SmootherRows) -> Sums:
         """Add up the smoother's sums of each step, for each kind of series."""
-        window = rows.summaries.window
-        weights = self._likeness(window) * _steadiness(window)
-        grams = np.tensordot(weights.T, rows.grams.sum(axis=0), axes=1)
+        window, total = rows.summaries.window, rows.grams.sum(axis=0)
+        likeness, steadiness = self._likeness(window), _steadiness(window)
+        sums = {
+            "rows": np.tensordot((likeness * steadiness).T, total, axes=1),
+            "weights": (likeness * steadiness**2).T @ total[..., -1, -1],
+        }
         return Sums(
             {
-                ("rows", *self.frequency, step): grams[:, index].copy()
+                (what, *self.frequency, step): by_step[:, index].copy()
+                for what, by_step in sums.items()
                 for index, step in enumerate(rows.steps.tolist())
-                if grams[:, index].any()
+                if sums["rows"][:, index].any()
             }
         )
 
@@ -104,30 +108,28 @@ class Pool:
         Returns the (B, S, m) coefficients, the (B, S) trust in them, which grows with
         the rows of other series, and the (B, S) size of their errors.
         """
-        found = [self._get("rows", step) for step in rows.steps.tolist()]
-        if (
-            example := next((sums for sums in found if sums is not None), None)
-        ) is None:
-            return None
-        sums = np.stack(
-            [0 * example if each is None else each for each in found], axis=1
-        )
         window, recipe = rows.summaries.window, self.recipe
+        sums, squared_weights = (
+            self._by_step(what, rows.steps) for what in ("rows", "weights")
+        )
+        if sums is None or squared_weights is None:
+            return None
         likeness = self._likeness(window)
         gram = np.tensordot(likeness + recipe.unlike_weight, sums, axes=1)
-        n_rows, squares = gram[..., -1, -1], gram.diagonal(axis1=-2, axis2=-1)
-        ridge = ridge_of(gram, rows.steps, n_rows, recipe)
+        total, squares = gram[..., -1, -1], gram.diagonal(axis1=-2, axis2=-1)
+        # Rows of unequal weight w are worth (sum w)^2 / sum w^2 of equal weight.
+        per_weight = ratio(total, (likeness + recipe.unlike_weight) @ squared_weights)
+        ridge = ridge_of(gram, rows.steps, total * per_weight, recipe)
         ridge += recipe.pooled_ridge * squares[..., 1:]
         cross = gram[..., 0, 1:]
         solved = ridge_solution(gram[..., 1:, 1:], cross, ridge)
 
-        own_weight = np.vecdot(likeness, likeness)[:, None] * _steadiness(window)
-        others = np.maximum(
-            n_rows - own_weight * rows.grams[..., -1, -1].sum(axis=0), 0.0
-        )
+        own = np.vecdot(likeness, likeness)[:, None] * _steadiness(window)
+        own = own * rows.grams[..., -1, -1].sum(axis=0)
+        others = np.maximum(total - own, 0.0) * per_weight
         unexplained = np.maximum(squares[..., 0] - np.vecdot(solved, cross), 0.0)
         trust = others / (others + recipe.half_trust_rows)
-        return solved, trust, np.sqrt(ratio(unexplained, n_rows))
+        return solved, trust, np.sqrt(ratio(unexplained, total))
 
     def noise_sums(self, window: Window, gauge: Gauge) -> Sums:
         """Add up the logarithm of the unit over the mean, for positive series."""
@@ -155,6 +157,16 @@ class Pool:
 
     def _get(self, what: str, *detail: int) -> Floats | None:
         return self.sums.by_key.get((what, *self.frequency, *detail))
+
+    def _by_step(self, what: str, steps: Ints) -> Floats | None:
+        """Stack sums after their axis of nodes, with zeros for a step that has none."""
+        found = [self._get(what, step) for step in steps.tolist()]
+        example = next((sums for sums in found if sums is not None), None)
+        if example is None:
+            return None
+        return np.stack(
+            [0 * example if each is None else each for each in found], axis=1
+        )
 
     def _likeness(self, window: Window) -> Floats:
         """Share each series between the two nodes nearest its regularity: (B, nodes).
