@@ -16,19 +16,19 @@ def opening(days, hours=None, start="2023-02-06", weeks=10, step="h", tz=None):
     spans = np.broadcast_to(hours or (0, 24), (len(days), 2))
     for day, (opens, closes) in zip(days, spans, strict=True):
         is_open |= (
-            (dates.dayofweek == day) & (dates.hour >= opens) & (dates.hour < closes)
+            (dates.day_of_week == day) & (dates.hour >= opens) & (dates.hour < closes)
         )
     return pd.DatetimeIndex(dates[is_open], freq=None)
 
 
 def by_slot(dates):
     """A value that only the weekday and the time of day decide."""
-    slot = dates.dayofweek * 24 + dates.hour + dates.minute / 60
+    slot = dates.day_of_week * 24 + dates.hour + dates.minute / 60
     return pd.Series(50 + 10 * np.sin(np.asarray(slot) ** 1.3), dates)
 
 
 def slots_in_a_week(dates):
-    return len(set(zip(dates.dayofweek, dates.hour, dates.minute, strict=True)))
+    return len(set(zip(dates.day_of_week, dates.hour, dates.minute, strict=True)))
 
 
 def dummies(sp):

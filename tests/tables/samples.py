@@ -27,7 +27,7 @@ def tables(spans=SPANS, freq="ME"):
 
 def open_dates(weekdays, n):
     dates = pd.date_range("2022-01-03", periods=7 * n)
-    return pd.DatetimeIndex(dates[dates.dayofweek.isin(weekdays)][:n], freq=None)
+    return pd.DatetimeIndex(dates[dates.day_of_week.isin(weekdays)][:n], freq=None)
 
 
 def sales(dates, n_series=1, *, share_sold):

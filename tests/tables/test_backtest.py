@@ -101,12 +101,12 @@ def test_windows_with_holidays_keep_each_weekday(n_days, refit):
     dates = open_dates(range(n_days), 90).delete([30, 77, 79, 85])
     noise = np.random.default_rng(0).normal(0, 0.01, (2, len(dates)))
     table = pd.DataFrame(
-        {"ds": dates, "y": dates.dayofweek**2 + noise[0], "x": noise[1]}
+        {"ds": dates, "y": dates.day_of_week**2 + noise[0], "x": noise[1]}
     )
     models = {"ar": PlugInAR(1, sp=n_days), "naive": NaiveForecaster(sp=n_days)}
     result = backtest_table(models, table, 5, refit=refit, regressors="x", id_col=None)
     assert len(result) == 30
-    assert_close(result["forecast"], result["ds"].dt.dayofweek ** 2, atol=0.1)
+    assert_close(result["forecast"], result["ds"].dt.day_of_week ** 2, atol=0.1)
     actual = table.set_index("ds")["y"].reindex(result["ds"])
     np.testing.assert_array_equal(result["actual"], actual)
     assert result["actual"].notna().all() == (n_days == 5)

@@ -43,7 +43,9 @@ def test_no_id():
 
 def test_a_future_without_ids_applies_to_every_series():
     def with_heat(table):
-        return table.drop(columns="price").assign(heat=np.cos(table["ds"].dt.dayofyear))
+        return table.drop(columns="price").assign(
+            heat=np.cos(table["ds"].dt.day_of_year)
+        )
 
     table, future = with_heat(TABLE), with_heat(FUTURE)
     expected, shared = run(table, future=future), one(future, "s1")

@@ -34,7 +34,7 @@ def test_an_extract_gives_the_full_tables_result(name, n_series):
 
 def test_a_weekday_without_sales_in_one_series_is_no_closed_day():
     table = sales(CALENDARS["days"], 2, share_sold=1)
-    table.loc[table["unique_id"].eq(1) & (table["ds"].dt.dayofweek != 5), "y"] = 0
+    table.loc[table["unique_id"].eq(1) & (table["ds"].dt.day_of_week != 5), "y"] = 0
     table = table[table["unique_id"].eq(0) | (table["ds"] >= "2022-01-08")]
     assert_same_table(run(table[table["y"] > 0], fill=0), run(table))
 

@@ -53,9 +53,9 @@ def test_each_series_is_dated_from_its_own_end(name, model):
 
 def test_a_seasonal_baseline_keeps_its_weekday_across_holidays():
     dates = open_dates(range(1, 7), 60).delete([7, 40])
-    table = pd.DataFrame({"ds": dates, "y": 10.0 + dates.dayofweek})
+    table = pd.DataFrame({"ds": dates, "y": 10.0 + dates.day_of_week})
     result = forecast_table(NaiveForecaster(sp=6), table, 6, id_col=None)
-    assert_close(result["forecast"], 10 + result["ds"].dt.dayofweek)
+    assert_close(result["forecast"], 10 + result["ds"].dt.day_of_week)
 
 
 def test_a_composite_gets_regressors_intervals_and_the_tables_calendar():

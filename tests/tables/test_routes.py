@@ -116,8 +116,8 @@ def test_a_short_series_follows_the_table():
 
 def test_other_series_dates_do_not_set_a_calendar():
     table = sales(pd.date_range("2022-05-02", periods=140), 2, share_sold=1)
-    table = table[(table["ds"].dt.dayofweek < 5) == (table["unique_id"] == 0)]
-    days = forecast_table(PlugInAR(1), table, 3)["ds"].dt.dayofweek
+    table = table[(table["ds"].dt.day_of_week < 5) == (table["unique_id"] == 0)]
+    days = forecast_table(PlugInAR(1), table, 3)["ds"].dt.day_of_week
     assert days.tolist() == [0, 1, 2, 5, 6, 5]
 
 
