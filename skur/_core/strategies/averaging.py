@@ -13,6 +13,7 @@ from skur._core.strategies.blend import Blend
 from skur._core.strategies.blending import ORIGINS_AT_A_TIME, Blending
 from skur._core.strategies.decomposition import Decomposition
 from skur._core.strategies.effects import Effects
+from skur._core.strategies.episodes import without_episodes
 from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.lag_weights import FAMILIES, fit_lag_families
 from skur._core.strategies.pooling import Pool, Sums
@@ -154,11 +155,14 @@ class Averaging:
     def _prepare(
         self, batch: Batch, plan: AveragingPlan
     ) -> tuple[Effects, Gauge, Batch, Summaries]:
-        """Take the regressors' effect out of the window, and summarize the rest."""
+        """Take the regressors' effect and any episode out, and summarize the rest."""
         n_dates = int(plan.n_dates[0])
         effects = Effects.of(batch, plan.place, int(plan.step_length[0]), self.recipe)
-        rest = effects.remove(batch.tail(n_dates))
-        gauge = Gauge.of(rest, Support.of(batch.tail(n_dates), self.recipe), n_dates)
+        support = Support.of(batch.tail(n_dates), self.recipe)
+        rest = without_episodes(
+            effects.remove(batch.tail(n_dates)), support, self.recipe
+        )
+        gauge = Gauge.of(rest, support, n_dates)
         return (
             effects,
             gauge,

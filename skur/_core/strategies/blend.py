@@ -13,6 +13,7 @@ from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.shaped import Shaped, root_slope
 from skur._core.strategies.blending import Stack
 from skur._core.strategies.effects import Effects
+from skur._core.strategies.episodes import without_episodes
 from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.mixture import Mixture
 from skur._core.strategies.recipe import Recipe
@@ -68,7 +69,7 @@ class Blend:
         """Forecast each date one step ahead. Before the window, by the lags alone."""
         rest, first = self.effects.remove(history), np.array([1])
         lags, n_dates = self.lags.fitted(rest), history.values.shape[1]
-        window = Window.of(rest, self.gauge)
+        window = self._window(rest)
         clocks = ahead(window.clocks, first)
         members = self._members(
             window, self.stack.of_steps(first - 1), slice(None), clocks
@@ -113,10 +114,15 @@ class Blend:
         rest = self.effects.remove(history.tail(self.gauge.n_dates + n_missing))
         recent = rest.tail(self.n_judged + n_missing)
         lags = self.lags.forecast(recent, _without_exog(future), spread)
-        window = Window.of(rest, self.gauge)
+        window = self._window(rest)
         clocks = window.clocks_ahead(future, self._steps)
         members = self._members(window, self.stack, slice(-1, None), clocks)[..., 0]
         return lags, *self._mixed(lags.mean, members, np.arange(len(self._steps)))
+
+    def _window(self, rest: Batch) -> Window:
+        gauge = self.gauge
+        recent = without_episodes(rest.tail(gauge.n_dates), gauge.support, self.recipe)
+        return Window.of(recent, gauge)
 
     def _members(
         self, window: Window, stack: Stack, origins: slice, clocks: Ints

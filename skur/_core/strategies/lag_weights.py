@@ -25,6 +25,7 @@ FAMILIES = {
     "drift": Terms("c", unit_root=True),
 }
 _LEVELS, _UNIT_ROOT, _DRIFT = range(3)
+_LEAST_PRIOR = 1e-9  # so that a family which alone is left still gets the weight
 
 
 def fit_lag_families(
@@ -97,8 +98,13 @@ def _family_weights(best: Floats, sample: Sample, recipe: Recipe) -> Floats:
     weights **= recipe.family_power
     weights[:, _LEVELS] *= recipe.levels_prior
     weights[:, _DRIFT] *= 1 + recipe.drift_bonus / sample.n_observed
+    n_changes = (sample.depth > 1).sum(axis=1)
     even = evenness(np.where(sample.depth > 1, sample.change, np.nan))[:, 0]
-    jumps = (even > 0) & (even < recipe.drift_evenness)
-    weights[jumps, _DRIFT] *= even[jumps] / recipe.drift_evenness
+    beyond_one_jump = ratio(
+        even * n_changes - 1, recipe.drift_evenness * n_changes, 1.0
+    )
+    weights[:, _DRIFT] *= np.where(
+        even > 0, np.clip(beyond_one_jump, _LEAST_PRIOR, 1), 1
+    )
     weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
     return weights / weights.sum(axis=1, keepdims=True)

@@ -115,19 +115,19 @@ class Pool:
         if sums is None or squared_weights is None:
             return None
         likeness = self._likeness(window)
-        gram = np.tensordot(likeness + recipe.unlike_weight, sums, axes=1)
-        total, squares = gram[..., -1, -1], gram.diagonal(axis1=-2, axis2=-1)
+        wanted = likeness + recipe.unlike_weight
+        gram = np.tensordot(wanted, sums, axes=1)
+        total = gram[..., -1, -1]
         # Rows of unequal weight w are worth (sum w)^2 / sum w^2 of equal weight.
-        per_weight = ratio(total, (likeness + recipe.unlike_weight) @ squared_weights)
+        per_weight = ratio(total, wanted @ squared_weights)
         ridge = ridge_of(gram, rows.steps, total * per_weight, recipe)
-        ridge += recipe.pooled_ridge * squares[..., 1:]
         cross = gram[..., 0, 1:]
         solved = ridge_solution(gram[..., 1:, 1:], cross, ridge)
 
-        own = np.vecdot(likeness, likeness)[:, None] * _steadiness(window)
+        own = np.vecdot(likeness, wanted)[:, None] * _steadiness(window)
         own = own * rows.grams[..., -1, -1].sum(axis=0)
         others = np.maximum(total - own, 0.0) * per_weight
-        unexplained = np.maximum(squares[..., 0] - np.vecdot(solved, cross), 0.0)
+        unexplained = np.maximum(gram[..., 0, 0] - np.vecdot(solved, cross), 0.0)
         trust = others / (others + recipe.half_trust_rows)
         return solved, trust, np.sqrt(ratio(unexplained, total))
 

@@ -49,6 +49,11 @@ class Recipe:
     least_square: float = 0.05  # added to a column's mean square for that ridge
     outlier: float = 1.5  # mean errors, at which a target is clipped
 
+    # Episodes, which no family learns from
+    episode_size: float = 4.0  # median changes from year to year
+    episode_share: float = 0.35  # and this share of the level, if never negative
+    episode_years: float = 0.08  # the least length, and at least two dates
+
     # The shares
     most_smoother: float = 0.75  # the smoother's prior share on a long series
     half_smoother_rows: float = 80.0  # the effective rows at which it has half of that
@@ -72,11 +77,10 @@ class Recipe:
     effect_rows: float = 400.0  # the age at which a row counts a quarter
 
     # Pooling
-    most_pooled: float = 0.75  # the pooled regression's prior share on a short series
-    half_pooled_rows: float = 250.0  # the length at which it has half of that
-    pooled_doubt: float = 0.2  # the prior's standard deviation
-    pooled_ridge: float = 0.001  # of each column's square, however large the pool
-    half_trust_rows: float = 200.0  # of other series, at which the share is halved
+    most_pooled: float = 0.85  # the pooled regression's prior share on a short series
+    half_pooled_rows: float = 150.0  # the length at which it has half of that
+    pooled_doubt: float = 0.12  # the prior's standard deviation
+    half_trust_rows: float = 100.0  # of other series, at which the share is halved
     regularity_nodes: tuple[float, ...] = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
     unlike_weight: float = 0.002  # of series at other nodes; see `Pool._likeness`
     least_index_noise: float = 0.02  # so that no series dominates the panel's indices

@@ -8,9 +8,7 @@ from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import carried, exponential_mean, trailing_mean
 from skur._core.strategies.profiles import Profiles
 from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.window import YEARS, Gauge, Window
-
-_WEEKS_IN_YEAR = 52
+from skur._core.strategies.window import YEARS, Gauge, Window, repeating_period
 
 
 @dataclass(frozen=True)
@@ -109,11 +107,11 @@ class Summaries:
 
 
 def _naive(window: Window) -> tuple[Profiles | None, int]:
-    """Repeat the longest season. A year counts as 52 weeks, which keeps the weekday."""
-    period, clock = max(window.periods, default=0), len(window.periods) - 1
-    if period in YEARS and window.cycle > 1 and window.cycle * _WEEKS_IN_YEAR <= period:
-        period, clock = window.cycle * _WEEKS_IN_YEAR, 0
-    elif period == _WEEKS_IN_YEAR:
+    """Repeat the longest season. 52 weeks go by the week's clock, or count steps."""
+    period, clock = repeating_period(window.periods), len(window.periods) - 1
+    if period not in window.periods:
+        clock = 0
+    elif period == YEARS[0]:
         clock = -1
     if not 0 < period < window.z.shape[1]:
         return None, clock
