@@ -16,7 +16,7 @@ FAMILIES = {
 def literal_weights(x, max_order, step):
     """The recipe of docs/method.md, for a series without explosive fits."""
     n, within, between = len(x), [], []
-    priors = {"levels": 1.5, "unit_root": 1, "drift": 1 + 100 / n}
+    priors = {"levels": 1.5, "unit_root": 1, "drift": 1 + 150 / n}
     for name, terms in FAMILIES.items():
         literal = Literal(x, max_order, **terms)
 
@@ -37,30 +37,39 @@ def literal_weights(x, max_order, step):
 
 
 @pytest.mark.parametrize("step", [1, 4])
-def test_weights_forecast_and_variance_follow_the_recipe(step):
+def test_the_lag_families_weights_follow_the_recipe(step):
     y = series(90, process="VI")
-    averager = MultistepAverager(3).fit(y, fh=[step])
-    weights = averager.get_weights()["weight"].loc[step]
-    assert_close(weights, literal_weights(y.to_numpy(), 3, step).ravel())
+    weights = MultistepAverager(3).fit(y).get_weights([step])["weight"].loc[step]
+    assert weights.index[-1] == ("smoother", "direct", 0)
+    expected = literal_weights(y.to_numpy(), 3, step).ravel()
+    assert_close(weights[:-1], expected * (1 - weights.iloc[-1]))
+    assert 0 < weights.iloc[-1] < 1
 
-    means, variances = [], []
-    for family, method, order in weights.index:
-        literal = Literal(y.to_numpy(), 3, **FAMILIES[family])
-        means.append(literal.forecast(method, step, order))
-        variances.append(literal.variance(method, step, order))
-    mean = weights @ np.array(means)
-    assert_close(averager.predict(), mean)
-    assert_close(averager.predict_var(), weights @ (variances + (means - mean) ** 2))
+
+def test_the_equation_weights_the_lag_candidates():
+    x, last = series(90, process="VI").to_numpy(), np.eye(90)[-1]
+    averager = MultistepAverager(3).fit(pd.Series(x))
+    weights, expected = averager.get_weights([4])["weight"].loc[4][:-1], 0.0
+    for (family, method, order), weight in weights.items():
+        literal = Literal(x, 3, **FAMILIES[family])
+        fit = literal.d(1 if method == "plugin" else 4, order)
+        moved = Literal(x + last, 3, **FAMILIES[family])
+        low, high = (
+            each.iterate(fit, 90, order, 4)[0]
+            if method == "plugin"
+            else each.direct(fit, 90, order, 4)
+            for each in (literal, moved)
+        )
+        expected += weight * (high - low)
+    assert_close(averager.get_coefficients([4])["lag1"], expected)
 
 
 def test_long_steps_weight_the_plug_in_orders_as_step_one_does():
     weights = MultistepAverager().fit(series(40)).get_weights([1, 60])["weight"]
     assert_close(weights.groupby("step").sum(), 1)
     assert weights.loc[60, :, "direct"].sum() == 0
-    assert_close(
-        weights.loc[60, :, "plugin"],
-        weights.loc[1].groupby(["family", "order"], sort=False).sum(),
-    )
+    first = weights.loc[1].groupby(["family", "order"], sort=False).sum()[:-1]
+    assert_close(weights.loc[60, :, "plugin"], first / first.sum())
 
 
 def test_explosive_fits_get_no_weight():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sktime.split import ExpandingWindowSplitter
 
-from skur import MultistepSelector, PlugInAR
+from skur import MultistepAverager, MultistepSelector, PlugInAR
 from tests.helpers import assert_close, assert_same, months, regressors, series
 
 INDEXES = [months(70), pd.RangeIndex(70), pd.date_range("2000", periods=70, freq="BME")]
@@ -33,10 +33,13 @@ def test_without_refitting_only_the_lags_move(forecaster):
     choices = forecaster.get_selection()
     jumped = y + 50 * (y.index >= 80)
     forecaster.update(jumped[80:], update_params=False)
-    assert_same(forecaster.get_coefficients(), before)
+    after = forecaster.get_coefficients()
+    # The averager's constant holds its smoother family, which moves with the data.
+    moving = ["const"] if isinstance(forecaster, MultistepAverager) else []
+    assert_same(after.drop(columns=moving), before.drop(columns=moving))
     assert_same(forecaster.get_selection(), choices)
     lags = before.filter(like="lag")
-    expected = before["const"] + lags @ jumped.to_numpy()[::-1][: lags.shape[1]]
+    expected = after["const"] + lags @ jumped.to_numpy()[::-1][: lags.shape[1]]
     assert_close(forecaster.predict(), expected)
     assert forecaster.predict().index.tolist() == [90, 91, 92]
 

@@ -51,6 +51,8 @@ def test_spikes_and_flat_starts(forecaster, x):
 @pytest.mark.parametrize("seed", range(3))
 def test_shifting_and_scaling(forecaster, seed, scale, shift):
     y = (series(seed=seed) * 1024).round() / 1024  # so that adding 1e9 is exact
+    if isinstance(forecaster, MultistepAverager):
+        forecaster.set_params(floor=None)
     plain, moved = (
         forecaster.clone().fit(y, fh=8),
         forecaster.fit(y * scale + shift, fh=8),
@@ -61,7 +63,9 @@ def test_shifting_and_scaling(forecaster, seed, scale, shift):
     assert_close(
         (moved.predict() - shift) / scale, plain.predict(), atol=1e-9 + spacing
     )
-    assert_close(moved.predict_var() / scale**2, plain.predict_var())
+    # The averager's quantiles are in square roots if no value is negative.
+    if not (shift and isinstance(forecaster, MultistepAverager)):
+        assert_close(moved.predict_var() / scale**2, plain.predict_var())
 
 
 def test_a_unit_root_absorbs_a_shift_without_a_constant():

@@ -1,0 +1,134 @@
+"""The smoother family and the shares against slow, literal versions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skur._core.algebra.smoothing import exponential_mean, trailing_mean
+from skur._core.data.batch import Batch
+from skur._core.forecasts.shaped import from_roots, root_slope, to_roots
+from skur._core.strategies.profiles import Profiles
+from skur._core.strategies.recipe import Recipe
+from skur._core.strategies.shares import Errors
+from skur._core.strategies.smoother import SmootherRows
+from skur._core.strategies.summaries import Summaries
+from skur._core.strategies.support import Support
+from skur._core.strategies.window import Gauge, Window
+from tests.helpers import assert_close
+
+RECIPE = Recipe()
+
+
+def gappy(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x = 20 + np.resize([4, 0, -3, 1, 2], n) + rng.normal(size=n).cumsum() / 3
+    x[[17, 40, 41]] = np.nan
+    return x
+
+
+def summarized(x, periods, gauge=None):
+    batch = Batch.of(x[None], periods)
+    gauge = gauge or Gauge.of(batch, Support.of(batch, RECIPE), len(x))
+    return Summaries.of(Window.of(batch, gauge), gauge, RECIPE), gauge
+
+
+@pytest.mark.parametrize("memory", [0.3, 0.95])
+def test_means_match_pandas(memory):
+    for x in (np.r_[np.nan, gappy(60)], np.arange(9.0) ** 2):
+        assert_close(
+            exponential_mean(x, memory), pd.Series(x).ewm(alpha=1 - memory).mean()
+        )
+    expected = pd.Series(gappy(60)).rolling(5, min_periods=3).mean()
+    found = trailing_mean(gappy(60)[None], 5)[0]
+    assert_close(found[4:], expected[4:])
+    assert_close(found[:4], expected[4])
+
+
+def test_a_profile_smooths_what_the_origin_has_seen_of_the_slot():
+    x, phases = gappy(60), np.delete(np.arange(3, 65), [20, 33])
+    profiles = Profiles.of(x[None], phases[None], 5, (0.5,))
+    for step in (1, 5, 7):
+        found = profiles.known_at(slice(None), phases[None, None] + step)[0, 0, 0]
+        for origin in range(60):
+            seen = (phases <= phases[origin]) & (
+                (phases - phases[origin] - step) % 5 == 0
+            )
+            seen &= ~np.isnan(x)
+            expected = 0.0
+            if seen.any():
+                expected = np.average(x[seen], weights=0.5 ** (-phases[seen] / 5))
+            assert_close(found[origin], expected)
+
+
+@pytest.mark.parametrize("periods", [(), (5,), (5, 15), (52,)])
+def test_no_column_sees_past_its_origin(periods):
+    x, steps = gappy(160), np.array([1, 3, 20])
+    summaries, gauge = summarized(x, periods)
+    changed, _ = summarized(x + 9 * (np.arange(160) > 120), periods, gauge)
+    before, after = (
+        SmootherRows.of(each, steps, RECIPE) for each in (summaries, changed)
+    )
+    assert_close(after.shared[..., :121], before.shared[..., :121])
+    assert_close(after.own[:, :, 1:, :121], before.own[:, :, 1:, :121])
+    assert not np.allclose(after.shared[..., 121], before.shared[..., 121])
+
+
+@pytest.mark.parametrize("step", [1, 6])
+def test_the_regression_and_its_folds(step):
+    summaries, _ = summarized(gappy(120), (5,))
+    rows = SmootherRows.of(summaries, np.array([1, 2, 6]), RECIPE)
+    (coefficients,), (past,) = rows.fit(RECIPE, 120)
+    index, z, level = [1, 2, 6].index(step), summaries.window.z[0], summaries.level[0]
+
+    dates = np.array(
+        [t for t in range(max(2, 5 - step), 120 - step) if np.isfinite(z[t + step])]
+    )
+    profiles = summaries.at_targets(
+        slice(None), summaries.window.clocks[:, :, None] + step
+    )
+    design = np.vstack([profiles[0, 0], summaries.at_origin[0, :-1]]).T[dates]
+    target, n = z[dates + step] - level[dates], len(dates)
+    weights = 0.2 ** np.minimum((119 - dates) / 117, 1)
+
+    def solve(target, ridge, used=slice(None)):
+        weighted = design[used].T * weights[used]
+        return np.linalg.solve(
+            weighted @ design[used] + np.diag(ridge), weighted @ target[used]
+        )
+
+    ridge = (8 + 2 * step) / (n + 1) * (weights @ design**2 + 0.05 * weights.sum())
+    misses = target - design @ solve(target, 0.075 * ridge)
+    ridge *= min(
+        weights @ misses**2 / (weights @ target**2) * (1 + design.shape[1] / n), 1
+    )
+    bound = 1.5 * np.abs(misses).mean()
+    clipped = target - misses + np.clip(misses, -bound, bound)
+    assert_close(coefficients[index], [*solve(clipped, ridge), 0], atol=1e-6)
+    for fold in range(4):
+        inside = dates // 30 == fold
+        expected = level[dates[inside]] + design[inside] @ solve(
+            clipped, ridge, ~inside
+        )
+        assert_close(past[index, dates[inside]], expected, atol=1e-6)
+
+
+def test_a_share_goes_from_its_prior_to_the_best_one():
+    rng, shares = np.random.default_rng(1), {}
+    for n in (3, 20_000):
+        own, other = rng.normal(size=(2, 1, 1, n)) * np.reshape([1, 2], (2, 1, 1, 1))
+        errors = Errors.of(own, np.array([1]))
+        share, blended = errors.blended_with(other, 0.7, 0.03, Recipe(share_outlier=99))
+        assert_close(blended.values, (1 - share) * own + share * other)
+        shares[n] = share.item()
+    assert shares == pytest.approx({3: 0.7, 20_000: 1 / (1 + 2**2)}, abs=0.03)
+
+
+def test_roots_join_the_line_at_zero():
+    x, offset = np.array([-3.0, 0, 0.5, 40]), np.array(2.0)
+    expected = np.where(x < 0, x, 2 * np.sqrt(2 * np.abs(x + 2)) - 4)
+    assert_close(to_roots(x, offset), expected)
+    assert_close(from_roots(expected, offset), x)
+    assert_close(
+        root_slope(x, offset), (to_roots(x + 1e-6, offset) - expected) / 1e-6, 1e-5
+    )
+    assert_close(to_roots(x, 0 * offset), x)
