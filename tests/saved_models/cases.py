@@ -110,6 +110,19 @@ def format2_cases():
             X[60:].drop(columns="price"),
         ),
     }
+    related = panel({k: seasonal(months(50 + k), seed=k) for k in range(8)})
+    two_years = pd.date_range("2021-01-01", periods=800)
+    lockdown = y.mask(y.index.isin(y.index[25:29]), 3.0)
+    for name, model, data in [
+        ("floor", MultistepAverager(floor=48), y),
+        ("seasons", MultistepAverager(), seasonal(two_years, week)),
+        ("listed", MultistepAverager(sp=[4, 12]), y),
+        ("sparse", MultistepAverager(), (y - 52).clip(0)),
+        ("lockdown", MultistepAverager(), lockdown),
+        ("pool", MultistepAverager(pool=True), related),
+        ("pretrained", MultistepAverager().pretrain(related, fh=2), y[:30]),
+    ]:
+        cases[f"MultistepAverager-{name}"] = Case(model.fit(data, fh=fh))
     for name, sp, data, regressor in [
         ("text", 4, y, X),
         ("wide-panel", 4, shops, exog),
