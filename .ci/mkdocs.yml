@@ -5,11 +5,16 @@ strict: true
 exclude_docs: "*.py"
 theme:
   name: readthedocs
-  highlightjs: false
+  highlightjs: false  # Pygments colours the code at build time, so pages work offline
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
 nav:
-  - index.md
+  - Home: index.md
   - guide.md
   - panels.md
+  - backtests.md
   - method.md
   - limits.md
   - api.md
@@ -28,6 +33,7 @@ plugins:
           paths: [..]
           options:
             docstring_style: numpy
+            heading_level: 3
             merge_init_into_class: true
             show_bases: false
             show_root_heading: true
