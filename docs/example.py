@@ -1,11 +1,32 @@
-"""Forecast the yearly lynx catch in Canada, and show what skur chose at each step."""
+"""Forecast a made-up sales extract, and check the forecasts against the past."""
 
-from sktime.datasets import load_lynx
+import numpy as np
+import pandas as pd
+from sktime.forecasting.naive import NaiveForecaster
 
-from skur import MultistepSelector
+from skur import MultistepAverager, backtest_table, forecast_table, score_backtest
 
-forecaster = MultistepSelector().fit(load_lynx(), fh=6)
-forecasts = forecaster.predict()
 
-table = forecaster.get_selection()[["order", "method"]]
-print(table.assign(year=forecasts.index, forecast=forecasts.to_numpy().round()))
+def show(title: str, table: pd.DataFrame, digits: int = 0) -> None:
+    """Print a table under its title."""
+    print(title, table.to_string(index=False, float_format=f"%.{digits}f"), sep="\n")
+
+
+# Half a year of a shop that closes on Sundays. A day without a sale has no row.
+days = pd.date_range("2025-01-02", "2025-06-26")
+week = np.array([1, 1, 1, 1, 1.5, 2, 0])[days.day_of_week]
+rng = np.random.default_rng(0)
+sales = pd.concat(
+    pd.DataFrame({"item": item, "date": days, "units": rng.poisson(rate * week)})
+    for item, rate in {"bread": 40, "honey": 2}.items()
+).query("units > 0")
+show("The last rows of each item:", sales.groupby("item").tail(2))
+
+layout = {"id_col": "item", "time_col": "date", "target_col": "units", "fill": 0}
+forecasts = forecast_table(MultistepAverager(), sales, 3, coverage=0.8, **layout)
+show("\nThe next three open days:", forecasts)
+
+models = {"skur": MultistepAverager(), "last week": NaiveForecaster(sp=6)}
+backtest = backtest_table(models, sales, 6, n_windows=10, **layout)
+scores = score_backtest(backtest, id_col="item")
+show("\nMean error over the last ten weeks:", scores[["mae"]].reset_index(), digits=1)

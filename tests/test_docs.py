@@ -20,7 +20,7 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 def test_the_readme_shows_what_its_script_prints(capsys):
     runpy.run_path(str(ROOT / "docs/example.py"))
     printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
-    assert len(printed) == 8
+    assert any("forecast" in line for line in printed)
     assert "\n".join(printed) in PAGES[0].read_text(encoding="utf-8")
 
 
@@ -44,6 +44,28 @@ def test_public_names_have_examples(module):
         value = getattr(module, name)
         if inspect.isclass(value) or inspect.isfunction(value):
             assert ">>>" in value.__doc__, name
+
+
+def test_the_api_page_has_every_public_name_and_method():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^::: skur\.(\w+)", text, re.M)) == set(skur.__all__)
+    methods = {
+        name
+        for cls in (skur.MultistepAverager, skur.MultistepSelector)
+        for name, method in inspect.getmembers(cls, inspect.isfunction)
+        if method.__module__.startswith("skur") and ">>>" in (method.__doc__ or "")
+    }
+    assert methods <= set(re.findall(r"(?:- |\[)(\w+)", text))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_saved_with_its_pictures_and_no_warnings(path):
+    assert f"(notebooks/{path.name})" in PAGES[0].read_text(encoding="utf-8")
+    for cell in nbformat.read(path, as_version=4).cells:
+        outputs = cell.get("outputs", [])
+        assert all(out.get("name") != "stderr" for out in outputs)
+        if re.search(r"plot\w*\(", cell.source):
+            assert any("image/png" in out.get("data", {}) for out in outputs)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
