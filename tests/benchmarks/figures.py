@@ -43,9 +43,7 @@ def draw():
 def rerun(path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, record_timing=False).execute()
-    notebook.metadata.language_info = {
-        "name": "python"
-    }  # without this Python's version
+    notebook.metadata.language_info = {"name": "python"}  # no version
     nbformat.write(notebook, path)
 
 
