@@ -132,3 +132,9 @@ def test_roots_join_the_line_at_zero():
         root_slope(x, offset), (to_roots(x + 1e-6, offset) - expected) / 1e-6, 1e-5
     )
     assert_close(to_roots(x, 0 * offset), x)
+
+
+def test_one_error_leaves_a_share_at_its_prior():
+    errors = Errors.of(np.array([[[1.0, np.nan]]]), np.array([1]))
+    share, _ = errors.blended_with(np.array([[[-9.0, 2.0]]]), 0.7, 0.03, RECIPE)
+    assert share.item() == 0.7

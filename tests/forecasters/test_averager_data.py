@@ -189,3 +189,14 @@ def test_a_long_silence_at_the_end(n_missing):
     for fitted in (refitted, moved):
         assert_close(fitted.predict(2), 50, atol=15)
         assert np.isfinite(fitted.predict_interval(2)).all(axis=None)
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_no_interval_collapses_at_a_step_with_few_past_errors(counts):
+    """A share can fit one error exactly, and a few counts can repeat by chance."""
+    rng = np.random.default_rng(0)
+    draw = rng.poisson if counts else rng.normal
+    table = pd.DataFrame(1.0 * draw(6, size=(14, 200)), months(14))
+    bounds = MultistepAverager().fit(table).predict_interval(14).to_numpy()
+    widths = bounds[:, 1::2] - bounds[:, ::2]
+    assert (widths > 0.2 * widths[0]).all()

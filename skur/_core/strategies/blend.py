@@ -183,6 +183,8 @@ class Blend:
         dof = np.fmax(lags.dof, 0.0) * ~((lent > 0) & ~(lags.sd > 0))
         modelled = _geometric(lags.sd, pooled, lent, dof) * root_slope(mean, offset)
         sd = _geometric(modelled, own, worth, recipe.own_size_rows)
+        # A few errors can all be zero by chance, and so would a geometric mean be.
+        sd = np.maximum(sd, modelled / (1 + worth / recipe.own_size_rows) ** 2)
         dof = np.minimum(
             np.maximum(np.rint(worth) + 1, recipe.least_dof), np.ceil(dof + lent)
         )

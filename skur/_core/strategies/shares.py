@@ -61,6 +61,7 @@ class Errors:
         best = np.clip(ratio(along, apart), 0.0, 1.0)
         left = np.vecdot(weights, (own - best[..., None] * gain) ** 2)
         evidence = doubt**2 * apart * count / self.overlap
+        evidence *= count > 1  # a slope fits one error exactly, which proves nothing
         share = prior + (best - prior) * ratio(evidence, evidence + left)
         return share, Errors(
             self.values - share[..., None] * gain, self.known, self.steps
