@@ -72,9 +72,7 @@ class Model:
 
     def unpooled(self) -> "Model":
         """Fit each series on its own, with whatever pretraining has taught."""
-        forecaster = self.forecaster.clone()
-        forecaster.pool = False  # set_params would forget the pretraining
-        return replace(self, forecaster=forecaster)
+        return replace(self, forecaster=self.forecaster.clone().set_params(pool=False))
 
     def own_columns(self, rows: Records) -> Records:
         """Keep the target and this model's regressors."""

@@ -97,6 +97,15 @@ class SktimeAdapter(BaseForecaster):
         if getattr(self, "_pretrained_attrs", None):
             self._state, self._fh = "pretrained", None
 
+    @contextmanager
+    def _pretraining_kept(self) -> Iterator[None]:
+        """Put back what `pretrain` learned, after a block that resets."""
+        learned = {n: getattr(self, n) for n in getattr(self, "_pretrained_attrs", ())}
+        yield
+        if learned:
+            self.__dict__.update(learned)
+            self._pretrained_attrs, self._state = list(learned), "pretrained"
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         # sktime edits some dictionaries in place.

@@ -90,11 +90,13 @@ class MultistepAverager(BaseAutoregression):
 
         It keeps sums and no rows. A step beyond those trained for borrows only the
         panel's seasonal indices, and a series of another frequency borrows nothing.
+        Nor does it after a change of `sp`.
 
         Parameters
         ----------
         y : pandas.DataFrame
-            Indexed by series and then time.
+            Indexed by series and then time. sktime refuses a frame with a column for
+            each series here: pass ``frame.unstack().to_frame()``.
         X : pandas.DataFrame, optional
             Regressors, whose effect is taken out of each series first.
         fh : int, list or range, optional
@@ -119,6 +121,20 @@ class MultistepAverager(BaseAutoregression):
         fh = own_horizon(_PRETRAINED_STEPS if fh is None else fh)
         with self._all_or_nothing(), explained(y, X):
             return super().pretrain(y, X, fh)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, and forget the fit but not the pretraining.
+
+        So a tuner keeps it too. `reset` forgets both.
+
+        Examples
+        --------
+        >>> from skur import MultistepAverager
+        >>> MultistepAverager().set_params(floor=None)
+        MultistepAverager(floor=None)
+        """
+        with self._pretraining_kept():
+            return super().set_params(**params)
 
     def get_weights(self, fh: Any = None) -> pd.DataFrame:
         """Return the weight of every candidate. They sum to 1 in each step.

@@ -126,6 +126,18 @@ def test_pretraining_keeps_sums_and_survives_saving_and_cloning():
     assert not np.allclose(MultistepAverager().fit(y).predict(9), expected, rtol=0.01)
 
 
+def test_set_params_keeps_the_pretraining_and_reset_forgets_it():
+    by_key, y = shops(5), shops(1, n=8, seed=5)["s5-0"]
+    expected = MultistepAverager(max_order=1).pretrain(panel(by_key)).fit(y).predict(3)
+    model = MultistepAverager().pretrain(panel(by_key)).fit(y)
+    assert not model.set_params(max_order=1).is_fitted
+    as_a_tuner_does = model.clone().set_params(floor=None)
+    for each in (model, as_a_tuner_does, pickle.loads(pickle.dumps(model))):
+        assert_same(each.fit(y).predict(3), expected)
+    alone = MultistepAverager(max_order=1).fit(y).predict(3)
+    assert_same(model.reset().fit(y).predict(3), alone)
+
+
 def test_beyond_its_steps_and_its_frequency_pretraining_lends_nothing():
     walks = panel({key: series(60, key) for key in range(30)})
     model, y = MultistepAverager().pretrain(walks, fh=3), series(40, seed=99)
