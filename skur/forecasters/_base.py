@@ -140,7 +140,8 @@ class BaseAutoregression(GuardedForecaster):
             ``season3``, ..., where the first observation's is 1. ``price@2``
             multiplies regressor ``price`` at step 2, ``price@0`` at the origin, and
             ``price@-1`` at the date before.
-            A term that a step does not use has coefficient zero.
+            A term that a step does not use has coefficient zero. With X, an averager's
+            equation gives the forecast before the floor is applied.
 
         Examples
         --------
