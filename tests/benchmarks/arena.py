@@ -1,6 +1,7 @@
 """The averager on 17 real tasks, against the peers' figures, for docs/accuracy.md.
 
 python -m tests.benchmarks.arena FOLDER [--pool] [--paths] [--regressors] [--lightgbm]
+                                        [--picture FILE]
 
 FOLDER holds tasks.csv, peers.csv and a Parquet file for each task.
 """
@@ -130,10 +131,35 @@ def report(title, table):
     print_table(title, rows.to_dict("records"))
 
 
-def main(folder, pool, paths, regressors, lightgbm_too):
+def draw(peers, best, own, path):
+    """Plot each method's error against its time, over the tasks that it ran on."""
+    from matplotlib.figure import Figure
+
+    methods = {name: rows.set_index("task") for name, rows in peers.groupby("method")}
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    ax = figure.subplots()
+    for name, rows in (methods | {"skur": own}).items():
+        point = rows["seconds"].sum(), geometric_mean((rows["rmsse"] / best).dropna())
+        label = name if len(rows) == len(own) else f"{name} ({len(rows)} tasks)"
+        ax.plot(*point, "o", color="C3" if name == "skur" else "C0", markersize=8)
+        ax.annotate(label, point, xytext=(8, -3), textcoords="offset points")
+    ax.axhline(1, color="0.6", linewidth=0.8, linestyle="--", zorder=0)
+    ax.set(
+        xscale="log",
+        xlim=(3, 4000),
+        title=f"{len(own)} real tasks: lower left is better",
+    )
+    ax.set(xlabel="Processor seconds", ylabel="Error against each task's best peer")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=110)
+
+
+def main(folder, pool, paths, regressors, lightgbm_too, picture):
     tasks = pd.read_csv(folder / "tasks.csv").set_index("name", drop=False)
-    peers = pd.read_csv(folder / "peers.csv").query("method != 'combination'")
-    best = peers.groupby("task")[["rmsse", "sql"]].min().loc[tasks.index]
+    peers = pd.read_csv(folder / "peers.csv")
+    single = peers[peers["method"] != "combination"]
+    best = single.groupby("task")[["rmsse", "sql"]].min().loc[tasks.index]
     alone = run(folder, tasks, averager)
     table = {
         "RMSSE": alone["rmsse"] / best["rmsse"],
@@ -146,6 +172,8 @@ def main(folder, pool, paths, regressors, lightgbm_too):
             "total_cover"
         ]
     report("Against the best peer of each task", pd.DataFrame(table))
+    if picture:
+        draw(peers, best["rmsse"], alone, picture)
     by_kind = table["RMSSE"].groupby(tasks["kind"]).agg(geometric_mean)
     print(f"By kind: {by_kind.round(3).to_dict()}")
     print(f"MASE on m4_hourly: {alone['mase']['m4_hourly']:.3f}\n")
@@ -176,5 +204,6 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     for option in ("pool", "paths", "regressors", "lightgbm"):
         parser.add_argument(f"--{option}", action="store_true")
+    parser.add_argument("--picture", help="where to save error against time")
     start()
     main(*vars(parser.parse_args()).values())
