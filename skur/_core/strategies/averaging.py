@@ -10,7 +10,6 @@ from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
 from skur._core.forecasts.contract import Cadence, Model, Plan, Supply, penalty_rate
 from skur._core.strategies.blend import Blend
-from skur._core.strategies.blending import ORIGINS_AT_A_TIME, Blending
 from skur._core.strategies.decomposition import Decomposition
 from skur._core.strategies.effects import Effects
 from skur._core.strategies.episodes import without_episodes
@@ -21,6 +20,7 @@ from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.season import Season
 from skur._core.strategies.selection import Selection
 from skur._core.strategies.smoother import N_FOLDS, SmootherRows
+from skur._core.strategies.stacking import ORIGINS_AT_A_TIME, Stacking
 from skur._core.strategies.summaries import Summaries
 from skur._core.strategies.support import Support
 from skur._core.strategies.window import YEARS, Gauge, Window
@@ -129,7 +129,7 @@ class Averaging:
         season = self._season(judged, gauge.support, plan, pool)
         lags = fit_lag_families(judged, season, plan, steps, recipe)
         roots = Roots.of(batch.tail(n_judged), gauge, recipe)
-        stack = Blending(judged, summaries, gauge, roots, lags, pool, recipe).stack(
+        stack = Stacking(judged, summaries, gauge, roots, lags, pool, recipe).stack(
             steps
         )
         return Blend(lags, stack, effects, gauge, n_judged, self.floor, recipe)

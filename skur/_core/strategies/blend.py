@@ -11,13 +11,13 @@ from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.shaped import Shaped, root_slope
-from skur._core.strategies.blending import Stack
 from skur._core.strategies.effects import Effects
 from skur._core.strategies.episodes import without_episodes
 from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.mixture import Mixture
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.smoother import moves, usable_targets
+from skur._core.strategies.stacking import Stack
 from skur._core.strategies.summaries import Summaries
 from skur._core.strategies.window import Gauge, Window
 

@@ -38,7 +38,7 @@ class Stack:
 
 
 @dataclass(frozen=True)
-class Blending:
+class Stacking:
     """One batch's data, without the regressors' effect, and its fitted lag families."""
 
     judged: Batch  # the last dates, on which the members' errors are compared
