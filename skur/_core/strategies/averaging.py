@@ -15,6 +15,7 @@ from skur._core.strategies.effects import Effects
 from skur._core.strategies.episodes import without_episodes
 from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.lag_weights import FAMILIES, fit_lag_families
+from skur._core.strategies.periods import YEARS
 from skur._core.strategies.pooling import Pool, Sums
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.season import Season
@@ -23,7 +24,7 @@ from skur._core.strategies.smoother import N_FOLDS, SmootherRows
 from skur._core.strategies.stacking import ORIGINS_AT_A_TIME, Stacking
 from skur._core.strategies.summaries import Summaries
 from skur._core.strategies.support import Support
-from skur._core.strategies.window import YEARS, Gauge, Window
+from skur._core.strategies.window import Gauge, Window
 
 _LADDER = 1.25  # windows grow by this factor, so that many series share one length
 

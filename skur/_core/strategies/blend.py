@@ -15,6 +15,7 @@ from skur._core.strategies.effects import Effects
 from skur._core.strategies.episodes import without_episodes
 from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.mixture import Mixture
+from skur._core.strategies.periods import base_slots
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.smoother import moves, usable_targets
 from skur._core.strategies.stacking import Stack
@@ -173,7 +174,7 @@ class Blend:
         recent, floor = history.tail(self.n_judged), self._floor(history)
         roots = Roots.of(recent, self.gauge, recipe)
         worth, offset = errors.worth[:, index], roots.offset * unit
-        slots = phases[:, :1].sum(axis=1) % errors.slot_factors.shape[2]
+        slots = base_slots(phases, errors.slot_factors.shape[2])
         own = errors.size[:, index] * roots.volatility(recipe)[:, origins] * unit
         own *= errors.slot_factors[np.c_[: len(mean)], index, slots]
         own *= np.sqrt(1 + recipe.size_doubt / np.maximum(worth, 1.0))

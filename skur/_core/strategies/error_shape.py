@@ -16,9 +16,10 @@ from skur._core.algebra.arrays import (
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
 from skur._core.data.batch import Batch
 from skur._core.forecasts.shaped import SCORES, to_roots
+from skur._core.strategies.periods import base_cycle, base_slots
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.shares import Errors
-from skur._core.strategies.window import Gauge, base_cycle
+from skur._core.strategies.window import Gauge
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Roots:
         )
         cycle = base_cycle(batch.periods)
         cycle = cycle if 2 * cycle <= gauge.n_dates else 1
-        slots = batch.phases[:, :1].sum(axis=1) % cycle
+        slots = base_slots(batch.phases, cycle)
         return cls(batch.values / gauge.unit, offset, slots, cycle)
 
     def volatility(self, recipe: Recipe) -> Floats:
