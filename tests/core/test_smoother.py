@@ -29,7 +29,7 @@ def gappy(n, seed=0):
 def summarized(x, periods, gauge=None):
     batch = Batch.of(x[None], periods)
     gauge = gauge or Gauge.of(batch, Support.of(batch, RECIPE), len(x))
-    return Summaries.of(Window.of(batch, gauge), gauge, RECIPE), gauge
+    return Summaries.of(Window.of(batch, gauge), RECIPE), gauge
 
 
 @pytest.mark.parametrize("memory", [0.3, 0.95])

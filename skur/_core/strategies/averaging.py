@@ -124,57 +124,49 @@ class Averaging:
         if not recipe.has_smoother:
             season = self._season(batch, Support.of(batch, recipe), plan, pool)
             return fit_lag_families(batch, season, plan, steps, recipe)
-        effects, gauge, rest, summaries = self._prepare(batch, plan)
-        n_judged = int(plan.n_judged[0])
-        judged = rest.tail(n_judged)
+        effects, judged, summaries = self._prepare(batch, plan)
+        gauge, n_judged = summaries.window.gauge, int(plan.n_judged[0])
         season = self._season(judged, gauge.support, plan, pool)
         lags = fit_lag_families(judged, season, plan, steps, recipe)
         roots = Roots.of(batch.tail(n_judged), gauge, recipe)
-        stack = Stacking(judged, summaries, gauge, roots, lags, pool, recipe).stack(
-            steps
-        )
+        stack = Stacking(judged, summaries, roots, lags, pool, recipe).stack(steps)
         return Blend(lags, stack, effects, gauge, n_judged, self.floor, recipe)
 
     def sums_of(self, batch: Batch, plan: Plan, steps: Ints) -> Sums:
         """Return what a batch lends to a pool."""
         assert isinstance(plan, AveragingPlan)
-        pool, (_, gauge, rest, summaries) = self._pool(plan), self._prepare(batch, plan)
-        total, judged = (
-            pool.noise_sums(summaries.window, gauge),
-            rest.tail(int(plan.n_judged[0])),
-        )
+        recipe, pool = self.recipe, self._pool(plan)
+        _, judged, summaries = self._prepare(batch, plan)
+        gauge = summaries.window.gauge
+        total = pool.noise_sums(summaries.window, gauge)
+        # The shortest season's indices serve series that are too short for any.
         for place in {0, plan.place or 0} if batch.periods else ():
             if batch.periods[place] < plan.n_judged[0]:
-                total += pool.index_sums(
-                    Decomposition.of(judged, place, gauge.support, self.recipe)
-                )
+                parts = Decomposition.of(judged, place, gauge.support, recipe)
+                total += pool.index_sums(parts)
         steps = steps[steps < plan.n_dates[0]]
         for some in chunks(len(steps), summaries.level.size, ORIGINS_AT_A_TIME):
-            total += pool.row_sums(SmootherRows.of(summaries, steps[some], self.recipe))
+            total += pool.row_sums(SmootherRows.of(summaries, steps[some], recipe))
         return total
 
     def _prepare(
         self, batch: Batch, plan: AveragingPlan
-    ) -> tuple[Effects, Gauge, Batch, Summaries]:
-        """Take the regressors' effect and any episode out, and summarize the rest."""
-        n_dates = int(plan.n_dates[0])
-        effects = Effects.of(batch, plan.place, int(plan.step_length[0]), self.recipe)
-        support = Support.of(batch.tail(n_dates), self.recipe)
-        rest = without_episodes(
-            effects.remove(batch.tail(n_dates)), support, self.recipe
-        )
-        gauge = Gauge.of(rest, support, n_dates)
-        return (
-            effects,
-            gauge,
-            rest,
-            Summaries.of(Window.of(rest, gauge), gauge, self.recipe),
-        )
+    ) -> tuple[Effects, Batch, Summaries]:
+        """Take the regressors' effect and any episode out.
+
+        Returns that effect, the judged dates of the rest, and the rest's summaries.
+        """
+        recipe, n_dates = self.recipe, int(plan.n_dates[0])
+        effects = Effects.of(batch, plan.place, int(plan.step_length[0]), recipe)
+        recent = batch.tail(n_dates)
+        support = Support.of(recent, recipe)
+        rest = without_episodes(effects.remove(recent), support, recipe)
+        window = Window.of(rest, Gauge.of(rest, support, n_dates))
+        return effects, rest.tail(int(plan.n_judged[0])), Summaries.of(window, recipe)
 
     def _pool(self, plan: AveragingPlan) -> Pool:
-        return Pool(
-            self.sums, (int(plan.step_length[0]), plan.shared_periods), self.recipe
-        )
+        frequency = int(plan.step_length[0]), plan.shared_periods
+        return Pool(self.sums, frequency, self.recipe)
 
     def _season(
         self, batch: Batch, support: Support, plan: AveragingPlan, pool: Pool

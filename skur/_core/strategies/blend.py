@@ -129,7 +129,7 @@ class Blend:
         self, window: Window, stack: Stack, origins: slice, clocks: Ints
     ) -> Floats:
         """Return the regression's and the naive forecast of z: (2, B, S, T)."""
-        summaries = Summaries.of(window, self.gauge, self.recipe)
+        summaries = Summaries.of(window, self.recipe)
         at_targets = summaries.at_targets(origins, clocks)
         move = moves(at_targets, summaries.at_origin[..., origins], stack.coefficients)
         regression = summaries.level[:, None, origins] + move

@@ -14,7 +14,6 @@ from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.shares import Errors
 from skur._core.strategies.smoother import N_FOLDS, SmootherRows
 from skur._core.strategies.summaries import Summaries
-from skur._core.strategies.window import Gauge
 
 ORIGINS_AT_A_TIME = 2**18  # origins of all series and steps that are solved together
 
@@ -43,7 +42,6 @@ class Stacking:
 
     judged: Batch  # the last dates, on which the members' errors are compared
     summaries: Summaries
-    gauge: Gauge
     roots: Roots  # of the same dates, with the regressors' effect
     lags: Mixture
     pool: Pool
@@ -74,7 +72,7 @@ class Stacking:
         optimism = np.sqrt(
             1 + optimism / np.maximum(self.judged.observed.sum(1), 1)[:, None]
         )
-        misses = actual - self.gauge.apply(self.lags.past(self.judged, some))
+        misses = actual - window.gauge.apply(self.lags.past(self.judged, some))
         errors = Errors.of(misses * optimism[..., None], steps)
 
         rows = SmootherRows.of(self.summaries, steps, recipe)
@@ -95,7 +93,7 @@ class Stacking:
 
         if (found := self.pool.regression(rows)) is not None:
             pooled, trust, size = found
-            pooled_size = size * self.pool.usual_unit(self.gauge) * (trust > 0)
+            pooled_size = size * self.pool.usual_unit(window.gauge) * (trust > 0)
             trust = trust * (n >= max(2 * min(window.periods, default=0), 3))
             prior = trust * recipe.most_pooled / (1 + n / recipe.half_pooled_rows)
             past = rows.forecasts([pooled] * N_FOLDS, n_judged)

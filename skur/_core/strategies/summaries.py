@@ -9,7 +9,7 @@ from skur._core.algebra.smoothing import carried, exponential_mean, trailing_mea
 from skur._core.strategies.periods import YEARS, repeating_period
 from skur._core.strategies.profiles import Profiles
 from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.window import Gauge, Window
+from skur._core.strategies.window import Window
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ class Summaries:
     naive_clock: int
 
     @classmethod
-    def of(cls, window: Window, gauge: Gauge, recipe: Recipe) -> "Summaries":
+    def of(cls, window: Window, recipe: Recipe) -> "Summaries":
         """Summarize the window."""
-        z, cycle = window.z, window.cycle
+        z, cycle, gauge = window.z, window.cycle, window.gauge
         level, adjusted = trailing_mean(z, cycle), z
         means = [carried(z)] if cycle > 1 else []
         seasonals: list[_Seasonal] = []

@@ -53,6 +53,7 @@ class Window:
     z: Floats  # (B, W)
     periods: tuple[int, ...]
     clocks: Ints  # (B, P + 1, W)
+    gauge: Gauge
 
     @classmethod
     def of(cls, batch: Batch, gauge: Gauge) -> "Window":
@@ -63,7 +64,7 @@ class Window:
         if lacking := gauge.n_dates - z.shape[1]:
             z = np.hstack([np.full((len(z), lacking), np.nan), z])
             clocks = np.dstack([clocks[..., :1] + np.arange(-lacking, 0), clocks])
-        return cls(z, batch.periods, clocks)
+        return cls(z, batch.periods, clocks, gauge)
 
     @property
     def cycle(self) -> int:
