@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, weighted_sum
-from skur._core.algebra.smoothing import exponential_mean, lagged
+from skur._core.algebra.smoothing import lagged
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.shaped import Shaped, root_slope
 from skur._core.strategies.effects import Effects
 from skur._core.strategies.episodes import without_episodes
-from skur._core.strategies.error_shape import Roots
 from skur._core.strategies.mixture import Mixture
-from skur._core.strategies.periods import base_slots
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.smoother import moves, usable_targets
+from skur._core.strategies.spread import Spread
 from skur._core.strategies.stacking import Stack
 from skur._core.strategies.summaries import Summaries
 from skur._core.strategies.window import Gauge, Window
@@ -62,29 +60,23 @@ class Blend:
         mean += self.effects.of_exog(future.exog[..., steps - 1])
         if not spread:
             return Forecast.of_points(np.maximum(mean, self._floor(history)))
-        phases = future.phases[..., steps - 1]
-        index = np.arange(len(steps))
-        return self._shaped(history, lags, mean, phases, index, np.array([-1]))
+        spread_ahead = self._spread(history, np.array([-1]), self.stack)
+        return spread_ahead.around(mean, lags, future.phases[..., steps - 1])
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead. Before the window, by the lags alone."""
-        rest, first = self.effects.remove(history), np.array([1])
-        lags, n_dates = self.lags.fitted(rest), history.values.shape[1]
-        window = self._window(rest)
-        clocks = ahead(window.clocks, first)
-        members = self._members(
-            window, self.stack.of_steps(first - 1), slice(None), clocks
-        )
-        usable, shown = usable_targets(window), min(n_dates, self.gauge.n_dates)
-        by_date = np.full((2, *history.values.shape), np.nan)
-        by_date[..., -shown:] = np.where(usable, lagged(members[:, :, 0], 1), np.nan)[
-            ..., -shown:
-        ]
-        index = np.zeros(n_dates, dtype=np.int64)
-        _, mean = self._mixed(lags.mean, by_date, index)
+        rest, n_dates = self.effects.remove(history), history.values.shape[1]
+        lags, window = self.lags.fitted(rest), self._window(rest)
+        stack = self.stack.of_steps(np.array([0]))
+        clocks = ahead(window.clocks, np.array([1]))
+        by_origin = self._members(window, stack, slice(None), clocks)[:, :, 0]
+        by_target = np.where(usable_targets(window), lagged(by_origin, 1), np.nan)
+        members = np.full((2, *history.values.shape), np.nan)
+        members[..., -self.gauge.n_dates :] = by_target[..., -n_dates:]
+        _, mean = self._mixed(lags.mean, members, stack)
         mean += self.effects.in_the_past(history)
         origins = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_judged))
-        return self._shaped(history, lags, mean, history.phases, index, origins)
+        return self._spread(history, origins, stack).around(mean, lags, history.phases)
 
     def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts. All but the lags and X goes into the constant."""
@@ -118,7 +110,7 @@ class Blend:
         window = self._window(rest)
         clocks = window.clocks_ahead(future, self._steps)
         members = self._members(window, self.stack, slice(-1, None), clocks)[..., 0]
-        return lags, *self._mixed(lags.mean, members, np.arange(len(self._steps)))
+        return lags, *self._mixed(lags.mean, members, self.stack)
 
     def _window(self, rest: Batch) -> Window:
         gauge = self.gauge
@@ -136,12 +128,10 @@ class Blend:
         return np.stack([regression, summaries.seasonal_naive(origins, clocks)])
 
     def _mixed(
-        self, lags: Floats, members: Floats, index: Ints
+        self, lags: Floats, members: Floats, stack: Stack
     ) -> tuple[Floats, Floats]:
         """Return the lags' share and the blend. They stand in for a NaN member."""
-        shares = np.array([self.stack.regression_share, self.stack.naive_share])[
-            ..., index
-        ]
+        shares = np.array([stack.regression_share, stack.naive_share])
         shares = shares * ~np.isnan(members)
         pull = weighted_sum(shares, members - self.gauge.apply(lags), axis=0)
         return 1 - shares.sum(axis=0), lags + pull * self.gauge.unit
@@ -149,69 +139,14 @@ class Blend:
     def _floor(self, history: Batch) -> Floats:
         """Return the least value of each series: (B, 1)."""
         if self.floor == "auto":
-            return np.where(
-                (history.values < 0).any(axis=1, keepdims=True), -np.inf, 0.0
-            )
-        return np.full(
-            (len(history.values), 1), -np.inf if self.floor is None else self.floor
-        )
+            has_negatives = (history.values < 0).any(axis=1, keepdims=True)
+            return np.where(has_negatives, -np.inf, 0.0)
+        floor = -np.inf if self.floor is None else self.floor
+        return np.full((len(history.values), 1), floor)
 
-    def _shaped(
-        self,
-        history: Batch,
-        lags: Forecast,
-        mean: Floats,
-        phases: Ints,
-        index: Ints,
-        origins: Ints,
-    ) -> Shaped:
-        """Give N forecasts the errors of the steps at `index`, from `origins`.
-
-        Their size is a weighted geometric mean of the blend's own past errors' and the
-        lag families' standard deviation, which knows of errors not yet seen.
-        """
-        recipe, errors, unit = self.recipe, self.stack.errors, self.gauge.unit
+    def _spread(self, history: Batch, origins: Ints, stack: Stack) -> Spread:
         recent, floor = history.tail(self.n_judged), self._floor(history)
-        roots = Roots.of(recent, self.gauge, recipe)
-        worth, offset = errors.worth[:, index], roots.offset * unit
-        slots = base_slots(phases, errors.slot_factors.shape[2])
-        own = errors.size[:, index] * roots.volatility(recipe)[:, origins] * unit
-        own *= errors.slot_factors[np.c_[: len(mean)], index, slots]
-        own *= np.sqrt(1 + recipe.size_doubt / np.maximum(worth, 1.0))
-
-        pooled = self.stack.pooled_size[:, index] * unit
-        lent = np.where(pooled > 0, recipe.pooled_size_rows, 0.0)
-        dof = np.fmax(lags.dof, 0.0) * ~((lent > 0) & ~(lags.sd > 0))
-        modelled = _geometric(lags.sd, pooled, lent, dof) * root_slope(mean, offset)
-        sd = _geometric(modelled, own, worth, recipe.own_size_rows)
-        # A few errors can all be zero by chance, and so would a geometric mean be.
-        sd = np.maximum(sd, modelled / (1 + worth / recipe.own_size_rows) ** 2)
-        dof = np.minimum(
-            np.maximum(np.rint(worth) + 1, recipe.least_dof), np.ceil(dof + lent)
-        )
-
-        at_floor = np.where(recent.observed, recent.values == floor, np.nan)
-        at_floor = np.nan_to_num(exponential_mean(at_floor, recipe.zero_memory))[
-            :, origins
-        ]
-        shape = errors.shape[:, index] if index[-1] else errors.shape[:, :1]
-        return Shaped(
-            np.maximum(mean, floor),
-            sd,
-            dof,
-            np.nan_to_num(lags.lasting),
-            np.broadcast_to(shape, (*mean.shape, shape.shape[2])),
-            worth / (worth + recipe.own_shape_rows),
-            *(np.broadcast_to(part, mean.shape) for part in (offset, floor, at_floor)),
-        )
-
-
-def _geometric(
-    first: Floats, second: Floats, weight: Floats, against: Floats | float
-) -> Floats:
-    """Return the geometric mean with `weight` on `second`, `against` on `first`."""
-    share = weight / np.maximum(weight + against, 1e-300)
-    return first ** (1 - share) * second**share
+        return Spread(recent, origins, stack, floor, self.gauge, self.recipe)
 
 
 def _without_exog(future: Future) -> Future:
