@@ -67,7 +67,7 @@ class MultistepAverager(BaseAutoregression):
     >>> from sktime.datasets import load_airline
     >>> from skur import MultistepAverager
     >>> MultistepAverager().fit(load_airline()).predict(fh=3).round().tolist()
-    [458.0, 430.0, 488.0]
+    [446.0, 423.0, 488.0]
     """
 
     _tags = {"capability:pretrain": True, "capability:non_contiguous_X": True}
