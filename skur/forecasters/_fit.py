@@ -78,10 +78,8 @@ class Fit:
 
     def solve(self, request: Request, exog: Records | None = None) -> Iterator[Solved]:
         """Yield models that answer each pair once, solving those that memory lacks."""
-        wanted, unanswered = (
-            np.maximum(request.steps, 1),
-            np.ones_like(request.steps, bool),
-        )
+        wanted = np.maximum(request.steps, 1)
+        unanswered = np.ones_like(request.steps, bool)
         in_use: set[Piece] = set()
 
         def pairs_of(piece: Piece) -> tuple[Ints, Ints, Ints]:
@@ -127,11 +125,8 @@ class Fit:
 
     def _ends(self, piece: Piece, exog: Records | None) -> tuple[Batch, Future]:
         """Return the past and the future that a piece forecasts between."""
-        series, periods, lags = (
-            piece.series,
-            piece.training.periods,
-            self.strategy.exog_lags,
-        )
+        series, periods = piece.series, piece.training.periods
+        lags = self.strategy.exog_lags
         future = self.history.future(series, periods, int(piece.steps[-1]), exog)
         if self.history is self.training and not lags.reach:
             return piece.training, future

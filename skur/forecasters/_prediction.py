@@ -63,10 +63,8 @@ def predict(
     roots = np.zeros(len(fit.history.names))
 
     def enter(solved: Solved, which: Bools, whole: Forecast, column: Ints) -> None:
-        rows, picked = (
-            solved.rows[which],
-            whole.pick(solved.owner[which], column[which]),
-        )
+        rows = solved.rows[which]
+        picked = whole.pick(solved.owner[which], column[which])
         mean[rows], sd[rows], dof[rows] = picked.mean, picked.sd, picked.dof
         answers[rows] = question.read(picked, solved, which)
 
@@ -86,11 +84,8 @@ def predict(
 
     _check_finite(fit, request, exog, mean)
     if question.spread:
-        _check_spread(
-            fit.history,
-            request.where(~np.isnan(mean)),
-            *(part[~np.isnan(mean)] for part in (sd, dof)),
-        )
+        known = ~np.isnan(mean)
+        _check_spread(fit.history, request.where(known), sd[known], dof[known])
     if len(exploding := np.flatnonzero(roots)):
         problem = (
             f"has explosive forecasts: the largest root of its fit is "

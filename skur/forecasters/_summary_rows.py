@@ -65,12 +65,11 @@ def _diagnostics(solved: Solved) -> list[np.ndarray]:
     residuals = (history.values - model.fitted(history).mean) / sample.units.scale
     residuals[np.abs(residuals) < EXACT] = 0.0
     n = history.observed.sum(axis=1)
+    seasons = (tuple(p for p in history.periods if p < length) for length in n)
     return [
         n,
         np.full_like(order, sample.max_order),
-        np.fromiter(
-            (tuple(p for p in history.periods if p < each) for each in n), object
-        ),
+        np.fromiter(seasons, object),
         largest_root(lags_in_use(model, np.zeros_like(order))),
         order + _TESTED_LAGS,
         ljung_box(residuals, order + _TESTED_LAGS, order),

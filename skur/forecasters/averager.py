@@ -215,10 +215,7 @@ def _checked_periods(sp: Any) -> tuple[int, ...] | None:
 def _checked_floor(floor: Any) -> float | str | None:
     if floor is None or (isinstance(floor, str) and floor == "auto"):
         return floor
-    if (
-        isinstance(floor, bool)
-        or not isinstance(floor, Real)
-        or not float(floor) < math.inf
-    ):
+    is_number = isinstance(floor, Real) and not isinstance(floor, bool)
+    if not (is_number and float(floor) < math.inf):
         raise ValueError(f"floor must be a number, 'auto' or None, not {floor!r}.")
     return float(floor)

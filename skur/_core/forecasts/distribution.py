@@ -33,9 +33,8 @@ class Forecast:
     def quantiles(self, alpha: Floats) -> Floats:
         """Return one column for each probability: (r,) -> (r, len(alpha))."""
         dof, which = np.unique(self.dof, return_inverse=True)
-        return (
-            self.mean[:, None] + self.sd[:, None] * stdtrit(dof[:, None], alpha)[which]
-        )
+        student = stdtrit(dof[:, None], alpha)[which]
+        return self.mean[:, None] + self.sd[:, None] * student
 
     def variance(self) -> Floats:
         """Return the variance that is reported."""

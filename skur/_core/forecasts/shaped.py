@@ -68,11 +68,8 @@ class Shaped(Forecast):
         dof, which = np.unique(self.dof, return_inverse=True)
         student = stdtrit(dof[:, None], ndtr(SCORES))[which]
         errors = student + self.own_share[:, None] * (self.shape - student)
-        offset, mean, floor = (
-            self.offset[:, None],
-            self.mean[:, None],
-            self.floor[:, None],
-        )
+        mean, offset = self.mean[:, None], self.offset[:, None]
+        floor = self.floor[:, None]
         center, gaps = to_roots(mean, offset), self.sd[:, None] * errors
         # Adding the difference to the forecast keeps the digits of a distant level.
         knots = mean + (from_roots(center + gaps, offset) - from_roots(center, offset))

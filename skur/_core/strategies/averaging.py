@@ -35,7 +35,7 @@ class AveragingPlan(Plan):
 
     adjusted_period: Ints  # the season that the lag families take out, or 1
     n_dates: Ints  # of the smoother's window
-    n_judged: Ints  # the last of those, which the lag families are fitted on
+    n_judged: Ints  # the last of those: lag families fit them, and shares are judged
     step_length: Ints  # in seconds, or 0 if unknown
 
     @property
@@ -87,23 +87,15 @@ class Averaging:
         recipe, n = self.recipe, batch.observed.sum(axis=1, keepdims=True)
         periods = np.tile(self.sp, (len(n), 1)) if self.sp else cadence.periods
         # Days have too few years for an index each: the smoother has that season alone.
-        adjustable = (n >= 2 * periods) & ~(
-            np.isin(periods, YEARS) & (periods > periods[:, :1])
-        )
+        is_outer_year = np.isin(periods, YEARS) & (periods > periods[:, :1])
+        adjustable = (n >= 2 * periods) & ~is_outer_year
         adjusted = np.where(adjustable, periods, 1).max(axis=1)
         longest = np.where(n > periods, periods, 1).max(axis=1)
         n_lag_rows = np.maximum(recipe.lag_rows, recipe.least_cycles * adjusted)
         n_rows = np.maximum(recipe.smoother_rows, recipe.least_cycles * longest)
 
         n_judged = _dates_for(batch, n_lag_rows)
-        order = np.full(len(n), self.max_order or 1)
-        for length in () if self.max_order else np.unique(n_judged).tolist():
-            order[n_judged == length] = largest_order(
-                batch.tail(length),
-                FAMILIES["levels"],
-                recipe.rows_per_lag,
-                recipe.largest_order,
-            )[n_judged == length]
+        order = self._orders(batch, n_judged)
         c_n = penalty_rate(recipe.penalty, np.minimum(n[:, 0], n_lag_rows))
         n_dates = _dates_for(batch, n_rows)
         return AveragingPlan(
@@ -148,6 +140,17 @@ class Averaging:
         for some in chunks(len(steps), summaries.level.size, ORIGINS_AT_A_TIME):
             total += pool.row_sums(SmootherRows.of(summaries, steps[some], recipe))
         return total
+
+    def _orders(self, batch: Batch, n_judged: Ints) -> Ints:
+        """Return K: the one given, or the largest that the judged dates support."""
+        if self.max_order:
+            return np.full_like(n_judged, self.max_order)
+        limits = self.recipe.rows_per_lag, self.recipe.largest_order
+        orders = np.empty_like(n_judged)
+        for length in np.unique(n_judged).tolist():
+            found = largest_order(batch.tail(length), FAMILIES["levels"], *limits)
+            orders[n_judged == length] = found[n_judged == length]
+        return orders
 
     def _prepare(
         self, batch: Batch, plan: AveragingPlan

@@ -55,7 +55,7 @@ class Blend:
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
-        steps = self._steps
+        steps = self.lags.steps
         lags, _, mean = self._rest_ahead(history, future, spread)
         mean += self.effects.of_exog(future.exog[..., steps - 1])
         if not spread:
@@ -80,7 +80,7 @@ class Blend:
 
     def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts. All but the lags and X goes into the constant."""
-        steps, effects = self._steps, self.effects
+        steps, effects = self.lags.steps, self.effects
         lags, share, mean = self._rest_ahead(history, future, spread=False)
         if not history.exog.shape[1]:
             mean = np.maximum(mean, self._floor(history))
@@ -95,10 +95,6 @@ class Blend:
         exog = effects.slopes[:, None] * is_own_step
         return Equations(lag_weights, constant[..., None], exog, own.names)
 
-    @property
-    def _steps(self) -> Ints:
-        return self.families[0].steps
-
     def _rest_ahead(
         self, history: Batch, future: Future, spread: bool
     ) -> tuple[Forecast, Floats, Floats]:
@@ -108,7 +104,7 @@ class Blend:
         recent = rest.tail(self.n_judged + n_missing)
         lags = self.lags.forecast(recent, _without_exog(future), spread)
         window = self._window(rest)
-        clocks = window.clocks_ahead(future, self._steps)
+        clocks = window.clocks_ahead(future, self.lags.steps)
         members = self._members(window, self.stack, slice(-1, None), clocks)[..., 0]
         return lags, *self._mixed(lags.mean, members, self.stack)
 

@@ -54,9 +54,8 @@ class Decomposition:
 def credible(indices: Floats, noise: Floats, recipe: Recipe) -> Floats:
     """Multiply by ``(1 - 1.5 noise / signal)+``, with their variance as signal."""
     signal = indices.var(axis=-1, ddof=1, keepdims=True)
-    return indices * np.maximum(
-        1 - recipe.index_shrinkage * ratio(noise, signal, 1.0), 0
-    )
+    shrinkage = recipe.index_shrinkage * ratio(noise, signal, 1.0)
+    return indices * np.maximum(1 - shrinkage, 0.0)
 
 
 def _slot_means(
@@ -102,9 +101,8 @@ def _moving_average(values: Floats, sp: int) -> Floats:
         return (running[:, -1] + running[:, -2] - running[:, 1] - running[:, 0]) / 2
 
     dates = np.arange(values.shape[1])
-    inside = (dates >= known.argmax(axis=1)[:, None] + half) & (
-        dates < len(dates) - half
-    )
+    first = known.argmax(axis=1, keepdims=True)
+    inside = (dates >= first + half) & (dates < len(dates) - half)
     count = centred_sum(known.astype(float))
     count *= inside & (count >= _KNOWN_SHARE * sp)
     return ratio(centred_sum(np.where(known, values, 0.0)), count, otherwise=np.nan)

@@ -42,7 +42,7 @@ class Effects:
         recency = (1 + np.arange(n_dates)[::-1] / recipe.effect_rows) ** -2.0
         sp = 1 if place is None else batch.periods[place]
         slots = batch.positions * 0 if place is None else batch.phases[:, place] % sp
-        floor = EXACT * np.nansum(recency * data**2, axis=2)
+        least = EXACT * np.nansum(recency * data**2, axis=2)
         data = _less_slot_means(data, recency, slots, sp)
 
         steps_in_day = max(_DAY / (step_length or _DAY), 1.0)
@@ -50,12 +50,11 @@ class Effects:
         for days in recipe.filter_days:
             level = lagged(exponential_mean(data, 1 - 1 / (days * steps_in_day)), 1)
             filtered = _less_slot_means(data - level, recency, slots, sp)
-            fits.append(_regress(filtered, recency, sp, floor))
+            fits.append(_regress(filtered, recency, sp, least))
         slopes, unexplained = map(np.array, zip(*fits, strict=True))
         best = slopes[unexplained.argmin(axis=0), np.arange(len(y))][..., None]
-        center = known_mean(
-            np.where(batch.observed[:, None], batch.exog, np.nan), recency
-        )
+        observed_exog = np.where(batch.observed[:, None], batch.exog, np.nan)
+        center = known_mean(observed_exog, recency)
         slopes = best * ratio(units.scale[..., None], units.exog_scale)
         return cls(slopes, center, units.exog_scale > 0)
 
@@ -76,32 +75,29 @@ class Effects:
 
 
 def _less_slot_means(data: Floats, weights: Floats, slots: Ints, sp: int) -> Floats:
-    slots, weights = (
-        np.broadcast_to(slots[:, None], data.shape),
-        weights * ~np.isnan(data),
-    )
+    slots = np.broadcast_to(slots[:, None], data.shape)
+    weights = weights * ~np.isnan(data)
     sums = sums_by_slot(weights * np.nan_to_num(data), slots, sp)
     means = ratio(sums, sums_by_slot(weights, slots, sp))
     return data - np.take_along_axis(means, slots, axis=2)
 
 
 def _regress(
-    data: Floats, recency: Floats, sp: int, floor: Floats
+    data: Floats, recency: Floats, sp: int, least: Floats
 ) -> tuple[Floats, Floats]:
     """Regress the last column on the others; return the slopes and the squared errors.
 
     The slopes shrink by ``1 - 1 / F``, so regressors that explain nothing add no noise.
-    A column whose square is below its `floor` was all season or level, and gets none.
+    A column whose square is below its `least` was all season or level, and gets none.
     """
     weights, rows = recency * ~np.isnan(data[:, -1]), np.nan_to_num(data)
-    rows *= (np.vecdot(rows**2, weights[:, None]) > floor)[..., None]
+    rows *= (np.vecdot(rows**2, weights[:, None]) > least)[..., None]
     gram = (rows * weights[:, None]) @ rows.mT
     factor = inverse_factor(gram[:, :-1, :-1])
     projection = factor @ gram[:, :-1, -1:]
     explained, rank = (projection**2).sum(axis=(1, 2)), independent(factor).sum(axis=1)
     unexplained = np.maximum(gram[:, -1, -1] - explained, 0.0)
     dof = ratio(weights.sum(axis=1) ** 2, np.vecdot(weights, weights)) - sp - rank
-    kept = np.maximum(
-        1 - ratio(rank * unexplained, (dof > 0.5) * dof * explained, 1.0), 0
-    )
+    inverse_f = ratio(rank * unexplained, (dof > 0.5) * dof * explained, 1.0)
+    kept = np.maximum(1 - inverse_f, 0.0)
     return (factor.mT @ projection)[..., 0] * kept[:, None], unexplained

@@ -29,9 +29,9 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
     if not is_a_year or x.shape[1] <= 2 * period:
         return batch
     length = max(math.ceil(recipe.episode_years * period), 2)
-    before, after = lagged(x, period), lagged(x[:, ::-1], period)[:, ::-1]
+    before, after = lagged(x, period), _later(x, period)
     is_first, is_last = np.isnan(before), np.isnan(after)
-    one = np.where(is_first, lagged(after[:, ::-1], period)[:, ::-1], before)
+    one = np.where(is_first, _later(after, period), before)
     other = np.where(is_last, lagged(before, period), after)
     usual = _median(np.abs(x - before))
     nearest = np.clip(x, np.minimum(one, other), np.maximum(one, other))
@@ -41,10 +41,8 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
 
     astray = np.maximum(np.abs(x - one), np.abs(x - other)) > bound
     seen = batch.observed.cumsum(axis=1)
-    for is_edge, end in (
-        (is_first, seen <= length),
-        (is_last, seen > seen[:, -1:] - length),
-    ):
+    opening, closing = seen <= length, seen > seen[:, -1:] - length
+    for is_edge, end in ((is_first, opening), (is_last, closing)):
         is_unsettled = count_true(astray & end)[:, None] > (1 - _ODD_SHARE) * length
         excess[is_edge & is_unsettled] = 0.0
     full = _count_back(excess > bound, length) >= _ODD_SHARE * length
@@ -53,6 +51,11 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
     if not inside.any():
         return batch
     return replace(batch, values=np.where(inside, (one + other) / 2, x))
+
+
+def _later(values: Floats, lead: int) -> Floats:
+    """Return the values `lead` dates after each date, or NaN."""
+    return lagged(values[:, ::-1], lead)[:, ::-1]
 
 
 def _count_back(flags: Bools, length: int) -> Floats:

@@ -34,13 +34,11 @@ class Roots:
     @classmethod
     def of(cls, batch: Batch, gauge: Gauge, recipe: Recipe) -> "Roots":
         """Convert a batch."""
-        offset = (
-            gauge.support.never_negative * recipe.offset * np.maximum(gauge.mean, 0.0)
-        )
+        mean = np.where(gauge.support.never_negative, np.maximum(gauge.mean, 0.0), 0.0)
         cycle = base_cycle(batch.periods)
         cycle = cycle if 2 * cycle <= gauge.n_dates else 1
         slots = base_slots(batch.phases, cycle)
-        return cls(batch.values / gauge.unit, offset, slots, cycle)
+        return cls(batch.values / gauge.unit, recipe.offset * mean, slots, cycle)
 
     def volatility(self, recipe: Recipe) -> Floats:
         """Compare the recent change over a cycle with the usual one: (B, T)."""
@@ -64,15 +62,13 @@ class ErrorShape:
     def of(cls, errors: Errors, roots: Roots, recipe: Recipe) -> "ErrorShape":
         """Describe errors from the origins that `roots` spans."""
         known, steps, offset = errors.known, errors.steps, roots.offset[..., None]
-        actual = ahead(np.nan_to_num(roots.values), steps)
-        forecast = actual - errors.values
-        forecast = np.where(
-            offset > 0, np.maximum(forecast, np.minimum(actual, 0)), forecast
-        )
-        misses = ahead(to_roots(np.nan_to_num(roots.values), roots.offset), steps)
-        misses = (misses - to_roots(forecast, offset)) / roots.volatility(recipe)[
-            :, None
-        ]
+        values = np.nan_to_num(roots.values)
+        actual = ahead(values, steps)
+        # The forecast of a series that is never negative would have been raised to 0.
+        floor = np.where(offset > 0, np.minimum(actual, 0), -np.inf)
+        forecast = to_roots(np.maximum(actual - errors.values, floor), offset)
+        misses = ahead(to_roots(values, roots.offset), steps) - forecast
+        misses /= roots.volatility(recipe)[:, None]
         count = count_true(known)
 
         factors = np.ones((*count.shape, 1))
@@ -80,9 +76,8 @@ class ErrorShape:
             slots, sizes = ahead(roots.slots, steps), np.abs(misses)
             usual = ratio(sizes.sum(axis=-1), count)[..., None]
             seen = sums_by_slot(known, slots, roots.cycle)
-            sums = np.where(
-                usual > 0, ratio(sums_by_slot(sizes, slots, roots.cycle), usual), seen
-            )
+            relative = ratio(sums_by_slot(sizes, slots, roots.cycle), usual)
+            sums = np.where(usual > 0, relative, seen)
             factors = (sums + recipe.slot_rows) / (seen + recipe.slot_rows)
             misses /= np.take_along_axis(factors, slots, axis=-1)
 

@@ -64,9 +64,8 @@ def _usable_orders(candidates: Candidates, recipe: Recipe) -> Bools:
     if sample.terms.unit_root:
         lags = lags.cumsum(axis=-1) - 1  # those of the differences
     n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
-    too_persistent = (
-        with_roots_divided(lags, 1 - recipe.unit_root_margin / n).sum(axis=-1) >= 1
-    )
+    at_margin = with_roots_divided(lags, 1 - recipe.unit_root_margin / n)
+    too_persistent = at_margin.sum(axis=-1) >= 1
     stable = is_stationary(with_roots_divided(lags, 1 + recipe.cycle_margin / n))
     return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
 
@@ -77,9 +76,8 @@ def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
     A step too long to score weights the plug-in orders as step 1 does.
     """
     scored, n = candidates.scored, candidates.sample.n_observed[:, None]
-    scores = np.where(
-        scored[..., None, None], candidates.scores, candidates.scores[:, :1]
-    )
+    first_step = candidates.scores[:, :1]
+    scores = np.where(scored[..., None, None], candidates.scores, first_step)
     steps = np.where(scored, candidates.steps, 1)
     prior = np.empty((*scored.shape, 2, 1))
     prior[:, :, PLUGIN, 0] = 1.0
@@ -90,21 +88,23 @@ def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
 def _family_weights(best: Floats, sample: Sample, recipe: Recipe) -> Floats:
     """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
 
-    A drift that is made of a few jumps is less likely to go on. Where none can be
-    scored, the unit root family is the naive forecast.
+    Where none can be scored, the unit root family is the naive forecast.
     """
     lowest = best.min(axis=1, keepdims=True)
     weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
     weights **= recipe.family_power
     weights[:, _LEVELS] *= recipe.levels_prior
     weights[:, _DRIFT] *= 1 + recipe.drift_bonus / sample.n_observed
-    n_changes = (sample.depth > 1).sum(axis=1)
-    even = evenness(np.where(sample.depth > 1, sample.change, np.nan))[:, 0]
-    beyond_one_jump = ratio(
-        even * n_changes - 1, recipe.drift_evenness * n_changes, 1.0
-    )
-    weights[:, _DRIFT] *= np.where(
-        even > 0, np.clip(beyond_one_jump, _LEAST_PRIOR, 1), 1
-    )
+    weights[:, _DRIFT] *= _drift_credit(sample, recipe)
     weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _drift_credit(sample: Sample, recipe: Recipe) -> Floats:
+    """Discount a drift made of a few jumps, which is less likely to go on: (B,)."""
+    has_change = sample.depth > 1
+    n_changes = has_change.sum(axis=1)
+    even = evenness(np.where(has_change, sample.change, np.nan))[:, 0]
+    beyond_one_jump = even * n_changes - 1
+    credit = ratio(beyond_one_jump, recipe.drift_evenness * n_changes, 1.0)
+    return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, ahead, ratio, weighted_sum
+from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
@@ -33,6 +33,11 @@ class Mixture:
         """The candidates of each family."""
         return tuple(member.candidates for member in self.members)
 
+    @property
+    def steps(self) -> Ints:
+        """Those that it was fitted for."""
+        return self.families[0].steps
+
     @cached_property
     def weights(self) -> Floats:
         """Each candidate's share in the forecast: (B, S, F, 2, K)."""
@@ -54,9 +59,7 @@ class Mixture:
         adjusted = self.season.remove(history)
         parts = [member.forecast(adjusted, future, spread) for member in self.members]
         mixed = self._mix(parts, self.family_weights[..., None])
-        return self.season.restore(
-            mixed, future.phases[..., self.families[0].steps - 1]
-        )
+        return self.season.restore(mixed, future.phases[..., self.steps - 1])
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the families whose lags are there."""
@@ -72,22 +75,18 @@ class Mixture:
 
         The batch has no regressors. It is NaN where the lags in use are missing.
         """
-        steps, total = self.families[0].steps[some], np.zeros(1)
-        orders = np.array(self.families[0].sample.orders)
-        order = np.ceil(self.weights[:, 0].sum(axis=(1, 2)) @ orders - _ROUNDING)
-        for family, coefficients in zip(self.families, self._coefficients, strict=True):
-            regressors = direct_rows(family.sample, np.array([1])).regressors(
-                slice(None)
-            )
-            total = total + coefficients[:, some] @ regressors
         # The families have the same units, and the same gaps.
-        level = np.where(
-            family.sample.depth >= order[:, None], family.sample.level, np.nan
-        )
-        units = family.sample.units
-        total = (total + (level + units.center / units.scale)[:, None]) * units.scale[
-            ..., None
-        ]
+        steps, sample = self.steps[some], self.families[0].sample
+        shares = self.weights[:, 0].sum(axis=(1, 2))
+        order = np.ceil(shares @ np.array(sample.orders) - _ROUNDING)
+        level = np.where(sample.depth >= order[:, None], sample.level, np.nan)
+        moves = np.zeros(1)
+        for family, coefficients in zip(self.families, self._coefficients, strict=True):
+            rows = direct_rows(family.sample, np.array([1]))
+            moves = moves + coefficients[:, some] @ rows.regressors(slice(None))
+        scale = sample.units.scale
+        origin = level + sample.units.center / scale
+        total = (moves + origin[:, None]) * scale[..., None]
         if self.season.place is None:
             return total
         factor, shift = self.season.at(batch.phases)
@@ -97,17 +96,13 @@ class Mixture:
     def _coefficients(self) -> list[Floats]:
         """Each family's weighted coefficients on its regressors: (B, S, m)."""
         found = []
-        for family, weights in zip(
-            self.families, np.moveaxis(self.weights, 2, 0), strict=True
-        ):
+        for place, family in enumerate(self.families):
+            weights, fitted = self.weights[:, :, place], slice(family.direct.shape[1])
+            on_plugin = weights[:, :, PLUGIN, :, None]
+            on_direct = weights[:, fitted, DIRECT, :, None]
             plugin = Iterated(family.sample, family.one_step.coefficients, family.steps)
-            total = weighted_sum(
-                weights[:, :, PLUGIN, :, None], plugin.coefficients(), axis=2
-            )
-            fitted = slice(family.direct.shape[1])
-            total[:, fitted] += weighted_sum(
-                weights[:, fitted, DIRECT, :, None], family.direct, axis=2
-            )
+            total = weighted_sum(on_plugin, plugin.coefficients(), axis=2)
+            total[:, fitted] += weighted_sum(on_direct, family.direct, axis=2)
             found.append(total)
         return found
 
@@ -125,18 +120,13 @@ class Mixture:
             mixed([part.exog for part in parts]),
             ["const"],
         )
-        return self.season.fold_into(
-            equations, history, future.phases[..., self.families[0].steps - 1]
-        )
+        phases = future.phases[..., self.steps - 1]
+        return self.season.fold_into(equations, history, phases)
 
     def _mix(self, parts: list[Forecast], weights: Floats) -> Forecast:
-        """Pool them: ``variance = sum_f w_f (variance_f + (mean_f - mean)^2)``."""
-        means, sds, dofs, lasting = (
-            np.stack(arrays, axis=1)
-            for arrays in zip(
-                *((p.mean, p.sd, p.dof, p.lasting) for p in parts), strict=True
-            )
-        )
+        """Mix them: ``variance = sum_f w_f (variance_f + (mean_f - mean)^2)``."""
+        by_family = [(part.mean, part.sd, part.dof, part.lasting) for part in parts]
+        means, sds, dofs, lasting = np.stack(by_family, axis=2)
         # Weights sum to 1 only to rounding, which a distant level would magnify.
         heaviest = np.take_along_axis(means, weights.argmax(1, keepdims=True), axis=1)
         mean = heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)
@@ -144,8 +134,7 @@ class Mixture:
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
         sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
         plausible = self.plausible[..., None] * (weights > 0)
-        shocks = weighted_sum(
-            plausible, (1 - lasting) * (sds / scale[..., None]) ** 2, 1
-        )
+        of_shocks = (1 - lasting) * (sds / scale[..., None]) ** 2
+        shocks = weighted_sum(plausible, of_shocks, axis=1)
         lasting = 1 - ratio(shocks, weighted_sum(plausible, spreads**2, axis=1), 1.0)
         return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1), lasting)

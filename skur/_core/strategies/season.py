@@ -83,8 +83,7 @@ class Season:
         lag_dates = np.maximum(n_dates - 1 - np.arange(equations.lags.shape[-1]), 0)
         lag_factor, lag_shift = self.at(history.phases[..., lag_dates])
         lags = equations.lags * factor / lag_factor[:, None]
-        constant = (
-            equations.deterministic * factor + shift - lags @ lag_shift[..., None]
-        )
+        constant = equations.deterministic * factor + shift
+        constant -= lags @ lag_shift[..., None]
         exog = equations.exog * factor[..., None]
         return Equations(lags, constant, exog, equations.names)

@@ -32,10 +32,8 @@ class Errors:
         That is ``(1 + r) / (1 - r)`` for their correlation r, and at most the step.
         """
         values = self.values
-        r = ratio(
-            np.vecdot(values[..., 1:], values[..., :-1]), np.vecdot(values, values)
-        )
-        r = np.clip(r, 0.0, _MOST_CORRELATION)
+        neighbours = np.vecdot(values[..., 1:], values[..., :-1])
+        r = ratio(neighbours, np.vecdot(values, values)).clip(0.0, _MOST_CORRELATION)
         return np.minimum((1 + r) / (1 - r), self.steps)
 
     def blended_with(
@@ -63,6 +61,5 @@ class Errors:
         evidence = doubt**2 * apart * count / self.overlap
         evidence *= count > 1  # a slope fits one error exactly, which proves nothing
         share = prior + (best - prior) * ratio(evidence, evidence + left)
-        return share, Errors(
-            self.values - share[..., None] * gain, self.known, self.steps
-        )
+        blended = self.values - share[..., None] * gain
+        return share, Errors(blended, self.known, self.steps)

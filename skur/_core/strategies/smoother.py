@@ -63,9 +63,8 @@ class SmootherRows:
         root = recipe.oldest_weight ** (np.minimum(age, 1.0)[:, None] / 2)
         origins = ahead(usable_targets(window), steps)
         origins = origins & (window.n_so_far >= _LEAST_HISTORY)[:, None]
-        target = np.where(
-            origins, ahead(window.z, steps) - summaries.level[:, None], 0.0
-        )
+        move = ahead(window.z, steps) - summaries.level[:, None]
+        target = np.where(origins, move, 0.0)
         profiles = summaries.at_targets(slice(None), ahead(window.clocks, steps))
         own = np.concatenate([target[:, :, None], profiles], axis=2)
         own *= root[:, None]
@@ -74,15 +73,12 @@ class SmootherRows:
     @cached_property
     def grams(self) -> Floats:
         """The sums of each fold, with the target first: (folds, B, S, 1 + m, 1 + m)."""
-        folds = [
-            Rows(
-                (self.own[..., at],),
-                (self.shared[:, None, :, at],),
-                self.origins[..., at],
-            )
-            for at in self._folds
-        ]
-        return np.stack([gram_matrix(rows, rows.origins) for rows in folds])
+        grams = []
+        for at in self._folds:
+            own, shared = self.own[..., at], self.shared[:, None, :, at]
+            rows = Rows((own,), (shared,), self.origins[..., at])
+            grams.append(gram_matrix(rows, rows.origins))
+        return np.stack(grams)
 
     def fit(self, recipe: Recipe, n_judged: int) -> tuple[Floats, Floats]:
         """Return (B, S, m) coefficients, and forecasts of z from the other folds' fit.
@@ -93,10 +89,9 @@ class SmootherRows:
         """
         grams = self.grams[..., :-1, :-1]
         total, n_rows = grams.sum(axis=0), count_true(self.origins)
+        squares = total[..., 1:, 1:]
         ridge = ridge_of(self.grams.sum(axis=0), self.steps, n_rows, recipe)[..., :-1]
-        rough = ridge_solution(
-            total[..., 1:, 1:], total[..., 0, 1:], _FIRST_RIDGE * ridge
-        )
+        rough = ridge_solution(squares, total[..., 0, 1:], _FIRST_RIDGE * ridge)
         misses = (self.own[:, :, 0] - self._moves(_padded(rough))) * self.origins
         unexplained = ratio(np.vecdot(misses, misses), total[..., 0, 0], 1.0)
         unexplained *= 1 + ratio(rough.shape[-1], n_rows)
@@ -106,11 +101,10 @@ class SmootherRows:
         bound = recipe.outlier * typical[..., None] * self.root
         excess = misses - np.clip(misses, -bound, bound)
         cross = grams[..., 0, 1:] - self._products(excess)[..., :-1]
-        left_out = np.concatenate([grams[..., 1:, 1:], 0 * total[None, ..., 1:, 1:]])
-        cross = cross.sum(axis=0) - np.concatenate([cross, 0 * cross[:1]])
-        *by_fold, whole = _padded(
-            ridge_solution(total[..., 1:, 1:] - left_out, cross, ridge)
-        )
+        # Leave out each fold in turn, and then none.
+        gram = np.concatenate([squares - grams[..., 1:, 1:], squares[None]])
+        cross = cross.sum(axis=0) - np.concatenate([cross, np.zeros_like(cross[:1])])
+        *by_fold, whole = _padded(ridge_solution(gram, cross, ridge))
         return whole, self.forecasts(by_fold, n_judged)
 
     def forecasts(self, by_fold: list[Floats], n_origins: int) -> Floats:
@@ -135,17 +129,12 @@ class SmootherRows:
 
     def _products(self, values: Floats) -> Floats:
         """Multiply (B, S, W) values with the columns, by fold: (folds, B, S, m)."""
-        return np.stack(
-            [
-                np.dstack(
-                    [
-                        np.vecdot(self.own[:, :, 1:, at], values[:, :, None, at]),
-                        values[..., at] @ self.shared[..., at].mT,
-                    ]
-                )
-                for at in self._folds
-            ]
-        )
+        products = []
+        for at in self._folds:
+            own = np.vecdot(self.own[:, :, 1:, at], values[:, :, None, at])
+            shared = values[..., at] @ self.shared[..., at].mT
+            products.append(np.dstack([own, shared]))
+        return np.stack(products)
 
 
 def ridge_of(

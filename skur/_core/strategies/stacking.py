@@ -68,16 +68,15 @@ class Stacking:
         actual = np.where(ahead(~np.isnan(z), steps), ahead(z, steps), np.nan)
 
         # The lag families' errors are in the sample, which flatters their indices.
-        optimism = recipe.index_optimism * self.lags.season.n_fitted
-        optimism = np.sqrt(
-            1 + optimism / np.maximum(self.judged.observed.sum(1), 1)[:, None]
-        )
+        hidden = recipe.index_optimism * self.lags.season.n_fitted
+        n_values = self.judged.observed.sum(axis=1, keepdims=True)
+        optimism = np.sqrt(1 + hidden / np.maximum(n_values, 1))
         misses = actual - window.gauge.apply(self.lags.past(self.judged, some))
         errors = Errors.of(misses * optimism[..., None], steps)
 
         rows = SmootherRows.of(self.summaries, steps, recipe)
         coefficients, past = rows.fit(recipe, n_judged)
-        square = count_true(rows.origins) ** 2 / errors.overlap
+        square = count_true(rows.origins) ** 2 / errors.overlap  # of effective rows
         prior = recipe.most_smoother * square / (square + recipe.half_smoother_rows**2)
         doubt = recipe.smoother_doubt * prior
         share, errors = errors.blended_with(actual - past, prior, doubt, recipe)
@@ -111,8 +110,7 @@ def _by_field(function: Any, *parts: Any) -> Any:
     """Apply a function to the matching arrays of dataclasses of one kind."""
     if not is_dataclass(parts[0]):
         return function(*parts)
-    columns = (
-        [getattr(part, each.name) for part in parts] for each in fields(parts[0])
-    )
+    names = [field.name for field in fields(parts[0])]
+    columns = ([getattr(part, name) for part in parts] for name in names)
     kind: Any = type(parts[0])
     return kind(*(_by_field(function, *column) for column in columns))

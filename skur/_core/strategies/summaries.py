@@ -22,6 +22,26 @@ class _Seasonal:
     count: int
     gain: Floats  # (B, W): turns them into deviations from today's mean
 
+    @classmethod
+    def of(
+        cls,
+        window: Window,
+        clock: int,
+        values: Floats,
+        mean: Floats,
+        recipe: Recipe,
+        lead: int = 0,
+    ) -> "_Seasonal":
+        """Smooth ``values - mean`` in each slot of the period at `clock`."""
+        gauge, period, profiles = window.gauge, window.periods[clock], None
+        memories = (recipe.year_memory,) if period in YEARS else recipe.profile_memories
+        gain = np.where(gauge.support.scales, np.fmax(mean + gauge.mean, 0.0), 1.0)
+        if period < window.z.shape[1]:
+            least = gauge.support.scales * recipe.offset * gauge.mean
+            relative = ratio(values - mean, np.maximum(gain, least), np.nan)
+            profiles = Profiles.of(relative, window.clocks[:, clock], period, memories)
+        return cls(clock, lead, profiles, len(memories), gain)
+
     def read(self, origins: slice, targets: Ints) -> Floats:
         """Return the columns for (B, P + 1, S, T) target clocks: (B, S, c, T)."""
         if self.profiles is None:
@@ -42,9 +62,7 @@ class Summaries:
     """Each column at a date uses no later value, once a first cycle has passed."""
 
     window: Window
-    level: (
-        Floats  # (B, W): the mean over the base cycle. Columns are deviations from it
-    )
+    level: Floats  # (B, W): the mean over the base cycle; columns deviate from it
     at_origin: Floats  # (B, a, W); the last column is a constant
     seasonals: tuple[_Seasonal, ...]
     naive: Profiles | None  # the last value in each slot of the longest season
@@ -53,41 +71,27 @@ class Summaries:
     @classmethod
     def of(cls, window: Window, recipe: Recipe) -> "Summaries":
         """Summarize the window."""
-        z, cycle, gauge = window.z, window.cycle, window.gauge
+        z, cycle = window.z, window.cycle
         level, adjusted = trailing_mean(z, cycle), z
         means = [carried(z)] if cycle > 1 else []
-        seasonals: list[_Seasonal] = []
-
-        def add(
-            values: Floats, mean: Floats, clock: int, memories: tuple, lead: int
-        ) -> None:
-            period, profiles = window.periods[clock], None
-            gain = np.where(gauge.support.scales, np.fmax(mean + gauge.mean, 0.0), 1.0)
-            if period < z.shape[1]:
-                least = gauge.support.scales * recipe.offset * gauge.mean
-                relative = ratio(values - mean, np.maximum(gain, least), np.nan)
-                profiles = Profiles.of(
-                    relative, window.clocks[:, clock], period, memories
-                )
-            seasonals.append(_Seasonal(clock, lead, profiles, len(memories), gain))
-
+        seasonals = []
         for clock, period in enumerate(window.periods):
             if period in YEARS:
                 year = trailing_mean(adjusted, period)
                 for lead in (0, max(round(recipe.year_width * period / 2), 2)):
                     smooth = trailing_mean(adjusted, 2 * lead + 1) if lead else adjusted
-                    add(smooth, year, clock, (recipe.year_memory,), lead)
+                    seasonal = _Seasonal.of(window, clock, smooth, year, recipe, lead)
+                    seasonals.append(seasonal)
             elif period == cycle:
-                add(z, level, clock, recipe.profile_memories, 0)
+                seasonals.append(_Seasonal.of(window, clock, z, level, recipe))
                 adjusted = z - seasonals[-1].at_origin()[:, recipe.adjusting_profile]
             else:
                 means.append(trailing_mean(z, period))
-                add(z, means[-1], clock, recipe.profile_memories, 0)
+                seasonals.append(_Seasonal.of(window, clock, z, means[-1], recipe))
 
         means += [exponential_mean(adjusted, each) for each in recipe.short_memories]
-        means += [
-            exponential_mean(level, 1 - 1 / (k * cycle)) for k in recipe.level_cycles
-        ]
+        long_memories = [1 - 1 / (count * cycle) for count in recipe.level_cycles]
+        means += [exponential_mean(level, each) for each in long_memories]
         blocks = [np.stack(means, axis=1) - level[:, None]]
         blocks += [seasonal.at_origin() for seasonal in seasonals]
         at_origin = np.concatenate([*blocks, np.ones_like(level)[:, None]], axis=1)

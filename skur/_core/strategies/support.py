@@ -34,9 +34,7 @@ class Support:
                 for lag in (1, *batch.periods[:1])
             ]
             n_sales = np.nansum(sells, axis=1, keepdims=True)
-            is_sparse = (
-                ratio(np.min(switches, axis=0), n_sales) > recipe.sparse_switches
-            )
-            is_sparse &= lowest == 0
+            per_sale = ratio(np.min(switches, axis=0), n_sales)
+            is_sparse = (lowest == 0) & (per_sale > recipe.sparse_switches)
         scales = (lowest >= 0) & ~is_sparse if recipe.zeros_scale else lowest > 0
         return cls(lowest >= 0, is_sparse, scales)
