@@ -167,14 +167,19 @@ class MultistepAverager(BaseAutoregression):
     def _pools(self) -> bool:
         return checked_flag("pool", self.pool)
 
+    @property
+    def _pretrained_sums(self) -> Sums:
+        return Sums(getattr(self, "pretrained_", {}))
+
     def _strategy(self, encoding: Encoding) -> Averaging:
-        sums, whole_table = Sums(getattr(self, "pretrained_", {})), self._hints.pool
+        # A table has pooled all of its series already, of which these are a chunk.
+        of_table = self._hints.pool if self._pools else None
         return Averaging(
-            whole_number_or_none("max_order", self.max_order, MAX_ORDER),
-            _checked_periods(self.sp),
-            _checked_floor(self.floor),
-            self._pools and whole_table is None,
-            sums + whole_table if self._pools and whole_table else sums,
+            max_order=whole_number_or_none("max_order", self.max_order, MAX_ORDER),
+            sp=_checked_periods(self.sp),
+            floor=_checked_floor(self.floor),
+            pools=self._pools and of_table is None,
+            sums=self._pretrained_sums + (of_table or Sums()),
         )
 
     def _panel_sums(self, y: Any, X: Any, steps: Ints) -> Sums:
@@ -189,7 +194,7 @@ class MultistepAverager(BaseAutoregression):
         if not (fh.is_relative and steps.dtype.kind in "iu" and steps[-1] > 0):
             raise ValueError("pretrain needs fh as steps ahead, such as 12, not dates.")
         sums = self._panel_sums(y, X, np.union1d(1, steps[steps > 0]))
-        self.pretrained_ = (Sums(getattr(self, "pretrained_", {})) + sums).by_key
+        self.pretrained_ = (self._pretrained_sums + sums).by_key
         return self
 
     def _pretrain_update(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
