@@ -6,7 +6,9 @@ from threadpoolctl import threadpool_limits
 from tests.helpers import FORECASTERS
 
 os.environ["MPLBACKEND"] = "Agg"
-threadpool_limits(1)  # the tests already run on every core
+# The tests already run on every core. The variable is for notebooks and workers.
+threadpool_limits(1)
+os.environ["OMP_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(params=FORECASTERS, ids=repr)
