@@ -128,9 +128,8 @@ def test_roots_join_the_line_at_zero():
     expected = np.where(x < 0, x, 2 * np.sqrt(2 * np.abs(x + 2)) - 4)
     assert_close(to_roots(x, offset), expected)
     assert_close(from_roots(expected, offset), x)
-    assert_close(
-        root_slope(x, offset), (to_roots(x + 1e-6, offset) - expected) / 1e-6, 1e-5
-    )
+    rise = to_roots(x + 2, offset) - expected
+    assert_close(root_slope(x, x + 2, offset), rise / 2)
     assert_close(to_roots(x, 0 * offset), x)
 
 

@@ -200,3 +200,11 @@ def test_no_interval_collapses_at_a_step_with_few_past_errors(counts):
     bounds = MultistepAverager().fit(table).predict_interval(14).to_numpy()
     widths = bounds[:, 1::2] - bounds[:, ::2]
     assert (widths > 0.2 * widths[0]).all()
+
+
+def test_intervals_of_noise_stay_narrow_at_steps_with_no_past_errors():
+    """The true upper bound is 14.2 at every step."""
+    noise = np.random.default_rng(0).gamma(2, 3, size=(400, 30))
+    fitted = MultistepAverager().fit(pd.DataFrame(noise))
+    upper = fitted.predict_quantiles([200, 400, 800], alpha=0.95).median(axis=1)
+    assert upper.between(13, 22).all()

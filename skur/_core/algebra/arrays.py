@@ -65,7 +65,7 @@ def true_places(flags: Bools) -> Ints:
     return places.reshape(*flags.shape[:-1], -1)
 
 
-def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: Floats | float = 0.0) -> Floats:
     """Divide where `bottom` is positive, and give `otherwise` elsewhere."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise)
     return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))

@@ -26,9 +26,10 @@ def from_roots(roots: Floats, offset: Floats) -> Floats:
     return roots * (1 + _relative(roots, offset) / 4)
 
 
-def root_slope(values: Floats, offset: Floats) -> Floats:
-    """Return the derivative of `to_roots`."""
-    return 1 / np.sqrt(1 + _relative(values, offset))
+def root_slope(low: Floats, high: Floats, offset: Floats) -> Floats:
+    """Return the mean slope of `to_roots` between two values of one sign."""
+    first, second = (np.sqrt(1 + _relative(x, offset)) for x in (low, high))
+    return 2 / (first + second)
 
 
 def _relative(values: Floats, offset: Floats) -> Floats:

@@ -48,6 +48,8 @@ def fit_lag_families(
         best.append(np.where(usable, candidates.scores[:, 0, DIRECT], np.inf).min(1))
     scores = np.stack(best, axis=1)
     weights = _family_weights(scores, sample, recipe)
+    if recipe.hedges_variance:
+        return Mixture(tuple(members), weights, weights, season)
     n = sample.n_observed[:, None].astype(float)
     likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
     return Mixture(tuple(members), weights, likely[:, 0, :, 0], season)

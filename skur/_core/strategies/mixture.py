@@ -124,7 +124,11 @@ class Mixture:
         return self.season.fold_into(equations, history, phases)
 
     def _mix(self, parts: list[Forecast], weights: Floats) -> Forecast:
-        """Mix them: ``variance = sum_f w_f (variance_f + (mean_f - mean)^2)``."""
+        """Mix them: ``variance = sum_f p_f (variance_f + (mean_f - mean)^2)``.
+
+        p is `plausible`. By the weights, a unit root that only hedges would widen a
+        stationary series' intervals without end.
+        """
         by_family = [(part.mean, part.sd, part.dof, part.lasting) for part in parts]
         means, sds, dofs, lasting = np.stack(by_family, axis=2)
         # Weights sum to 1 only to rounding, which a distant level would magnify.
@@ -132,9 +136,10 @@ class Mixture:
         mean = heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)
         scale = self.families[0].sample.units.scale  # so that squares do not overflow
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
-        sd = np.sqrt(weighted_sum(weights, spreads**2, axis=1)) * scale
         plausible = self.plausible[..., None] * (weights > 0)
+        plausible = ratio(plausible, plausible.sum(axis=1, keepdims=True), weights)
+        variance = weighted_sum(plausible, spreads**2, axis=1)
         of_shocks = (1 - lasting) * (sds / scale[..., None]) ** 2
-        shocks = weighted_sum(plausible, of_shocks, axis=1)
-        lasting = 1 - ratio(shocks, weighted_sum(plausible, spreads**2, axis=1), 1.0)
+        lasting = 1 - ratio(weighted_sum(plausible, of_shocks, axis=1), variance, 1.0)
+        sd = np.sqrt(variance) * scale
         return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1), lasting)

@@ -23,6 +23,7 @@ class Recipe:
     drift_evenness: float = 0.25  # with changes less even than this, its prior falls
     flat_level_persists: bool = False  # see `Terms`
     direct_variances: bool = False  # or else plug-in's, which cost less, stand in
+    hedges_variance: bool = False  # or else a family that only hedges adds none
 
     # The seasonal indices that they are adjusted by
     index_shrinkage: float = 1.5  # indices vanish below this ratio of signal to noise
@@ -65,7 +66,7 @@ class Recipe:
     # Quantiles
     own_size_rows: float = 3.0  # independent errors at which their size counts half
     own_shape_rows: float = 20.0  # and their shape
-    size_doubt: float = 3.0  # few errors understate: the variance grows by 3 / their n
+    size_doubt: float = 4.0  # few errors understate: the variance grows by 4 / their n
     least_dof: float = 3.0  # of the Student shape that they shrink toward
     volatility_rows: int = 20  # the memory of recent volatility, beyond two cycles
     volatility_share: float = 0.5  # how far the width follows it
@@ -92,6 +93,7 @@ FORMAT_1 = Recipe(
     drift_evenness=0.0,
     flat_level_persists=True,
     direct_variances=True,
+    hedges_variance=True,
     index_shrinkage=2.0,
     index_memory=1.0,
     index_outlier=math.inf,

@@ -37,7 +37,7 @@ class Spread:
         roots = Roots.of(self.recent, self.gauge, recipe)
         offset = roots.offset * self.gauge.unit
         modelled, modelled_dof = self._modelled(lags)
-        modelled *= root_slope(mean, offset)
+        modelled *= root_slope(mean, mean + modelled, offset)
         own = self._own_size(roots, phases)
         sd = _geometric(modelled, own, worth, recipe.own_size_rows)
         # A few errors can all be zero by chance, and so would a geometric mean be.
