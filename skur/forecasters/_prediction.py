@@ -15,7 +15,10 @@ from skur._series.records import Records
 from skur._warnings import warn
 from skur.forecasters._fit import Fit, Solved
 
-_STABILIZE = "Use unit_root=True, a lower order, a log transform, or MultistepAverager."
+_STABILIZE = (
+    "Use a log transform or a lower order. For the paper's classes, unit_root=True "
+    "helps too, as does MultistepAverager in their place."
+)
 
 
 @dataclass(frozen=True)
