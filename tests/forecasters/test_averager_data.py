@@ -84,6 +84,14 @@ def test_zeros_and_a_last_spike(n):
     assert MultistepAverager().fit(y).predict(36).max() <= 9
 
 
+def test_a_recent_launch_is_not_extrapolated_wildly():
+    demand = np.resize(WEEK / 3, 90) * np.clip((np.arange(90) - 56) / 5, 0, 1)
+    sales = np.random.default_rng(0).poisson(demand[:, None], (90, 40))
+    y = pd.DataFrame(sales, days(90))
+    forecasts = MultistepAverager().fit(y).predict(np.arange(1, 29))
+    assert forecasts.to_numpy().max() < 1.5 * sales.max()
+
+
 def test_a_promotion_on_one_weekday_counts_once():
     t = days(294)
     X = pd.DataFrame({"promo": (t.day_of_week == 5) & (noise(294, 1) > -0.3)}, t)

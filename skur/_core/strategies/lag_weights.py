@@ -1,5 +1,6 @@
 """Weight three families of lag candidates by their scores."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from skur._core.algebra.smoothing import evenness
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
-from skur._core.data.rows import lag_coefficients
+from skur._core.data.rows import direct_rows, lag_coefficients
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
 from skur._core.forecasts.lag_family import LagFamily
+from skur._core.predictors.iteration import Iterated
 from skur._core.strategies.mixture import Mixture
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.season import Season
@@ -25,6 +27,7 @@ FAMILIES = {
     "drift": Terms("c", unit_root=True),
 }
 _LEVELS, _UNIT_ROOT, _DRIFT = range(3)
+_ROUNDING = 1e-9
 _LEAST_PRIOR = 1e-9  # so that a family which alone is left still gets the weight
 
 
@@ -81,10 +84,32 @@ def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
     first_step = candidates.scores[:, :1]
     scores = np.where(scored[..., None, None], candidates.scores, first_step)
     steps = np.where(scored, candidates.steps, 1)
-    prior = np.empty((*scored.shape, 2, 1))
-    prior[:, :, PLUGIN, 0] = 1.0
-    prior[:, :, DIRECT, 0] = scored * np.exp(-recipe.direct_discount * steps / n)
+    prior = np.ones(scores.shape)
+    prior[:, :, DIRECT] = (scored * np.exp(-recipe.direct_discount * steps / n))[
+        ..., None
+    ]
+    if math.isfinite(recipe.direct_departure):
+        prior[:, : candidates.direct.shape[1], DIRECT] *= ~_departs(candidates, recipe)
     return plausibility(scores, prior * usable[:, None, None], n / steps)
+
+
+def _departs(candidates: Candidates, recipe: Recipe) -> Bools:
+    """Tell which direct forecasts are far from plug-in's of that order: (B, S', K).
+
+    A direct fit has not seen the last h origins. After a launch or a jump among them,
+    it extrapolates wildly, however well it fits its own rows.
+    """
+    sample, direct = candidates.sample, candidates.direct
+    steps = candidates.steps[: direct.shape[1]]
+    plugin = Iterated(sample, candidates.one_step.coefficients, steps).coefficients()
+    has_lags = sample.depth >= sample.max_order
+    last = -1 - has_lags[:, ::-1].argmax(axis=1)
+    regressors = direct_rows(sample, np.array([1])).regressors(slice(None))
+    at_last = regressors[np.arange(len(last)), :, last]
+    gap = np.vecdot(direct - plugin, at_last[:, None, None])
+    assert candidates.residual is not None
+    error = np.sqrt(candidates.residual[:, : len(steps), PLUGIN])
+    return np.abs(gap) > recipe.direct_departure * error + _ROUNDING
 
 
 def _family_weights(best: Floats, sample: Sample, recipe: Recipe) -> Floats:

@@ -15,6 +15,7 @@ class Recipe:
     least_cycles: int = 4  # of a long season, for which any family takes more rows
     penalty: float = 1.0  # the c in C_n
     direct_discount: float = 30.0  # a direct candidate's prior is exp(-30 h / n)
+    direct_departure: float = 2.0  # standard errors that it may be from plug-in
     unit_root_margin: float = 2.0  # a real root above 1 - 2 / n counts as a unit root
     cycle_margin: float = 0.5  # other roots may reach 1 + 0.5 / n
     family_power: float = 4.0  # a family's weight falls with this power of its score
@@ -89,6 +90,7 @@ class Recipe:
 
 
 FORMAT_1 = Recipe(
+    direct_departure=math.inf,
     drift_bonus=100.0,
     drift_evenness=0.0,
     flat_level_persists=True,
