@@ -1,6 +1,7 @@
 """Time skur against its peers, and print the tables of docs/speed.md.
 
-python -m tests.benchmarks.speed [single] [panel] [state] [scale] [long] [jobs] [memory]
+python -m tests.benchmarks.speed [single] [panel] [state] [scale] [pooled] [long]
+                                 [jobs] [memory]
 """
 
 import time
@@ -132,8 +133,8 @@ def panel():
     print_table("Panels, of 500 series of 200 unless it says otherwise", rows)
 
 
-def print_growth(title, tasks):
-    times = seconds(tasks, rounds=3)
+def print_growth(title, tasks, rounds=3):
+    times = seconds(tasks, rounds)
     rows = [
         {
             "work": name,
@@ -151,6 +152,20 @@ def scale():
         for n in (10_000, 100_000)
     }
     print_growth("Many series", tasks)
+
+
+def pooled():
+    forecaster = MultistepAverager(pool=True)
+    tasks = {
+        f"pooled, {n:,} series of 200": partial(
+            forecast_table,
+            forecaster,
+            as_panel(simulate([200] * n)).reset_index(),
+            STEPS,
+        )
+        for n in (10_000, 100_000)
+    }
+    print_growth("Many series, pooled", tasks, rounds=1)
 
 
 def long():
@@ -265,5 +280,5 @@ def memory():
 
 
 if __name__ == "__main__":
-    benchmarks = [single, panel, state, scale, long, jobs, memory]
+    benchmarks = [single, panel, state, scale, pooled, long, jobs, memory]
     run_chosen(benchmarks, __doc__, "statsmodels", "skforecast")
