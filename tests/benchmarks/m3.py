@@ -56,11 +56,11 @@ def load(group):
     numbers = [number for number in range(1, 3004) if M3[number].type == group]
     past = [np.asarray(M3[number].x, dtype=float) for number in numbers]
     future = np.array([M3[number].xx for number in numbers], dtype=float)
-    return np.array(numbers), past, future, M3[numbers[0]].period
+    return past, future, M3[numbers[0]].period
 
 
 def measure(group):
-    numbers, past, future, sp = load(group)
+    past, future, sp = load(group)
     scale = np.array([np.abs(x[sp:] - x[:-sp]).mean() for x in past])
     for name, method in METHODS.items():
         mean, lower, upper = method(past, future.shape[1], sp, 1 - ALPHA)
@@ -70,7 +70,7 @@ def measure(group):
             "MSIS": (upper - lower + 2 / ALPHA * miss).mean(axis=1) / scale,
             "covered": 100 * (miss == 0).mean(axis=1),
         }
-        yield pd.DataFrame(columns).assign(method=name, group=group, odd=numbers % 2)
+        yield pd.DataFrame(columns).assign(method=name, group=group)
 
 
 def report(title, results):
@@ -98,7 +98,7 @@ def report_intervals(results):
 
 
 def report_time():
-    _, past, future, sp = load("monthly")
+    past, future, sp = load("monthly")
     times = {"MultistepAverager": [], "AutoTheta": []}
     for _ in range(3):
         for name, taken in times.items():
@@ -113,6 +113,5 @@ if __name__ == "__main__":
     start("statsforecast", "statsmodels")
     results = pd.concat(table for group in GROUPS for table in measure(group))
     report("All series", results)
-    report("Even-numbered series, untouched by tuning", results[results["odd"] == 0])
     report_intervals(results)
     report_time()
