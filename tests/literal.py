@@ -17,7 +17,7 @@ class Literal:
         self.trend, self.sp, self.unit_root = trend, sp, unit_root
         self.exog = exog  # may run past the end of x
         self.slots = slots  # of each date in its season, if not its position
-        for name in ("d", "w_observed", "is_complete"):
+        for name in ("d", "b", "v", "w_observed", "is_complete", "first_origin"):
             setattr(self, name, functools.cache(getattr(self, name)))
 
     def others(self, t):
@@ -30,7 +30,8 @@ class Literal:
 
     def w(self, j, k, h, x=None):
         lags = (self.x if x is None else x)[j - k + 1 : j + 1][::-1]
-        return np.r_[-np.diff(lags) if self.unit_root else lags, self.others(j + h)]
+        lags = lags[:-1] - lags[1:] if self.unit_root else lags
+        return np.concatenate([lags, self.others(j + h)])
 
     def base(self, j, x=None):
         return (self.x if x is None else x)[j] if self.unit_root else 0.0
@@ -65,14 +66,14 @@ class Literal:
         return np.linalg.lstsq(design / norms, target, rcond=1e-15)[0] / norms
 
     def direct(self, coefficients, j, k, h):
-        return self.base(j) + self.w(j, k, h) @ coefficients
+        return self.base(j) + self.w_observed(j, k, h) @ coefficients
 
     def iterate(self, coefficients, j, k, h):
         """The forecast from origin j, and the regressors of each step."""
         x, used = self.x[: j + 1], []
         for t in range(j, j + h):
             used.append(self.w(t, k, 1, x))
-            x = np.r_[x, self.base(t, x) + used[-1] @ coefficients]
+            x = np.append(x, self.base(t, x) + used[-1] @ coefficients)
         return x[-1], used
 
     def forecast(self, method, h, k):
@@ -105,7 +106,7 @@ class Literal:
         """The rows z_j, scaled so that gaps cost Z no more rows than they cost S."""
         b, rows = self.b(h, self.K), set(self.rows(h, k))
         z = [
-            sum(b[i] * self.w(j + i, k, h) for i in range(h))
+            sum(b[i] * self.w_observed(j + i, k, h) for i in range(h))
             for j in sorted(rows)
             if rows.issuperset(range(j, j + h))
         ]
