@@ -3,10 +3,12 @@
 Each result must lie within 3.5 Monte Carlo standard errors of its target.
 """
 
+import numpy as np
 import pytest
 
 from skur import MultistepSelector
 from tests.benchmarks import intervals, study, theorems
+from tests.benchmarks.common import as_panel
 
 ERRORS = 3.5
 
@@ -43,7 +45,6 @@ def test_ape_grows_by_the_loss_for_each_unit_of_log_n(predictor):
 @pytest.mark.parametrize("name", ["VI", "VIII", "X"])
 def test_intervals_cover_at_step_six(name):
     past, future = intervals.simulate(name, 150, 2000)
-    covered = intervals.coverage(
-        intervals.skur_bounds(MultistepSelector(), past), future
-    )
-    assert 0.92 <= covered[1] <= 0.97
+    fitted = MultistepSelector().fit(as_panel(past))
+    lower, upper = fitted.predict_interval([6], coverage=0.95).to_numpy().T
+    assert 0.92 <= np.mean((lower <= future[:, 5]) & (future[:, 5] <= upper)) <= 0.97
