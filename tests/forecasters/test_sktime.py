@@ -18,13 +18,21 @@ from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from tests.helpers import assert_close, assert_same, months, regressors, series
 
 CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=100, step_length=20)
+# Most of the checks' time goes to these grids of indexes and horizons. They try the
+# dating that all four classes inherit, so one class runs them.
+INDEX_GRIDS = [
+    "test_predict_time_index",
+    "test_predict_time_index_with_X",
+    "test_update_predict_predicted_index",
+]
 
 
 @pytest.mark.parametrize(
     "kind", [PlugInAR, DirectAR, MultistepSelector, MultistepAverager]
 )
 def test_check_estimator(kind):
-    results = check_estimator(kind, verbose=False)
+    excluded = None if kind is PlugInAR else INDEX_GRIDS
+    results = check_estimator(kind, tests_to_exclude=excluded, verbose=False)
     assert len(results) > 100
     assert {
         name: result for name, result in results.items() if result != "PASSED"
