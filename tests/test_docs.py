@@ -8,6 +8,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import skur
@@ -68,8 +70,16 @@ def test_a_notebook_is_saved_with_its_pictures_and_no_warnings(path):
             assert any("image/png" in out.get("data", {}) for out in outputs)
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, since importing sktime takes seconds."""
+    manager = AsyncKernelManager()
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_shows_current_results(path):
+def test_a_notebook_runs_and_shows_current_results(path, kernel):
     def results(notebook):
         outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
         shown = [out for out in outputs if out.output_type == "execute_result"]
@@ -77,5 +87,8 @@ def test_a_notebook_runs_and_shows_current_results(path):
 
     notebook = nbformat.read(path, as_version=4)
     committed = results(notebook)
-    NotebookClient(notebook, timeout=300).execute()
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
+    client = NotebookClient(notebook, kernel, timeout=300)
+    client.execute()
+    client.kc.stop_channels()
     assert results(notebook) == committed != []
