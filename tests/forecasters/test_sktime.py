@@ -84,7 +84,7 @@ def test_evaluate(strategy):
 def test_grid_search_over_penalty():
     y, grid = load_airline(), {"penalty": [1000.0, 1.0]}
     search = ForecastingGridSearchCV(
-        MultistepSelector(), CV, grid, error_score="raise"
+        MultistepSelector(), CV, grid, error_score="raise", backend=None
     ).fit(y)
     assert search.best_params_ == {"penalty": 1.0}
     assert_close(search.predict(3), MultistepSelector(penalty=1).fit(y).predict(3))

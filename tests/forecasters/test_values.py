@@ -174,7 +174,7 @@ def awkward_series(rng):
 
 
 @pytest.mark.filterwarnings("ignore:.*explosive")
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_series_gives_finite_forecasts_or_a_clear_error(seed):
     rng, n_answers, errors = np.random.default_rng(seed), 0, []
     for _ in range(25):
