@@ -8,7 +8,7 @@ import pytest
 
 from skur import MultistepSelector
 from tests.benchmarks import intervals, study, theorems
-from tests.benchmarks.common import as_panel
+from tests.benchmarks.common import forecast_arrays
 
 ERRORS = 3.5
 
@@ -45,6 +45,6 @@ def test_ape_grows_by_the_loss_for_each_unit_of_log_n(predictor):
 @pytest.mark.parametrize("name", ["VI", "VIII", "X"])
 def test_intervals_cover_at_step_six(name):
     past, future = intervals.simulate(name, 150, 2000)
-    fitted = MultistepSelector().fit(as_panel(past))
-    lower, upper = fitted.predict_interval([6], coverage=0.95).to_numpy().T
-    assert 0.92 <= np.mean((lower <= future[:, 5]) & (future[:, 5] <= upper)) <= 0.97
+    _, lower, upper = forecast_arrays(MultistepSelector(), past, [6], coverage=0.95)
+    actual = future[:, [5]]
+    assert 0.92 <= np.mean((lower <= actual) & (actual <= upper)) <= 0.97

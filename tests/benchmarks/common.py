@@ -46,13 +46,13 @@ def as_panel(series):
     return pd.DataFrame({"y": np.concatenate(series)}, index, copy=False)
 
 
-def forecast_arrays(forecaster, series, horizon, coverage=None):
-    """Return the forecasts, and lower and upper bounds if asked: (series, horizon)."""
-    forecaster = forecaster.clone().fit(as_panel(series), fh=horizon)
+def forecast_arrays(forecaster, series, fh, coverage=None):
+    """Return the forecasts, and lower and upper bounds if asked: (series, steps)."""
+    forecaster = forecaster.clone().fit(as_panel(series), fh=fh)
     columns = [forecaster.predict()]
     if coverage:
         columns.append(forecaster.predict_interval(coverage=coverage))
-    return np.hstack(columns).T.reshape(-1, len(series), horizon)
+    return np.hstack(columns).T.reshape(-1, len(series), len(forecaster.fh))
 
 
 def print_table(title, rows):
