@@ -2,7 +2,7 @@
 
 from skur import plotting, simulation, theory
 from skur._regressor import ForecastRegressor
-from skur._series.names import SeriesError
+from skur._series.rows.names import SeriesError
 from skur._tables.entry import backtest_table, forecast_table
 from skur._tables.scoring import score_backtest
 from skur.forecasters.averager import MultistepAverager

@@ -7,10 +7,10 @@ import pandas as pd
 
 from skur._checks import MAX_STEP
 from skur._core.algebra.arrays import Bools, Ints, spans
-from skur._series.clock import conform
-from skur._series.packed import refuse_counting_on
 from skur._series.panel import Panel
-from skur._series.records import Records
+from skur._series.rows.packed import refuse_counting_on
+from skur._series.rows.records import Records
+from skur._series.time.clock import conform
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,19 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.data.batch import Batch, Future
-from skur._series.calendar import Calendar
-from skur._series.clock import conform
-from skur._series.dummies import Encoding
-from skur._series.names import Names, listing
-from skur._series.packed import refuse_packed
-from skur._series.records import Records
-from skur._series.regularity import Hints, infer_calendar, moved, without_empty_slots
-from skur._series.seasons import phases
+from skur._series.frequency.inference import (
+    Hints,
+    infer_calendar,
+    moved,
+    without_empty_slots,
+)
+from skur._series.rows.dummies import Encoding
+from skur._series.rows.names import Names, listing
+from skur._series.rows.packed import refuse_packed
+from skur._series.rows.records import Records
+from skur._series.time.calendar import Calendar
+from skur._series.time.clock import conform
+from skur._series.time.seasons import phases
 
 # A grid longer than both of these is nearly all gaps, and could exhaust the memory.
 _MAX_DATES_PER_ROW = 100

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._series.records import Records
+from skur._series.rows.records import Records
 from skur._tables.job import Job
 from skur._tables.lookup import Future, numbers_of
 from skur._tables.notes import Log, OnFault, surviving, unheeded

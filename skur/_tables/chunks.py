@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, spans
-from skur._series.names import Names
-from skur._series.records import Records
+from skur._series.rows.names import Names
+from skur._series.rows.records import Records
 from skur._tables.dates import Times
 from skur._tables.ids import Grouping, respelled, texts
 from skur._tables.spelling import Spelling

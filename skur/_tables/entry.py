@@ -6,7 +6,7 @@ from typing import Any
 from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, whole_number
-from skur._series.libraries import column_names
+from skur._series.rows.libraries import column_names
 from skur._tables.backtesting import Backtesting
 from skur._tables.columns import (
     Columns,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
-from skur._series.records import Records
-from skur._series.regularity import infer_calendar
+from skur._series.frequency.inference import infer_calendar
+from skur._series.rows.records import Records
 from skur._tables.job import Job
 from skur._tables.lookup import Future, numbers_of, rows_of
 from skur._tables.notes import Log, surviving

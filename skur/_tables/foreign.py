@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints, groups
-from skur._series.calendar import Calendar
-from skur._series.names import Remark
-from skur._series.packed import refuse_counting_on
-from skur._series.regularity import Hints, infer_calendar
-from skur._series.rules import Rule
+from skur._series.frequency.inference import Hints, infer_calendar
+from skur._series.frequency.rules import Rule
+from skur._series.rows.names import Remark
+from skur._series.rows.packed import refuse_counting_on
+from skur._series.time.calendar import Calendar
 from skur._tables.grid import Grid
 from skur._tables.lookup import numbers_of
 from skur._tables.notes import OnFault, surviving

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, spans
-from skur._series.calendar import Calendar
+from skur._series.time.calendar import Calendar
 from skur._tables.lookup import rows_of
 from skur._tables.task import Task, steps_ahead
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.records import Records
-from skur._series.regularity import Hints, may_borrow, survey
+from skur._series.frequency.inference import Hints, may_borrow, survey
+from skur._series.rows.records import Records
 from skur._tables.chunks import Chunk
 from skur._tables.columns import Columns
 from skur._tables.filling import table_rule

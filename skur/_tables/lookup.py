@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._series.records import Records
+from skur._series.rows.records import Records
 
 
 def numbers_of(rows: Records) -> Ints:

@@ -10,8 +10,8 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from skur._core.algebra.arrays import Ints
-from skur._series.records import Records
-from skur._series.regularity import Hints
+from skur._series.frequency.inference import Hints
+from skur._series.rows.records import Records
 from skur._tables.foreign import Foreign
 from skur._tables.lookup import numbers_of
 from skur._tables.notes import OnFault, surviving, unheeded

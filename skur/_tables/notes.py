@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.names import Remark, SeriesError
+from skur._series.rows.names import Remark, SeriesError
 from skur._warnings import collected, warn
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.regularity import Hints
-from skur._series.rules import Rule
+from skur._series.frequency.inference import Hints
+from skur._series.frequency.rules import Rule
 from skur._tables.model import Model
 from skur._tables.totals import total
 from skur._tables.windows import Windows

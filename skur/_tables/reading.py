@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
-from skur._series.records import Records
-from skur._series.rules import Rule
-from skur._series.scales import WEEKDAYS
+from skur._series.frequency.rules import Rule
+from skur._series.rows.records import Records
+from skur._series.time.scales import WEEKDAYS
 from skur._tables.chunks import Chunk
 from skur._tables.filling import absent_dates, refuse_coarser
 from skur._tables.lookup import Future, numbers_of, rows_of

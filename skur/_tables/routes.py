@@ -11,7 +11,7 @@ import pandas as pd
 
 from skur._checks import MAX_STEP, one_of, whole_number
 from skur._extras import require
-from skur._series.libraries import column_names, library_of, to_pandas
+from skur._series.rows.libraries import column_names, library_of, to_pandas
 from skur._tables import work
 from skur._tables.columns import respellings
 from skur._tables.filling import checked_fill, checked_freq

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.libraries import column_names, to_pandas
-from skur._series.names import listing
+from skur._series.rows.libraries import column_names, to_pandas
+from skur._series.rows.names import listing
 from skur._tables.columns import as_names, check_present
 from skur._tables.significance import diebold_mariano
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats
-from skur._series.clock import conform
-from skur._series.dummies import MAX_LEVELS, Encoding
+from skur._series.rows.dummies import MAX_LEVELS, Encoding
+from skur._series.time.clock import conform
 from skur._tables.columns import Columns
 from skur._tables.dates import Times, distinct_cells
 from skur._tables.numbers import Tally, read_numbers

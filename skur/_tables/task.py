@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints, spans
-from skur._series.records import Records
+from skur._series.rows.records import Records
 
 
 @dataclass(frozen=True)

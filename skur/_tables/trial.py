@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from skur._core.algebra.arrays import Ints, groups
-from skur._series.names import Remark
-from skur._series.regularity import Hints
-from skur._series.rules import Rule
+from skur._series.frequency.inference import Hints
+from skur._series.frequency.rules import Rule
+from skur._series.rows.names import Remark
 from skur._tables.foreign import FAILED
 from skur._tables.lookup import numbers_of
 from skur._tables.model import Model

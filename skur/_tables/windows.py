@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
-from skur._series.calendar import Calendar
+from skur._series.frequency.inference import Hints, infer_calendar
 from skur._series.panel import check_span
-from skur._series.records import Records
-from skur._series.regularity import Hints, infer_calendar
-from skur._series.seasons import calendar_periods
+from skur._series.rows.records import Records
+from skur._series.time.calendar import Calendar
+from skur._series.time.seasons import calendar_periods
 from skur._tables.lookup import rows_of
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
 from skur._extras import require
-from skur._series.names import Remark
+from skur._series.rows.names import Remark
 from skur._tables.chunks import Chunk, Cut
 from skur._tables.ids import case_twins
 from skur._tables.job import Job

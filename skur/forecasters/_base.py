@@ -10,9 +10,9 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._core.algebra.arrays import Floats
+from skur._series.frequency.inference import Hints
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.regularity import Hints
 from skur.forecasters import _prediction, _reports
 from skur.forecasters._fit import Fit
 from skur.forecasters._inputs import seed_from

@@ -14,7 +14,7 @@ from skur._core.strategies.averaging import Averaging
 from skur._series.batching import planned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.records import Records
+from skur._series.rows.records import Records
 from skur.forecasters._memory import Memory, Piece
 from skur.forecasters._planning import check_supply, n_other_columns, plan_panel
 from skur.forecasters._pooling import OwnSums

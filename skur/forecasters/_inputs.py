@@ -11,7 +11,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.records import Records, check_index
+from skur._series.rows.records import Records, check_index
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from sktime.datatypes import convert_to
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from skur._series.clock import conform
+from skur._series.time.clock import conform
 from skur.forecasters._inputs import check_fractions, exog_ahead, exog_beside, explained
 from skur.forecasters._sktime import FRAMES, SktimeAdapter
 

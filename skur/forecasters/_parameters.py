@@ -9,8 +9,8 @@ import pandas as pd
 from skur._checks import MAX_ORDER, non_negative, one_of, whole_number
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
-from skur._series.dummies import Encoding
-from skur._series.names import listing
+from skur._series.rows.dummies import Encoding
+from skur._series.rows.names import listing
 
 _MAX_DUMMIES = 500
 

@@ -9,7 +9,7 @@ from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Cadence, Plan, Strategy
 from skur._series.batching import unplanned_batches
 from skur._series.panel import Panel
-from skur._series.seasons import calendar_periods, step_lengths
+from skur._series.time.seasons import calendar_periods, step_lengths
 
 
 def plan_panel(strategy: Strategy, panel: Panel, furthest: Ints) -> Plan:

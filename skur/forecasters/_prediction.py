@@ -11,7 +11,7 @@ from skur._core.forecasts.paths import normal_scores
 from skur._core.forecasts.stability import explosive_roots
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.records import Records
+from skur._series.rows.records import Records
 from skur._warnings import warn
 from skur.forecasters._fit import Fit, Solved
 

@@ -14,8 +14,8 @@ from skur._core.algebra.arrays import Ints
 from skur._core.strategies.averaging import Averaging
 from skur._core.strategies.lag_weights import FAMILIES
 from skur._core.strategies.pooling import Sums
-from skur._series.dummies import Encoding
 from skur._series.panel import Panel
+from skur._series.rows.dummies import Encoding
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._inputs import explained

@@ -8,7 +8,7 @@ import pandas as pd
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
 from skur._core.strategies.selection import Selection
-from skur._series.dummies import Encoding
+from skur._series.rows.dummies import Encoding
 from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._parameters import (

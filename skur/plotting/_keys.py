@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from skur._series.names import listing
+from skur._series.rows.names import listing
 from skur.plotting._axes import literal
 
 Key = tuple[Hashable, ...]

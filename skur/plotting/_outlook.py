@@ -12,7 +12,7 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
 
 from skur._core.algebra.arrays import Bools
-from skur._series.names import listing
+from skur._series.rows.names import listing
 from skur.forecasters._base import BaseAutoregression
 from skur.plotting._axes import plottable
 from skur.plotting._keys import Key, choose, keys_of, rows_of, title_of

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from skur._extras import require
-from skur._series.libraries import column_names, library_of, to_pandas
-from skur._series.names import listing
+from skur._series.rows.libraries import column_names, library_of, to_pandas
+from skur._series.rows.names import listing
 from skur.plotting._axes import plottable
 from skur.plotting._keys import Key, as_key, choose
 

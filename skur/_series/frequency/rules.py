@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from pandas import offsets
 
-from skur._series.clock import DAY, has_weekdays, tick_length
-from skur._series.scales import (
+from skur._series.time.clock import DAY, has_weekdays, tick_length
+from skur._series.time.scales import (
     WEEKDAYS,
     Count,
     Days,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._series.names import listing
+from skur._series.rows.names import listing
 
 MAX_LEVELS = 200
 

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
-from skur._series.clock import wall_clock
-from skur._series.names import SeriesError
-from skur._series.records import Records
-from skur._series.rules import Rule, rules_after_closed_slots, rules_before_closed_slots
-from skur._series.scales import OpenHours
+from skur._series.frequency.rules import (
+    Rule,
+    rules_after_closed_slots,
+    rules_before_closed_slots,
+)
+from skur._series.rows.names import SeriesError
+from skur._series.rows.records import Records
+from skur._series.time.clock import wall_clock
+from skur._series.time.scales import OpenHours
 
 _RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
 _LEAST_RETAIL_MONTHS = 6

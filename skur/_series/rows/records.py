@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
-from skur._series.clock import conform
-from skur._series.names import Names
+from skur._series.rows.names import Names
+from skur._series.time.clock import conform
 
 
 @dataclass(frozen=True)

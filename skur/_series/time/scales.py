@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skur._core.algebra.arrays import Ints
-from skur._series.clock import (
+from skur._series.time.clock import (
     A_MONDAY,
     DAY,
     WEEK,

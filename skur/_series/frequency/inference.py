@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
-from skur._series.calendar import Calendar
-from skur._series.clock import DAY, has_weekdays, inferred_freq, wall_clock
-from skur._series.irregularity import first_stray, irregular
-from skur._series.patterns import monthly_patterns, weekly_patterns
-from skur._series.records import Records
-from skur._series.rules import (
+from skur._series.frequency.irregularity import first_stray, irregular
+from skur._series.frequency.patterns import monthly_patterns, weekly_patterns
+from skur._series.frequency.rules import (
     MONTH_ANCHORS,
     Rule,
     rules_after_closed_slots,
     rules_before_closed_slots,
     stated_rule,
 )
-from skur._series.scales import CLOSED, Count, Days, Months, Offset, Scale
-from skur._series.search import Search
+from skur._series.frequency.search import Search
+from skur._series.rows.records import Records
+from skur._series.time.calendar import Calendar
+from skur._series.time.clock import DAY, has_weekdays, inferred_freq, wall_clock
+from skur._series.time.scales import CLOSED, Count, Days, Months, Offset, Scale
 
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _CALENDARS_TO_BORROW = 8

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints, chunks
-from skur._series.calendar import SERIES_SHIFT, Calendar, read_rows
-from skur._series.records import Records
-from skur._series.rules import Rule
-from skur._series.scales import WEEKDAYS, Count, Scale
+from skur._series.frequency.rules import Rule
+from skur._series.rows.records import Records
+from skur._series.time.calendar import SERIES_SHIFT, Calendar, read_rows
+from skur._series.time.scales import WEEKDAYS, Count, Scale
 
 _ROWS_AT_A_TIME = 2**19
 _LONGEST_HOLIDAY = 10  # weekdays; a longer absence is a gap in the data

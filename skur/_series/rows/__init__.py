@@ -1,0 +1,1 @@
+"""A frame's rows as arrays: the series' names, their dates and their regressors."""

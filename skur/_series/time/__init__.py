@@ -1,0 +1,1 @@
+"""Dates: the wall clock, ways to count time, calendars and seasons."""
