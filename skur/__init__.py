@@ -3,8 +3,8 @@
 from skur import plotting, simulation, theory
 from skur._regressor import ForecastRegressor
 from skur._series.rows.names import SeriesError
-from skur._tables.entry import backtest_table, forecast_table
-from skur._tables.scoring import score_backtest
+from skur._tables.api import backtest_table, forecast_table
+from skur._tables.scoring.scores import score_backtest
 from skur.forecasters.averager import MultistepAverager
 from skur.forecasters.direct import DirectAR
 from skur.forecasters.plugin import PlugInAR

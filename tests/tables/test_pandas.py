@@ -6,7 +6,7 @@ import pytest
 from sktime.forecasting.naive import NaiveForecaster
 
 from skur import MultistepAverager, MultistepSelector, PlugInAR, forecast_table
-from skur._tables import chunks
+from skur._tables.chunks import cut
 from tests.helpers import assert_close
 from tests.tables.samples import assert_same_table, tables, through_csv
 
@@ -61,7 +61,7 @@ def test_any_sktime_forecaster():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_chunks_and_jobs_change_nothing(n_jobs, monkeypatch, capsys):
     expected = run(TABLE, future=FUTURE)
-    monkeypatch.setattr(chunks, "_ROWS_IN_CHUNK", 20)
+    monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 20)
     assert_same_table(run(TABLE, future=FUTURE, n_jobs=n_jobs, progress=True), expected)
     assert "3/3" in capsys.readouterr().err
 
@@ -190,7 +190,7 @@ def test_hopeless_series_are_named_or_skipped():
 
 
 def test_a_lone_row_follows_the_table_in_any_chunk(monkeypatch):
-    monkeypatch.setattr(chunks, "_ROWS_IN_CHUNK", 1)
+    monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 1)
     table = pd.concat([TABLE, TABLE[:1].assign(unique_id="z")])
     assert (
         str(forecast_table(MultistepAverager(), table, 1)["ds"].iloc[-1].date())

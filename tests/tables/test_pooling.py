@@ -9,7 +9,7 @@ from sktime.transformations.series.exponent import ExponentTransformer
 
 from skur import MultistepAverager, PlugInAR, backtest_table, forecast_table
 from skur._series.panel import Panel
-from skur._tables import chunks
+from skur._tables.chunks import cut
 from tests.helpers import assert_close
 from tests.tables.samples import tables
 
@@ -44,7 +44,7 @@ class GrandMean(PlugInAR):
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(chunks, "_ROWS_IN_CHUNK", 200)
+    monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 200)
 
 
 def on_dask(call, model, table, *arguments, **options):

@@ -11,7 +11,7 @@ import pytest
 from joblib import parallel_config
 
 from skur import PlugInAR, backtest_table, forecast_table
-from skur._tables import chunks
+from skur._tables.chunks import cut
 from tests.tables.samples import open_dates, sales
 
 DATES = open_dates(range(6), 64)
@@ -51,7 +51,7 @@ def backtest(table, future, **options):
 
 
 def in_chunks(call, tables, monkeypatch):
-    monkeypatch.setattr(chunks, "_ROWS_IN_CHUNK", 70)
+    monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 70)
     return call(*tables)
 
 

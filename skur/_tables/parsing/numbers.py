@@ -11,7 +11,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS
-from skur._tables.text import means_missing, spelled
+from skur._tables.parsing.text import means_missing, spelled
 
 _CURRENCY = r"[A-Z]{0,2}\$|[^\w\s.,+()%'-]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|kr\.?|zł"
 _PARTS = re.compile(

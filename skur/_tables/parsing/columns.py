@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from skur._tables.text import tidy
+from skur._tables.parsing.text import tidy
 
 _SEPARATORS = {";": '";"', "\t": r'"\t"', "|": '"|"', ",": '","'}
 _NAMELESS = re.compile(r"(Unnamed: \d+|_duplicated_\d+)?")  # as CSV readers call them

@@ -9,11 +9,11 @@ from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.scales import WEEKDAYS
-from skur._tables.chunks import Chunk
-from skur._tables.filling import absent_dates, refuse_coarser
-from skur._tables.lookup import Future, numbers_of, rows_of
-from skur._tables.notes import OnFault, surviving
-from skur._tables.spelling import Spelling
+from skur._tables.chunks.cut import Chunk
+from skur._tables.chunks.filling import absent_dates, refuse_coarser
+from skur._tables.chunks.lookup import Future, numbers_of, rows_of
+from skur._tables.chunks.notes import OnFault, surviving
+from skur._tables.parsing.schema import Spelling
 
 
 @dataclass(frozen=True)

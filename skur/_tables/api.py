@@ -7,17 +7,17 @@ from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, whole_number
 from skur._series.rows.libraries import column_names
-from skur._tables.backtesting import Backtesting
-from skur._tables.columns import (
+from skur._tables.driver import checked_options, run, with_headers
+from skur._tables.jobs.backtesting import Backtesting
+from skur._tables.jobs.forecasting import Forecasting
+from skur._tables.parsing.columns import (
     Columns,
     as_names,
     check_present,
     is_nameless,
     key_remedies,
 )
-from skur._tables.forecasting import Forecasting
-from skur._tables.model import Model
-from skur._tables.routes import checked_options, run, with_headers
+from skur._tables.runners.forecaster import Model
 
 _IN_FUTURE = "Every further column of future is a regressor."
 _IN_PAST_EXOG = "past_exog names it, so it is taken from the table."

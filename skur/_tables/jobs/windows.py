@@ -12,7 +12,7 @@ from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods
-from skur._tables.lookup import rows_of
+from skur._tables.chunks.lookup import rows_of
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, chunks
-from skur._tables.text import all_spelled, refuse_unless_empty, spelled
+from skur._tables.parsing.text import all_spelled, refuse_unless_empty, spelled
 
 _ROWS_AT_A_TIME = 2**18
 

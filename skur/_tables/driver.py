@@ -12,12 +12,12 @@ import pandas as pd
 from skur._checks import MAX_STEP, one_of, whole_number
 from skur._extras import require
 from skur._series.rows.libraries import column_names, library_of, to_pandas
-from skur._tables import work
-from skur._tables.columns import respellings
-from skur._tables.filling import checked_fill, checked_freq
-from skur._tables.job import Job
-from skur._tables.notes import joined
-from skur._tables.on_dask import run_lazily
+from skur._tables.chunks.filling import checked_fill, checked_freq
+from skur._tables.chunks.notes import joined
+from skur._tables.engines import local
+from skur._tables.engines.on_dask import run_lazily
+from skur._tables.jobs.job import Job
+from skur._tables.parsing.columns import respellings
 
 
 def checked_options(
@@ -73,7 +73,7 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
         require("tqdm", "progress")
     rows = to_pandas(table, columns.of_table)
     job = job.typed(rows[columns.time].dtype)
-    outcome = work.run(job, rows, future, n_jobs, progress)
+    outcome = local.run(job, rows, future, n_jobs, progress)
     for warning in joined(outcome.notes):
         warnings.warn(warning, stacklevel=3)
     return (

@@ -10,10 +10,10 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints, spans
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
-from skur._tables.dates import Times
-from skur._tables.ids import Grouping, respelled, texts
-from skur._tables.spelling import Spelling
-from skur._tables.text import refuse_unless_empty
+from skur._tables.parsing.dates import Times
+from skur._tables.parsing.ids import Grouping, respelled, texts
+from skur._tables.parsing.schema import Spelling
+from skur._tables.parsing.text import refuse_unless_empty
 
 _ROWS_IN_CHUNK = 2**18
 

@@ -15,12 +15,12 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from skur._extras import require
 from skur._series.rows.names import Remark
-from skur._tables.chunks import Chunk, Cut
-from skur._tables.ids import case_twins
-from skur._tables.job import Job
-from skur._tables.notes import Log, Note
-from skur._tables.spelling import Sightings, Spelling
-from skur._tables.totals import total
+from skur._tables.chunks.cut import Chunk, Cut
+from skur._tables.chunks.notes import Log, Note
+from skur._tables.jobs.job import Job
+from skur._tables.jobs.sums import total
+from skur._tables.parsing.ids import case_twins
+from skur._tables.parsing.schema import Sightings, Spelling
 from skur._warnings import collected
 
 Process = tuple[str, int]

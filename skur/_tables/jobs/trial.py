@@ -10,13 +10,13 @@ from skur._core.algebra.arrays import Ints, groups
 from skur._series.frequency.inference import Hints
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import Remark
-from skur._tables.foreign import FAILED
-from skur._tables.lookup import numbers_of
-from skur._tables.model import Model
-from skur._tables.notes import Log
-from skur._tables.pools import Pools
-from skur._tables.task import Task
-from skur._tables.windows import Windows
+from skur._tables.chunks.lookup import numbers_of
+from skur._tables.chunks.notes import Log
+from skur._tables.jobs.pools import Pools
+from skur._tables.jobs.windows import Windows
+from skur._tables.runners.forecaster import Model
+from skur._tables.runners.sktime_runner import FAILED
+from skur._tables.runners.task import Task
 from skur._warnings import warn
 
 _TOO_SHORT = re.compile("is too short|has no degrees of freedom|X lacks every one")

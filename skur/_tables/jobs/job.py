@@ -13,14 +13,14 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import Hints, may_borrow, survey
 from skur._series.rows.records import Records
-from skur._tables.chunks import Chunk
-from skur._tables.columns import Columns
-from skur._tables.filling import table_rule
-from skur._tables.lookup import Future
-from skur._tables.model import Model
-from skur._tables.notes import Log, unheeded
-from skur._tables.reading import Reader
-from skur._tables.spelling import Spelling
+from skur._tables.chunks.cut import Chunk
+from skur._tables.chunks.filling import table_rule
+from skur._tables.chunks.lookup import Future
+from skur._tables.chunks.notes import Log, unheeded
+from skur._tables.chunks.reading import Reader
+from skur._tables.parsing.columns import Columns
+from skur._tables.parsing.schema import Spelling
+from skur._tables.runners.forecaster import Model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,9 +10,9 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import Hints
 from skur._series.frequency.rules import Rule
-from skur._tables.model import Model
-from skur._tables.totals import total
-from skur._tables.windows import Windows
+from skur._tables.jobs.sums import total
+from skur._tables.jobs.windows import Windows
+from skur._tables.runners.forecaster import Model
 
 _FURTHER_DATES = 8  # each costs a pass over the rows
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from skur._extras import require
-from skur._tables import work
-from skur._tables.chunks import Cut
-from skur._tables.dates import FROM_TEXT
-from skur._tables.ids import homes
-from skur._tables.job import Job
-from skur._tables.notes import joined
-from skur._tables.spelling import Sightings, Spelling
-from skur._tables.totals import total
+from skur._tables.chunks.cut import Cut
+from skur._tables.chunks.notes import joined
+from skur._tables.engines import local
+from skur._tables.jobs.job import Job
+from skur._tables.jobs.sums import total
+from skur._tables.parsing.dates import FROM_TEXT
+from skur._tables.parsing.ids import homes
+from skur._tables.parsing.schema import Sightings, Spelling
 
 _HOME = "skur:partition"
 
@@ -43,7 +43,7 @@ def run_lazily(job: Job, table: Any, future: Any) -> Any:
     for name in job.passes():
         found = _total(_boxed(partial(_measure, name), known, *tables))
         known = _boxed(partial(_knowing, name), known, found)
-    outcomes = _boxed(partial(_answer, work.this_process()), known, *tables)
+    outcomes = _boxed(partial(_answer, local.this_process()), known, *tables)
     # Every partition waits for this, so that the warnings come once, and in full.
     told = _total(_boxed(partial(_tell, job), _total(_boxed(_digest, outcomes))))
     meta = job.blank(table._meta[list(columns.ids)], _declared_times(job, table))
@@ -119,16 +119,16 @@ def _knowing(name: str, job: Job, found: Any) -> Job:
 
 
 def _measure(name: str, job: Job, table: pd.DataFrame, future: Any = None) -> Any:
-    return work.measure(job, name, Cut(table, future, job.reader.spelling))
+    return local.measure(job, name, Cut(table, future, job.reader.spelling))
 
 
 def _answer(
-    caller: work.Process, job: Job, table: pd.DataFrame, future: Any = None
-) -> work.Outcome:
-    return work.answer(job, Cut(table, future, job.reader.spelling), caller)
+    caller: local.Process, job: Job, table: pd.DataFrame, future: Any = None
+) -> local.Outcome:
+    return local.answer(job, Cut(table, future, job.reader.spelling), caller)
 
 
-def _digest(outcome: work.Outcome) -> dict[str, Any]:
+def _digest(outcome: local.Outcome) -> dict[str, Any]:
     return {"rows": len(outcome.table), "notes": outcome.notes}
 
 

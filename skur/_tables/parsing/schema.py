@@ -9,10 +9,10 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS, Encoding
 from skur._series.time.clock import conform
-from skur._tables.columns import Columns
-from skur._tables.dates import Times, distinct_cells
-from skur._tables.numbers import Tally, read_numbers
-from skur._tables.text import spelled
+from skur._tables.parsing.columns import Columns
+from skur._tables.parsing.dates import Times, distinct_cells
+from skur._tables.parsing.numbers import Tally, read_numbers
+from skur._tables.parsing.text import spelled
 
 _EXACT_FLOATS = 2.0**53
 

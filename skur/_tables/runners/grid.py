@@ -8,8 +8,8 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Ints, spans
 from skur._series.time.calendar import Calendar
-from skur._tables.lookup import rows_of
-from skur._tables.task import Task, steps_ahead
+from skur._tables.chunks.lookup import rows_of
+from skur._tables.runners.task import Task, steps_ahead
 
 
 @dataclass(frozen=True)

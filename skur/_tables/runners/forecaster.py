@@ -12,11 +12,11 @@ from sktime.forecasting.base import BaseForecaster
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import Hints
 from skur._series.rows.records import Records
-from skur._tables.foreign import Foreign
-from skur._tables.lookup import numbers_of
-from skur._tables.notes import OnFault, surviving, unheeded
-from skur._tables.spelling import Spelling
-from skur._tables.task import Answer, Task, as_frame, roll, y_and_x
+from skur._tables.chunks.lookup import numbers_of
+from skur._tables.chunks.notes import OnFault, surviving, unheeded
+from skur._tables.parsing.schema import Spelling
+from skur._tables.runners.sktime_runner import Foreign
+from skur._tables.runners.task import Answer, Task, as_frame, roll, y_and_x
 from skur.forecasters._base import HINTS, BaseAutoregression
 from skur.forecasters._parameters import past_names
 

@@ -9,10 +9,10 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.inference import infer_calendar
 from skur._series.rows.records import Records
-from skur._tables.job import Job
-from skur._tables.lookup import Future, numbers_of, rows_of
-from skur._tables.notes import Log, surviving
-from skur._tables.task import Task, steps_ahead
+from skur._tables.chunks.lookup import Future, numbers_of, rows_of
+from skur._tables.chunks.notes import Log, surviving
+from skur._tables.jobs.job import Job
+from skur._tables.runners.task import Task, steps_ahead
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints
 from skur._series.rows.libraries import column_names, to_pandas
 from skur._series.rows.names import listing
-from skur._tables.columns import as_names, check_present
-from skur._tables.significance import diebold_mariano
+from skur._tables.parsing.columns import as_names, check_present
+from skur._tables.scoring.significance import diebold_mariano
 
 _COLUMNS = ["model", "cutoff", "step", "actual", "forecast", "scale"]
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
-from skur._tables.job import Job
-from skur._tables.lookup import Future, numbers_of
-from skur._tables.notes import Log, OnFault, surviving, unheeded
-from skur._tables.pools import Pools, pool_dates, pool_sums
-from skur._tables.trial import Trial
-from skur._tables.windows import Windows
+from skur._tables.chunks.lookup import Future, numbers_of
+from skur._tables.chunks.notes import Log, OnFault, surviving, unheeded
+from skur._tables.jobs.job import Job
+from skur._tables.jobs.pools import Pools, pool_dates, pool_sums
+from skur._tables.jobs.trial import Trial
+from skur._tables.jobs.windows import Windows
 from skur._warnings import warn
 
 

@@ -15,10 +15,10 @@ from skur._series.frequency.rules import Rule
 from skur._series.rows.names import Remark
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
-from skur._tables.grid import Grid
-from skur._tables.lookup import numbers_of
-from skur._tables.notes import OnFault, surviving
-from skur._tables.task import Answer, Task, as_frame, roll, steps_ahead
+from skur._tables.chunks.lookup import numbers_of
+from skur._tables.chunks.notes import OnFault, surviving
+from skur._tables.runners.grid import Grid
+from skur._tables.runners.task import Answer, Task, as_frame, roll, steps_ahead
 from skur._warnings import collected, warn
 from skur.forecasters._base import BaseAutoregression
 

@@ -1,0 +1,1 @@
+"""Chunks of whole series: cutting them, reading them, and noting their faults."""

@@ -1,0 +1,1 @@
+"""What is computed for each chunk: forecasts, or the windows of a backtest."""

@@ -1,0 +1,1 @@
+"""Run one forecaster, skur's or another's, on the series of a chunk."""
