@@ -10,16 +10,16 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._core.algebra.arrays import Floats
+from skur._fitted import prediction, reports
+from skur._fitted.fit import Fit
+from skur._fitted.summary import Summary
+from skur._fitted.summary_rows import standard_errors, summary_rows
 from skur._series.frequency.inference import Hints
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur.forecasters import _prediction, _reports
-from skur.forecasters._fit import Fit
 from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
-from skur.forecasters._summary import Summary
-from skur.forecasters._summary_rows import standard_errors, summary_rows
 
 # A table hands its `Hints` to the forecasters inside a composite by this setting.
 HINTS = "skur:hints"
@@ -92,7 +92,7 @@ class BaseAutoregression(GuardedForecaster):
                 raise ValueError("Paths lie ahead. Give fh only steps from 1 on.")
             _check_path_count(n_paths * int(request.steps.max()))
             exog = None if exog is None else convert_to(exog, FRAMES)
-            values = self._answer(request, exog, _prediction.paths(n_paths, seed))
+            values = self._answer(request, exog, prediction.paths(n_paths, seed))
         paths = self._frame(request, values, range(n_paths))
         return paths.droplevel(0, axis=1) if len(self._column_labels) == 1 else paths
 
@@ -121,7 +121,7 @@ class BaseAutoregression(GuardedForecaster):
         1         2  direct   936822.0
         3         4  plugin  2402336.0
         """
-        return self._report(fh, _reports.selection, [])
+        return self._report(fh, reports.selection, [])
 
     def get_coefficients(self, fh: Any = None) -> pd.DataFrame:
         """Return each step's forecast as an equation in the levels and data's units.
@@ -156,11 +156,11 @@ class BaseAutoregression(GuardedForecaster):
         self.check_is_fitted()
         fit = self._fitted
         report = partial(
-            _reports.coefficients,
+            reports.coefficients,
             exog_columns=fit.history.exog_columns,
             exog_lags=fit.strategy.exog_lags,
         )
-        return _reports.in_equation_order(self._report(fh, report, []))
+        return reports.in_equation_order(self._report(fh, report, []))
 
     def summary(self, fh: Any = None) -> Summary:
         """Describe the fit in a few lines, for a terminal or a notebook.
@@ -225,7 +225,7 @@ class BaseAutoregression(GuardedForecaster):
         records = history.y if y is None else history.read_y(given)
         request = Request.of_rows(history, records)
         exog = None if X is None else pd.DataFrame(X)
-        values = records.values - self._answer(request, exog, _prediction.MEAN)
+        values = records.values - self._answer(request, exog, prediction.MEAN)
         if not is_pandas:
             return self._in_container(self._like_y(request, values))
         residuals = self._frame(request, values).reindex(y.index)
@@ -262,13 +262,13 @@ class BaseAutoregression(GuardedForecaster):
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
         request = _request(self._fitted.history, fh)
-        return self._like_y(request, self._answer(request, X, _prediction.MEAN))
+        return self._like_y(request, self._answer(request, X, prediction.MEAN))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
         request = _request(self._fitted.history, fh)
-        values = self._answer(request, X, _prediction.quantiles(alpha))
+        values = self._answer(request, X, prediction.quantiles(alpha))
         return self._frame(request, values, alpha)
 
     def _predict_interval(
@@ -276,14 +276,14 @@ class BaseAutoregression(GuardedForecaster):
     ) -> pd.DataFrame:
         request = _request(self._fitted.history, fh)
         alpha = [0.5 + side * level / 2 for level in coverage for side in (-1, 1)]
-        values = self._answer(request, X, _prediction.quantiles(alpha))
+        values = self._answer(request, X, prediction.quantiles(alpha))
         return self._frame(request, values, coverage, ["lower", "upper"])
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
         request = _request(self._fitted.history, fh)
-        return self._frame(request, self._answer(request, X, _prediction.VARIANCE))
+        return self._frame(request, self._answer(request, X, prediction.VARIANCE))
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: Any, marginal: bool = True
@@ -301,11 +301,11 @@ class BaseAutoregression(GuardedForecaster):
         return {name: label(by_series, name) for name, by_series in values.items()}
 
     def _answer(
-        self, request: Request, X: Any, question: _prediction.Question
+        self, request: Request, X: Any, question: prediction.Question
     ) -> Floats:
         fit = self._fitted
         exog = fit.history.read_exog(X, unneeded=fit.strategy.exog_lags.past)
-        return _prediction.predict(fit, request, exog, question)
+        return prediction.predict(fit, request, exog, question)
 
     def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:
         """Label (R, C) answers, with each variable's beside the others."""
@@ -325,11 +325,11 @@ class BaseAutoregression(GuardedForecaster):
         return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
 
     def _report(
-        self, fh: Any, report: _reports.Report, levels: list[str]
+        self, fh: Any, report: reports.Report, levels: list[str]
     ) -> pd.DataFrame:
         self.check_is_fitted()
         request = _request(self._fitted.history, self._horizon_or(fh)).ahead()
-        return _reports.tabulate(self._fitted, request, report, levels)
+        return reports.tabulate(self._fitted, request, report, levels)
 
 
 def _check_path_count(n_values: int) -> None:

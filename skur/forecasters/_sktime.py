@@ -12,11 +12,11 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
 from skur._core.forecasts.contract import Strategy
+from skur._fitted.fit import Fit
+from skur._legacy.format1 import read_format1
+from skur._persistence.saving import FORMAT, Saved, pack, unpack
 from skur._series.horizon import check_step
 from skur._series.rows.dummies import Encoding
-from skur.forecasters._fit import Fit
-from skur.forecasters._format1 import read_format1
-from skur.forecasters._saving import FORMAT, Saved, pack, unpack
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 

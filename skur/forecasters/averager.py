@@ -14,14 +14,14 @@ from skur._core.algebra.arrays import Ints
 from skur._core.strategies.averaging import Averaging
 from skur._core.strategies.lag_weights import FAMILIES
 from skur._core.strategies.pooling import Sums
+from skur._fitted import reports
+from skur._fitted.planning import plan_panel
+from skur._fitted.pooling import panel_sums
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
-from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._inputs import explained
 from skur.forecasters._parameters import checked_flag
-from skur.forecasters._planning import plan_panel
-from skur.forecasters._pooling import panel_sums
 from skur.forecasters._sktime import own_horizon
 
 _MAX_PERIOD = 1_000_000
@@ -160,7 +160,7 @@ class MultistepAverager(BaseAutoregression):
         >>> weights["weight"].groupby("step").sum().round(9).tolist()
         [1.0, 1.0]
         """
-        report = partial(_reports.weights, family_names=tuple(FAMILIES))
+        report = partial(reports.weights, family_names=tuple(FAMILIES))
         return self._report(fh, report, ["family", "method", "order"])
 
     @property

@@ -8,8 +8,8 @@ import pandas as pd
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
 from skur._core.strategies.selection import Selection
+from skur._fitted import reports
 from skur._series.rows.dummies import Encoding
-from skur.forecasters import _reports
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._parameters import (
     checked_exog_lags,
@@ -116,7 +116,7 @@ class MultistepSelector(BaseAutoregression):
         >>> forecaster.get_criteria([2])["score"].groupby("method").idxmin().tolist()
         [(2, 'direct', 2), (2, 'plugin', 2)]
         """
-        return self._report(fh, _reports.criteria, ["method", "order"])
+        return self._report(fh, reports.criteria, ["method", "order"])
 
     def _strategy(self, encoding: Encoding) -> Selection:
         return Selection(

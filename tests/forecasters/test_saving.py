@@ -11,7 +11,7 @@ import sktime
 from sktime.base import load
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
-from skur.forecasters._saving import FORMAT
+from skur._persistence.saving import FORMAT
 from tests.helpers import assert_close, assert_same, months, panel, series
 from tests.saved_models.cases import all_cases
 

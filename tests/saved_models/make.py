@@ -9,7 +9,7 @@ import json
 import pickle
 from pathlib import Path
 
-from skur.forecasters._saving import FORMAT
+from skur._persistence.saving import FORMAT
 from tests.saved_models.cases import all_cases
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from skur._core.algebra.arrays import Floats, Ints
 from skur._core.criteria.ranking import METHODS
 from skur._core.data.exog_lags import ExogLags
 from skur._core.forecasts.contract import Equations
+from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
-from skur.forecasters._fit import Fit, Solved
 
 # The rows of one batch. Its column "pair" holds places in the `Solved` arrays, and
 # the columns that `tabulate` is told of become index levels.

@@ -11,13 +11,13 @@ from skur._core.algebra.arrays import Ints
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
 from skur._core.strategies.averaging import Averaging
+from skur._fitted.cache import Memory, Piece
+from skur._fitted.planning import check_supply, n_other_columns, plan_panel
+from skur._fitted.pooling import OwnSums
 from skur._series.batching import planned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
-from skur.forecasters._memory import Memory, Piece
-from skur.forecasters._planning import check_supply, n_other_columns, plan_panel
-from skur.forecasters._pooling import OwnSums
 
 
 @dataclass(frozen=True)

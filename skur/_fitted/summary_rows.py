@@ -12,8 +12,8 @@ from skur._core.forecasts.lag_family import LagFamily
 from skur._core.forecasts.ljung_box import ljung_box
 from skur._core.forecasts.stability import lags_in_use
 from skur._core.strategies.lag_weights import FAMILIES
-from skur.forecasters import _reports
-from skur.forecasters._fit import Fit, Solved
+from skur._fitted import reports
+from skur._fitted.fit import Fit, Solved
 
 FAMILY_COLUMNS = [*FAMILIES, "smoother"]
 DIAGNOSTICS = [
@@ -30,14 +30,14 @@ _TESTED_LAGS = 10  # beyond the order
 def summary_rows(solved: Solved) -> pd.DataFrame:
     """Report each step's choice, the other method's gap, and diagnostics."""
     model = solved.model
-    table, weights = _reports.selection(solved), solved.by_pair(model.weights)
-    family, method, _ = _reports.heaviest(weights)
+    table, weights = reports.selection(solved), solved.by_pair(model.weights)
+    family, method, _ = reports.heaviest(weights)
     allowed = np.stack([admissible(f.scores, "auto") for f in model.families], axis=2)
-    rivals = np.where(solved.by_pair(allowed), _reports.scores_of(solved), np.inf)
+    rivals = np.where(solved.by_pair(allowed), reports.scores_of(solved), np.inf)
     rival = rivals[np.arange(len(table)), family, 1 - method].min(axis=1)
     score = table["score"].to_numpy()
     table["other_method"] = np.where(rival == score, 1, ratio(rival, score, np.nan)) - 1
-    smoother = _reports.smoother_share(solved)
+    smoother = reports.smoother_share(solved)
     weights = weights * (1 - smoother)[:, None, None, None]
     table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
     if len(model.families) > 1:
@@ -53,7 +53,7 @@ def standard_errors(solved: Solved, fit: Fit) -> pd.DataFrame:
         return pd.DataFrame({"pair": np.arange(len(solved.rows))})
     errors = one_step_standard_errors(model.candidates, model.shares)
     columns, lags = fit.history.exog_columns, fit.strategy.exog_lags
-    return _reports.coefficients(solved, columns, lags, errors)
+    return reports.coefficients(solved, columns, lags, errors)
 
 
 def _diagnostics(solved: Solved) -> list[np.ndarray]:

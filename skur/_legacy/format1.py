@@ -10,14 +10,14 @@ from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.strategies.averaging import Averaging, AveragingPlan
 from skur._core.strategies.recipe import FORMAT_1
 from skur._core.strategies.selection import Selection
+from skur._fitted.fit import Fit
+from skur._persistence.saving import Saved
 from skur._series.frequency.inference import Hints, infer_calendar, moved
 from skur._series.panel import Panel, grid_lengths
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._series.time.seasons import calendar_periods
-from skur.forecasters._fit import Fit
-from skur.forecasters._saving import Saved
 
 
 def read_format1(state: dict[str, Any], strategy: Callable[[], Strategy]) -> Saved:

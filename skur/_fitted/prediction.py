@@ -9,11 +9,11 @@ from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.paths import normal_scores
 from skur._core.forecasts.stability import explosive_roots
+from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
 from skur._warnings import warn
-from skur.forecasters._fit import Fit, Solved
 
 _STABILIZE = (
     "Use a log transform or a lower order. For the paper's classes, unit_root=True "

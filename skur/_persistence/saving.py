@@ -12,14 +12,14 @@ from skur._core.strategies.averaging import Averaging, AveragingPlan
 from skur._core.strategies.pooling import Sums
 from skur._core.strategies.recipe import Recipe
 from skur._core.strategies.selection import Selection
+from skur._fitted.fit import Fit
+from skur._persistence.plain import from_plain, to_plain
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._series.time import scales
 from skur._series.time.calendar import Calendar
-from skur.forecasters._fit import Fit
-from skur.forecasters._plain import from_plain, to_plain
 
 FORMAT = 2
 

@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from skur.forecasters._summary_rows import DIAGNOSTICS, FAMILY_COLUMNS
+from skur._fitted.summary_rows import DIAGNOSTICS, FAMILY_COLUMNS
 
 _MAX_ROWS = 24
 _LEVEL = 0.05

@@ -1,0 +1,1 @@
+"""A fitted forecaster's state, and the forecasts and reports that are read from it."""

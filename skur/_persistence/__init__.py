@@ -1,0 +1,1 @@
+"""A fitted forecaster as plain data, and back."""
