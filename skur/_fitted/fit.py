@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skur._core.algebra.arrays import Ints
+from skur._core.averager.strategy import Averaging
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
-from skur._core.strategies.averaging import Averaging
 from skur._fitted.cache import Memory, Piece
 from skur._fitted.planning import check_supply, n_other_columns, plan_panel
 from skur._fitted.pooling import OwnSums

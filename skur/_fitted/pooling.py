@@ -3,9 +3,9 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
+from skur._core.averager.pooling import Sums
+from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan
-from skur._core.strategies.averaging import Averaging
-from skur._core.strategies.pooling import Sums
 from skur._fitted.planning import n_other_columns
 from skur._series.batching import planned_batches
 from skur._series.panel import Panel

@@ -6,12 +6,12 @@ import pandas as pd
 from skur._core.algebra.arrays import ratio
 from skur._core.algebra.linalg import EXACT
 from skur._core.algebra.polynomial import largest_root
+from skur._core.averager.members.lag_weights import FAMILIES
 from skur._core.criteria.ranking import DIRECT, admissible
 from skur._core.forecasts.equations import one_step_standard_errors
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.forecasts.ljung_box import ljung_box
 from skur._core.forecasts.stability import lags_in_use
-from skur._core.strategies.lag_weights import FAMILIES
 from skur._fitted import reports
 from skur._fitted.fit import Fit, Solved
 

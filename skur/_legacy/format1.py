@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from skur._core.averager.recipe import FORMAT_1
+from skur._core.averager.strategy import Averaging, AveragingPlan
 from skur._core.forecasts.contract import Plan, Strategy
-from skur._core.strategies.averaging import Averaging, AveragingPlan
-from skur._core.strategies.recipe import FORMAT_1
-from skur._core.strategies.selection import Selection
+from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._persistence.saving import Saved
 from skur._series.frequency.inference import Hints, infer_calendar, moved

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from skur._core.averager.pooling import Sums
+from skur._core.averager.recipe import Recipe
+from skur._core.averager.strategy import Averaging, AveragingPlan
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
-from skur._core.strategies.averaging import Averaging, AveragingPlan
-from skur._core.strategies.pooling import Sums
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.selection import Selection
+from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._persistence.plain import from_plain, to_plain
 from skur._series.panel import Panel

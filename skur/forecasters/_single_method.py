@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from skur._checks import MAX_ORDER, whole_number_or_none
-from skur._core.strategies.selection import Selection
+from skur._core.selection.strategy import Selection
 from skur._series.rows.dummies import Encoding
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._parameters import checked_exog_lags, checked_terms

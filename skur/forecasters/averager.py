@@ -11,9 +11,9 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
 from skur._core.algebra.arrays import Ints
-from skur._core.strategies.averaging import Averaging
-from skur._core.strategies.lag_weights import FAMILIES
-from skur._core.strategies.pooling import Sums
+from skur._core.averager.members.lag_weights import FAMILIES
+from skur._core.averager.pooling import Sums
+from skur._core.averager.strategy import Averaging
 from skur._fitted import reports
 from skur._fitted.planning import plan_panel
 from skur._fitted.pooling import panel_sums

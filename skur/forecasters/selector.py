@@ -7,7 +7,7 @@ import pandas as pd
 
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
-from skur._core.strategies.selection import Selection
+from skur._core.selection.strategy import Selection
 from skur._fitted import reports
 from skur._series.rows.dummies import Encoding
 from skur.forecasters._base import BaseAutoregression

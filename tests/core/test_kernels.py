@@ -20,12 +20,12 @@ from skur._core.algebra.polynomial import (
     with_roots_divided,
 )
 from skur._core.algebra.running_fits import running_coefficients
+from skur._core.averager.inputs.support import Support
+from skur._core.averager.members.decomposition import Decomposition, credible
+from skur._core.averager.members.season import Season
+from skur._core.averager.recipe import FORMAT_1
 from skur._core.data.batch import Batch
 from skur._core.forecasts.ljung_box import ljung_box
-from skur._core.strategies.decomposition import Decomposition, credible
-from skur._core.strategies.recipe import FORMAT_1
-from skur._core.strategies.season import Season
-from skur._core.strategies.support import Support
 from tests.helpers import assert_close
 
 

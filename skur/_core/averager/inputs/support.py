@@ -6,8 +6,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, ratio
 from skur._core.algebra.smoothing import lagged
+from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
-from skur._core.strategies.recipe import Recipe
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
+from skur._core.averager.members.season import Season
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
@@ -14,7 +15,6 @@ from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.predictors.iteration import Iterated
-from skur._core.strategies.season import Season
 
 _ROUNDING = 1e-9
 

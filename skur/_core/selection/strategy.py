@@ -21,7 +21,7 @@ from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Cadence, Plan, Supply, penalty_rate
 from skur._core.forecasts.lag_family import LagFamily
-from skur._core.strategies.root_doubt import RootDoubted
+from skur._core.selection.root_doubt import RootDoubted
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
 _LARGEST_DEFAULT_ORDER = 40

@@ -6,19 +6,19 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, weighted_sum
 from skur._core.algebra.smoothing import lagged
+from skur._core.averager.adjust.effects import Effects
+from skur._core.averager.adjust.outliers import without_episodes
+from skur._core.averager.combine.combination import Stack
+from skur._core.averager.inputs.window import Gauge, Window
+from skur._core.averager.intervals.empirical import Spread
+from skur._core.averager.members.features import Summaries
+from skur._core.averager.members.lags import Mixture
+from skur._core.averager.members.smoother import moves, usable_targets
+from skur._core.averager.recipe import Recipe
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
-from skur._core.strategies.effects import Effects
-from skur._core.strategies.episodes import without_episodes
-from skur._core.strategies.mixture import Mixture
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.smoother import moves, usable_targets
-from skur._core.strategies.spread import Spread
-from skur._core.strategies.stacking import Stack
-from skur._core.strategies.summaries import Summaries
-from skur._core.strategies.window import Gauge, Window
 
 
 @dataclass(frozen=True)

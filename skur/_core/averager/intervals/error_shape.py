@@ -14,12 +14,12 @@ from skur._core.algebra.arrays import (
     sums_by_slot,
 )
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
+from skur._core.averager.combine.weights import Errors
+from skur._core.averager.inputs.periods import base_cycle, base_slots
+from skur._core.averager.inputs.window import Gauge
+from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
 from skur._core.forecasts.shaped import SCORES, to_roots
-from skur._core.strategies.periods import base_cycle, base_slots
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.shares import Errors
-from skur._core.strategies.window import Gauge
 
 
 @dataclass(frozen=True)

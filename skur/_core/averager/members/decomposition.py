@@ -6,11 +6,11 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot, windows
 from skur._core.algebra.smoothing import known_mean
+from skur._core.averager.inputs.support import Support
+from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.support import Support
 
 _KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
+from skur._core.averager.inputs.window import Window
+from skur._core.averager.members.features import Summaries
+from skur._core.averager.recipe import Recipe
 from skur._core.data.rows import Rows
 from skur._core.predictors.row_sums import gram_matrix
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.summaries import Summaries
-from skur._core.strategies.window import Window
 
 N_FOLDS = 4  # blocks of dates, each forecast by a fit to the others
 _LEAST_HISTORY = 3

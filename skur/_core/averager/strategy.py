@@ -5,26 +5,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skur._core.algebra.arrays import Ints, chunks
+from skur._core.averager.adjust.effects import Effects
+from skur._core.averager.adjust.outliers import without_episodes
+from skur._core.averager.combine.combination import ORIGINS_AT_A_TIME, Stacking
+from skur._core.averager.inputs.periods import YEARS
+from skur._core.averager.inputs.support import Support
+from skur._core.averager.inputs.window import Gauge, Window
+from skur._core.averager.intervals.error_shape import Roots
+from skur._core.averager.members.decomposition import Decomposition
+from skur._core.averager.members.features import Summaries
+from skur._core.averager.members.lag_weights import FAMILIES, fit_lag_families
+from skur._core.averager.members.season import Season
+from skur._core.averager.members.smoother import N_FOLDS, SmootherRows
+from skur._core.averager.model import Blend
+from skur._core.averager.pooling import Pool, Sums
+from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
 from skur._core.forecasts.contract import Cadence, Model, Plan, Supply, penalty_rate
-from skur._core.strategies.blend import Blend
-from skur._core.strategies.decomposition import Decomposition
-from skur._core.strategies.effects import Effects
-from skur._core.strategies.episodes import without_episodes
-from skur._core.strategies.error_shape import Roots
-from skur._core.strategies.lag_weights import FAMILIES, fit_lag_families
-from skur._core.strategies.periods import YEARS
-from skur._core.strategies.pooling import Pool, Sums
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.season import Season
-from skur._core.strategies.selection import Selection
-from skur._core.strategies.smoother import N_FOLDS, SmootherRows
-from skur._core.strategies.stacking import ORIGINS_AT_A_TIME, Stacking
-from skur._core.strategies.summaries import Summaries
-from skur._core.strategies.support import Support
-from skur._core.strategies.window import Gauge, Window
+from skur._core.selection.strategy import Selection
 
 _LADDER = 1.25  # windows grow by this factor, so that many series share one length
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true
 from skur._core.algebra.smoothing import lagged
+from skur._core.averager.inputs.periods import YEARS, repeating_period
+from skur._core.averager.inputs.support import Support
+from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
-from skur._core.strategies.periods import YEARS, repeating_period
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.support import Support
 
 _YEARS_OF_MONTHS = (4, 12)
 _ODD_SHARE = 0.6  # of an episode's dates, since its quiet slots may look as usual

@@ -8,6 +8,9 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
 from skur._core.algebra.smoothing import evenness
+from skur._core.averager.members.lags import Mixture
+from skur._core.averager.members.season import Season
+from skur._core.averager.recipe import Recipe
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
@@ -17,9 +20,6 @@ from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.predictors.iteration import Iterated
-from skur._core.strategies.mixture import Mixture
-from skur._core.strategies.recipe import Recipe
-from skur._core.strategies.season import Season
 
 FAMILIES = {
     "levels": Terms("c"),

@@ -1,0 +1,1 @@
+"""The averager: adjustments, members, their combination, and intervals."""

@@ -1,0 +1,1 @@
+"""The members' weights, from their past errors."""

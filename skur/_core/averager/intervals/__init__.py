@@ -1,0 +1,1 @@
+"""The distribution around a forecast, from its past errors."""

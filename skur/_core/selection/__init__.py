@@ -1,0 +1,1 @@
+"""The paper's choice of one order and one method for each step."""

@@ -1,1 +1,0 @@
-"""Choose one candidate, or average them all."""
