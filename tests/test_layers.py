@@ -13,13 +13,24 @@ LAYERS = [
     ({"_checks", "_extras", "_warnings", "_core"}, ARRAYS),
     ({"theory", "simulation"}, ARRAYS),
     ({"_series"}, ARRAYS | {"pandas"}),
+    ({"_fitted"}, ARRAYS | {"pandas"}),
+    ({"_persistence"}, ARRAYS | {"pandas"}),
+    ({"_legacy"}, ARRAYS | {"pandas"}),
     ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
     (
         {"plotting", "_regressor", "_tables"},
         ARRAYS | {"pandas", "sktime", "sklearn", "joblib", "matplotlib"},
     ),
 ]
-FLOORS = ["algebra", "data", "predictors", "criteria", "forecasts", "strategies"]
+FLOORS = [
+    "algebra",
+    "data",
+    "predictors",
+    "criteria",
+    "forecasts",
+    "selection",
+    "averager",
+]
 HEIGHT = {name: height for height, (names, _) in enumerate(LAYERS) for name in names}
 MODULES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 

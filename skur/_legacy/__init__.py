@@ -1,1 +1,1 @@
-"""What earlier releases saved and computed. Only loading imports it. Never improve it."""
+"""What earlier releases saved and computed. Only loading imports it."""
