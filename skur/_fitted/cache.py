@@ -24,7 +24,7 @@ class Piece:
     model: Model
 
 
-class Memory:
+class ModelCache:
     """Pieces with their sizes. Forgetting one costs time, and changes no result."""
 
     def __init__(self) -> None:

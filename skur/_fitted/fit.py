@@ -11,7 +11,7 @@ from skur._core.algebra.arrays import Ints
 from skur._core.averager.strategy import Averaging
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
-from skur._fitted.cache import Memory, Piece
+from skur._fitted.cache import ModelCache, Piece
 from skur._fitted.planning import check_supply, n_other_columns, plan_panel
 from skur._fitted.pooling import OwnSums
 from skur._series.batching import planned_batches
@@ -46,7 +46,7 @@ class Fit:
     training: Panel  # gives the coefficients and choices
     history: Panel  # gives the lags; newer after an update without refitting
     plan: Plan
-    memory: Memory = field(default_factory=Memory, metadata={"saved": False})
+    cache: ModelCache = field(default_factory=ModelCache, metadata={"saved": False})
     own_sums: OwnSums = field(default_factory=OwnSums, metadata={"saved": False})
 
     @classmethod
@@ -60,7 +60,7 @@ class Fit:
         in_use: set[Piece] = set()
         for piece in fit._new_pieces(request) if request else ():
             in_use.add(piece)
-            if not fit.memory.keep(piece, in_use):
+            if not fit.cache.keep(piece, in_use):
                 break
         return fit
 
@@ -90,7 +90,7 @@ class Fit:
             return rows[found], owner[found], index[found]
 
         def pieces() -> Iterator[Piece]:
-            yield from self.memory.pieces
+            yield from self.cache.pieces
             if unanswered.any():
                 yield from self._new_pieces(request.where(unanswered))
 
@@ -99,9 +99,9 @@ class Fit:
             if len(pairs[0]):
                 ends = self._ends(piece, exog)
                 yield Solved(piece.series, *ends, piece.model, piece.steps, *pairs)
-                in_use &= {*self.memory.pieces}
+                in_use &= {*self.cache.pieces}
                 in_use.add(piece)
-                self.memory.keep(piece, in_use)
+                self.cache.keep(piece, in_use)
 
     def _new_pieces(self, request: Request) -> Iterator[Piece]:
         strategy, panel = self.strategy, self.training

@@ -12,7 +12,7 @@ from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._persistence.saving import Saved
-from skur._series.frequency.inference import Hints, infer_calendar, moved
+from skur._series.frequency.inference import TableContext, infer_calendar, moved
 from skur._series.panel import Panel, grid_lengths
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import Names
@@ -64,7 +64,7 @@ def _records(panel: dict[str, Any]) -> tuple[Records, Records | None]:
 
 def _panels(rows: list[tuple[Records, Records | None]], freq: Any) -> list[Panel]:
     """Read the calendars anew, which corrects dates. Rows of NaN stay open slots."""
-    newest, panels = infer_calendar(rows[-1][0], freq, Hints()), []
+    newest, panels = infer_calendar(rows[-1][0], freq, TableContext()), []
     for y, exog in rows:
         calendar, _ = moved(newest, y)
         encoding = Encoding(dict.fromkeys(exog.columns if exog else ()))

@@ -9,7 +9,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.data.batch import Batch, Future
 from skur._series.frequency.inference import (
-    Hints,
+    TableContext,
     infer_calendar,
     moved,
     without_empty_slots,
@@ -39,7 +39,9 @@ class Panel:
     length: Ints  # steps of `calendar` from each series' first value to its last row
 
     @classmethod
-    def of(cls, y: pd.DataFrame, X: pd.DataFrame | None, hints: Hints) -> "Panel":
+    def of(
+        cls, y: pd.DataFrame, X: pd.DataFrame | None, context: TableContext
+    ) -> "Panel":
         """Read series and their regressors."""
         records, exog, encoding = Records.of_y(y), None, Encoding({})
         if X is not None and X.shape[1]:
@@ -48,15 +50,15 @@ class Panel:
         dates = records.dates
         freq = dates.step if isinstance(dates, pd.RangeIndex) else None
         return cls._inferred(
-            records, exog, encoding, getattr(dates, "freq", freq), hints
+            records, exog, encoding, getattr(dates, "freq", freq), context
         )
 
     def extended(
-        self, y: pd.DataFrame, X: pd.DataFrame | None, hints: Hints
+        self, y: pd.DataFrame, X: pd.DataFrame | None, context: TableContext
     ) -> "Panel":
         """Add new rows and revise old ones, and read the calendars anew."""
         return self._inferred(
-            *self._merged(y, X), self.encoding, self.shown.freq, hints
+            *self._merged(y, X), self.encoding, self.shown.freq, context
         )
 
     def continued(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
@@ -89,10 +91,10 @@ class Panel:
         exog: Records | None,
         encoding: Encoding,
         freq: Any,
-        hints: Hints,
+        context: TableContext,
     ) -> "Panel":
         refuse_packed(y.dates, "y")
-        shown = infer_calendar(y, freq, hints)
+        shown = infer_calendar(y, freq, context)
         length, calendar = grid_lengths(y, shown), without_empty_slots(shown, y)
         if calendar is not shown:
             length = grid_lengths(y, calendar)

@@ -17,7 +17,7 @@ from skur._tables.parsing.columns import (
     is_nameless,
     key_remedies,
 )
-from skur._tables.runners.forecaster import Model
+from skur._tables.runners.forecaster import TableForecaster
 
 _IN_FUTURE = "Every further column of future is a regressor."
 _IN_PAST_EXOG = "past_exog names it, so it is taken from the table."
@@ -100,7 +100,7 @@ def forecast_table(
         future = with_headers(future, "future", list(keys))
         given = [n for n in column_names(future, "future") if not is_nameless(n)]
         known = [name for name in given if name not in keys]
-    model = Model.of(type(forecaster).__name__, forecaster, known)
+    model = TableForecaster.of(type(forecaster).__name__, forecaster, known)
     if options["coverage"] and not model.has_intervals:
         raise ValueError(f"{model.name} gives no intervals. Leave coverage out.")
 
@@ -202,7 +202,9 @@ def backtest_table(
         raise ValueError("forecasters is empty. Give it at least one, by name.")
     if refit not in (True, False):
         raise TypeError(f"refit must be True or False, not {refit!r}.")
-    models = [Model.of(name, each, known) for name, each in forecasters.items()]
+    models = [
+        TableForecaster.of(name, each, known) for name, each in forecasters.items()
+    ]
     past = [name for model in models for name in model.past]
 
     table = with_headers(table, "table", [*keys, *known, *past])

@@ -14,15 +14,15 @@ from skur._fitted import prediction, reports
 from skur._fitted.fit import Fit
 from skur._fitted.summary import Summary
 from skur._fitted.summary_rows import standard_errors, summary_rows
-from skur._series.frequency.inference import Hints
+from skur._series.frequency.inference import TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
 
-# A table hands its `Hints` to the forecasters inside a composite by this setting.
-HINTS = "skur:hints"
+# The setting by which a table hands its context to the forecasters in a composite.
+CONTEXT = "skur:context"
 
 
 class BaseAutoregression(GuardedForecaster):
@@ -239,12 +239,12 @@ class BaseAutoregression(GuardedForecaster):
         return False
 
     @property
-    def _hints(self) -> Hints:
-        return self.get_config().get(HINTS) or Hints()
+    def _context(self) -> TableContext:
+        return self.get_config().get(CONTEXT) or TableContext()
 
     def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
         self._keep(
-            self._being__loaded or self._new_fit(Panel.of(y, X, self._hints), fh)
+            self._being__loaded or self._new_fit(Panel.of(y, X, self._context), fh)
         )
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
@@ -256,7 +256,7 @@ class BaseAutoregression(GuardedForecaster):
             raise TypeError("update needs the dates of y. Pass a Series, not an array.")
         fit = self._fitted
         if update_params:
-            self._keep(self._new_fit(fit.history.extended(y, X, self._hints), None))
+            self._keep(self._new_fit(fit.history.extended(y, X, self._context), None))
         else:
             self._keep(fit.with_history(fit.history.continued(y, X)))
 

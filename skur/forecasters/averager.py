@@ -173,7 +173,7 @@ class MultistepAverager(BaseAutoregression):
 
     def _strategy(self, encoding: Encoding) -> Averaging:
         # A table has pooled all of its series already, of which these are a chunk.
-        of_table = self._hints.pool if self._pools else None
+        of_table = self._context.pool if self._pools else None
         return Averaging(
             max_order=whole_number_or_none("max_order", self.max_order, MAX_ORDER),
             sp=_checked_periods(self.sp),
@@ -184,7 +184,7 @@ class MultistepAverager(BaseAutoregression):
 
     def _panel_sums(self, y: Any, X: Any, steps: Ints) -> Sums:
         """Return what these series lend to a pool."""
-        panel = Panel.of(y, X, self._hints)
+        panel = Panel.of(y, X, self._context)
         strategy = self._strategy(panel.encoding)
         plan = plan_panel(strategy, panel, np.ones_like(panel.length))
         return panel_sums(strategy, panel, plan, steps)

@@ -106,14 +106,14 @@ def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
     for found, table in zip(answers(forecaster, 3), expected, strict=True):
         assert_same(found, table)
     assert solved[0, 3] > 1
-    assert not forecaster._fitted.memory.pieces
+    assert not forecaster._fitted.cache.pieces
 
 
 def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
     monkeypatch.setattr(batching, "_BUDGET", 1)
     model = PlugInAR(2).fit(SHOPS, fh=3)
     model.predict()
-    total = sum(model._fitted.memory._sizes.values())
+    total = sum(model._fitted.cache._sizes.values())
     monkeypatch.setattr(cache, "BUDGET", 0.6 * total)
     solved.clear()
     model.fit(SHOPS, fh=3).predict()
@@ -121,7 +121,7 @@ def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
     solved.clear()
     model.predict()
     assert sum(step == 3 for _, step in solved) == 3
-    assert sum(model._fitted.memory._sizes.values()) <= 0.6 * total
+    assert sum(model._fitted.cache._sizes.values()) <= 0.6 * total
 
 
 @pytest.mark.parametrize("budget", [cache.BUDGET, 200_000])

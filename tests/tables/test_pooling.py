@@ -30,12 +30,12 @@ class GrandMean(PlugInAR):
         return self.pool
 
     def _panel_sums(self, y, X, fh):
-        Panel.of(y, X, self._hints)
+        Panel.of(y, X, self._context)
         return np.array([y.sum().item(), y.count().item()])
 
     def _fit(self, y, X, fh):
         super()._fit(y, X, fh)
-        sums = self._hints.pool
+        sums = self._context.pool
         self._mean = np.divide(*(self._panel_sums(y, X, fh) if sums is None else sums))
 
     def _predict(self, fh, X):

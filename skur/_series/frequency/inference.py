@@ -32,7 +32,7 @@ Survey = Counter[tuple[bool, Scale, int]]
 
 
 @dataclass(frozen=True)
-class Hints:
+class TableContext:
     """What a whole table knows, for a forecaster that is given a part of it."""
 
     rule: Rule | None = None  # the calendar of every series, if that is settled
@@ -40,13 +40,13 @@ class Hints:
     pool: Any = None  # the sums of all its series, for a forecaster that pools
 
 
-def infer_calendar(records: Records, freq: Any, hints: Hints) -> Calendar:
+def infer_calendar(records: Records, freq: Any, context: TableContext) -> Calendar:
     """Give each series the first calendar that fits its rows. `freq` is tried first."""
-    if hints.rule is not None:
-        return _imposed(records, hints.rule)
+    if context.rule is not None:
+        return _imposed(records, context.rule)
     search, short = _search_alone(records, freq)
-    if (len(records.names) > 1 or hints.survey) and short.any():
-        _borrow(search, records, short, hints.survey or _count(search, short))
+    if (len(records.names) > 1 or context.survey) and short.any():
+        _borrow(search, records, short, context.survey or _count(search, short))
     if len(pending := search.pending):
         raise irregular(records, pending)
     return search.calendar()

@@ -12,7 +12,7 @@ from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._tables.parsing.dates import Times
 from skur._tables.parsing.ids import Grouping, respelled, texts
-from skur._tables.parsing.schema import Spelling
+from skur._tables.parsing.schema import Schema
 from skur._tables.parsing.text import refuse_unless_empty
 
 _ROWS_IN_CHUNK = 2**18
@@ -25,25 +25,25 @@ class Block:
     rows: pd.DataFrame
     counts: Ints
 
-    def read(self, spelling: Spelling, times: Times, names: list) -> Records:
+    def read(self, schema: Schema, times: Times, names: list) -> Records:
         """Sort each group by date. Its key is its number."""
         rows, groups = self.rows, np.arange(len(self.counts))
         codes, owner = (
-            times.places(rows[spelling.columns.time]),
+            times.places(rows[schema.columns.time]),
             groups.repeat(self.counts),
         )
         if (undated := codes < 0).any():
-            refuse_unless_empty(rows[undated], spelling.columns.time)
+            refuse_unless_empty(rows[undated], schema.columns.time)
             rows, codes, owner = rows[~undated], codes[~undated], owner[~undated]
-        cells, values = owner * len(times.dates) + codes, spelling.values(rows, names)
+        cells, values = owner * len(times.dates) + codes, schema.values(rows, names)
         if (cells[1:] < cells[:-1]).any():
             order = cells.argsort()
             codes, values = codes[order], values[order]
-        target = spelling.columns.target
+        target = schema.columns.target
         columns = [
             column
             for name in names
-            for column in ([name] if name == target else spelling.dummies_of([name]))
+            for column in ([name] if name == target else schema.dummies_of([name]))
         ]
         keys = Names(pd.MultiIndex([groups], [groups], verify_integrity=False))
         bounds = np.searchsorted(owner, np.arange(len(groups) + 1))
@@ -66,7 +66,7 @@ class Cut:
 
     table: pd.DataFrame
     future: pd.DataFrame | None
-    spelling: Spelling
+    schema: Schema
 
     @cached_property
     def labels(self) -> pd.DataFrame:
@@ -76,7 +76,7 @@ class Cut:
             theirs, names = theirs.iloc[self._future_group], list(theirs.columns)
             differ = labels[names].to_numpy(object) != theirs.to_numpy(object)
             labels = respelled(labels, differ.any(axis=1) & (self._future_group >= 0))
-        return labels.astype(dict.fromkeys(self.spelling.integer_ids, np.int64))
+        return labels.astype(dict.fromkeys(self.schema.integer_ids, np.int64))
 
     @property
     def counts(self) -> Ints:
@@ -112,14 +112,14 @@ class Cut:
 
     @cached_property
     def _series(self) -> Grouping:
-        return Grouping.of(self.table, self.spelling.columns.ids)
+        return Grouping.of(self.table, self.schema.columns.ids)
 
     @cached_property
     def _groups(self) -> Grouping:
-        return Grouping.of(self.future, self.spelling.columns.future_ids)
+        return Grouping.of(self.future, self.schema.columns.future_ids)
 
     @cached_property
     def _future_group(self) -> Ints:
         places = {key: place for place, key in enumerate(texts(self._groups.labels))}
-        keys = texts(self._series.labels[self.spelling.columns.future_ids])
+        keys = texts(self._series.labels[self.schema.columns.future_ids])
         return np.array([places.get(key, -1) for key in keys], dtype=np.int64)

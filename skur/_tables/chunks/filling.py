@@ -9,7 +9,7 @@ from pandas.tseries.frequencies import to_offset
 
 from skur._core.algebra.arrays import Ints, spans
 from skur._series.frequency.inference import (
-    Hints,
+    TableContext,
     infer_calendar,
     own_calendars,
     rule_through,
@@ -77,7 +77,7 @@ def absent_dates(rows: Records, rule: Rule, to_the_end: bool) -> tuple[Ints, pd.
 
     They stop at the series' own last row, or at the last date of the table.
     """
-    calendar = infer_calendar(rows, None, Hints(rule)).without_holidays()
+    calendar = infer_calendar(rows, None, TableContext(rule)).without_holidays()
     series, owner = np.arange(len(rows.names)), rows.row_series
     steps = calendar.steps(owner, rows.dates, rows.codes)[0]
     first, last = steps[rows.bounds[:-1]], np.zeros_like(series)

@@ -34,7 +34,7 @@ def rows_of(like: Records, series: Ints, dates: pd.Index, values: Floats) -> Rec
 
 
 @dataclass(frozen=True)
-class Future:
+class FutureRows:
     """The regressors that are known ahead, for groups of series."""
 
     rows: Records

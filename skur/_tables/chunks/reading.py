@@ -11,39 +11,39 @@ from skur._series.rows.records import Records
 from skur._series.time.scales import WEEKDAYS
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import absent_dates, refuse_coarser
-from skur._tables.chunks.lookup import Future, numbers_of, rows_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
 from skur._tables.chunks.notes import OnFault, surviving
-from skur._tables.parsing.schema import Spelling
+from skur._tables.parsing.schema import Schema
 
 
 @dataclass(frozen=True)
 class Reader:
     """The way to read any chunk of one table."""
 
-    spelling: Spelling
+    schema: Schema
     rule: Rule | None  # the calendar of all series, under `freq` or `fill`
     is_stated: bool  # whether `freq` gave it
     fill: float | None
 
     def read(
         self, chunk: Chunk, on_fault: OnFault
-    ) -> tuple[Records | None, Future | None]:
+    ) -> tuple[Records | None, FutureRows | None]:
         """Return the sound series with their filled rows, or None, and their future."""
-        spelling, regressors, future = (
-            self.spelling,
-            self.spelling.columns.regressors,
+        schema, regressors, future = (
+            self.schema,
+            self.schema.columns.regressors,
             None,
         )
         rows = chunk.past.read(
-            spelling, spelling.times, [self.spelling.columns.target, *regressors]
+            schema, schema.times, [self.schema.columns.target, *regressors]
         )
         rows = rows.take(np.flatnonzero(rows.counts))
-        if chunk.future and spelling.future_times:
+        if chunk.future and schema.future_times:
             given = [
-                name for name in regressors if name in self.spelling.columns.of_future
+                name for name in regressors if name in self.schema.columns.of_future
             ]
-            ahead = chunk.future.read(spelling, spelling.future_times, given)
-            future = Future(ahead, chunk.future_group)
+            ahead = chunk.future.read(schema, schema.future_times, given)
+            future = FutureRows(ahead, chunk.future_group)
 
         def completed(series: Ints) -> Records:
             part = rows.take(series)
@@ -54,9 +54,9 @@ class Reader:
 
         return surviving(completed, numbers_of(rows), on_fault), future
 
-    def _with_borrowed(self, rows: Records, future: Future | None) -> Records:
+    def _with_borrowed(self, rows: Records, future: FutureRows | None) -> Records:
         """Take the regressors that the table lacks from future."""
-        names = self.spelling.dummies_of(list(self.spelling.columns.borrowed))
+        names = self.schema.dummies_of(list(self.schema.columns.borrowed))
         if not names:
             return rows
         remedy = (
@@ -68,7 +68,7 @@ class Reader:
         values[:, places] = _needed(future, rows, rows.row_series, dates, names, remedy)
         return replace(rows, values=values)
 
-    def _filled(self, rows: Records, future: Future | None) -> Records:
+    def _filled(self, rows: Records, future: FutureRows | None) -> Records:
         fills = self.fill is not None
         # Without rows of NaN, absent weekdays would be holidays, and not steps.
         if self.rule is None or not (fills or self.rule.scale == WEEKDAYS):
@@ -92,7 +92,7 @@ class Reader:
 
 
 def _needed(
-    future: Future | None,
+    future: FutureRows | None,
     rows: Records,
     series: Ints,
     dates: pd.Index,

@@ -20,7 +20,7 @@ from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.ids import case_twins
-from skur._tables.parsing.schema import Sightings, Spelling
+from skur._tables.parsing.schema import Schema, Sightings
 from skur._warnings import collected
 
 Process = tuple[str, int]
@@ -52,9 +52,9 @@ def run(
 ) -> Outcome:
     """Make all passes over a whole table."""
     seen = [Sightings.of(t, job.columns) for t in (table, future) if t is not None]
-    job = job.spelled(Spelling.of(job.columns, *seen))
-    cut = Cut(table, future, job.reader.spelling)
-    if not len(cut.labels) or job.reader.spelling.times.dates.empty:
+    job = job.with_schema(Schema.of(job.columns, *seen))
+    cut = Cut(table, future, job.reader.schema)
+    if not len(cut.labels) or job.reader.schema.times.dates.empty:
         raise ValueError("table has no rows. Give it one for each series and date.")
     n_workers = effective_n_jobs(n_jobs)
     for name in job.passes(int(cut.counts.min())):
@@ -88,14 +88,14 @@ def answer(
         tables += [] if table is None else [table]
         log.notes += notes
     if not tables:
-        return Outcome(job.blank(cut.labels, cut.spelling.times.dates), log.notes)
+        return Outcome(job.blank(cut.labels, cut.schema.times.dates), log.notes)
     return Outcome(pd.concat(tables, ignore_index=True), log.notes)
 
 
 def _runs(job: Job, cut: Cut, n_workers: int) -> list[slice]:
     if job.is_whole:
         return [slice(0, len(cut.labels))]
-    filled = 0 if job.fill is None else len(cut.spelling.times.dates)
+    filled = 0 if job.fill is None else len(cut.schema.times.dates)
     return cut.runs(n_workers, least_rows=max(filled, job.horizon))
 
 

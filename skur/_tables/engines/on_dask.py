@@ -18,7 +18,7 @@ from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.dates import FROM_TEXT
 from skur._tables.parsing.ids import homes
-from skur._tables.parsing.schema import Sightings, Spelling
+from skur._tables.parsing.schema import Schema, Sightings
 
 _HOME = "skur:partition"
 
@@ -111,7 +111,7 @@ def _box(content: Any) -> pd.Series:
 
 
 def _spelled(job: Job, *seen: Sightings) -> Job:
-    return job.spelled(Spelling.of(job.columns, *seen))
+    return job.with_schema(Schema.of(job.columns, *seen))
 
 
 def _knowing(name: str, job: Job, found: Any) -> Job:
@@ -119,13 +119,13 @@ def _knowing(name: str, job: Job, found: Any) -> Job:
 
 
 def _measure(name: str, job: Job, table: pd.DataFrame, future: Any = None) -> Any:
-    return local.measure(job, name, Cut(table, future, job.reader.spelling))
+    return local.measure(job, name, Cut(table, future, job.reader.schema))
 
 
 def _answer(
     caller: local.Process, job: Job, table: pd.DataFrame, future: Any = None
 ) -> local.Outcome:
-    return local.answer(job, Cut(table, future, job.reader.spelling), caller)
+    return local.answer(job, Cut(table, future, job.reader.schema), caller)
 
 
 def _digest(outcome: local.Outcome) -> dict[str, Any]:

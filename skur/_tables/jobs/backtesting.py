@@ -10,7 +10,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
-from skur._tables.chunks.lookup import Future, numbers_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log, OnFault, surviving, unheeded
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.pools import Pools, pool_dates, pool_sums
@@ -57,7 +57,7 @@ class Backtesting(Job):
         cutoffs = -self.horizon - self.stride * np.arange(self.n_windows)[::-1]
         return surviving(
             lambda series: Windows.of(
-                rows.take(series), self.hints, cutoffs, self.horizon
+                rows.take(series), self.context, cutoffs, self.horizon
             ),
             numbers_of(rows),
             on_fault,
@@ -85,7 +85,7 @@ class Backtesting(Job):
         n_usual = self.n_windows if self.refit else 1
         return pool_dates(found["dates"], n_usual), max(found["reaches"])
 
-    def _answer(self, rows: Records, future: Future | None, log: Log) -> Any:
+    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
         if not (windows := self._windows(rows, log.fault)):
             return None
         trials = []

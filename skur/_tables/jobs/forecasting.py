@@ -9,7 +9,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.inference import infer_calendar
 from skur._series.rows.records import Records
-from skur._tables.chunks.lookup import Future, numbers_of, rows_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
 from skur._tables.chunks.notes import Log, surviving
 from skur._tables.jobs.job import Job
 from skur._tables.runners.task import Task, steps_ahead
@@ -31,18 +31,18 @@ class Forecasting(Job):
 
     def _measure(self, name: str, rows: Records) -> Any:
         (model,) = self.models
-        return model.sums(model.own_columns(rows), self.hints, self.horizon)
+        return model.sums(model.own_columns(rows), self.context, self.horizon)
 
-    def _answer(self, rows: Records, future: Future | None, log: Log) -> Any:
+    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
         (model,) = self.models
-        rows, hints = model.own_columns(rows), self.hints
+        rows, context = model.own_columns(rows), self.context
         task = surviving(
             lambda series: self._task(rows.take(series), future),
             numbers_of(rows),
             log.fault,
         )
-        hints = replace(hints, pool=self.totals.get("pool"))
-        answers = model.answers(task, hints, log.labels, log.fault) if task else []
+        context = replace(context, pool=self.totals.get("pool"))
+        answers = model.answers(task, context, log.labels, log.fault) if task else []
         if not answers:
             return None
         numbers = np.concatenate([a.numbers for a in answers]).repeat(self.horizon)
@@ -52,12 +52,12 @@ class Forecasting(Job):
         values = values.reshape(len(order), -1)[order]
         return self._result(log.labels, numbers[order], dates[order], values)
 
-    def _task(self, rows: Records, future: Future | None) -> Task:
+    def _task(self, rows: Records, future: FutureRows | None) -> Task:
         ahead, known = [], self.models[0].known
         if future and known:
             ends = np.zeros(len(rows.names), dtype=np.int64)
             series, steps = steps_ahead(ends, self.horizon)
-            dates = infer_calendar(rows, None, self.hints).dates(series, steps)
+            dates = infer_calendar(rows, None, self.context).dates(series, steps)
             values = future.at(numbers_of(rows)[series], dates, known)
             ahead = [rows_of(replace(rows, columns=known), series, dates, values)]
         return Task(rows, self.horizon, self.coverage, ahead)

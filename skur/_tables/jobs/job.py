@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.frequency.inference import Hints, may_borrow, survey
+from skur._series.frequency.inference import TableContext, may_borrow, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import table_rule
-from skur._tables.chunks.lookup import Future
+from skur._tables.chunks.lookup import FutureRows
 from skur._tables.chunks.notes import Log, unheeded
 from skur._tables.chunks.reading import Reader
 from skur._tables.parsing.columns import Columns
-from skur._tables.parsing.schema import Spelling
-from skur._tables.runners.forecaster import Model
+from skur._tables.parsing.schema import Schema
+from skur._tables.runners.forecaster import TableForecaster
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class Job:
         tuple[str, ...]
     ] = ()  # further columns of times in the result
 
-    models: list[Model]
+    models: list[TableForecaster]
     columns: Columns
     horizon: int
     coverage: list[float]
@@ -45,14 +45,14 @@ class Job:
 
     @property
     def reader(self) -> Reader:
-        """The way to read the table, once `spelled` has settled it."""
+        """The way to read the table, once `with_schema` has settled it."""
         assert self._reader is not None
         return self._reader
 
     @property
-    def hints(self) -> Hints:
+    def context(self) -> TableContext:
         """What the whole table shows of each series' calendar."""
-        return Hints(self.reader.rule, self.totals.get("survey"))
+        return TableContext(self.reader.rule, self.totals.get("survey"))
 
     @property
     def is_whole(self) -> bool:
@@ -74,15 +74,15 @@ class Job:
         """Learn the type in which the times came."""
         return replace(self, time_dtype=time_dtype)
 
-    def spelled(self, spelling: Spelling) -> Self:
+    def with_schema(self, schema: Schema) -> Self:
         """Learn how to read the table."""
-        dates, rule = spelling.times.dates, None
+        dates, rule = schema.times.dates, None
         if len(dates) and (self.freq is not None or self.fill is not None):
             rule = table_rule(dates, self.freq)
         models = self.models
-        if any(spelling.encoding.levels.values()):
-            models = [model.spelled(spelling) for model in models]
-        reader = Reader(spelling, rule, self.freq is not None, self.fill)
+        if any(schema.encoding.levels.values()):
+            models = [model.with_schema(schema) for model in models]
+        reader = Reader(schema, rule, self.freq is not None, self.fill)
         return replace(self, models=models, _reader=reader)
 
     def knowing(self, name: str, total: Any) -> Self:
@@ -93,7 +93,7 @@ class Job:
         """Name the passes that measure. `fewest_rows` of any series may spare one."""
         needs_survey = self.freq is None and self.fill is None
         if needs_survey and fewest_rows is not None:
-            needs_survey = may_borrow(self.reader.spelling.times.dates, fewest_rows)
+            needs_survey = may_borrow(self.reader.schema.times.dates, fewest_rows)
         return ["survey"] * needs_survey
 
     def measure(self, name: str, chunk: Chunk) -> Any:
@@ -118,7 +118,7 @@ class Job:
     def _measure(self, name: str, rows: Records) -> Any:
         raise NotImplementedError
 
-    def _answer(self, rows: Records, future: Future | None, log: Log) -> Any:
+    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
         raise NotImplementedError
 
     def _table(

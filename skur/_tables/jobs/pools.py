@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.frequency.inference import Hints
+from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._tables.jobs.sums import total
 from skur._tables.jobs.windows import Windows
-from skur._tables.runners.forecaster import Model
+from skur._tables.runners.forecaster import TableForecaster
 
 _FURTHER_DATES = 8  # each costs a pass over the rows
 
@@ -43,7 +43,7 @@ def pool_dates(counts: dict[Any, int], n_usual: int) -> list:
 
 
 def pool_sums(
-    model: Model, windows: Windows, dates: list, reach: int
+    model: TableForecaster, windows: Windows, dates: list, reach: int
 ) -> dict[int, Any]:
     """Return a chunk's part in the sums up to each date."""
     rows, sums = model.own_columns(windows.rows), {}
@@ -53,7 +53,7 @@ def pool_sums(
         sums[place] = total(
             model.sums(
                 known.take(series[known.counts[series] > 0]),
-                Hints(Rule(scale, stride, adjacent=0.0)),
+                TableContext(Rule(scale, stride, adjacent=0.0)),
                 reach,
             )
             for scale, stride, series in kinds

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from skur._core.algebra.arrays import Ints, groups
-from skur._series.frequency.inference import Hints
+from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import Remark
 from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.pools import Pools
 from skur._tables.jobs.windows import Windows
-from skur._tables.runners.forecaster import Model
+from skur._tables.runners.forecaster import TableForecaster
 from skur._tables.runners.sktime_runner import FAILED
 from skur._tables.runners.task import Task
 from skur._warnings import warn
@@ -28,7 +28,7 @@ class Trial:
 
     def __init__(
         self,
-        model: Model,
+        model: TableForecaster,
         windows: Windows,
         coverage: list[float],
         pools: Pools | None,
@@ -74,9 +74,9 @@ class Trial:
     def _forecast(self, series: Ints, span: range, reach: int, pool: int) -> None:
         windows, model, known = self.windows, self.model, self.model.known
         scale, stride, _ = next(windows.grid.kinds(series))
-        hints = Hints(Rule(scale, stride, adjacent=0.0))
+        context = TableContext(Rule(scale, stride, adjacent=0.0))
         if self.pools and (sums := self.pools.sums.get(pool)) is not None:
-            hints = replace(hints, pool=sums)
+            context = replace(context, pool=sums)
         elif self.pools:  # these series would pool among themselves, across cutoffs
             model = model.unpooled()
         origins = windows.origins[series][:, span].T
@@ -91,7 +91,7 @@ class Trial:
         unsettled: list = []
         on_fault = partial(self._fault, span[0], unsettled)
         for answer in model.answers(
-            task, hints, self.log.labels, on_fault, is_last=False
+            task, context, self.log.labels, on_fault, is_last=False
         ):
             own = self._places(answer.numbers)
             for window, values in zip(span, answer.values, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
-from skur._series.frequency.inference import Hints, infer_calendar
+from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
@@ -30,9 +30,11 @@ class Windows:
     targets: Ints  # (S, W, H): positions
 
     @classmethod
-    def of(cls, rows: Records, hints: Hints, cutoffs: Ints, horizon: int) -> "Windows":
+    def of(
+        cls, rows: Records, context: TableContext, cutoffs: Ints, horizon: int
+    ) -> "Windows":
         """Lay windows out. `cutoffs` (W,) counts steps from each series' last date."""
-        calendar = infer_calendar(rows, None, hints)
+        calendar = infer_calendar(rows, None, context)
         grid, series = calendar.without_holidays(), np.arange(len(rows.names))
         shape = len(series), len(cutoffs), horizon + 1
         steps = np.broadcast_to(cutoffs[:, None] + np.arange(horizon + 1), shape)

@@ -61,7 +61,7 @@ class Sightings:
 
 
 @dataclass(frozen=True)
-class Spelling:
+class Schema:
     """The way to read any rows of a table and of its future."""
 
     columns: Columns
@@ -74,7 +74,7 @@ class Spelling:
     @classmethod
     def of(
         cls, columns: Columns, table: Sightings, future: Sightings | None = None
-    ) -> "Spelling":
+    ) -> "Schema":
         """Settle it, or refuse what is ambiguous."""
         times = Times.of(table.times, columns.time, [future.times] if future else [])
         ahead, later = None, future.tallies if future else {}

@@ -1,4 +1,4 @@
-"""One forecaster on a table: the columns that it takes, and the hints that it gets."""
+"""One forecaster on a table: the columns and the context that it is given."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
@@ -10,20 +10,20 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from skur._core.algebra.arrays import Ints
-from skur._series.frequency.inference import Hints
+from skur._series.frequency.inference import TableContext
 from skur._series.rows.records import Records
 from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import OnFault, surviving, unheeded
-from skur._tables.parsing.schema import Spelling
-from skur._tables.runners.sktime_runner import Foreign
+from skur._tables.parsing.schema import Schema
+from skur._tables.runners.sktime_runner import SktimeRunner
 from skur._tables.runners.task import Answer, Task, as_frame, roll, y_and_x
-from skur.forecasters._base import HINTS, BaseAutoregression
+from skur.forecasters._base import CONTEXT, BaseAutoregression
 from skur.forecasters._parameters import past_names
 
 
 @dataclass(frozen=True)
-class Model:
-    """An unfitted forecaster. Its columns are the table's until `spelled` is called."""
+class TableForecaster:
+    """An unfitted forecaster. Its columns are the table's until `with_schema`."""
 
     name: Hashable
     forecaster: BaseForecaster
@@ -31,7 +31,9 @@ class Model:
     past: list[Hashable]  # those that it is given only up to the origin
 
     @classmethod
-    def of(cls, name: Hashable, forecaster: Any, regressors: list[Hashable]) -> "Model":
+    def of(
+        cls, name: Hashable, forecaster: Any, regressors: list[Hashable]
+    ) -> "TableForecaster":
         """Check and clone a forecaster."""
         if not isinstance(forecaster, BaseForecaster):
             raise TypeError(
@@ -61,16 +63,16 @@ class Model:
         """Whether it can give any."""
         return bool(self.forecaster.get_tag("capability:pred_int", False, False))
 
-    def spelled(self, spelling: Spelling) -> "Model":
+    def with_schema(self, schema: Schema) -> "TableForecaster":
         """Name dummies in the place of regressors of text."""
         forecaster = self.forecaster.clone()
         for part in _ours(forecaster):
             if past := past_names(getattr(part, "past_exog", None)):
-                part.set_params(past_exog=spelling.dummies_of(past))
-        known, past = map(spelling.dummies_of, (self.known, self.past))
-        return Model(self.name, forecaster, known, past)
+                part.set_params(past_exog=schema.dummies_of(past))
+        known, past = map(schema.dummies_of, (self.known, self.past))
+        return TableForecaster(self.name, forecaster, known, past)
 
-    def unpooled(self) -> "Model":
+    def unpooled(self) -> "TableForecaster":
         """Fit each series on its own, with whatever pretraining has taught."""
         return replace(self, forecaster=self.forecaster.clone().set_params(pool=False))
 
@@ -86,7 +88,7 @@ class Model:
     def answers(
         self,
         task: Task,
-        hints: Hints,
+        context: TableContext,
         labels: pd.DataFrame,
         on_fault: OnFault,
         is_last: bool = True,
@@ -98,25 +100,29 @@ class Model:
         """
         if not self.is_ours:
             parts = list(_parts(self.forecaster))
-            foreign = Foreign(self.name, self._hinted, parts, labels, on_fault)
-            return foreign.answers(task, hints, self.pools and is_last)
-        attempt = partial(self._answer, task, hints)
+            foreign = SktimeRunner(
+                self.name, self._with_context, parts, labels, on_fault
+            )
+            return foreign.answers(task, context, self.pools and is_last)
+        attempt = partial(self._answer, task, context)
         answer = surviving(attempt, numbers_of(task.rows), on_fault)
         return [answer] if answer else []
 
-    def sums(self, rows: Records, hints: Hints, horizon: int) -> Any:
+    def sums(self, rows: Records, context: TableContext, horizon: int) -> Any:
         """Return what these series add to the pool, or None."""
 
         def attempt(series: Ints) -> Any:
             y, X = y_and_x(as_frame(rows.take(series)))
-            return self._hinted(hints)._panel_sums(y, X, np.arange(1, horizon + 1))
+            return self._with_context(context)._panel_sums(
+                y, X, np.arange(1, horizon + 1)
+            )
 
         return surviving(attempt, numbers_of(rows), unheeded)
 
-    def _answer(self, task: Task, hints: Hints, series: Ints) -> Answer:
+    def _answer(self, task: Task, context: TableContext, series: Ints) -> Answer:
         task = task.take(series)
         results = roll(
-            self._hinted(hints),
+            self._with_context(context),
             [as_frame(task.new_rows(origin)) for origin in range(task.n_origins)],
             [as_frame(rows) for rows in task.ahead],
             task.horizon,
@@ -126,11 +132,11 @@ class Model:
         dates = results[-1].index.get_level_values(-1)
         return Answer(numbers_of(task.rows), dates, values)
 
-    def _hinted(self, hints: Hints) -> Any:
+    def _with_context(self, context: TableContext) -> Any:
         forecaster = self.forecaster.clone()
         for part in _ours(forecaster):
-            part.set_config(**{HINTS: hints})
-        # A composite works on copies of its parts, which it made before they had hints.
+            part.set_config(**{CONTEXT: context})
+        # A composite works on copies of its parts, made before they had the context.
         return forecaster if self.is_ours else forecaster.clone()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints, groups
-from skur._series.frequency.inference import Hints, infer_calendar
+from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import Remark
 from skur._series.rows.packed import refuse_counting_on
@@ -27,21 +27,23 @@ _FAULTS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
 
 
 @dataclass(frozen=True)
-class Foreign:
+class SktimeRunner:
     """A forecaster that skur dates: its results are read by their place."""
 
     name: Hashable
-    new: Callable[[Hints], Any]  # gives an unfitted clone
+    new: Callable[[TableContext], Any]  # gives an unfitted clone
     parts: list  # the forecaster, and then every estimator inside it
     labels: pd.DataFrame
     on_fault: OnFault
 
-    def answers(self, task: Task, hints: Hints, together: bool) -> list[Answer]:
+    def answers(
+        self, task: Task, context: TableContext, together: bool
+    ) -> list[Answer]:
         """Forecast each group that shares a calendar and an end, or all `together`."""
 
         def dated(series: Ints) -> tuple[Task, Calendar]:
             part = task.take(series)
-            calendar = infer_calendar(part.rows, None, hints)
+            calendar = infer_calendar(part.rows, None, context)
             ahead = steps_ahead(np.zeros_like(series), task.horizon)
             refuse_counting_on(
                 part.rows.dates, part.rows.names, ahead[0], calendar.dates(*ahead)
@@ -57,7 +59,7 @@ class Foreign:
         )
         if together and len(alike) > 1:
             with suppress(Exception):
-                return [self._together(task, calendar, hints)]
+                return [self._together(task, calendar, context)]
             warn(
                 UserWarning(
                     f"{self.name} cannot take series of different calendars or ends at "
@@ -74,10 +76,12 @@ class Foreign:
             answers += self._of_group(task.take(series), Rule(scale, int(stride), 0.0))
         return answers
 
-    def _together(self, task: Task, calendar: Calendar, hints: Hints) -> Answer:
+    def _together(
+        self, task: Task, calendar: Calendar, context: TableContext
+    ) -> Answer:
         ends = np.zeros(len(task.rows.names), dtype=np.int64)
         dates = calendar.dates(*steps_ahead(ends, task.horizon))
-        values = self._values(hints, task, [dates])
+        values = self._values(context, task, [dates])
         return Answer(numbers_of(task.rows), dates, values)
 
     def _of_group(self, task: Task, rule: Rule) -> list[Answer]:
@@ -102,18 +106,18 @@ class Foreign:
 
     def _answer(self, task: Task, rule: Rule) -> Answer:
         """Try the ways to present the series, the most telling first."""
-        calendar = infer_calendar(task.rows, None, Hints(rule))
+        calendar = infer_calendar(task.rows, None, TableContext(rule))
         grid = Grid(task, calendar.without_holidays(), self._takes_nan)
-        ways = [(grid, grid.dates, Hints(rule))] * self._takes_dates(grid, rule)
+        ways = [(grid, grid.dates, TableContext(rule))] * self._takes_dates(grid, rule)
         if self._takes_nan:
-            ways.append((grid, grid.steps, Hints()))
+            ways.append((grid, grid.steps, TableContext()))
         if not self._takes_nan or grid.has_gaps:
             consecutive = Grid(task, calendar, with_nan=False)
-            ways.append((consecutive, consecutive.steps, Hints()))
+            ways.append((consecutive, consecutive.steps, TableContext()))
         errors = []
-        for way, times, hints in ways:
+        for way, times, context in ways:
             try:
-                values = self._values(hints, way.laid_on(times), way.ahead(times))
+                values = self._values(context, way.laid_on(times), way.ahead(times))
             except Exception as error:  # sktime fails in many ways on some frequencies
                 errors.append(error)
             else:
@@ -142,14 +146,16 @@ class Foreign:
         can = self.parts[0].get_tag("capability:missing_values", False, False)
         return bool(can) and not self._has_ours
 
-    def _values(self, hints: Hints, task: Task, times: list[pd.Index]) -> Floats:
+    def _values(
+        self, context: TableContext, task: Task, times: list[pd.Index]
+    ) -> Floats:
         """Forecast, and insist on a number at each of the `times` ahead."""
         numbers = numbers_of(task.rows)
         keys = self._keys[numbers].remove_unused_levels()
         news = [as_frame(task.new_rows(o), keys) for o in range(task.n_origins)]
         ahead = [as_frame(rows, keys) for rows in task.ahead]
         with collected() as found:
-            results = roll(self.new(hints), news, ahead, task.horizon, task.coverage)
+            results = roll(self.new(context), news, ahead, task.horizon, task.coverage)
         owners = keys.repeat(task.horizon)
         ids = [owners.get_level_values(level) for level in range(keys.nlevels)]
         values = np.stack(
