@@ -47,10 +47,8 @@ def _supplied_batches(
         span[series], length[series] = supply.span, batch.observed.sum(axis=1)
         yield series, batch
     if len(short := np.flatnonzero(found < needed)):
-        shortage = _shortage(
-            *(part[short[0]] for part in (found, needed, span, length))
-        )
-        raise panel.names.error(short, shortage)
+        figures = (part[short[0]] for part in (found, needed, span, length))
+        raise panel.names.error(short, "too_short", _shortage(*figures))
 
 
 def _shortage(found: int, needed: int, span: int, length: int) -> str:

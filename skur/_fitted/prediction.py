@@ -94,7 +94,7 @@ def predict(
             f"has explosive forecasts: the largest root of its fit is "
             f"{roots[exploding[0]]:.4f}, above 1. {_STABILIZE}"
         )
-        warn(UserWarning(fit.history.names.describe(exploding, problem)))
+        warn(UserWarning(fit.history.names.describe(exploding, "explosive", problem)))
     return answers
 
 
@@ -120,12 +120,8 @@ def _check_finite(
     fit.check_reach(request)
     if fit.history.exog is not None:
         _check_exog(fit, exog, request.series[~ok], np.maximum(request.steps[~ok], 1))
-    _refuse_unless(
-        ok,
-        fit.history,
-        request,
-        f"has explosive forecasts that overflow at step {{step}}. {_STABILIZE}",
-    )
+    problem = f"has explosive forecasts that overflow at step {{step}}. {_STABILIZE}"
+    _refuse(~ok, fit.history, request, "explosive", problem)
 
 
 def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> None:
@@ -145,6 +141,7 @@ def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> No
         remedy = "Give X a row for every date up to the last step."
         raise panel.names.error(
             series[so_far],
+            "missing_exog",
             f"needs X at {panel.date(series[pair], step)} for step {steps[pair]}, but "
             f"column {panel.exog_columns[column]!r} has no value there. "
             + (remedy if step > 0 else "Give that value to fit or update."),
@@ -152,24 +149,20 @@ def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> No
 
 
 def _check_spread(panel: Panel, request: Request, sd: Floats, dof: Floats) -> None:
-    _refuse_unless(
-        dof > 0,
-        panel,
-        request,
+    problem = (
         "has no degrees of freedom left for an interval at step {step}. Give it more "
-        "data, or ask for a lower order or fewer trend, seasonal or X columns.",
+        "data, or ask for a lower order or fewer trend, seasonal or X columns."
     )
-    _refuse_unless(
-        np.isfinite(sd),
-        panel,
-        request,
+    _refuse(~(dof > 0), panel, request, "no_degrees_of_freedom", problem)
+    problem = (
         f"has no finite variance at step {{step}}: its fit is explosive, or X has a "
-        f"hole before that step. Fill X. {_STABILIZE}",
+        f"hole before that step. Fill X. {_STABILIZE}"
     )
+    _refuse(~np.isfinite(sd), panel, request, "infinite_variance", problem)
 
 
-def _refuse_unless(ok: Bools, panel: Panel, request: Request, problem: str) -> None:
-    """Raise for the requested pairs that are not `ok`; `problem` may hold {step}."""
-    if not ok.all():
-        problem = problem.format(step=request.shown[ok.argmin()])
-        raise panel.names.error(request.series[~ok], problem)
+def _refuse(bad: Bools, panel: Panel, request: Request, code: str, text: str) -> None:
+    """Raise for the requested pairs that are `bad`; `text` may hold {step}."""
+    if bad.any():
+        problem = text.format(step=request.shown[bad.argmax()])
+        raise panel.names.error(request.series[bad], code, problem)

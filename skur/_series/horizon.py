@@ -64,6 +64,7 @@ class Request:
             following = panel.shown.dates(series[[row, row]], np.array([1, 2]))
             raise panel.names.error(
                 series[stray],
+                "no_such_date",
                 f"has no date {dates[codes[row]]}: it continues {following[0]}, "
                 f"{following[1]}, and so on. Give {role} dates of that calendar, or "
                 "ask for steps by number.",

@@ -79,6 +79,7 @@ class Panel:
         if len(misfits):
             raise y.names.error(
                 misfits,
+                "calendar_changed",
                 "would change its first date or its calendar, so its coefficients "
                 "cannot be kept. Correct the dates, or update with update_params=True.",
             )
@@ -138,7 +139,7 @@ class Panel:
         unknown = np.flatnonzero(self.names.find(records.names, "y") < 0)
         if len(unknown):
             problem = "was not seen in fit. Call fit again to add a series."
-            raise records.names.error(unknown, problem)
+            raise records.names.error(unknown, "unknown_series", problem)
         return records.aligned(Names(self.names.keys), "y").stacked(self.names)
 
     def read_exog(
@@ -221,6 +222,7 @@ class Panel:
         if len(lacking := np.flatnonzero(np.bincount(met, None, len(exog.names)) == 0)):
             raise self.names.error(
                 lacking,
+                "exog_misaligned",
                 f"ends at {self.date(lacking[0], 0)}, but X lacks every one of its "
                 "dates. Index X by the same series and dates as y.",
             )
@@ -238,7 +240,8 @@ def grid_lengths(y: Records, calendar: Calendar) -> Ints:
     first, observed = y.bounds[:-1].copy(), ~np.isnan(y.values[:, 0])
     empty = np.flatnonzero(~np.logical_or.reduceat(observed, first))
     if len(empty):
-        raise y.names.error(empty, "holds only NaN. Give it at least one value.")
+        problem = "holds only NaN. Give it at least one value."
+        raise y.names.error(empty, "all_nan", problem)
     for series in np.flatnonzero(~observed[first]):
         first[series] += observed[first[series] : y.bounds[series + 1]].argmax()
     length = 1 - calendar.steps(np.arange(len(first)), y.dates, y.codes[first])[0]
@@ -253,6 +256,7 @@ def check_span(y: Records, length: Ints) -> None:
     if len(sparse):
         raise y.names.error(
             sparse,
+            "span_too_long",
             f"has {y.counts[sparse[0]]:,} rows over {length[sparse[0]]:,} dates. "
             "Correct any stray date, or keep only the rows after the long gap.",
         )

@@ -149,7 +149,7 @@ def _imposed(records: Records, rule: Rule) -> Calendar:
     if len(misfits := search.attempt(rule, records, search.pending)):
         stray = first_stray(records.dates_of(misfits[0]), rule, search.like)
         problem = f"has dates off freq, first at {stray}. Correct it, or change freq."
-        raise records.names.error(misfits, problem)
+        raise records.names.error(misfits, "off_frequency", problem)
     return search.calendar()
 
 

@@ -22,20 +22,19 @@ _LEAST_RETAIL_MONTHS = 6
 
 def irregular(records: Records, series: Ints) -> SeriesError:
     """Return the error of the first of `series`, and of those with a like fault."""
-    is_lone = records.counts[series] == 1
-    alike = series[is_lone == is_lone[0]]
-    return records.names.error(alike, _explain(records, series[0]))
+    codes = np.array([_code(records.dates_of(one)) for one in series])
+    problem = _explain(code := str(codes[0]), records.dates_of(series[0]))
+    return records.names.error(series[codes == code], code, problem)
 
 
-def _explain(records: Records, series: int) -> str:
+def _explain(code: str, dates: pd.Index) -> str:
     """Name the first date that breaks the calendar which most of the others keep."""
-    dates = records.dates_of(series)
-    if len(dates) == 1:
+    if code == "single_date":
         return (
             f"has the single date {dates[0]}, so the next one is unknown. Give the "
             "index a frequency, use a PeriodIndex, or pass freq to forecast_table."
         )
-    if _is_retail(dates):
+    if code == "retail_calendar":
         return (
             "has periods of four and five weeks, as in a 4-4-5 retail calendar. "
             "Number the periods 1, 2, 3, ... and use those as its times, with sp=12."
@@ -65,10 +64,11 @@ def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
     return dates[strays.argmax()]
 
 
-def _is_retail(dates: pd.Index) -> bool:
+def _code(dates: pd.Index) -> str:
     if not isinstance(dates, pd.DatetimeIndex) or len(dates) < _LEAST_RETAIL_MONTHS:
-        return False
-    return bool(np.isin(np.diff(wall_clock(dates)[0]), _RETAIL_MONTHS).all())
+        return "single_date" if len(dates) == 1 else "irregular_dates"
+    is_retail = np.isin(np.diff(wall_clock(dates)[0]), _RETAIL_MONTHS).all()
+    return "retail_calendar" if is_retail else "irregular_dates"
 
 
 def _strays(ticks: Ints, delays: Ints) -> Bools:

@@ -22,12 +22,10 @@ class SeriesError(ValueError):
     message : str
         It names the first series at fault, the cause and the remedy.
     keys : sequence
-        See below.
-
-    Attributes
-    ----------
-    keys : list
         The ids of all series that were found to have the fault; empty for a lone one.
+        The attribute is a list.
+    code : str
+        A short, stable name for the kind of fault. "Limits and errors" lists them.
 
     Examples
     --------
@@ -37,30 +35,31 @@ class SeriesError(ValueError):
     >>> try:
     ...     PlugInAR(1).fit(pd.concat(shops).to_frame("sales"))
     ... except SeriesError as error:
-    ...     print(error.keys)
-    ['b']
+    ...     print(error.code, error.keys)
+    too_short ['b']
     """
 
-    def __init__(self, message: str, keys: Sequence[Hashable] = ()) -> None:
+    def __init__(self, message: str, keys: Sequence = (), code: str = "other") -> None:
         super().__init__(message)
-        self.keys = list(keys)
+        self.keys, self.code = list(keys), code
 
 
 class Remark(str):
     """A message about some series that keeps its parts, so that a table can join it."""
 
     keys: list[Hashable]
+    code: str  # as `SeriesError.code`; warnings have theirs too
     problem: str  # that of the first series
 
     @classmethod
-    def of(cls, keys: Sequence[Hashable], problem: str, lone: Any = None) -> "Remark":
+    def of(cls, keys: Sequence, code: str, problem: str, lone: Any = None) -> "Remark":
         """Name the first key and mention the rest. Without keys, name the `lone` y."""
         subject = f"Series {lone!r}" if isinstance(lone, str) else "y"
         if keys:
             subject = f"Series {keys[0]!r}"
         also = f" Likewise {len(keys) - 1} more: {listing(keys[1:])}."
         remark = cls(f"{subject} {problem}{also if keys[1:] else ''}")
-        remark.keys, remark.problem = list(keys), problem
+        remark.keys, remark.code, remark.problem = list(keys), code, problem
         return remark
 
 
@@ -92,14 +91,15 @@ class Names:
             arrays += map(self.keys[key].get_level_values, range(self.keys.nlevels))
         return Names(pd.MultiIndex.from_arrays(arrays))
 
-    def describe(self, series: Ints, problem: str) -> Remark:
+    def describe(self, series: Ints, code: str, problem: str) -> Remark:
         """Put the first of `series` in front of its `problem`, and mention the rest."""
-        return Remark.of(self.by_series._keys_of(series), problem, self.variables[0])
+        keys = self.by_series._keys_of(pd.unique(np.asarray(series)))
+        return Remark.of(keys, code, problem, self.variables[0])
 
-    def error(self, series: Ints, problem: str) -> SeriesError:
+    def error(self, series: Ints, code: str, problem: str) -> SeriesError:
         """Return the error for series that share a fault; `problem` is the first's."""
-        remark = self.describe(pd.unique(np.asarray(series)), problem)
-        return SeriesError(remark, remark.keys)
+        remark = self.describe(series, code, problem)
+        return SeriesError(remark, remark.keys, code)
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
         """Put each row's series in front of `inner`, if this is a panel."""

@@ -131,6 +131,7 @@ def refuse_counting_on(
     if len(wrong):
         raise names.error(
             series[wrong],
+            "packed_dates",
             f"would be counted on to {ahead[wrong[0]]}, but its times look like a "
             f"{packing.name} in one number. Convert them to dates with "
             f"{packing.recipe}, or number the periods 1, 2, 3, ...",

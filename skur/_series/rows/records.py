@@ -10,6 +10,12 @@ from skur._core.algebra.arrays import Bools, Floats, Ints, spans
 from skur._series.rows.names import Names
 from skur._series.time.clock import conform
 
+_ROW_FAULTS = {
+    "duplicate_date": "has a duplicate date{}. Keep one row per date, or sum them.",
+    "unsorted_dates": "has a date out of order{}. Sort the rows with sort_index().",
+    "infinite_value": "has an infinite value{}. Replace inf by a number or by NaN.",
+}
+
 
 @dataclass(frozen=True)
 class Records:
@@ -161,17 +167,13 @@ class Records:
         stalled = stalled[self.bounds[self.series_of(stalled)] != stalled]
         repeats = stalled[self.codes[stalled] == self.codes[stalled - 1]]
         infinite, column = np.nonzero(np.isinf(self.values))
-        for rows, fault, remedy in (
-            (repeats, "a duplicate date", "Keep one row for each date, or sum them"),
-            (stalled, "a date out of order", "Sort the rows with sort_index()"),
-            (infinite, "an infinite value", "Replace inf by a number or by NaN"),
-        ):
+        for rows, code in zip((repeats, stalled, infinite), _ROW_FAULTS, strict=True):
             if len(rows):
                 date = self.dates[self.codes[rows[0]]]
                 if rows is infinite and len(self.columns) > 1:
                     date = f"{date}, in column {self.columns[column[0]]!r}"
-                problem = f"has {fault}{place} at {date}. {remedy}."
-                raise self.names.error(self.series_of(rows), problem)
+                problem = _ROW_FAULTS[code].format(f"{place} at {date}")
+                raise self.names.error(self.series_of(rows), code, problem)
 
 
 def _numbers(frame: pd.DataFrame | pd.Series, columns: list, role: str) -> Floats:

@@ -111,6 +111,7 @@ def refuse_coarser(rows: Records, rule: Rule) -> None:
     if coarser.any():
         raise rows.names.error(
             np.flatnonzero(coarser),
+            "mixed_frequencies",
             "keeps a coarser calendar than the table, on whose dates fill would add "
             "rows. Forecast each frequency on its own, or pass freq if that is meant.",
         )

@@ -45,13 +45,14 @@ class FutureRows:
         group, rows = self.group[numbers_of(series)], self.rows
         if len(lacking := np.flatnonzero(np.r_[rows.counts, 0][group] == 0)):
             problem = "has no rows in future. Add its regressors for the dates ahead."
-            raise series.names.error(lacking, problem)
+            raise series.names.error(lacking, "not_in_future", problem)
         owner = rows.row_series
         twice = np.flatnonzero((np.diff(rows.codes) == 0) & (np.diff(owner) == 0))
         if len(faulty := np.flatnonzero(np.isin(group, owner[twice]))):
             date = rows.dates[rows.codes[twice[owner[twice] == group[faulty[0]]][0]]]
             raise series.names.error(
                 faulty,
+                "duplicate_in_future",
                 f"has two rows in future at {date}. Keep one, or give future the id "
                 "columns of the table.",
             )

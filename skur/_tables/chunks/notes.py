@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,7 +16,8 @@ from skur._warnings import collected, warn
 T = TypeVar("T")
 OnFault = Callable[[Remark], None]  # it may raise
 SKIPPED = "Skipped {count} series. "
-_WORDS_OF_A_KIND = 3
+FAILED = "forecaster_failed"  # the code of any error of another library
+_FIGURES = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,14 @@ class Note:
     preface: str  # it may hold {count}
     problem: str  # that of the first series, or all the text if there are no ids
     ids: dict[tuple, Hashable]
+    code: str = ""
 
     @property
     def kind(self) -> tuple[str, ...]:
-        """What notes must share to be joined: their problems differ in the figures."""
-        words = re.sub(r"\d", "", self.problem).split()[:_WORDS_OF_A_KIND]
-        problem = " ".join(words) if self.ids else self.problem
-        return self.preface, problem, self.category.__name__
+        """What notes must share to be joined. Other libraries' errors have no codes."""
+        text = _FIGURES.sub("", self.problem) if self.code == FAILED else ""
+        text = text if self.ids else self.problem
+        return self.preface, self.code, text, self.category.__name__
 
 
 def joined(notes: Iterable[Note]) -> list[Warning]:
@@ -47,10 +49,9 @@ def joined(notes: Iterable[Note]) -> list[Warning]:
         ids = {rank: key for note in alike for rank, key in note.ids.items()}
         text = first.problem
         if ids:
-            text = Remark.of([ids[rank] for rank in sorted(ids)], text)
-        found.append(
-            first.category(first.preface.replace("{count}", str(len(ids))) + text)
-        )
+            text = Remark.of([ids[rank] for rank in sorted(ids)], first.code, text)
+        preface = first.preface.replace("{count}", str(len(ids) or 1))
+        found.append(first.category(preface + text))
     return found
 
 
@@ -65,7 +66,7 @@ class Log:
         """Note that series are left out, or raise if none may be."""
         if not self.skips:
             named = self._named(remark)
-            raise SeriesError(str(named), named.keys) from None
+            raise SeriesError(str(named), named.keys, named.code) from None
         self.note(UserWarning(remark), preface)
 
     def note(self, warning: Warning, preface: str = "") -> None:
@@ -74,18 +75,15 @@ class Log:
         remark = warning.args[0] if warning.args else None
         if isinstance(remark, Remark) and remark.keys:
             named = self._named(remark)
-            ranks = (
-                [self._ranks[number] for number in remark.keys] if named.keys else []
-            )
+            ranks = [self._ranks[number] for number in remark.keys if named.keys]
             ids = dict(zip(ranks, named.keys, strict=True))
             problem = remark.problem if ids else str(named)
-            preface = preface if ids else preface.replace("{count}", "1")
-            note = replace(note, preface=preface, problem=problem, ids=ids)
+            note = Note(type(warning), preface, problem, ids, remark.code)
         self.notes.append(note)
 
     def _named(self, remark: Remark) -> Remark:
         keys = [self._ids[number] for number in remark.keys] if self._ids else []
-        return Remark.of(keys, remark.problem, self.target)
+        return Remark.of(keys, remark.code, remark.problem, self.target)
 
     @cached_property
     def _ids(self) -> Any:

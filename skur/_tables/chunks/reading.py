@@ -15,6 +15,13 @@ from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
 from skur._tables.chunks.notes import OnFault, surviving
 from skur._tables.parsing.schema import Schema
 
+_REMEDIES = {
+    "exog_not_in_table": "Every further column of future is a regressor: give it to "
+    "the table too, or let future cover the table's dates.",
+    "exog_not_filled": "fill adds that date, and dropping it would bias the forecast. "
+    "Give it a row in the table, or in forecast_table's future.",
+}
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -29,19 +36,12 @@ class Reader:
         self, chunk: Chunk, on_fault: OnFault
     ) -> tuple[Records | None, FutureRows | None]:
         """Return the sound series with their filled rows, or None, and their future."""
-        schema, regressors, future = (
-            self.schema,
-            self.schema.columns.regressors,
-            None,
-        )
-        rows = chunk.past.read(
-            schema, schema.times, [self.schema.columns.target, *regressors]
-        )
+        schema, columns, future = self.schema, self.schema.columns, None
+        names = [columns.target, *columns.regressors]
+        rows = chunk.past.read(schema, schema.times, names)
         rows = rows.take(np.flatnonzero(rows.counts))
         if chunk.future and schema.future_times:
-            given = [
-                name for name in regressors if name in self.schema.columns.of_future
-            ]
+            given = [name for name in columns.regressors if name in columns.of_future]
             ahead = chunk.future.read(schema, schema.future_times, given)
             future = FutureRows(ahead, chunk.future_group)
 
@@ -59,13 +59,10 @@ class Reader:
         names = self.schema.dummies_of(list(self.schema.columns.borrowed))
         if not names:
             return rows
-        remedy = (
-            "Every further column of future is a regressor: give it to the table too, "
-            "or let future cover the table's dates."
-        )
         values, dates = rows.values.copy(), rows.dates.take(rows.codes)
         places = [rows.columns.index(name) for name in names]
-        values[:, places] = _needed(future, rows, rows.row_series, dates, names, remedy)
+        series, code = rows.row_series, "exog_not_in_table"
+        values[:, places] = _needed(future, rows, series, dates, names, code)
         return replace(rows, values=values)
 
     def _filled(self, rows: Records, future: FutureRows | None) -> Records:
@@ -80,14 +77,9 @@ class Reader:
         if not len(series):
             return rows
         if fills:
-            remedy = (
-                "fill adds that date, and dropping it would bias the forecast. Give it "
-                "a row in the table, or in forecast_table's future."
-            )
             values[:, 0] = self.fill
-            values[:, 1:] = _needed(
-                future, rows, series, dates, rows.columns[1:], remedy
-            )
+            names, code = rows.columns[1:], "exog_not_filled"
+            values[:, 1:] = _needed(future, rows, series, dates, names, code)
         return rows.merged(rows_of(rows, series, dates, values), "y")
 
 
@@ -97,7 +89,7 @@ def _needed(
     series: Ints,
     dates: pd.Index,
     names: list,
-    remedy: str,
+    code: str,
 ) -> Floats:
     """Look regressors up in future, and refuse the series that lack any."""
     values = np.full((len(series), len(names)), np.nan)
@@ -105,6 +97,6 @@ def _needed(
         values = future.at(numbers_of(rows)[series], dates, names)
     if len(holes := np.argwhere(np.isnan(values))):
         row, column = holes[0]
-        problem = f"lacks the regressor {names[column]!r} at {dates[row]}. {remedy}"
-        raise rows.names.error(series[holes[:, 0]], problem)
+        problem = f"lacks the regressor {names[column]!r} at {dates[row]}. "
+        raise rows.names.error(series[holes[:, 0]], code, problem + _REMEDIES[code])
     return values

@@ -80,7 +80,7 @@ def answer(
             "differs from another id only in letter case, and is forecast apart from "
             "it. If they are one series, spell them alike, as with str.lower()."
         )
-        log.note(UserWarning(Remark.of(twins.tolist(), problem)))
+        log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
     runs = _runs(job, cut, n_workers)
     parts = _mapped(partial(_answer_chunk, job, caller), cut.chunks(runs), n_workers)
     tables = []

@@ -109,7 +109,7 @@ class Backtesting(Job):
                 "model. Ask for fewer windows or a shorter horizon to keep it in all."
             )
             series = np.flatnonzero(short.any(axis=1))
-            warn(UserWarning(windows.rows.names.describe(series, problem)))
+            warn(UserWarning(windows.rows.names.describe(series, "too_short", problem)))
         kept = np.stack([trial.done & ~short for trial in trials], axis=1)
         forecasts = np.stack([trial.forecasts for trial in trials], axis=1)
         return self._rows(windows, kept, forecasts, log.labels) if kept.any() else None

@@ -1,6 +1,5 @@
 """One model's forecasts in all the windows of a chunk."""
 
-import re
 from dataclasses import replace
 from functools import partial
 
@@ -11,16 +10,14 @@ from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import Remark
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import Log
+from skur._tables.chunks.notes import FAILED, Log
 from skur._tables.jobs.pools import Pools
 from skur._tables.jobs.windows import Windows
 from skur._tables.runners.forecaster import TableForecaster
-from skur._tables.runners.sktime_runner import FAILED
 from skur._tables.runners.task import Task
 from skur._warnings import warn
 
-_TOO_SHORT = re.compile("is too short|has no degrees of freedom|X lacks every one")
-_NEEDS_REFIT = "would change its first date or its calendar"
+_TOO_SHORT = ("too_short", "no_degrees_of_freedom", "exog_misaligned")
 
 
 class Trial:
@@ -36,10 +33,8 @@ class Trial:
     ) -> None:
         self.model, self.windows, self.coverage = model, windows, coverage
         self.pools, self.log = pools, log
-        self.rows, self.numbers = (
-            model.own_columns(windows.rows),
-            numbers_of(windows.rows),
-        )
+        self.rows = model.own_columns(windows.rows)
+        self.numbers = numbers_of(windows.rows)
         self.short = ~windows.has_begun
         self.done = np.zeros_like(self.short)
         self._failures: list[tuple[int, Remark]] = []
@@ -63,10 +58,8 @@ class Trial:
         for window, remark in self._failures:
             # Other forecasters have no one way to say that a series is too short.
             series = self._places(remark.keys)
-            if (
-                self.done[series, window:].any()
-                and not self.done[series, :window].any()
-            ):
+            done = self.done[series]
+            if done[:, window:].any() and not done[:, :window].any():
                 self.short[series, window] = True
             else:
                 self._skip(remark)
@@ -103,15 +96,15 @@ class Trial:
                 self.done[own, window] = True
         if unsettled:  # `run` then fits them again at the next cutoff
             problem = "opens a closed slot, so it is fitted anew despite refit=False."
-            warn(UserWarning(Remark.of(sorted(unsettled), problem)))
+            warn(UserWarning(Remark.of(sorted(unsettled), "refitted", problem)))
             self._forecast(self._places(sorted(unsettled)), span[:1], reach, pool)
 
     def _fault(self, window: int, unsettled: list, remark: Remark) -> None:
-        if _NEEDS_REFIT in remark.problem:
+        if remark.code == "calendar_changed":
             unsettled += remark.keys
-        elif _TOO_SHORT.search(remark.problem):
+        elif remark.code in _TOO_SHORT:
             self.short[self._places(remark.keys), window] = True
-        elif remark.problem.startswith(FAILED):
+        elif remark.code == FAILED:
             self._failures.append((window, remark))
         else:
             self._skip(remark)

@@ -100,10 +100,10 @@ class TableForecaster:
         """
         if not self.is_ours:
             parts = list(_parts(self.forecaster))
-            foreign = SktimeRunner(
+            runner = SktimeRunner(
                 self.name, self._with_context, parts, labels, on_fault
             )
-            return foreign.answers(task, context, self.pools and is_last)
+            return runner.answers(task, context, self.pools and is_last)
         attempt = partial(self._answer, task, context)
         answer = surviving(attempt, numbers_of(task.rows), on_fault)
         return [answer] if answer else []

@@ -12,17 +12,16 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
-from skur._series.rows.names import Remark
+from skur._series.rows.names import Remark, SeriesError
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import OnFault, surviving
+from skur._tables.chunks.notes import FAILED, OnFault, surviving
 from skur._tables.runners.grid import Grid
 from skur._tables.runners.task import Answer, Task, as_frame, roll, steps_ahead
 from skur._warnings import collected, warn
 from skur.forecasters._base import BaseAutoregression
 
-FAILED = "failed in"
 _FAULTS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
 
 
@@ -68,12 +67,8 @@ class SktimeRunner:
             )
         answers = []
         for series in alike:
-            first = series[0]
-            scale, stride = (
-                calendar.scales[calendar.scale[first]],
-                calendar.stride[first],
-            )
-            answers += self._of_group(task.take(series), Rule(scale, int(stride), 0.0))
+            scale, stride, _ = next(calendar.kinds(series[:1]))
+            answers += self._of_group(task.take(series), Rule(scale, stride, 0.0))
         return answers
 
     def _together(
@@ -91,8 +86,9 @@ class SktimeRunner:
         except _FAULTS_OF_DATA as error:
             if len(task.rows.names) == 1:
                 cause = str(error.args[0] if error.args else type(error).__name__)
-                problem = f"{FAILED} {self.name}: {cause}"
-                self.on_fault(task.rows.names.describe(np.zeros(1, int), problem))
+                code = error.code if isinstance(error, SeriesError) else FAILED
+                problem = f"failed in {self.name}: {cause}"
+                self.on_fault(task.rows.names.describe(np.zeros(1, int), code, problem))
                 return []
             with collected():  # the sound ones will warn again
                 sound = [
@@ -183,7 +179,7 @@ class SktimeRunner:
             return warning
         if (numbers < 0).any():
             return type(warning)(str(remark))
-        return type(warning)(Remark.of(numbers.tolist(), remark.problem))
+        return type(warning)(Remark.of(numbers.tolist(), remark.code, remark.problem))
 
     @cached_property
     def _keys(self) -> pd.MultiIndex:
