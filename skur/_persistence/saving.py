@@ -18,7 +18,7 @@ from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
-from skur._series.time import scales
+from skur._series.time import axes
 from skur._series.time.calendar import Calendar
 
 FORMAT = 2
@@ -51,12 +51,12 @@ _CLASSES: dict[str, type] = {
     "names": Names,
     "encoding": Encoding,
     "calendar": Calendar,
-    "count": scales.Count,
-    "days": scales.Days,
-    "open hours": scales.OpenHours,
-    "months": scales.Months,
-    "month days": scales.MonthDays,
-    "frequency": scales.Offset,
+    "count": axes.Count,
+    "days": axes.Days,
+    "open hours": axes.OpenHours,
+    "months": axes.Months,
+    "month days": axes.MonthDays,
+    "frequency": axes.Offset,
 }
 
 

@@ -19,9 +19,9 @@ from skur._series.frequency.rules import (
 )
 from skur._series.frequency.search import Search
 from skur._series.rows.records import Records
+from skur._series.time.axes import CLOSED, Count, Days, Months, Offset, Scale
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import DAY, has_weekdays, inferred_freq, wall_clock
-from skur._series.time.scales import CLOSED, Count, Days, Months, Offset, Scale
 
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _CALENDARS_TO_BORROW = 8

@@ -13,8 +13,8 @@ from skur._series.frequency.rules import (
 )
 from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
+from skur._series.time.axes import OpenHours
 from skur._series.time.clock import wall_clock
-from skur._series.time.scales import OpenHours
 
 _RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
 _LEAST_RETAIL_MONTHS = 6

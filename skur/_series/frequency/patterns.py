@@ -7,8 +7,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.records import Records
+from skur._series.time.axes import Days, MonthDays, OpenHours, Scale, month_and_day
 from skur._series.time.clock import DAY, WEEK, wall_clock, week_and_slot
-from skur._series.time.scales import Days, MonthDays, OpenHours, Scale, month_and_day
 
 _WEEKS_TO_SHOW_CLOSED = 3.75  # four, of which the first or last day may be a holiday
 _ODDS = 100  # more slots must be empty than this many times what chance leaves empty

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 from pandas import offsets
 
-from skur._series.time.clock import DAY, has_weekdays, tick_length
-from skur._series.time.scales import (
+from skur._series.time.axes import (
     WEEKDAYS,
     Count,
     Days,
@@ -17,6 +16,7 @@ from skur._series.time.scales import (
     OpenHours,
     Scale,
 )
+from skur._series.time.clock import DAY, has_weekdays, tick_length
 
 _MONTHLY_OFFSETS = {
     "month end": (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),

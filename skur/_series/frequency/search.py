@@ -8,8 +8,8 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
+from skur._series.time.axes import WEEKDAYS, Count, Scale
 from skur._series.time.calendar import SERIES_SHIFT, Calendar, read_rows
-from skur._series.time.scales import WEEKDAYS, Count, Scale
 
 _ROWS_AT_A_TIME = 2**19
 _LONGEST_HOLIDAY = 10  # weekdays; a longer absence is a gap in the data

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.names import Names
-from skur._series.time.scales import month_and_day
+from skur._series.time.axes import month_and_day
 
 _YEARS = (1900, 2100)
 _SERIALS = (18_264, 73_051)  # Excel's days from 1950 to 2100

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints, groups
+from skur._series.time.axes import CLOSED, Scale
 from skur._series.time.clock import inferred_freq
-from skur._series.time.scales import CLOSED, Scale
 
 SERIES_SHIFT = 32  # a holiday is kept as ``series << 32 | ticks before the last date``
 _DATES_THAT_SHOW_A_FREQ = 13

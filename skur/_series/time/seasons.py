@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
+from skur._series.time.axes import Rhythm
 from skur._series.time.calendar import Calendar, within_range
 from skur._series.time.clock import DAY, WEEK, YEAR, wall_clock, week_and_slot
-from skur._series.time.scales import Rhythm
 
 _MOST_SEASONS = 2
 _FEBRUARY_28 = 58  # days after 1 January

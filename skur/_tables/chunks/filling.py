@@ -17,8 +17,8 @@ from skur._series.frequency.inference import (
 from skur._series.frequency.rules import Rule, stated_rule
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
+from skur._series.time.axes import WEEKDAYS, Days, Months
 from skur._series.time.clock import DAY, YEAR, tick_length
-from skur._series.time.scales import WEEKDAYS, Days, Months
 
 _ROWS_THAT_SHOW_A_COARSER_CALENDAR = 6
 _PERIOD_NAMES = {"M": "ME", "Q": "QE", "Y": "YE", "H": "h"}  # pandas 3 refuses them

@@ -8,7 +8,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
-from skur._series.time.scales import WEEKDAYS
+from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import absent_dates, refuse_coarser
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of

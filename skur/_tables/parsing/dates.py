@@ -11,8 +11,8 @@ from pandas.tseries.api import guess_datetime_format
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import rule_through
 from skur._series.rows.packed import FROM_EXCEL, are_quarters, refuse_packed
+from skur._series.time.axes import Days, MonthDays
 from skur._series.time.clock import inferred_freq
-from skur._series.time.scales import Days, MonthDays
 from skur._tables.parsing.text import spelled
 
 FROM_TEXT = pd.to_datetime(["2000-01-01"]).dtype  # pandas 2 and 3 differ in the unit
