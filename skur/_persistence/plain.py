@@ -29,8 +29,8 @@ def to_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> Any:
         return done[id(value)]
     if is_dataclass(value) and type(value) in classes.values():
         name = next(name for name, kind in classes.items() if kind is type(value))
-        saved = (f.name for f in fields(value) if f.metadata.get("saved", True))
-        done[id(value)] = name, {field: plain(getattr(value, field)) for field in saved}
+        saved = _saved_fields(value).items()
+        done[id(value)] = name, {k: plain(getattr(value, field)) for k, field in saved}
         return done[id(value)]
     if isinstance(value, dict):
         return "dict", [plain(item) for item in value.items()]
@@ -69,9 +69,16 @@ def from_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> An
     if kind not in classes:
         return _BUILDERS[kind](*from_plain(parts, classes, done))
     if id(value) not in done:
-        arguments = {k: from_plain(v, classes, done) for k, v in parts[0].items()}
+        names, saved = _saved_fields(classes[kind]), parts[0].items()
+        arguments = {names.get(k, k): from_plain(v, classes, done) for k, v in saved}
         done[id(value)] = classes[kind](**arguments)
     return done[id(value)]
+
+
+def _saved_fields(kind: Any) -> dict[str, str]:
+    """Name the field behind each saved key. A renamed field keeps its old "key"."""
+    saved = (f for f in fields(kind) if f.metadata.get("saved", True))
+    return {f.metadata.get("key", f.name): f.name for f in saved}
 
 
 def _index_parts(index: pd.Index) -> tuple:

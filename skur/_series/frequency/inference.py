@@ -19,16 +19,16 @@ from skur._series.frequency.rules import (
 )
 from skur._series.frequency.search import Search
 from skur._series.rows.records import Records
-from skur._series.time.axes import CLOSED, Count, Days, Months, Offset, Scale
+from skur._series.time.axes import CLOSED, Count, Days, Months, Offset, TimeAxis
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import DAY, has_weekdays, inferred_freq, wall_clock
 
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _CALENDARS_TO_BORROW = 8
 
-# How many series keep each scale and stride, by whether they are too short or not.
+# How many series keep each axis and stride, by whether they are too short or not.
 # The surveys of parts of a table add up to that of the whole.
-Survey = Counter[tuple[bool, Scale, int]]
+Survey = Counter[tuple[bool, TimeAxis, int]]
 
 
 @dataclass(frozen=True)
@@ -73,17 +73,17 @@ def rule_through(dates: pd.Index) -> Rule | None:
     records, only = Records.of(pd.Series(0.0, dates), "y"), np.zeros(1, dtype=np.int64)
     calendar = own_calendars(records)
     if calendar.stride[0]:
-        return Rule(calendar.scales[0], int(calendar.stride[0]), adjacent=0.0)
-    scales: list[Scale] = [Count()]
+        return Rule(calendar.axes[0], int(calendar.stride[0]), adjacent=0.0)
+    axes: list[TimeAxis] = [Count()]
     if isinstance(dates, pd.DatetimeIndex):
         patterns = *weekly_patterns(records, only), *monthly_patterns(records, only)
-        shown = [scale for scale, series in patterns if len(series)]
-        scales = [*map(Months, MONTH_ANCHORS), *shown, Days(), Count()]
-    for scale in scales:
-        ticks, delays = scale.read(dates, dates[:1])
+        shown = [axis for axis, series in patterns if len(series)]
+        axes = [*map(Months, MONTH_ANCHORS), *shown, Days(), Count()]
+    for axis in axes:
+        ticks, delays = axis.read(dates, dates[:1])
         gaps = np.diff(ticks)
         if len(gaps) and gaps.all() and delays[0] >= 0 and (delays == delays[0]).all():
-            return Rule(scale, int(np.gcd.reduce(gaps)), adjacent=0.0)
+            return Rule(axis, int(np.gcd.reduce(gaps)), adjacent=0.0)
     return None
 
 
@@ -97,19 +97,19 @@ def without_empty_slots(shown: Calendar, records: Records) -> Calendar:
     gappy = np.add.reduceat(known, records.bounds[:-1]) < span
     if not gappy.any():
         return shown
-    for scale, stride, series in shown.kinds(everything):
-        is_fine = 0 < scale.rhythm(stride, shown.like).step <= DAY
-        gappy[series] &= is_fine and not isinstance(scale, Offset)
+    for axis, stride, series in shown.kinds(everything):
+        is_fine = 0 < axis.spacing(stride, shown.like).step <= DAY
+        gappy[series] &= is_fine and not isinstance(axis, Offset)
 
     search, observed = (
         Search(len(everything), shown.like, shown.freq),
         records.where(known),
     )
-    for scale, series in weekly_patterns(observed, np.flatnonzero(gappy)):
-        others = series[shown.scale[series] != _place(shown.scales, scale)]
+    for axis, series in weekly_patterns(observed, np.flatnonzero(gappy)):
+        others = series[shown.axis[series] != _place(shown.axes, axis)]
         if len(others):
             search.attempt(
-                Rule(scale, 1), _open_rows(records, scale, others, shown), others
+                Rule(axis, 1), _open_rows(records, axis, others, shown), others
             )
     if len(search.pending) == len(everything):
         return shown
@@ -125,23 +125,23 @@ def moved(calendar: Calendar, records: Records) -> tuple[Calendar, Ints]:
 
 
 def _keep(search: Search, calendar: Calendar, records: Records, series: Ints) -> None:
-    for scale, stride, places in calendar.kinds(series):
-        rule = Rule(scale, stride, adjacent=0.0)
+    for axis, stride, places in calendar.kinds(series):
+        rule = Rule(axis, stride, adjacent=0.0)
         if len(left := search.attempt(rule, records, series[places])):
-            search.attempt(rule, _open_rows(records, scale, left, calendar), left)
+            search.attempt(rule, _open_rows(records, axis, left, calendar), left)
 
 
 def _open_rows(
-    records: Records, scale: Scale, series: Ints, calendar: Calendar
+    records: Records, axis: TimeAxis, series: Ints, calendar: Calendar
 ) -> Records:
     """Keep the rows of `series`, less those of NaN in closed slots."""
     _, rows = records.rows(series)
-    delays = scale.read(records.dates, calendar.like)[1][records.codes[rows]]
+    delays = axis.read(records.dates, calendar.like)[1][records.codes[rows]]
     return records.where(rows[(delays != CLOSED) | ~np.isnan(records.values[rows, 0])])
 
 
-def _place(scales: tuple[Scale, ...], scale: Scale) -> int:
-    return scales.index(scale) if scale in scales else -1
+def _place(axes: tuple[TimeAxis, ...], axis: TimeAxis) -> int:
+    return axes.index(axis) if axis in axes else -1
 
 
 def _imposed(records: Records, rule: Rule) -> Calendar:
@@ -168,13 +168,13 @@ def _search_alone(records: Records, freq: Any) -> tuple[Search, Bools]:
 
     attempt(rules_before_closed_slots(dates, freq))
     if len(search.pending) and has_weekdays(dates):
-        for scale, series in weekly_patterns(records, search.pending):
-            misfits = search.attempt(Rule(scale, 1), records, series)
+        for axis, series in weekly_patterns(records, search.pending):
+            misfits = search.attempt(Rule(axis, 1), records, series)
             short[np.setdiff1d(series, misfits)] = False
     attempt(rules_after_closed_slots(dates))
     if len(search.pending) and isinstance(dates, pd.DatetimeIndex):
-        for scale, series in monthly_patterns(records, search.pending):
-            search.attempt(Rule(scale, 1), records, series)
+        for axis, series in monthly_patterns(records, search.pending):
+            search.attempt(Rule(axis, 1), records, series)
         for one in search.pending[:, None]:
             guess = inferred_freq(records.dates_of(one.item()))
             if rule := stated_rule(dates, guess, adjacent=1.0):
@@ -193,10 +193,10 @@ def _is_brief(dates: pd.Index, first: Ints, last: Ints) -> Bools:
 def _count(search: Search, short: Bools) -> Survey:
     calendar, found = search.calendar(), Survey()
     settled = np.flatnonzero(calendar.stride)
-    for scale, stride, places in calendar.kinds(settled):
+    for axis, stride, places in calendar.kinds(settled):
         n_short = int(short[settled[places]].sum())
-        found += {(False, scale, stride): n_short}
-        found += {(True, scale, stride): len(places) - n_short}
+        found += {(False, axis, stride): n_short}
+        found += {(True, axis, stride): len(places) - n_short}
     return found
 
 
@@ -204,7 +204,7 @@ def _borrow(search: Search, records: Records, short: Bools, found: Survey) -> No
     """Give short series the commonest calendar that they fit."""
     series = np.flatnonzero(short)
     ranked = sorted(found, key=lambda kind: (not kind[0], -found[kind], repr(kind)))
-    for is_shown, scale, stride in ranked[:_CALENDARS_TO_BORROW]:
+    for is_shown, axis, stride in ranked[:_CALENDARS_TO_BORROW]:
         if not is_shown:
             series = np.intersect1d(series, search.pending)
-        series = search.attempt(Rule(scale, stride), records, series)
+        series = search.attempt(Rule(axis, stride), records, series)

@@ -40,9 +40,9 @@ def _explain(code: str, dates: pd.Index) -> str:
             "Number the periods 1, 2, 3, ... and use those as its times, with sp=12."
         )
     rules = rules_before_closed_slots(dates, None) + rules_after_closed_slots(dates)
-    scales = [rule.scale for rule in rules if not isinstance(rule.scale, OpenHours)]
+    axes = [rule.axis for rule in rules if not isinstance(rule.axis, OpenHours)]
     strays = min(
-        (_strays(*scale.read(dates, dates[:1])) for scale in dict.fromkeys(scales)),
+        (_strays(*axis.read(dates, dates[:1])) for axis in dict.fromkeys(axes)),
         key=lambda flags: flags.sum() or len(flags),
     )
     numbers = ""
@@ -58,7 +58,7 @@ def _explain(code: str, dates: pd.Index) -> str:
 
 def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
     """Return the first date that is not on the grid of `rule` through the earliest."""
-    ticks, delays = rule.scale.read(dates, like)
+    ticks, delays = rule.axis.read(dates, like)
     strays = (delays < 0) | (delays != delays[0])
     strays |= (ticks - ticks[0]) % (rule.stride or 1) != 0
     return dates[strays.argmax()]

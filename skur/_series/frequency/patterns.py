@@ -1,4 +1,4 @@
-"""Scales that only the data can show: open slots of the week, and days of the month."""
+"""Axes that only the data can show: open slots of the week, and days of the month."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.records import Records
-from skur._series.time.axes import Days, MonthDays, OpenHours, Scale, month_and_day
+from skur._series.time.axes import Days, MonthDays, OpenHours, TimeAxis, month_and_day
 from skur._series.time.clock import DAY, WEEK, wall_clock, week_and_slot
 
 _WEEKS_TO_SHOW_CLOSED = 3.75  # four, of which the first or last day may be a holiday
@@ -16,8 +16,8 @@ _TIMES_SEEN = 3  # a time of day, or a day of the month, seen less often is a st
 _MOST_MONTH_DAYS = 4
 
 
-def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Ints]]:
-    """Yield the scale of open slots of each group of series that has closed ones."""
+def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
+    """Yield the axis of open slots of each group of series that has closed ones."""
     weeks, slots = week_and_slot(*wall_clock(records.dates))
     for pattern, counts, members in _patterns(records, series, slots):
         step = math.gcd(DAY, *np.diff(pattern).tolist())
@@ -42,8 +42,8 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Int
             yield OpenHours(tuple(pattern.tolist())), members[shown]
 
 
-def monthly_patterns(records: Records, series: Ints) -> Iterator[tuple[Scale, Ints]]:
-    """Yield the scale of each group of series that falls on a few days of the month."""
+def monthly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
+    """Yield the axis of each group of series that falls on a few days of the month."""
     _, days = month_and_day(wall_clock(records.dates)[0])
     for pattern, counts, members in _patterns(records, series, days):
         if 1 < len(pattern) <= _MOST_MONTH_DAYS:

@@ -14,7 +14,7 @@ from skur._series.time.axes import (
     Months,
     Offset,
     OpenHours,
-    Scale,
+    TimeAxis,
 )
 from skur._series.time.clock import DAY, has_weekdays, tick_length
 
@@ -25,7 +25,7 @@ _MONTHLY_OFFSETS = {
     "first weekday": (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
 }
 MONTH_ANCHORS = tuple(_MONTHLY_OFFSETS)
-_OFFSETS: dict[type, tuple[Scale, int]] = {
+_OFFSETS: dict[type, tuple[TimeAxis, int]] = {
     offsets.Day: (Days(), 1),
     offsets.Week: (Days(), 7),
     offsets.BusinessDay: (WEEKDAYS, 1),
@@ -43,7 +43,7 @@ _NINE_TO_FIVE = OpenHours(
 class Rule:
     """A calendar to try."""
 
-    scale: Scale
+    axis: TimeAxis
     stride: int | None = None  # None: the smallest distance between a series' dates
     adjacent: float = 0.5  # the share of neighbouring rows that are one stride apart
 
@@ -57,8 +57,8 @@ def stated_rule(dates: pd.Index, freq: Any, adjacent: float) -> Rule | None:
     if freq is None:
         return None
     if dates.dtype.kind == "M" and type(freq) in _OFFSETS:
-        scale, ticks = _OFFSETS[type(freq)]
-        return Rule(scale, ticks * freq.n, adjacent)
+        axis, ticks = _OFFSETS[type(freq)]
+        return Rule(axis, ticks * freq.n, adjacent)
     if isinstance(freq, offsets.Tick | offsets.Day):
         return Rule(Count(), freq.nanos // tick_length(dates), adjacent)
     if isinstance(freq, offsets.SemiMonthBegin):
@@ -72,8 +72,8 @@ def rules_before_closed_slots(dates: pd.Index, freq: Any) -> list[Rule]:
     """List the calendars that need no closed slot to explain an absent date."""
     stated = stated_rule(dates, freq, 1.0)
     rules = [stated] if stated else []
-    if stated and isinstance(stated.scale, Offset):
-        rules.append(Rule(stated.scale, 1))
+    if stated and isinstance(stated.axis, Offset):
+        rules.append(Rule(stated.axis, 1))
     if isinstance(dates, pd.DatetimeIndex):
         rules += [Rule(Months(anchor)) for anchor in MONTH_ANCHORS]
         rules += [Rule(Days(), adjacent=1.0), Rule(Count(), adjacent=1.0)]

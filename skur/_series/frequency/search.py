@@ -8,11 +8,11 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
-from skur._series.time.axes import WEEKDAYS, Count, Scale
+from skur._series.time.axes import WEEKDAYS, Count, TimeAxis
 from skur._series.time.calendar import SERIES_SHIFT, Calendar, read_rows
 
 _ROWS_AT_A_TIME = 2**19
-_LONGEST_HOLIDAY = 10  # weekdays; a longer absence is a gap in the data
+_LONGEST_SKIP = 10  # weekdays; a longer absence is a gap in the data
 _NO_GAP = np.iinfo(np.int64).max
 
 
@@ -21,12 +21,12 @@ class Search:
 
     def __init__(self, n_series: int, like: pd.Index, freq: Any) -> None:
         self.like, self.freq = like, freq
-        self.scales: dict[Scale, int] = {}
-        self.scale, self.delay, self.stride, self.last = np.zeros(
+        self.axes: dict[TimeAxis, int] = {}
+        self.axis, self.delay, self.stride, self.last = np.zeros(
             (4, n_series), dtype=np.int64
         )
         self._attempt = np.zeros(n_series, dtype=np.int64)  # that settled each series
-        self._holidays: list[Ints] = [np.empty(0, dtype=np.int64)]  # by attempt
+        self._skipped: list[Ints] = [np.empty(0, dtype=np.int64)]  # by attempt
 
     @property
     def pending(self) -> Ints:
@@ -38,36 +38,36 @@ class Search:
         if not len(series):
             return series
         hopeful = series
-        if rule.scale != Count():
-            hopeful = series[self._ends_agree(rule.scale, records, series)]
-        number, holidays = len(self._holidays), [self._holidays[0]]
+        if rule.axis != Count():
+            hopeful = series[self._ends_agree(rule.axis, records, series)]
+        number, skipped = len(self._skipped), [self._skipped[0]]
         longest = records.counts[hopeful].max(initial=1)
         for chunk in chunks(len(hopeful), longest, _ROWS_AT_A_TIME):
-            holidays += self._settle(rule, records, hopeful[chunk], number)
-        self._holidays.append(np.concatenate(holidays))
+            skipped += self._settle(rule, records, hopeful[chunk], number)
+        self._skipped.append(np.concatenate(skipped))
         return series[self._attempt[series] != number]
 
     def calendar(self) -> Calendar:
         """Return the result."""
-        holidays = [
+        skipped = [
             keys[self._attempt[keys >> SERIES_SHIFT] == number]
-            for number, keys in enumerate(self._holidays)
+            for number, keys in enumerate(self._skipped)
         ]
         return Calendar(
             self.like,
             self.freq,
-            tuple(self.scales),
-            self.scale.copy(),
+            tuple(self.axes),
+            self.axis.copy(),
             self.delay.copy(),
             self.stride.copy(),
             self.last.copy(),
-            np.sort(np.concatenate(holidays)),
+            np.sort(np.concatenate(skipped)),
         )
 
-    def _ends_agree(self, scale: Scale, records: Records, series: Ints) -> Bools:
+    def _ends_agree(self, axis: TimeAxis, records: Records, series: Ints) -> Bools:
         """Screen out most misfits cheaply, by their first and last dates."""
         ends = np.concatenate(records.end_codes(series))
-        delays = read_rows(scale, records.dates, ends, self.like)[1]
+        delays = read_rows(axis, records.dates, ends, self.like)[1]
         first, last = delays[: len(series)], delays[len(series) :]
         return (first == last) & (first >= 0)
 
@@ -76,7 +76,7 @@ class Search:
     ) -> list[Ints]:
         owner, rows = records.rows(series)
         ticks, delays = read_rows(
-            rule.scale, records.dates, records.codes[rows], self.like
+            rule.axis, records.dates, records.codes[rows], self.like
         )
         counts = records.counts[series]
         first = counts.cumsum() - counts
@@ -99,16 +99,12 @@ class Search:
             return []
 
         kept = series[keeps]
-        self.scale[kept] = self.scales.setdefault(rule.scale, len(self.scales))
+        self.axis[kept] = self.axes.setdefault(rule.axis, len(self.axes))
         self.delay[kept], self.last[kept] = delays[first][keeps], ticks[last][keeps]
         self.stride[kept], self._attempt[kept] = stride[keeps], number
-        if rule.scale != WEEKDAYS or rule.stride != 1:
+        if rule.axis != WEEKDAYS or rule.stride != 1:
             return []
-        before = np.flatnonzero(
-            keeps[owner] & (gaps > 1) & (gaps <= _LONGEST_HOLIDAY + 1)
-        )
+        before = np.flatnonzero(keeps[owner] & (gaps > 1) & (gaps <= _LONGEST_SKIP + 1))
         whose = series[owner[before]]
         keys = (whose << SERIES_SHIFT) + self.last[whose] - ticks[before]
-        return [
-            keys[gaps[before] > day] - day for day in range(1, _LONGEST_HOLIDAY + 1)
-        ]
+        return [keys[gaps[before] > day] - day for day in range(1, _LONGEST_SKIP + 1)]

@@ -1,7 +1,7 @@
-"""Ways to count time. A scale reads a date as a whole *tick* plus a *delay*.
+"""Ways to count time. An axis reads a date as a whole *tick* plus a *delay*.
 
-On the scale of months, noon on 15 March is a month's number plus 14.5 days. A series
-is regular on a scale if it keeps one delay and its ticks keep one stride. Every method
+On the axis of months, noon on 15 March is a month's number plus 14.5 days. A series
+is regular on an axis if it keeps one delay and its ticks keep one stride. Every method
 takes `like`, the earliest date of the data, which lends its type, zone and unit.
 """
 
@@ -26,24 +26,24 @@ from skur._series.time.clock import (
     week_and_slot,
 )
 
-OFF_SCALE = -1  # the delay of a date that the scale does not have
+OFF_AXIS = -1  # the delay of a date that the axis does not have
 CLOSED = -2  # that of a date in a closed slot, whose tick is the open one before it
 _MAX_LISTED_SLOTS = 2**25
 _WEEKS_AT_A_TIME = 64
-_DATES_THAT_SHOW_A_RHYTHM = 400
+_DATES_THAT_SHOW_A_SPACING = 400
 
 Dates = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class Spacing:
     """How long a step lasts, and when in the week steps fall."""
 
     step: int  # 0 if unknown; months count as twelfths of a mean year
     slots: tuple[int, ...] = ()  # times since Monday began; none if nothing is closed
 
 
-class Scale(Protocol):
+class TimeAxis(Protocol):
     """A way to count time."""
 
     def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
@@ -52,19 +52,19 @@ class Scale(Protocol):
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Describe steps of `stride` ticks."""
 
 
 @dataclass(frozen=True)
-class Count(Scale):
+class Count(TimeAxis):
     """The plain count: of integers, of periods, or of the time that has elapsed."""
 
     def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
         """Count in the index's own unit."""
         if like.dtype.kind in "Mm" and dates.unit != like.unit:
             rounded = dates.as_unit(like.unit)
-            return rounded.asi8, np.where(rounded == dates, 0, OFF_SCALE)
+            return rounded.asi8, np.where(rounded == dates, 0, OFF_AXIS)
         ticks = dates.to_numpy(np.int64) if like.dtype.kind in "iuf" else dates.asi8
         return ticks, np.zeros_like(ticks)
 
@@ -78,15 +78,15 @@ class Count(Scale):
         zone = getattr(like, "tz", None)
         return dates.tz_localize("UTC").tz_convert(zone) if zone else dates
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Take the duration from the index's unit."""
         if isinstance(like, pd.PeriodIndex) and like.freqstr == "B":
-            return WEEKDAYS.rhythm(stride, like)
-        return Rhythm(stride * tick_length(like))
+            return WEEKDAYS.spacing(stride, like)
+        return Spacing(stride * tick_length(like))
 
 
 @dataclass(frozen=True)
-class Days(Scale):
+class Days(TimeAxis):
     """Open days by the wall clock, so that noon stays noon when the clocks change."""
 
     open: tuple[int, ...] = tuple(range(7))  # Monday is 0
@@ -107,19 +107,19 @@ class Days(Scale):
         days = A_MONDAY + 7 * weeks + np.array(self.open)[rank]
         return from_wall_clock(days, delays, like)
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """List the open days."""
         if len(self.open) == 7:
-            return Rhythm(stride * DAY)
+            return Spacing(stride * DAY)
         slots = tuple(day * DAY for day in self.open)
-        return Rhythm(DAY, slots) if stride == 1 else Rhythm(0)
+        return Spacing(DAY, slots) if stride == 1 else Spacing(0)
 
 
 WEEKDAYS = Days(tuple(range(5)))
 
 
 @dataclass(frozen=True)
-class OpenHours(Scale):
+class OpenHours(TimeAxis):
     """Opening times by the wall clock. A clock change may skip or repeat one."""
 
     slots: tuple[int, ...]  # times since Monday began, ascending
@@ -131,7 +131,7 @@ class OpenHours(Scale):
         instants, _ = Count().read(dates, like)
         place = np.searchsorted(grid.asi8, instants, side="right") - 1
         on_a_step = (slots - self.slots[0]) % self._step == 0
-        otherwise = np.where(on_a_step, CLOSED, OFF_SCALE)
+        otherwise = np.where(on_a_step, CLOSED, OFF_AXIS)
         is_open = on_a_step & (grid.asi8[place] == instants)
         return place - first, np.where(is_open, 0, otherwise)
 
@@ -140,9 +140,9 @@ class OpenHours(Scale):
         grid, first = self._listed(ticks // len(self.slots), like)
         return grid[ticks + first]
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """List the opening times."""
-        return Rhythm(self._step, self.slots)
+        return Spacing(self._step, self.slots)
 
     @property
     def _step(self) -> int:
@@ -195,7 +195,7 @@ _ANCHORS = {
 
 
 @dataclass(frozen=True)
-class Months(Scale):
+class Months(TimeAxis):
     """Months, each dated by one day of its own."""
 
     anchor: str  # "month" allows any day, and the others the day that they name
@@ -205,8 +205,8 @@ class Months(Scale):
         days, times = wall_clock(dates)
         months = days.view("M8[D]").astype("M8[M]")
         late = days - _ANCHORS[self.anchor](months).view(np.int64)
-        on_scale = (late == 0) | (self.anchor == "month")
-        return months.view(np.int64), np.where(on_scale, late * DAY + times, OFF_SCALE)
+        on_axis = (late == 0) | (self.anchor == "month")
+        return months.view(np.int64), np.where(on_axis, late * DAY + times, OFF_AXIS)
 
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`. In a month too short for the day, take its last."""
@@ -215,13 +215,13 @@ class Months(Scale):
         days = np.minimum(_ANCHORS[self.anchor](months) + late, _last_day(months))
         return from_wall_clock(days.view(np.int64), delays % DAY, like)
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Count twelfths of a year."""
-        return Rhythm(stride * YEAR // 12)
+        return Spacing(stride * YEAR // 12)
 
 
 @dataclass(frozen=True)
-class MonthDays(Scale):
+class MonthDays(TimeAxis):
     """Several days of each month, such as the 1st and the 15th."""
 
     days: tuple[int, ...]  # ascending; 31 is the last
@@ -231,7 +231,7 @@ class MonthDays(Scale):
         days, times = wall_clock(dates)
         months, day = month_and_day(days)
         ticks = len(self.days) * months + np.searchsorted(self.days, day)
-        return ticks, np.where(np.isin(day, self.days), times, OFF_SCALE)
+        return ticks, np.where(np.isin(day, self.days), times, OFF_AXIS)
 
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
@@ -239,9 +239,9 @@ class MonthDays(Scale):
         late = (np.array(self.days)[rank] - 1) * DAY
         return Months("month").write(months, late + delays, like)
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Count equal parts of a month."""
-        return Rhythm(stride * YEAR // (12 * len(self.days)))
+        return Spacing(stride * YEAR // (12 * len(self.days)))
 
 
 def month_and_day(days: Ints) -> tuple[Ints, Ints]:
@@ -253,7 +253,7 @@ def month_and_day(days: Ints) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True)
-class Offset(Scale):
+class Offset(TimeAxis):
     """Any other pandas frequency, counted out date by date from the earliest."""
 
     freq: Any
@@ -262,7 +262,7 @@ class Offset(Scale):
         """Return each date's place in the count."""
         grid = pd.date_range(like[0], dates.max(), freq=self.freq)
         ticks = grid.get_indexer(dates)
-        return ticks, np.where(ticks < 0, OFF_SCALE, 0)
+        return ticks, np.where(ticks < 0, OFF_AXIS, 0)
 
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
@@ -271,19 +271,21 @@ class Offset(Scale):
         grid = pd.date_range(start, periods=ticks.max() - first + 1, freq=self.freq)
         return grid[ticks - first].as_unit(like.unit)
 
-    def rhythm(self, stride: int, like: pd.Index) -> Rhythm:
+    def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Look at the first dates."""
-        return _observed_rhythm(self.freq, like[0].as_unit("s"))
+        return _observed_spacing(self.freq, like[0].as_unit("s"))
 
 
 @lru_cache(maxsize=16)
-def _observed_rhythm(freq: Any, start: pd.Timestamp) -> Rhythm:
-    dates = pd.date_range(start, periods=_DATES_THAT_SHOW_A_RHYTHM, freq=freq, unit="s")
+def _observed_spacing(freq: Any, start: pd.Timestamp) -> Spacing:
+    dates = pd.date_range(
+        start, periods=_DATES_THAT_SHOW_A_SPACING, freq=freq, unit="s"
+    )
     days, times = wall_clock(dates)
     span = int(days[-1] - days[0]) * DAY
     if span >= WEEK * len(dates):
         per_year = round(YEAR * (len(dates) - 1) / span)
-        return Rhythm(YEAR // per_year if per_year and 24 % per_year == 0 else 0)
+        return Spacing(YEAR // per_year if per_year and 24 % per_year == 0 else 0)
     slots = np.unique(week_and_slot(days, times)[1])
     step = math.gcd(DAY, *np.diff(slots).tolist())
-    return Rhythm(step, tuple((slots - slots[0] % step).tolist()))
+    return Spacing(step, tuple((slots - slots[0] % step).tolist()))

@@ -2,32 +2,32 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints, groups
-from skur._series.time.axes import CLOSED, Scale
+from skur._series.time.axes import CLOSED, TimeAxis
 from skur._series.time.clock import inferred_freq
 
-SERIES_SHIFT = 32  # a holiday is kept as ``series << 32 | ticks before the last date``
+SERIES_SHIFT = 32  # a skipped day is kept as ``series << 32 | ticks before the last``
 _DATES_THAT_SHOW_A_FREQ = 13
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """A regular grid for each series. Holidays are dates that the grid passes over."""
+    """A regular grid for each series. It skips the weekdays without trading."""
 
-    like: pd.Index  # see `scales`
+    like: pd.Index  # the earliest date, which lends its type, zone and unit
     freq: Any  # the frequency that came with the dates, if any
-    scales: tuple[Scale, ...]
-    scale: Ints  # each series' place in `scales`
+    axes: tuple[TimeAxis, ...] = field(metadata={"key": "scales"})
+    axis: Ints = field(metadata={"key": "scale"})  # each series' place in `axes`
     delay: Ints
     stride: Ints
     last: Ints  # the tick of the last date
-    holidays: Ints  # ascending
+    skipped: Ints = field(metadata={"key": "holidays"})  # ascending
 
     def steps(
         self, series: Ints, dates: pd.Index, codes: Ints
@@ -37,22 +37,22 @@ class Calendar:
         A closed date has the step before it. One that is neither is off the calendar.
         """
         ticks, delays = np.empty((2, len(series)), dtype=np.int64)
-        for scale, rows in self._by_scale(series):
-            ticks[rows], delays[rows] = read_rows(scale, dates, codes[rows], self.like)
+        for axis, rows in self._by_axis(series):
+            ticks[rows], delays[rows] = read_rows(axis, dates, codes[rows], self.like)
         steps, rest = np.divmod(ticks - self.last[series], self.stride[series])
         is_open, closed = (rest == 0) & (delays == self.delay[series]), delays == CLOSED
-        if len(self.holidays):
-            holiday = np.isin(_holiday_key(series, steps), self.holidays)
-            steps += _count_since(self.holidays, series, steps) - holiday
-            is_open, closed = is_open & ~holiday, closed | (is_open & holiday)
+        if len(self.skipped):
+            skip = np.isin(_skip_key(series, steps), self.skipped)
+            steps += _count_since(self.skipped, series, steps) - skip
+            is_open, closed = is_open & ~skip, closed | (is_open & skip)
         return steps, is_open, closed
 
     def ticks(self, series: Ints, steps: Ints) -> Ints:
         """Return the tick of each series at each step."""
-        if len(self.holidays):
-            owner = self.holidays >> SERIES_SHIFT
+        if len(self.skipped):
+            owner = self.skipped >> SERIES_SHIFT
             rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
-            steps = steps - _count_since(self.holidays - rank, series, steps)
+            steps = steps - _count_since(self.skipped - rank, series, steps)
         last, stride = self.last[series], self.stride[series]
         with within_range(self.like):
             if np.abs(last + stride.astype(float) * steps).max() >= 2.0**63:
@@ -64,17 +64,17 @@ class Calendar:
         ticks, delays = self.ticks(series, steps), self.delay[series]
         parts, places = [], []
         with within_range(self.like):
-            for scale, rows in self._by_scale(series):
-                parts.append(scale.write(ticks[rows], delays[rows], self.like))
+            for axis, rows in self._by_axis(series):
+                parts.append(axis.write(ticks[rows], delays[rows], self.like))
                 places.append(np.arange(len(series))[rows])
         dates = parts[0]
         if len(parts) > 1:
             dates = dates.append(parts[1:]).take(np.concatenate(places).argsort())
         return dates.rename(self.like.name)
 
-    def without_holidays(self) -> "Calendar":
-        """Return the same grids, with a step for each holiday too."""
-        return replace(self, holidays=self.holidays[:0])
+    def without_skips(self) -> "Calendar":
+        """Return the same grids, with a step for each skipped day too."""
+        return replace(self, skipped=self.skipped[:0])
 
     def with_freq(self, dates: pd.Index, series: int) -> pd.Index:
         """Give consecutive dates of one series its frequency, if pandas has one."""
@@ -87,28 +87,28 @@ class Calendar:
             return type(dates)(dates, freq=self.freq if stated else inferred_freq(grid))
         return dates
 
-    def kinds(self, series: Ints) -> Iterator[tuple[Scale, int, Ints]]:
-        """Yield each scale and stride in use, with its places in `series`."""
-        for places in groups(self.scale[series], self.stride[series]):
+    def kinds(self, series: Ints) -> Iterator[tuple[TimeAxis, int, Ints]]:
+        """Yield each axis and stride in use, with its places in `series`."""
+        for places in groups(self.axis[series], self.stride[series]):
             first = series[places[0]]
-            yield self.scales[self.scale[first]], int(self.stride[first]), places
+            yield self.axes[self.axis[first]], int(self.stride[first]), places
 
-    def _by_scale(self, series: Ints) -> Iterator[tuple[Scale, Ints | slice]]:
-        if len(self.scales) == 1:
-            yield self.scales[0], slice(None)
+    def _by_axis(self, series: Ints) -> Iterator[tuple[TimeAxis, Ints | slice]]:
+        if len(self.axes) == 1:
+            yield self.axes[0], slice(None)
         else:
-            for rows in groups(self.scale[series]):
-                yield self.scales[self.scale[series[rows[0]]]], rows
+            for rows in groups(self.axis[series]):
+                yield self.axes[self.axis[series[rows[0]]]], rows
 
 
 def read_rows(
-    scale: Scale, dates: pd.Index, codes: Ints, like: pd.Index
+    axis: TimeAxis, dates: pd.Index, codes: Ints, like: pd.Index
 ) -> tuple[Ints, Ints]:
     """Read ``dates[codes]``, converting whichever is fewer: the dates or the rows."""
     with within_range(like):
         if len(codes) < len(dates):
-            return scale.read(dates.take(codes), like)
-        ticks, delays = scale.read(dates, like)
+            return axis.read(dates.take(codes), like)
+        ticks, delays = axis.read(dates, like)
     return ticks[codes], delays[codes]
 
 
@@ -124,11 +124,11 @@ def within_range(like: pd.Index) -> Iterator[None]:
         ) from error
 
 
-def _holiday_key(series: Ints, steps: Ints) -> Ints:
+def _skip_key(series: Ints, steps: Ints) -> Ints:
     return (series << SERIES_SHIFT) + np.clip(-steps, 0, 2**SERIES_SHIFT - 1)
 
 
-def _count_since(holidays: Ints, series: Ints, steps: Ints) -> Ints:
-    """Count each series' holidays from a step to its last date."""
-    through = np.searchsorted(holidays, _holiday_key(series, steps), side="right")
-    return through - np.searchsorted(holidays, series << SERIES_SHIFT)
+def _count_since(skipped: Ints, series: Ints, steps: Ints) -> Ints:
+    """Count each series' skipped days from a step to its last date."""
+    through = np.searchsorted(skipped, _skip_key(series, steps), side="right")
+    return through - np.searchsorted(skipped, series << SERIES_SHIFT)

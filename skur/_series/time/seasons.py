@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.time.axes import Rhythm
+from skur._series.time.axes import Spacing
 from skur._series.time.calendar import Calendar, within_range
 from skur._series.time.clock import DAY, WEEK, YEAR, wall_clock, week_and_slot
 
@@ -24,18 +24,18 @@ Clock = Callable[[Ints, Ints], Ints]  # from day numbers and times of day to pha
 
 def calendar_periods(calendar: Calendar) -> Ints:
     """Return the periods that each series' dates suggest, padded with ones: (B, 2)."""
-    out = np.ones((len(calendar.scale), _MOST_SEASONS), dtype=np.int64)
-    for scale, stride, series in calendar.kinds(np.arange(len(out))):
-        periods = sorted({*_periods(scale.rhythm(stride, calendar.like))} - {0, 1})
+    out = np.ones((len(calendar.axis), _MOST_SEASONS), dtype=np.int64)
+    for axis, stride, series in calendar.kinds(np.arange(len(out))):
+        periods = sorted({*_periods(axis.spacing(stride, calendar.like))} - {0, 1})
         out[series, : len(periods)] = periods
     return out
 
 
 def step_lengths(calendar: Calendar) -> Ints:
     """Return the seconds that a step of each series lasts, or 0 if unknown: (B,)."""
-    out = np.empty_like(calendar.scale)
-    for scale, stride, series in calendar.kinds(np.arange(len(out))):
-        out[series] = scale.rhythm(stride, calendar.like).step // 10**9
+    out = np.empty_like(calendar.axis)
+    for axis, stride, series in calendar.kinds(np.arange(len(out))):
+        out[series] = axis.spacing(stride, calendar.like).step // 10**9
     return out
 
 
@@ -56,9 +56,9 @@ def phases(
     since_first = np.arange(steps.start, steps.stop) - first[:, None]
     start = calendar.ticks(series, first) // calendar.stride[series]
     out[:] = (start[:, None] + since_first)[:, None]
-    for scale, stride, places in calendar.kinds(series):
-        rhythm = scale.rhythm(stride, calendar.like)
-        clocks = [_clock(rhythm, period) for period in periods]
+    for axis, stride, places in calendar.kinds(series):
+        spacing = axis.spacing(stride, calendar.like)
+        clocks = [_clock(spacing, period) for period in periods]
         if not any(clocks):
             continue
         padding = np.minimum(since_first[places], 0)
@@ -66,7 +66,7 @@ def phases(
         ticks = calendar.ticks(series[places, None], dated)
         codes, distinct = pd.factorize(ticks.ravel())
         with within_range(calendar.like):
-            dates = scale.write(distinct, np.zeros_like(distinct), calendar.like)
+            dates = axis.write(distinct, np.zeros_like(distinct), calendar.like)
         wall = wall_clock(dates)
         for index, clock in enumerate(clocks):
             if clock:
@@ -74,8 +74,8 @@ def phases(
     return out
 
 
-def _periods(rhythm: Rhythm) -> list[int]:
-    step, slots = rhythm.step, rhythm.slots
+def _periods(spacing: Spacing) -> list[int]:
+    step, slots = spacing.step, spacing.slots
     if step == DAY:
         return [len(slots) or 7, 365]
     if slots:
@@ -84,16 +84,16 @@ def _periods(rhythm: Rhythm) -> list[int]:
     return [unit // step for unit in units if step and unit % step == 0]
 
 
-def _clock(rhythm: Rhythm, period: int) -> Clock | None:
+def _clock(spacing: Spacing, period: int) -> Clock | None:
     """Return the way to read a period from the date, or None if it counts steps."""
-    step, slots = rhythm.step, rhythm.slots
+    step, slots = spacing.step, spacing.slots
     if not step or (step > DAY and step % WEEK):
         return None  # months need none: each has its step
     if slots and period % len(slots) == 0 and period * step != 365 * DAY:
         return partial(_open_slots, slots)
     if slots and period == len({slot % DAY for slot in slots}):
         return partial(_open_times, slots)
-    if _is_a_year(period, rhythm):
+    if _is_a_year(period, spacing):
         return partial(_place_in_year, period)
     cycle = period * step
     if step <= DAY and DAY % step == 0 and (cycle % WEEK == 0 or DAY % cycle == 0):
@@ -101,11 +101,11 @@ def _clock(rhythm: Rhythm, period: int) -> Clock | None:
     return None
 
 
-def _is_a_year(period: int, rhythm: Rhythm) -> bool:
-    if rhythm.step > DAY:
-        return abs(period * rhythm.step - YEAR) < rhythm.step and period > 1
-    open_in_year = YEAR / WEEK * len(rhythm.slots)
-    return 365 * DAY <= period * rhythm.step <= 366 * DAY or (
+def _is_a_year(period: int, spacing: Spacing) -> bool:
+    if spacing.step > DAY:
+        return abs(period * spacing.step - YEAR) < spacing.step and period > 1
+    open_in_year = YEAR / WEEK * len(spacing.slots)
+    return 365 * DAY <= period * spacing.step <= 366 * DAY or (
         (1 - _HOLIDAY_SHARE) * open_in_year <= period <= open_in_year + 1
     )
 

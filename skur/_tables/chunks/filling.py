@@ -77,7 +77,7 @@ def absent_dates(rows: Records, rule: Rule, to_the_end: bool) -> tuple[Ints, pd.
 
     They stop at the series' own last row, or at the last date of the table.
     """
-    calendar = infer_calendar(rows, None, TableContext(rule)).without_holidays()
+    calendar = infer_calendar(rows, None, TableContext(rule)).without_skips()
     series, owner = np.arange(len(rows.names)), rows.row_series
     steps = calendar.steps(owner, rows.dates, rows.codes)[0]
     first, last = steps[rows.bounds[:-1]], np.zeros_like(series)
@@ -97,17 +97,17 @@ def absent_dates(rows: Records, rule: Rule, to_the_end: bool) -> tuple[Ints, pd.
 
 def refuse_coarser(rows: Records, rule: Rule) -> None:
     """Refuse monthly series among days, and daily ones among hours."""
-    step = rule.scale.rhythm(rule.stride or 1, rows.dates[:1]).step
+    step = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
     if not isinstance(rows.dates, pd.DatetimeIndex) or not 0 < step < YEAR // 12:
         return
     own = own_calendars(rows)
     coarser = np.zeros(len(rows.names), dtype=bool)
     is_long = rows.counts >= _ROWS_THAT_SHOW_A_COARSER_CALENDAR
     settled = np.flatnonzero((own.stride > 0) & is_long)
-    for scale, _, places in own.kinds(settled):
+    for axis, _, places in own.kinds(settled):
         series = settled[places]
-        is_daily = isinstance(scale, Days) & (own.delay[series] == 0)
-        coarser[series] = isinstance(scale, Months) | (is_daily & (step < DAY))
+        is_daily = isinstance(axis, Days) & (own.delay[series] == 0)
+        coarser[series] = isinstance(axis, Months) | (is_daily & (step < DAY))
     if coarser.any():
         raise rows.names.error(
             np.flatnonzero(coarser),

@@ -68,7 +68,7 @@ class Reader:
     def _filled(self, rows: Records, future: FutureRows | None) -> Records:
         fills = self.fill is not None
         # Without rows of NaN, absent weekdays would be holidays, and not steps.
-        if self.rule is None or not (fills or self.rule.scale == WEEKDAYS):
+        if self.rule is None or not (fills or self.rule.axis == WEEKDAYS):
             return rows
         if not self.is_stated:
             refuse_coarser(rows, self.rule)

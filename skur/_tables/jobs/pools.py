@@ -53,9 +53,9 @@ def pool_sums(
         sums[place] = total(
             model.sums(
                 known.take(series[known.counts[series] > 0]),
-                TableContext(Rule(scale, stride, adjacent=0.0)),
+                TableContext(Rule(axis, stride, adjacent=0.0)),
                 reach,
             )
-            for scale, stride, series in kinds
+            for axis, stride, series in kinds
         )
     return sums

@@ -51,7 +51,7 @@ class Trial:
                 reaches[:] = self.pools.reach
                 cutoffs = self.rows.dates.take(windows.origins[series, first])
                 pools = self.pools.places(cutoffs)
-            kinds = windows.grid.scale[series], windows.grid.stride[series]
+            kinds = windows.grid.axis[series], windows.grid.stride[series]
             for alike in groups(*kinds, reaches, pools):
                 reach, pool = int(reaches[alike[0]]), int(pools[alike[0]])
                 self._forecast(series[alike], span, reach, pool)
@@ -66,8 +66,8 @@ class Trial:
 
     def _forecast(self, series: Ints, span: range, reach: int, pool: int) -> None:
         windows, model, known = self.windows, self.model, self.model.known
-        scale, stride, _ = next(windows.grid.kinds(series))
-        context = TableContext(Rule(scale, stride, adjacent=0.0))
+        axis, stride, _ = next(windows.grid.kinds(series))
+        context = TableContext(Rule(axis, stride, adjacent=0.0))
         if self.pools and (sums := self.pools.sums.get(pool)) is not None:
             context = replace(context, pool=sums)
         elif self.pools:  # these series would pool among themselves, across cutoffs

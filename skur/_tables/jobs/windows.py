@@ -35,7 +35,7 @@ class Windows:
     ) -> "Windows":
         """Lay windows out. `cutoffs` (W,) counts steps from each series' last date."""
         calendar = infer_calendar(rows, None, context)
-        grid, series = calendar.without_holidays(), np.arange(len(rows.names))
+        grid, series = calendar.without_skips(), np.arange(len(rows.names))
         shape = len(series), len(cutoffs), horizon + 1
         steps = np.broadcast_to(cutoffs[:, None] + np.arange(horizon + 1), shape)
         owner = series[:, None, None]

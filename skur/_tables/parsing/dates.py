@@ -168,8 +168,8 @@ def _share_present(dates: pd.Index) -> float:
     rule = rule_through(dates)
     if rule is None or len(dates) < 3:
         return 0.0
-    scale = Days() if isinstance(rule.scale, MonthDays) else rule.scale
-    ticks, _ = scale.read(dates[[0, -1]], dates[:1])
+    axis = Days() if isinstance(rule.axis, MonthDays) else rule.axis
+    ticks, _ = axis.read(dates[[0, -1]], dates[:1])
     return len(dates) / ((ticks[1] - ticks[0]) // (rule.stride or 1) + 1)
 
 

@@ -54,7 +54,7 @@ class SktimeRunner:
         task, calendar = found
         ends = () if task.origins is None else task.origins
         alike = groups(
-            calendar.scale, calendar.stride, calendar.delay, calendar.last, *ends
+            calendar.axis, calendar.stride, calendar.delay, calendar.last, *ends
         )
         if together and len(alike) > 1:
             with suppress(Exception):
@@ -67,8 +67,8 @@ class SktimeRunner:
             )
         answers = []
         for series in alike:
-            scale, stride, _ = next(calendar.kinds(series[:1]))
-            answers += self._of_group(task.take(series), Rule(scale, stride, 0.0))
+            axis, stride, _ = next(calendar.kinds(series[:1]))
+            answers += self._of_group(task.take(series), Rule(axis, stride, 0.0))
         return answers
 
     def _together(
@@ -103,7 +103,7 @@ class SktimeRunner:
     def _answer(self, task: Task, rule: Rule) -> Answer:
         """Try the ways to present the series, the most telling first."""
         calendar = infer_calendar(task.rows, None, TableContext(rule))
-        grid = Grid(task, calendar.without_holidays(), self._takes_nan)
+        grid = Grid(task, calendar.without_skips(), self._takes_nan)
         ways = [(grid, grid.dates, TableContext(rule))] * self._takes_dates(grid, rule)
         if self._takes_nan:
             ways.append((grid, grid.steps, TableContext()))
@@ -124,7 +124,7 @@ class SktimeRunner:
         """Tell whether dates can be trusted to it. sktime guesses at their spacing."""
         if grid.dates.dtype.kind in "iu":
             return rule.stride == 1
-        has_closed_slots = rule.scale.rhythm(rule.stride or 1, grid.dates[:1]).slots
+        has_closed_slots = rule.axis.spacing(rule.stride or 1, grid.dates[:1]).slots
         # This one takes the value before a Monday from Sunday, and else from nowhere.
         if has_closed_slots and any(
             type(p).__name__ == "Differencer" for p in self.parts
