@@ -28,7 +28,7 @@ _CALENDARS_TO_BORROW = 8
 
 # How many series keep each axis and stride, by whether they are too short or not.
 # The surveys of parts of a table add up to that of the whole.
-Survey = Counter[tuple[bool, TimeAxis, int]]
+CalendarCounts = Counter[tuple[bool, TimeAxis, int]]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class TableContext:
     """What a whole table knows, for a forecaster that is given a part of it."""
 
     rule: Rule | None = None  # the calendar of every series, if that is settled
-    survey: Survey | None = None
+    survey: CalendarCounts | None = None
     pool: Any = None  # the sums of all its series, for a forecaster that pools
 
 
@@ -52,7 +52,7 @@ def infer_calendar(records: Records, freq: Any, context: TableContext) -> Calend
     return search.calendar()
 
 
-def survey(records: Records) -> Survey:
+def survey(records: Records) -> CalendarCounts:
     """Count the calendars of the series that have one."""
     return _count(*_search_alone(records, None))
 
@@ -190,8 +190,8 @@ def _is_brief(dates: pd.Index, first: Ints, last: Ints) -> Bools:
     return days[last] - days[first] < _DAYS_TO_SHOW_A_CALENDAR
 
 
-def _count(search: Search, short: Bools) -> Survey:
-    calendar, found = search.calendar(), Survey()
+def _count(search: Search, short: Bools) -> CalendarCounts:
+    calendar, found = search.calendar(), CalendarCounts()
     settled = np.flatnonzero(calendar.stride)
     for axis, stride, places in calendar.kinds(settled):
         n_short = int(short[settled[places]].sum())
@@ -200,7 +200,9 @@ def _count(search: Search, short: Bools) -> Survey:
     return found
 
 
-def _borrow(search: Search, records: Records, short: Bools, found: Survey) -> None:
+def _borrow(
+    search: Search, records: Records, short: Bools, found: CalendarCounts
+) -> None:
     """Give short series the commonest calendar that they fit."""
     series = np.flatnonzero(short)
     ranked = sorted(found, key=lambda kind: (not kind[0], -found[kind], repr(kind)))

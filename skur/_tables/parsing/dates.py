@@ -13,7 +13,7 @@ from skur._series.frequency.inference import rule_through
 from skur._series.rows.packed import FROM_EXCEL, are_quarters, refuse_packed
 from skur._series.time.axes import Days, MonthDays
 from skur._series.time.clock import inferred_freq
-from skur._tables.parsing.text import spelled
+from skur._tables.parsing.text import as_text
 
 FROM_TEXT = pd.to_datetime(["2000-01-01"]).dtype  # pandas 2 and 3 differ in the unit
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
@@ -61,7 +61,7 @@ def distinct_cells(column: pd.Series | pd.Index) -> pd.Index:
     cells = _unwrapped(pd.Index(column.unique()).dropna())
     if cells.dtype.kind != "O" or isinstance(cells, pd.PeriodIndex):
         return cells.sort_values()
-    return pd.Index(sorted(filter(spelled, cells), key=str), dtype=object)
+    return pd.Index(sorted(filter(as_text, cells), key=str), dtype=object)
 
 
 def _unwrapped(cells: pd.Index) -> pd.Index:
@@ -107,7 +107,7 @@ def _plain(values: pd.Index) -> pd.Index:
     """Leave blanks, and text or floats that are whole numbers."""
     values = _unwrapped(values)
     if values.inferred_type == "string":
-        values = pd.Index([spelled(value) for value in values])
+        values = pd.Index([as_text(value) for value in values])
         if values.str.fullmatch(r"-?\d+(\.0*)?").all():
             values = pd.to_numeric(values)
     if values.dtype.kind == "f" and (values % 1 == 0).all():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, chunks
-from skur._tables.parsing.text import all_spelled, refuse_unless_empty, spelled
+from skur._tables.parsing.text import all_as_text, as_text, refuse_unless_empty
 
 _ROWS_AT_A_TIME = 2**18
 
@@ -50,7 +50,7 @@ class Grouping:
 
 def texts(labels: pd.DataFrame) -> list[tuple[str, ...]]:
     """Spell each row of ids, so that tables of different types can be matched."""
-    columns = [all_spelled(labels[name].tolist()) for name in labels]
+    columns = [all_as_text(labels[name].tolist()) for name in labels]
     return list(zip(*columns, strict=True)) if columns else [()] * len(labels)
 
 
@@ -61,7 +61,7 @@ def respelled(labels: pd.DataFrame, disputed: np.ndarray) -> pd.DataFrame:
     labels = labels.copy()
     for name in labels:
         column = labels[name]
-        tidied = [spelled(v) if isinstance(v, str) else v for v in column.tolist()]
+        tidied = [as_text(v) if isinstance(v, str) else v for v in column.tolist()]
         change = disputed & (np.array(tidied, dtype=object) != column.to_numpy(object))
         if isinstance(column.dtype, pd.CategoricalDtype):
             change &= pd.Index(tidied).isin(column.cat.categories)
@@ -123,7 +123,7 @@ def _ranks(column: pd.Series) -> Ints:
     codes, distinct = column.factorize(sort=True)
     values = distinct.tolist()
     are_text = [issubclass(kind, str) for kind in set(map(type, values))]
-    if not any(are_text) or ((words := all_spelled(values)) == values and all(words)):
+    if not any(are_text) or ((words := all_as_text(values)) == values and all(words)):
         return codes
     is_plain = all(are_text) and not isinstance(column.dtype, pd.CategoricalDtype)
     tidied = np.array([word or None for word in words], dtype=object)

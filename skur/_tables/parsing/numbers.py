@@ -11,7 +11,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS
-from skur._tables.parsing.text import means_missing, spelled
+from skur._tables.parsing.text import as_text, means_missing
 
 _CURRENCY = r"[A-Z]{0,2}\$|[^\w\s.,+()%'-]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|kr\.?|zł"
 _PARTS = re.compile(
@@ -30,19 +30,19 @@ _BARE = ""
 
 
 @dataclass(frozen=True)
-class Tally:
-    """What some rows of a column show. Tallies add up to that of the whole table."""
+class ColumnProfile:
+    """What some rows of a column show. Profiles add up to that of the whole table."""
 
     misfits: Counter[str] = field(default_factory=Counter)  # rows, by decimal mark
     units: frozenset[str] = frozenset()
     # Each of these holds only its first few, in alphabetical order.
-    doubtful: tuple[str, ...] = ()  # numbers that each decimal mark reads differently
+    ambiguous: tuple[str, ...] = ()  # numbers that each decimal mark reads differently
     numbers: tuple[str, ...] = ()
     words: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, column: pd.Series) -> "Tally":
+    def of(cls, column: pd.Series) -> "ColumnProfile":
         """Look at each distinct cell."""
         if column.dtype.kind in "biuf":
             return cls(units=frozenset([_BARE] if column.any() else []))
@@ -52,11 +52,11 @@ class Tally:
                 "numbers or text. Convert it, or leave it out."
             )
         misfits, units = Counter[str](), set()
-        doubtful, numbers, words, missing = [], [], [], []
+        ambiguous, numbers, words, missing = [], [], [], []
         codes, distinct = column.factorize()
         counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
         for cell, count in zip(distinct.tolist(), counts.tolist(), strict=True):
-            if means_missing(text := spelled(cell)):
+            if means_missing(text := as_text(cell)):
                 missing.append(text)
                 continue
             (point, unit), (comma, _) = _read(cell, "."), _read(cell, ",")
@@ -69,15 +69,15 @@ class Tally:
             if point is None or comma is None:
                 misfits["." if point is None else ","] += count
             elif point != comma and _plain(text) is None:
-                doubtful.append(text)
-        kinds = map(_first_few, (doubtful, numbers, words, missing))
+                ambiguous.append(text)
+        kinds = map(_first_few, (ambiguous, numbers, words, missing))
         return cls(misfits, frozenset(units), *kinds)
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "ColumnProfile") -> "ColumnProfile":
+        return ColumnProfile(
             self.misfits + other.misfits,
             self.units | other.units,
-            _first_few(self.doubtful + other.doubtful),
+            _first_few(self.ambiguous + other.ambiguous),
             _first_few(self.numbers + other.numbers),
             _first_few(self.words + other.words),
             _first_few(self.missing + other.missing),
@@ -98,11 +98,11 @@ class Tally:
                 f"Column {name!r} has numbers in different units: {units}. Convert "
                 "them to one."
             )
-        if self.doubtful and not self.misfits:
+        if self.ambiguous and not self.misfits:
             raise ValueError(
-                f"Column {name!r} has numbers such as {self.doubtful[0]!r}, whose mark "
-                "could be for thousands or for decimals. Read the file with the right "
-                "thousands= or decimal= option."
+                f"Column {name!r} has numbers such as {self.ambiguous[0]!r}, whose "
+                "mark could be for thousands or for decimals. Read the file with the "
+                "right thousands= or decimal= option."
             )
         return min(_DIGITS, key=self.misfits.__getitem__)
 
@@ -114,7 +114,7 @@ def read_numbers(column: pd.Series, mark: str) -> tuple[Floats, int | None]:
     codes, distinct = column.factorize()  # in order of appearance
     numbers = np.full(len(distinct) + 1, np.nan)  # code -1 takes the last
     for code, cell in enumerate(distinct.tolist()):
-        if not means_missing(spelled(cell)):
+        if not means_missing(as_text(cell)):
             if (number := _read(cell, mark)[0]) is None:
                 return numbers[codes], int((codes == code).argmax())
             numbers[code] = number
@@ -137,7 +137,7 @@ def _read(cell: object, mark: str) -> tuple[float | None, str]:
     number = _plain(cell)
     if number is not None and mark == ".":
         return number, _BARE
-    text = unicodedata.normalize("NFKC", spelled(cell)).translate(_SAME_SIGNS)
+    text = unicodedata.normalize("NFKC", as_text(cell)).translate(_SAME_SIGNS)
     if not (parts := _PARTS.fullmatch(text)):
         return number, _BARE
     opening, before, inner, digits, after, closing = parts.groups(_BARE)

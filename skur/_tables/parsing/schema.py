@@ -11,8 +11,8 @@ from skur._series.rows.dummies import MAX_LEVELS, Encoding
 from skur._series.time.clock import conform
 from skur._tables.parsing.columns import Columns
 from skur._tables.parsing.dates import Times, distinct_cells
-from skur._tables.parsing.numbers import Tally, read_numbers
-from skur._tables.parsing.text import spelled
+from skur._tables.parsing.numbers import ColumnProfile, read_numbers
+from skur._tables.parsing.text import as_text
 
 _EXACT_FLOATS = 2.0**53
 
@@ -22,7 +22,7 @@ class Sightings:
     """What some rows show. Those of the parts of a table add up to the whole's."""
 
     times: pd.Index
-    tallies: dict[Hashable, Tally]
+    profiles: dict[Hashable, ColumnProfile]
     with_empty_ids: frozenset[Hashable]  # id columns of floats
     with_fractions: frozenset[Hashable]
 
@@ -43,7 +43,7 @@ class Sightings:
                 )
         return cls(
             distinct_cells(rows[columns.time]),
-            {name: Tally.of(rows[name]) for name in values},
+            {name: ColumnProfile.of(rows[name]) for name in values},
             frozenset(name for name, ids in floats.items() if ids.hasnans),
             frozenset(name for name, ids in floats.items() if (ids % 1).any()),
         )
@@ -54,7 +54,10 @@ class Sightings:
             times = distinct_cells(self.times.append(other.times))
         return Sightings(
             times,
-            {name: tally + other.tallies[name] for name, tally in self.tallies.items()},
+            {
+                name: profile + other.profiles[name]
+                for name, profile in self.profiles.items()
+            },
             self.with_empty_ids | other.with_empty_ids,
             self.with_fractions | other.with_fractions,
         )
@@ -77,18 +80,18 @@ class Schema:
     ) -> "Schema":
         """Settle it, or refuse what is ambiguous."""
         times = Times.of(table.times, columns.time, [future.times] if future else [])
-        ahead, later = None, future.tallies if future else {}
+        ahead, later = None, future.profiles if future else {}
         if future:
             ahead = Times.of(future.times, columns.time, [table.times])
             if len(ahead.dates) and len(times.dates):
                 ahead = replace(
                     ahead, dates=conform(ahead.dates, times.dates, "future")
                 )
-        tallies = later | table.tallies
-        levels = {name: _levels(tallies[name], name) for name in columns.regressors}
+        profiles = later | table.profiles
+        levels = {name: _levels(profiles[name], name) for name in columns.regressors}
         marks = {
-            name: (tally + later.get(name, Tally())).decimal_mark(name)
-            for name, tally in tallies.items()
+            name: (profile + later.get(name, ColumnProfile())).decimal_mark(name)
+            for name, profile in profiles.items()
             if not levels.get(name)
         }
         integer_ids = table.with_empty_ids - table.with_fractions
@@ -106,7 +109,7 @@ class Schema:
                 parts.append(np.full((len(rows), len(self.dummies_of([name]))), np.nan))
             elif levels := self.encoding.levels.get(name):
                 codes, cells = rows[name].factorize()
-                words = np.array([*(spelled(c) or None for c in cells), None], object)
+                words = np.array([*(as_text(c) or None for c in cells), None], object)
                 dummies = Encoding({name: levels}).apply(pd.DataFrame({name: words}))
                 parts.append(dummies.to_numpy(np.float64)[codes])
             else:
@@ -126,11 +129,11 @@ class Schema:
         )
 
 
-def _levels(tally: Tally, name: Hashable) -> list[str] | None:
-    if len(levels := tally.levels or []) > MAX_LEVELS:
+def _levels(profile: ColumnProfile, name: Hashable) -> list[str] | None:
+    if len(levels := profile.levels or []) > MAX_LEVELS:
         raise ValueError(
             f"Regressor {name!r} is text with over {MAX_LEVELS} different values, such "
-            f"as {tally.words[0]!r}. If they are numbers, convert them; otherwise "
+            f"as {profile.words[0]!r}. If they are numbers, convert them; otherwise "
             "group them or leave the column out."
         )
     return levels or None

@@ -16,7 +16,7 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def spelled(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Write a cell so that 7, 7.0 and " 7" agree. An empty one gives no text."""
     if isinstance(value, str):
         return tidy(value)
@@ -25,7 +25,7 @@ def spelled(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
-def all_spelled(values: list) -> list[str]:
+def all_as_text(values: list) -> list[str]:
     """Spell many cells. Most ids are plain words, which one look at all can tell."""
     if set(map(type, values)) == {str}:
         whole = "".join(values)
@@ -35,7 +35,7 @@ def all_spelled(values: list) -> list[str]:
             and whole == whole.strip()
         ):
             return values
-    return list(map(spelled, values))
+    return list(map(as_text, values))
 
 
 def means_missing(text: str) -> bool:
@@ -47,7 +47,7 @@ def refuse_unless_empty(rows: pd.DataFrame, lacking: Any) -> None:
     """Refuse rows without the column `lacking`, unless they hold nothing at all."""
     rows = rows.drop_duplicates()
     for cells in zip(*(rows[name].tolist() for name in rows), strict=True):
-        if not all(means_missing(spelled(cell)) for cell in cells):
+        if not all(means_missing(as_text(cell)) for cell in cells):
             raise ValueError(
                 f"The row {dict(zip(rows, cells, strict=True))} has no {lacking!r}. "
                 "Complete the row or drop it."
