@@ -13,11 +13,18 @@ from sktime.base import load
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur._persistence.saving import FORMAT
 from tests.helpers import assert_close, assert_same, months, panel, series
+from tests.saved_models.averagers import scenarios
 from tests.saved_models.cases import all_cases
 
 FOLDER = Path(__file__).parents[1] / "saved_models"
-FILES = sorted(p for p in FOLDER.rglob("*") if p.suffix in (".pickle", ".zip"))
-cases = functools.cache(all_cases)
+SAVED = sorted(p for p in FOLDER.rglob("*") if p.suffix in (".pickle", ".zip"))
+AVERAGERS = [path for path in SAVED if path.parent.name == "averagers"]
+FILES = [path for path in SAVED if path not in AVERAGERS]
+cases, scenarios = functools.cache(all_cases), functools.cache(scenarios)
+
+
+def opened(path):
+    return load(path) if path.suffix == ".zip" else pickle.loads(path.read_bytes())
 
 
 def reloaded(model):
@@ -39,7 +46,7 @@ def test_committed_models_open_whole(path):
     is_older = newest(pd.__version__) < (3, 1) or newest(sktime.__version__) < (1, 3)
     if path.parent.name == "newest" and is_older:
         pytest.skip("format 1 holds objects of pandas and sktime that are newer")
-    model = load(path) if path.suffix == ".zip" else pickle.loads(path.read_bytes())
+    model = opened(path)
     case, expected = cases()[path.stem], recorded(path)
     for each in (model, reloaded(model)):
         found = case.results(each)
@@ -47,6 +54,13 @@ def test_committed_models_open_whole(path):
         assert_close(found["forecasts"], expected["forecasts"])
         assert_close(found["intervals"], expected["intervals"])
     assert repr(model) == repr(case.model)
+
+
+@pytest.mark.parametrize("path", AVERAGERS, ids=lambda p: str(p.relative_to(FOLDER)))
+def test_committed_averagers_repeat_every_answer(path):
+    found = scenarios()[path.stem].results(reloaded(opened(path)))
+    for name, expected in recorded(path).items():
+        np.testing.assert_allclose(found[name], expected, 1e-7, 1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("format1/*.pickle")), ids=str)

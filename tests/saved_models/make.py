@@ -9,19 +9,25 @@ import json
 import pickle
 from pathlib import Path
 
-from skur._persistence.saving import FORMAT
+from skur import PlugInAR
+from tests.saved_models.averagers import scenarios
 from tests.saved_models.cases import all_cases
 
-if __name__ == "__main__":
-    folder = Path(__file__).parent / f"format{FORMAT}" / "oldest"
-    folder.mkdir(
-        parents=True
-    )  # fails rather than replace files that a release has made
+
+def save(folder, models):
+    """Write (name, model, what asks it) triples. Never replace a release's files."""
+    folder.mkdir(parents=True)
     results = {}
-    for number, (name, case) in enumerate(all_cases().items()):
+    for number, (name, model, case) in enumerate(models):
         if number % 3:
-            (folder / f"{name}.pickle").write_bytes(pickle.dumps(case.model))
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
         else:
-            case.model.save(folder / name).close()
-        results[name] = case.results(case.model)
+            model.save(folder / name).close()
+        results[name] = case.results(model)
     (folder / "results.json").write_text(json.dumps(results) + "\n")
+
+
+if __name__ == "__main__":
+    root = Path(__file__).parent / f"format{PlugInAR().__getstate__()['format']}"
+    save(root / "oldest", ((n, c.model, c) for n, c in all_cases().items()))
+    save(root / "averagers", ((n, s.fit(), s) for n, s in scenarios().items()))
