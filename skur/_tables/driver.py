@@ -14,8 +14,8 @@ from skur._extras import require
 from skur._series.rows.libraries import column_names, library_of, to_pandas
 from skur._tables.chunks.filling import checked_fill, checked_freq
 from skur._tables.chunks.notes import joined
-from skur._tables.engines import local
 from skur._tables.engines.on_dask import run_lazily
+from skur._tables.jobs import partition as local
 from skur._tables.jobs.job import Job
 from skur._tables.parsing.columns import respellings
 

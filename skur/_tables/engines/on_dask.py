@@ -13,7 +13,7 @@ import pandas as pd
 from skur._extras import require
 from skur._tables.chunks.cut import Cut
 from skur._tables.chunks.notes import joined
-from skur._tables.engines import local
+from skur._tables.jobs import partition as local
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.dates import FROM_TEXT
