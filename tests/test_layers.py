@@ -22,15 +22,11 @@ LAYERS = [
         ARRAYS | {"pandas", "sktime", "sklearn", "joblib", "matplotlib"},
     ),
 ]
-FLOORS = [
-    "algebra",
-    "data",
-    "predictors",
-    "criteria",
-    "forecasts",
-    "selection",
-    "averager",
-]
+FLOORS = {  # of a layer, from the lowest up
+    "_core": "algebra data predictors criteria forecasts selection averager",
+    "_series": "time rows frequency panel horizon batching",
+    "_tables": "parsing chunks runners jobs engines driver scoring api",
+}
 HEIGHT = {name: height for height, (names, _) in enumerate(LAYERS) for name in names}
 MODULES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 
@@ -56,13 +52,14 @@ def test_imports_point_downwards(path):
             assert library in LAYERS[HEIGHT[own]][1] | sys.stdlib_module_names
 
 
-@pytest.mark.parametrize(
-    "path", sorted(PACKAGE.glob("_core/*/*.py")), ids=lambda p: p.stem
-)
-def test_imports_in_the_core_only_go_down_its_floors(path):
-    for library, *rest in imports(path):
-        if library == "skur" and rest[0] == "_core":
-            assert FLOORS.index(rest[1]) <= FLOORS.index(path.parent.name)
+@pytest.mark.parametrize("layer", FLOORS)
+def test_imports_within_a_layer_only_go_down_its_floors(layer):
+    floors = FLOORS[layer].split()
+    for path in (PACKAGE / layer).rglob("*.py"):
+        own = path.relative_to(PACKAGE / layer).parts[0].removesuffix(".py")
+        for library, *rest in imports(path):
+            if library == "skur" and rest[0] == layer:
+                assert floors.index(rest[1]) <= floors.index(own), path
 
 
 def test_no_extra_is_needed_to_forecast():

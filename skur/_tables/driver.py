@@ -1,23 +1,29 @@
-"""Check what forecasts and backtests both take, and route each kind of table."""
+"""Run a job's passes over a table, each as a map over its partitions and a sum."""
 
-import warnings
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
+from functools import partial
 from numbers import Integral
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import effective_n_jobs
 
 from skur._checks import MAX_STEP, one_of, whole_number
 from skur._extras import require
-from skur._series.rows.libraries import column_names, library_of, to_pandas
+from skur._series.rows.libraries import column_names, library_of
+from skur._tables.chunks.cut import Cut
 from skur._tables.chunks.filling import checked_fill, checked_freq
 from skur._tables.chunks.notes import joined
-from skur._tables.engines.on_dask import run_lazily
-from skur._tables.jobs import partition as local
+from skur._tables.engines.local import Engine
+from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.jobs.job import Job
+from skur._tables.jobs.partition import Outcome, Partition, this_process
 from skur._tables.parsing.columns import respellings
+from skur._tables.parsing.schema import Schema, Sightings
+
+_ENGINES = {"pandas": Engine, "polars": Engine, "dask": DaskEngine}
 
 
 def checked_options(
@@ -59,39 +65,59 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
             raise ValueError(
                 f"The result has a column {name!r} of its own. Rename the table's."
             )
-    if not columns.of_future:
-        future = None
-    elif library == library_of(future, "future") == "dask":
-        future = future[list(columns.of_future)]
-    else:
-        future = to_pandas(future, columns.of_future)
-    if library == "dask":
-        job = job.typed(table.dtypes[columns.time])
-        return run_lazily(job, table[columns.of_table], future)
-
-    if progress:
+    engine = _ENGINES[library](job, table)
+    is_local = type(engine) is Engine
+    if job.is_whole and not is_local:
+        raise ValueError(
+            "A forecaster with pool=True inside a composite needs all series at once, "
+            "which Dask does not give. Pass it on its own, or pass table.compute()."
+        )
+    if progress := progress and is_local:
         require("tqdm", "progress")
-    rows = to_pandas(table, columns.of_table)
-    job = job.typed(rows[columns.time].dtype)
-    outcome = local.run(job, rows, future, n_jobs, progress)
-    for warning in joined(outcome.notes):
-        warnings.warn(warning, stacklevel=3)
-    return (
-        _to_polars(outcome.table, table, job) if library == "polars" else outcome.table
+    tables = [engine.partitions(table, columns.of_table)]
+    if columns.of_future:
+        tables.append(engine.partitions(future, list(columns.of_future)))
+    engine.job = job = job.typed(tables[0].dtypes[columns.time])
+
+    look = partial(Sightings.of, columns=columns)
+    seen = [engine.sum(engine.map(look, each)) for each in tables]
+    known = engine.sum(engine.map(partial(_with_schema, job), *seen))
+    n_workers = effective_n_jobs(n_jobs) if is_local else 1
+    cut = partial(_partition, n_workers, progress, is_local)
+    parts = engine.map(cut, known, *map(engine.shuffle, tables))
+    for name in job.passes():
+        found = engine.map(partial(Partition.measure, name=name), parts, known)
+        known = engine.map(partial(Job.knowing, name=name), known, engine.sum(found))
+    answer = partial(Partition.answer, caller=this_process())
+    outcomes = engine.map(answer, parts, known)
+    found = engine.map(
+        partial(_warnings, job), engine.sum(engine.map(_tally, outcomes))
     )
+    return engine.result(engine.map(attrgetter("table"), outcomes), found)
 
 
-def _to_polars(result: pd.DataFrame, original: Any, job: Job) -> Any:
-    """Convert, keeping the types of the ids and times, and a LazyFrame lazy."""
-    polars = require("polars", "polars")
-    schema, converted = original.collect_schema(), polars.from_pandas(result)
-    ids, time = job.columns.ids, job.columns.time
-    converted = converted.cast({name: schema[name] for name in ids})
-    is_counted = schema[time].is_integer() and converted.schema[time].is_integer()
-    if schema[time].is_temporal() or is_counted:
-        times = dict.fromkeys([time, *job.other_times], schema[time])
-        with suppress(
-            polars.exceptions.InvalidOperationError
-        ):  # beyond a small integer
-            converted = converted.cast(times)
-    return converted.lazy() if isinstance(original, polars.LazyFrame) else converted
+def _with_schema(job: Job, *seen: Sightings) -> Job:
+    return job.with_schema(Schema.of(job.columns, *seen))
+
+
+def _partition(
+    n_workers: int,
+    progress: bool,
+    is_whole_table: bool,
+    job: Job,
+    table: pd.DataFrame,
+    future: pd.DataFrame | None = None,
+) -> Partition:
+    cut = Cut(table, future, job.reader.schema)
+    if is_whole_table and (not len(cut.labels) or cut.schema.times.dates.empty):
+        raise ValueError("table has no rows. Give it one for each series and date.")
+    return Partition(cut, n_workers, progress, is_whole_table)
+
+
+def _tally(outcome: Outcome) -> dict[str, Any]:
+    return {"rows": len(outcome.table), "notes": outcome.notes}
+
+
+def _warnings(job: Job, tally: dict[str, Any]) -> list[Warning]:
+    job.check_result(tally["rows"])
+    return joined(tally["notes"])

@@ -81,7 +81,7 @@ class Backtesting(Job):
         }
 
     def _pool_dates_and_reach(self) -> tuple[list, int]:
-        found = self.totals["cutoffs"]
+        found = self.measured["cutoffs"]
         n_usual = self.n_windows if self.refit else 1
         return pool_dates(found["dates"], n_usual), max(found["reaches"])
 
@@ -93,7 +93,7 @@ class Backtesting(Job):
             pools, coverage = None, self.coverage
             if model.pools and model.is_ours:
                 pools = Pools(
-                    *self._pool_dates_and_reach(), self.totals["pools"][place]
+                    *self._pool_dates_and_reach(), self.measured["pools"][place]
                 )
             if coverage and not model.has_intervals:
                 coverage = []

@@ -41,7 +41,7 @@ class Forecasting(Job):
             numbers_of(rows),
             log.fault,
         )
-        context = replace(context, pool=self.totals.get("pool"))
+        context = replace(context, pool=self.measured.get("pool"))
         answers = model.answers(task, context, log.labels, log.fault) if task else []
         if not answers:
             return None

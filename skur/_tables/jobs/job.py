@@ -1,6 +1,6 @@
 """What forecasts and backtests share: passes over a table, a chunk at a time.
 
-A few passes *measure* each chunk, and their totals tell every chunk what the whole
+A few passes *measure* each chunk, and their sums tell every chunk what the whole
 table shows. The last pass *answers*. So no result depends on where the table is cut.
 """
 
@@ -27,9 +27,7 @@ from skur._tables.runners.forecaster import TableForecaster
 class Job:
     """What to compute for each series."""
 
-    other_times: ClassVar[
-        tuple[str, ...]
-    ] = ()  # further columns of times in the result
+    other_times: ClassVar[tuple[str, ...]] = ()  # further columns of times
 
     models: list[TableForecaster]
     columns: Columns
@@ -41,7 +39,7 @@ class Job:
     # Learned from the whole table:
     time_dtype: Any = None
     _reader: Reader | None = None
-    totals: dict[str, Any] = field(default_factory=dict)
+    measured: dict[str, Any] = field(default_factory=dict)
 
     @property
     def reader(self) -> Reader:
@@ -52,7 +50,7 @@ class Job:
     @property
     def context(self) -> TableContext:
         """What the whole table shows of each series' calendar."""
-        return TableContext(self.reader.rule, self.totals.get("survey"))
+        return TableContext(self.reader.rule, self.measured.get("survey"))
 
     @property
     def is_whole(self) -> bool:
@@ -85,9 +83,9 @@ class Job:
         reader = Reader(schema, rule, self.freq is not None, self.fill)
         return replace(self, models=models, _reader=reader)
 
-    def knowing(self, name: str, total: Any) -> Self:
-        """Learn the total of one pass."""
-        return replace(self, totals=self.totals | {name: total})
+    def knowing(self, found: Any, name: str) -> Self:
+        """Learn the sum of one pass."""
+        return replace(self, measured=self.measured | {name: found})
 
     def passes(self, fewest_rows: int | None = None) -> list[str]:
         """Name the passes that measure. `fewest_rows` of any series may spare one."""
@@ -97,7 +95,7 @@ class Job:
         return ["survey"] * needs_survey
 
     def measure(self, name: str, chunk: Chunk) -> Any:
-        """Return a chunk's part in the total of a pass, or None."""
+        """Return a chunk's part in the sum of a pass, or None."""
         rows, _ = self.reader.read(chunk, unheeded)
         if rows is None:
             return None

@@ -1,4 +1,4 @@
-"""Run a job on a pandas table, which may be one partition of a larger one."""
+"""One pass over a partition: a pandas table of whole series, cut into chunks."""
 
 import os
 import platform
@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 
 from skur._extras import require
 from skur._series.rows.names import Remark
@@ -20,7 +20,6 @@ from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.ids import case_twins
-from skur._tables.parsing.schema import Schema, Sightings
 from skur._warnings import collected
 
 Process = tuple[str, int]
@@ -43,60 +42,49 @@ def this_process() -> Process:
     return platform.node(), os.getpid()
 
 
-def run(
-    job: Job,
-    table: pd.DataFrame,
-    future: pd.DataFrame | None,
-    n_jobs: int | None,
-    progress: bool,
-) -> Outcome:
-    """Make all passes over a whole table."""
-    seen = [Sightings.of(t, job.columns) for t in (table, future) if t is not None]
-    job = job.with_schema(Schema.of(job.columns, *seen))
-    cut = Cut(table, future, job.reader.schema)
-    if not len(cut.labels) or job.reader.schema.times.dates.empty:
-        raise ValueError("table has no rows. Give it one for each series and date.")
-    n_workers = effective_n_jobs(n_jobs)
-    for name in job.passes(int(cut.counts.min())):
-        job = job.knowing(name, measure(job, name, cut, n_workers))
-    outcome = answer(job, cut, this_process(), n_workers, progress)
-    job.check_result(len(outcome.table))
-    return outcome
+@dataclass(frozen=True)
+class Partition:
+    """Whole series, and the processes that share their chunks."""
 
+    cut: Cut
+    n_workers: int
+    progress: bool
+    is_whole_table: bool
 
-def measure(job: Job, name: str, cut: Cut, n_workers: int = 1) -> Any:
-    """Add up one pass over the chunks."""
-    chunks = cut.chunks(_runs(job, cut, n_workers))
-    return total(_mapped(partial(job.measure, name), chunks, n_workers))
+    def __sizeof__(self) -> int:
+        return int(self.cut.table.memory_usage().sum())
 
+    def measure(self, job: Job, name: str) -> Any:
+        """Return its part in the sum of a pass."""
+        if self.is_whole_table and name not in job.passes(int(self.cut.counts.min())):
+            return None
+        chunks = self.cut.chunks(self._runs(job))
+        return total(_mapped(partial(job.measure, name), chunks, self.n_workers))
 
-def answer(
-    job: Job, cut: Cut, caller: Process, n_workers: int = 1, progress: bool = False
-) -> Outcome:
-    """Make the last pass."""
-    log = Log(cut.labels, job.columns.target, job.skips_faults)
-    if len(twins := case_twins(cut.labels)):
-        problem = (
-            "differs from another id only in letter case, and is forecast apart from "
-            "it. If they are one series, spell them alike, as with str.lower()."
-        )
-        log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
-    runs = _runs(job, cut, n_workers)
-    parts = _mapped(partial(_answer_chunk, job, caller), cut.chunks(runs), n_workers)
-    tables = []
-    for table, notes in _with_bar(parts, runs) if progress else parts:
-        tables += [] if table is None else [table]
-        log.notes += notes
-    if not tables:
-        return Outcome(job.blank(cut.labels, cut.schema.times.dates), log.notes)
-    return Outcome(pd.concat(tables, ignore_index=True), log.notes)
+    def answer(self, job: Job, caller: Process) -> Outcome:
+        """Make the last pass."""
+        cut, runs, tables = self.cut, self._runs(job), []
+        log = Log(cut.labels, job.columns.target, job.skips_faults)
+        if len(twins := case_twins(cut.labels)):
+            problem = (
+                "differs from another id only in letter case, and is forecast apart "
+                "from it. If they are one series, spell them alike, as with "
+                "str.lower()."
+            )
+            log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
+        answer = partial(_answer_chunk, job, caller)
+        parts = _mapped(answer, cut.chunks(runs), self.n_workers)
+        for table, notes in _with_bar(parts, runs) if self.progress else parts:
+            tables += [] if table is None else [table]
+            log.notes += notes
+        tables = tables or [job.blank(cut.labels, cut.schema.times.dates)]
+        return Outcome(pd.concat(tables, ignore_index=True), log.notes)
 
-
-def _runs(job: Job, cut: Cut, n_workers: int) -> list[slice]:
-    if job.is_whole:
-        return [slice(0, len(cut.labels))]
-    filled = 0 if job.fill is None else len(cut.schema.times.dates)
-    return cut.runs(n_workers, least_rows=max(filled, job.horizon))
+    def _runs(self, job: Job) -> list[slice]:
+        if job.is_whole:
+            return [slice(0, len(self.cut.labels))]
+        filled = 0 if job.fill is None else len(self.cut.schema.times.dates)
+        return self.cut.runs(self.n_workers, least_rows=max(filled, job.horizon))
 
 
 def _mapped(function: Callable, chunks: Iterable[Chunk], n_workers: int) -> Iterable:

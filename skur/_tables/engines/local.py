@@ -1,0 +1,54 @@
+"""The engine of pandas and Polars, on which the whole table is one partition."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from skur._extras import require
+from skur._series.rows.libraries import library_of, to_pandas
+from skur._tables.jobs.job import Job
+
+
+@dataclass
+class Engine:
+    """A map and a sum over *collections*, which hold a value for each partition.
+
+    Here a collection is that one value. Other engines override each method.
+    """
+
+    job: Job
+    table: Any
+
+    def partitions(self, table: Any, names: list) -> Any:
+        """Return some columns of the table or of future, as pandas tables."""
+        return to_pandas(table, names)
+
+    def shuffle(self, partitions: Any) -> Any:
+        """Bring each series' rows into one partition."""
+        return partitions
+
+    def map(self, function: Callable, *collections: Any) -> Any:
+        """Call a function for each partition. A lone value goes to every call."""
+        return function(*collections)
+
+    def sum(self, collection: Any) -> Any:
+        """Add the values up, to a collection of one."""
+        return collection
+
+    def result(self, tables: Any, found: Any) -> Any:
+        """Issue the warnings `found`, and return the kind of table that was given."""
+        for warning in found:
+            warnings.warn(warning, stacklevel=4)
+        if library_of(self.table, "table") == "pandas":
+            return tables
+        polars, ids = require("polars", "polars"), self.job.columns.ids
+        schema, time = self.table.collect_schema(), self.job.columns.time
+        result = polars.from_pandas(tables).cast({name: schema[name] for name in ids})
+        is_counted = schema[time].is_integer() and result.schema[time].is_integer()
+        if schema[time].is_temporal() or is_counted:
+            times = dict.fromkeys([time, *self.job.other_times], schema[time])
+            with suppress(polars.exceptions.InvalidOperationError):  # too large for it
+                result = result.cast(times)
+        return result.lazy() if isinstance(self.table, polars.LazyFrame) else result
