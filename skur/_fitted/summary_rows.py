@@ -6,7 +6,7 @@ import pandas as pd
 from skur._core.algebra.arrays import ratio
 from skur._core.algebra.linalg import EXACT
 from skur._core.algebra.polynomial import largest_root
-from skur._core.averager.members.lag_weights import FAMILIES
+from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.criteria.ranking import DIRECT, admissible
 from skur._core.forecasts.equations import one_step_standard_errors
 from skur._core.forecasts.lag_family import LagFamily

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skur._core.averager.recipe import FORMAT_1
+from skur._core.averager.method import FORMAT_1
 from skur._core.averager.strategy import Averaging, AveragingPlan
 from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.strategy import Selection

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from skur._core.averager.method import Recipe
 from skur._core.averager.pooling import Sums
-from skur._core.averager.recipe import Recipe
 from skur._core.averager.strategy import Averaging, AveragingPlan
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms

@@ -11,7 +11,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.members.lag_weights import FAMILIES
+from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.pooling import Sums
 from skur._core.averager.strategy import Averaging
 from skur._fitted import reports

@@ -20,10 +20,10 @@ from skur._core.algebra.polynomial import (
     with_roots_divided,
 )
 from skur._core.algebra.running_fits import running_coefficients
-from skur._core.averager.inputs.support import Support
-from skur._core.averager.members.decomposition import Decomposition, credible
-from skur._core.averager.members.season import Season
-from skur._core.averager.recipe import FORMAT_1
+from skur._core.averager.inputs.series_type import Support
+from skur._core.averager.members.lags.decomposition import Decomposition, credible
+from skur._core.averager.members.lags.season import Season
+from skur._core.averager.method import FORMAT_1
 from skur._core.data.batch import Batch
 from skur._core.forecasts.ljung_box import ljung_box
 from tests.helpers import assert_close

@@ -6,14 +6,14 @@ import pytest
 
 from skur._core.algebra.smoothing import exponential_mean, trailing_mean
 from skur._core.averager.combine.weights import Errors
-from skur._core.averager.inputs.support import Support
+from skur._core.averager.inputs.features import Summaries
+from skur._core.averager.inputs.profiles import Profiles
+from skur._core.averager.inputs.series_type import Support
 from skur._core.averager.inputs.window import Gauge, Window
-from skur._core.averager.members.features import Summaries
-from skur._core.averager.members.profiles import Profiles
-from skur._core.averager.members.smoother import SmootherRows
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.intervals.distribution import from_roots, root_slope, to_roots
+from skur._core.averager.members.ridge import SmootherRows
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
-from skur._core.forecasts.shaped import from_roots, root_slope, to_roots
 from tests.helpers import assert_close
 
 RECIPE = Recipe()

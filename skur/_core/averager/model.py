@@ -9,12 +9,12 @@ from skur._core.algebra.smoothing import lagged
 from skur._core.averager.adjust.effects import Effects
 from skur._core.averager.adjust.outliers import without_episodes
 from skur._core.averager.combine.combination import Stack
+from skur._core.averager.inputs.features import Summaries
 from skur._core.averager.inputs.window import Gauge, Window
 from skur._core.averager.intervals.empirical import Spread
-from skur._core.averager.members.features import Summaries
-from skur._core.averager.members.lags import Mixture
-from skur._core.averager.members.smoother import moves, usable_targets
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.members.lags.families import Mixture
+from skur._core.averager.members.ridge import moves, usable_targets
+from skur._core.averager.method import Recipe
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations

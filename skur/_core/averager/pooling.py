@@ -7,9 +7,9 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import evenness, known_mean
 from skur._core.averager.inputs.window import Gauge, Window
-from skur._core.averager.members.decomposition import Decomposition, credible
-from skur._core.averager.members.smoother import SmootherRows, ridge_of, ridge_solution
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.members.lags.decomposition import Decomposition, credible
+from skur._core.averager.members.ridge import SmootherRows, ridge_of, ridge_solution
+from skur._core.averager.method import Recipe
 
 _FEW_CHANGES = 10
 

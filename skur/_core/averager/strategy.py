@@ -8,18 +8,18 @@ from skur._core.algebra.arrays import Ints, chunks
 from skur._core.averager.adjust.effects import Effects
 from skur._core.averager.adjust.outliers import without_episodes
 from skur._core.averager.combine.combination import ORIGINS_AT_A_TIME, Stacking
+from skur._core.averager.inputs.features import Summaries
 from skur._core.averager.inputs.periods import YEARS
-from skur._core.averager.inputs.support import Support
+from skur._core.averager.inputs.series_type import Support
 from skur._core.averager.inputs.window import Gauge, Window
-from skur._core.averager.intervals.error_shape import Roots
-from skur._core.averager.members.decomposition import Decomposition
-from skur._core.averager.members.features import Summaries
-from skur._core.averager.members.lag_weights import FAMILIES, fit_lag_families
-from skur._core.averager.members.season import Season
-from skur._core.averager.members.smoother import N_FOLDS, SmootherRows
+from skur._core.averager.intervals.past_errors import Roots
+from skur._core.averager.members.lags.decomposition import Decomposition
+from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.weighting import FAMILIES, fit_lag_families
+from skur._core.averager.members.ridge import N_FOLDS, SmootherRows
+from skur._core.averager.method import Recipe
 from skur._core.averager.model import Blend
 from skur._core.averager.pooling import Pool, Sums
-from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order

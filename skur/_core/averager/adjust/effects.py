@@ -7,7 +7,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
 from skur._core.algebra.linalg import EXACT, independent, inverse_factor
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units

@@ -8,8 +8,8 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, count_true
 from skur._core.algebra.smoothing import lagged
 from skur._core.averager.inputs.periods import YEARS, repeating_period
-from skur._core.averager.inputs.support import Support
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.inputs.series_type import Support
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 
 _YEARS_OF_MONTHS = (4, 12)

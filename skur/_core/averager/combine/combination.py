@@ -7,12 +7,12 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, chunks, count_true, ratio
 from skur._core.averager.combine.weights import Errors
-from skur._core.averager.intervals.error_shape import ErrorShape, Roots
-from skur._core.averager.members.features import Summaries
-from skur._core.averager.members.lags import Mixture
-from skur._core.averager.members.smoother import N_FOLDS, SmootherRows
+from skur._core.averager.inputs.features import Summaries
+from skur._core.averager.intervals.past_errors import ErrorShape, Roots
+from skur._core.averager.members.lags.families import Mixture
+from skur._core.averager.members.ridge import N_FOLDS, SmootherRows
+from skur._core.averager.method import Recipe
 from skur._core.averager.pooling import Pool
-from skur._core.averager.recipe import Recipe
 from skur._core.data.batch import Batch
 
 ORIGINS_AT_A_TIME = 2**18  # origins of all series and steps that are solved together

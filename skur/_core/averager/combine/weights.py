@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.method import Recipe
 
 _MOST_CORRELATION = 0.99
 

@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.algebra.smoothing import known_mean, lagged
 from skur._core.averager.inputs.periods import base_cycle
-from skur._core.averager.inputs.support import Support
+from skur._core.averager.inputs.series_type import Support
 from skur._core.data.batch import Batch, Future
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units

@@ -9,11 +9,11 @@ from skur._core.algebra.smoothing import exponential_mean
 from skur._core.averager.combine.combination import Stack
 from skur._core.averager.inputs.periods import base_slots
 from skur._core.averager.inputs.window import Gauge
-from skur._core.averager.intervals.error_shape import Roots
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.intervals.distribution import Shaped, root_slope
+from skur._core.averager.intervals.past_errors import Roots
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.shaped import Shaped, root_slope
 
 
 @dataclass(frozen=True)

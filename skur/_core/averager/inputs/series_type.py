@@ -6,7 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, ratio
 from skur._core.algebra.smoothing import lagged
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
-from skur._core.averager.members.season import Season
+from skur._core.averager.members.lags.season import Season
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future

@@ -17,9 +17,9 @@ from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
 from skur._core.averager.combine.weights import Errors
 from skur._core.averager.inputs.periods import base_cycle, base_slots
 from skur._core.averager.inputs.window import Gauge
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.intervals.distribution import SCORES, to_roots
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
-from skur._core.forecasts.shaped import SCORES, to_roots
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
+from skur._core.averager.inputs.features import Summaries
 from skur._core.averager.inputs.window import Window
-from skur._core.averager.members.features import Summaries
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.method import Recipe
 from skur._core.data.rows import Rows
 from skur._core.predictors.row_sums import gram_matrix
 

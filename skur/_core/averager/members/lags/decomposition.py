@@ -6,8 +6,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot, windows
 from skur._core.algebra.smoothing import known_mean
-from skur._core.averager.inputs.support import Support
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.inputs.series_type import Support
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units

@@ -8,9 +8,9 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
 from skur._core.algebra.smoothing import evenness
-from skur._core.averager.members.lags import Mixture
-from skur._core.averager.members.season import Season
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.members.lags.families import Mixture
+from skur._core.averager.members.lags.season import Season
+from skur._core.averager.method import Recipe
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch

@@ -7,9 +7,9 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import carried, exponential_mean, trailing_mean
 from skur._core.averager.inputs.periods import YEARS, repeating_period
+from skur._core.averager.inputs.profiles import Profiles
 from skur._core.averager.inputs.window import Window
-from skur._core.averager.members.profiles import Profiles
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.method import Recipe
 
 
 @dataclass(frozen=True)

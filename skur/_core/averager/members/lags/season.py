@@ -6,8 +6,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.algebra.smoothing import known_mean
-from skur._core.averager.members.decomposition import Decomposition
-from skur._core.averager.recipe import Recipe
+from skur._core.averager.members.lags.decomposition import Decomposition
+from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast

@@ -1,0 +1,1 @@
+"""The lag families: short autoregressions of the seasonally adjusted series."""
