@@ -10,7 +10,7 @@ from tests.helpers import panel
 
 GIVEN, OTHERS, IN_SAMPLE = [1, 2, 7], [3, 30], [-9, 0]
 N_LATER, N_AHEAD = 5, 35  # dates that come after loading, and that X has besides
-ALPHA = [0.01, 0.15, 0.5, 0.9]
+ALPHA = [0.01, 0.15, 0.5, 0.86, 0.97]
 
 
 @dataclass
@@ -99,6 +99,7 @@ def scenarios():
         "lockdown-quarters": Scenario(changed(shop(40, "QS")[0], [14, 15], 0.1)),
         "floor": Scenario(monthly, X, {"floor": 50}),
         "sparse": Scenario((daily - 85).clip(0).round()),
+        "rare": Scenario((daily - daily.quantile(0.87)).clip(0).round()),
         "closed": Scenario(changed(daily, slice(3, None, 7), 0)),
         "two-seasons": Scenario(shop(800, "D", 5)[0]),
         "long": Scenario(shop(3300, "h", 6)[0].round(1) - 70),
