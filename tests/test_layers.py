@@ -14,8 +14,8 @@ LAYERS = [
     ({"theory", "simulation"}, ARRAYS),
     ({"_series"}, ARRAYS | {"pandas"}),
     ({"_fitted"}, ARRAYS | {"pandas"}),
-    ({"_persistence"}, ARRAYS | {"pandas"}),
     ({"_legacy"}, ARRAYS | {"pandas"}),
+    ({"_persistence"}, ARRAYS | {"pandas"}),
     ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
     (
         {"plotting", "_regressor", "_tables"},

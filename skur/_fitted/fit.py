@@ -40,7 +40,7 @@ class Solved:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The data, the plan and the recipe, from which any step follows."""
+    """The data, the plan and the strategy, from which any step follows."""
 
     strategy: Strategy
     training: Panel  # gives the coefficients and choices

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.pooling import Sums
+from skur._core.averager.inputs.pool import Sums
 from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan
 from skur._fitted.planning import n_other_columns
@@ -19,7 +19,7 @@ def panel_sums(strategy: Averaging, panel: Panel, plan: Plan, steps: Ints) -> Su
     n_other = n_other_columns(strategy, panel)
     for series in planned_batches(panel, plan, n_other, everything, furthest):
         own = plan.of(series)
-        total += strategy.sums_of(panel.batch(series, own.shared_periods), own, steps)
+        total += strategy.lend(panel.batch(series, own.shared_periods), own, steps)
     return total
 
 

@@ -48,7 +48,7 @@ def selection(solved: Solved) -> pd.DataFrame:
             "score": scores[pair, family, method, order],
         }
     )
-    share = smoother_share(solved)
+    share = smoother_weight(solved)
     if (outweighs := share > (1 - share) * weights[pair, family, method, order]).any():
         table.loc[outweighs, ["order", "method", "score"]] = 0, "direct", np.nan
     return table
@@ -69,7 +69,7 @@ def criteria(solved: Solved) -> pd.DataFrame:
 
 def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
     """Report the weight of every candidate, and then the smoother family's."""
-    share = smoother_share(solved)
+    share = smoother_weight(solved)
     lags = solved.by_pair(solved.model.weights) * (1 - share)[:, None, None, None]
     smoother = {"family": "smoother", "method": "direct", "order": 0, "weight": share}
     return pd.concat(
@@ -80,9 +80,9 @@ def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
     )
 
 
-def smoother_share(solved: Solved) -> Floats:
+def smoother_weight(solved: Solved) -> Floats:
     """Return each pair's weight on the smoother family: (r,)."""
-    share = solved.model.smoother_share
+    share = solved.model.smoother_weight
     return np.zeros(len(solved.rows)) if share is None else solved.by_pair(share)
 
 

@@ -37,7 +37,7 @@ def summary_rows(solved: Solved) -> pd.DataFrame:
     rival = rivals[np.arange(len(table)), family, 1 - method].min(axis=1)
     score = table["score"].to_numpy()
     table["other_method"] = np.where(rival == score, 1, ratio(rival, score, np.nan)) - 1
-    smoother = reports.smoother_share(solved)
+    smoother = reports.smoother_weight(solved)
     weights = weights * (1 - smoother)[:, None, None, None]
     table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
     if len(model.families) > 1:

@@ -1,89 +1,76 @@
-"""Forecasters saved in format 1, which was their attributes as they stood."""
+"""What format 1 computed otherwise than format 2."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.averager.method import FORMAT_1
-from skur._core.averager.strategy import Averaging, AveragingPlan
-from skur._core.forecasts.contract import Plan, Strategy
+from skur._core.algebra.arrays import Ints
+from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.members.lags.decomposition import Decomposition, moving_average
+from skur._core.averager.members.lags.families import LagFamilies
+from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.weighting import Weighting
+from skur._core.averager.strategy import Averaging
+from skur._core.criteria.candidates import Candidates
+from skur._core.data.batch import Batch
+from skur._core.data.terms import Terms
+from skur._core.forecasts.contract import Model, Plan
+from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.strategy import Selection
-from skur._fitted.fit import Fit
-from skur._persistence.saving import Saved
-from skur._series.frequency.inference import TableContext, infer_calendar, moved
-from skur._series.panel import Panel, grid_lengths
-from skur._series.rows.dummies import Encoding
-from skur._series.rows.names import Names
-from skur._series.rows.records import Records
-from skur._series.time.seasons import calendar_periods
 
 
-def read_format1(state: dict[str, Any], strategy: Callable[[], Strategy]) -> Saved:
-    """Read the learned part. `strategy` gives today's recipe for its parameters."""
-    if state["_state"] != "fitted":
-        return Saved(None, None, True, None)
-    if state["_is_vectorized"]:  # one forecaster for each column, loaded by now
-        fit = _side_by_side(dict(state["forecasters_"].iloc[0]))
-    else:
-        fit = _fit(state["_saved"], _old_recipe(strategy()))
-    fh, mtype = state["_fh"], state["_y_metadata"]["mtype"]
-    if fh is None:
-        return Saved(fit, None, True, mtype)
-    return Saved(fit, fh.to_pandas(), fh.is_relative, mtype)
+@dataclass(frozen=True)
+class Terms1(Terms):
+    """A level that never moved was taken to persist."""
+
+    @property
+    def flat_level_reverts(self) -> bool:
+        """It did not."""
+        return False
 
 
-def _old_recipe(strategy: Strategy) -> Strategy:
-    if isinstance(strategy, Selection):
-        terms = replace(strategy.terms, flat_level_persists=True)
-        return replace(strategy, terms=terms, doubts_root=False)
-    assert isinstance(strategy, Averaging)
-    return replace(strategy, floor=None, recipe=FORMAT_1)
+@dataclass(frozen=True)
+class Selection1(Selection):
+    """Its intervals had no doubt about the unit root."""
+
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
+        """Keep the family alone."""
+        family = super().fit(batch, plan, steps)
+        return LagFamily(family.candidates, family.shares, family.doubts)
 
 
-def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
-    newest, plan = state["history"] or state["training"], state["plan"]
-    rows = [_records(part) for part in (state["training"], state["history"]) if part]
-    panels = _panels(rows, newest["calendar"]["freq"])
-    sp = plan["sp"]
-    if isinstance(strategy, Averaging) and strategy.sp is None:
-        sp = np.where(sp > 1, calendar_periods(panels[-1].calendar)[:, 0], 1)
-    shared = plan["max_order"], sp[:, None], plan["c_n"]
-    plan = Plan(*shared)
-    if isinstance(strategy, Averaging):  # without a smoother, it has no windows
-        plan = AveragingPlan(*shared, sp, 0 * sp, 0 * sp, 0 * sp)
-    return Fit(strategy, panels[0], panels[-1], plan)
+class _Decomposition(Decomposition):
+    memory, outlier, shrinkage = 1.0, math.inf, 2.0
+    _trend = staticmethod(moving_average)
 
 
-def _records(panel: dict[str, Any]) -> tuple[Records, Records | None]:
-    keys, variable = panel["names"]["keys"], panel["names"]["variable"]
-    exog = panel["exog"] and Records(Names(keys), **panel["exog"])
-    return Records(Names(keys, (variable,)), **panel["y"]), exog
+class _Season(Season):
+    decomposition, least_factor = _Decomposition, 0.0
 
 
-def _panels(rows: list[tuple[Records, Records | None]], freq: Any) -> list[Panel]:
-    """Read the calendars anew, which corrects dates. Rows of NaN stay open slots."""
-    newest, panels = infer_calendar(rows[-1][0], freq, TableContext()), []
-    for y, exog in rows:
-        calendar, _ = moved(newest, y)
-        encoding = Encoding(dict.fromkeys(exog.columns if exog else ()))
-        length = grid_lengths(y, calendar)
-        panels.append(Panel(y, exog, encoding, calendar, calendar, length))
-    return panels
+class _Weighting(Weighting):
+    terms = tuple(Terms1(each.trend, 1, each.unit_root) for each in Weighting.terms)
+    drift_bonus, drift_evenness = 100.0, 0.0
+
+    def _departs(self, candidates: Candidates) -> np.ndarray:
+        return np.zeros(candidates.direct.shape[:3], bool)
 
 
-def _side_by_side(by_variable: dict[Any, Any]) -> Fit:
-    fits: list[Fit] = [forecaster._fitted for forecaster in by_variable.values()]
+class _LagFamilies(LagFamilies):
+    smoother_weight = None
 
-    def rows(panels: list[Panel]) -> tuple[Records, Records | None]:
-        first = panels[0]
-        wide = replace(first.y, values=np.hstack([panel.y.values for panel in panels]))
-        return wide.stacked(Names(first.names.keys, tuple(by_variable))), first.exog
 
-    stages = [rows([fit.training for fit in fits])]
-    if fits[0].history is not fits[0].training:
-        stages.append(rows([fit.history for fit in fits]))
-    panels = _panels(stages, fits[0].history.calendar.freq)
-    plan = Plan.joined([fit.plan for fit in fits])
-    return Fit(fits[0].strategy, panels[0], panels[-1], plan)
+@dataclass(frozen=True)
+class Averaging1(Averaging):
+    """The lag families alone, on all the dates, with X in their regressions."""
+
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
+        """Every candidate's variance counts by its weight in the forecast."""
+        data, kind = self._training(batch, plan), SeriesType.of(batch)
+        is_positive = np.fmin.reduce(batch.values, axis=1, keepdims=True) > 0
+        kind = replace(kind, is_multiplicative=is_positive)
+        season = _Season.of(batch, data.plan.place, kind, data.pool)
+        families, weights, _ = _Weighting().fit(season.remove(batch), plan, steps)
+        members = tuple(replace(each, doubts=each.shares) for each in families)
+        return _LagFamilies(members, weights, weights, season)

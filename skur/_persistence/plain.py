@@ -27,6 +27,8 @@ def to_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> Any:
 
     if id(value) in done:
         return done[id(value)]
+    if isinstance(value, type) and value in classes.values():
+        return "class", next(name for name, kind in classes.items() if kind is value)
     if is_dataclass(value) and type(value) in classes.values():
         name = next(name for name, kind in classes.items() if kind is type(value))
         saved = _saved_fields(value).items()
@@ -66,6 +68,8 @@ def from_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> An
     if not isinstance(value, tuple):
         return value
     kind, *parts = value
+    if kind == "class":
+        return classes[parts[0]]
     if kind not in classes:
         return _BUILDERS[kind](*from_plain(parts, classes, done))
     if id(value) not in done:

@@ -1,18 +1,23 @@
-"""A fit as plain data with its recipe: the saved format."""
+"""A fit as plain data with its strategy: the saved format."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from skur._core.averager.method import Recipe
-from skur._core.averager.pooling import Sums
-from skur._core.averager.strategy import Averaging, AveragingPlan
+from skur._core.averager.inputs.plan import AveragingPlan
+from skur._core.averager.inputs.pool import Sums
+from skur._core.averager.method import Parts
+from skur._core.averager.strategy import Averaging
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
-from skur._core.forecasts.contract import Plan
+from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
+from skur._legacy.classes import LEGACY_CLASSES
+from skur._legacy.format1_state import read_format1
+from skur._legacy.format2_state import migrate_format2
 from skur._persistence.plain import from_plain, to_plain
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
@@ -21,7 +26,7 @@ from skur._series.rows.records import Records
 from skur._series.time import axes
 from skur._series.time.calendar import Calendar
 
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ _CLASSES: dict[str, type] = {
     "selection": Selection,
     "averaging": Averaging,
     "averaging plan": AveragingPlan,
-    "recipe": Recipe,
+    "parts": Parts,
     "sums": Sums,
     "terms": Terms,
     "exog lags": ExogLags,
@@ -57,6 +62,8 @@ _CLASSES: dict[str, type] = {
     "months": axes.Months,
     "month days": axes.MonthDays,
     "frequency": axes.Offset,
+    **{kind.version: kind for kind in Parts().kinds},
+    **LEGACY_CLASSES,
 }
 
 
@@ -65,11 +72,18 @@ def pack(saved: Saved) -> Any:
     return to_plain(saved, _CLASSES, {})
 
 
-def unpack(state: dict[str, Any]) -> Saved:
-    """Read the learned part of a state in the current format."""
+def upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring a state of any format that is plain data to the current one."""
     if state["format"] > FORMAT:
         raise ValueError(
             f"This forecaster was saved in format {state['format']}, and this release "
             f"of skur reads formats up to {FORMAT}. Upgrade skur to load it."
         )
+    return migrate_format2(state) if state["format"] == 2 else state
+
+
+def unpack(state: dict[str, Any], strategy: Callable[[], Strategy]) -> Saved:
+    """Read the learned part. Format 1 did not keep its strategy, and needs today's."""
+    if "format" not in state:
+        return Saved(*read_format1(state, strategy))
     return from_plain(state["learned"], _CLASSES, {})

@@ -13,8 +13,7 @@ from sktime.utils.validation.forecasting import check_fh
 
 from skur._core.forecasts.contract import Strategy
 from skur._fitted.fit import Fit
-from skur._legacy.format1 import read_format1
-from skur._persistence.saving import FORMAT, Saved, pack, unpack
+from skur._persistence.saving import FORMAT, Saved, pack, unpack, upgraded
 from skur._series.horizon import check_step
 from skur._series.rows.dummies import Encoding
 
@@ -138,7 +137,7 @@ class SktimeAdapter(BaseForecaster):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format" in state:
-            saved = unpack(state)
+            state = upgraded(state)
             self._construct(state["attributes"], state["config"], state["tags"])
             if state["pretrained"]:
                 self._pretrained_attrs, self._state = state["pretrained"], "pretrained"
@@ -148,7 +147,7 @@ class SktimeAdapter(BaseForecaster):
             self._construct(
                 attributes, state["_config_dynamic"], state["_tags_dynamic"]
             )
-            saved = read_format1(state, lambda: self._strategy(Encoding({})))
+        saved = unpack(state, lambda: self._strategy(Encoding({})))
         if saved.fit is not None:
             self._enter_again(saved, saved.fit)
             self.__dict__.update(state.get("attributes", {}))

@@ -20,10 +20,10 @@ from skur._core.algebra.polynomial import (
     with_roots_divided,
 )
 from skur._core.algebra.running_fits import running_coefficients
-from skur._core.averager.inputs.series_type import Support
-from skur._core.averager.members.lags.decomposition import Decomposition, credible
+from skur._core.averager.inputs.pool import Pool, Sums
+from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.members.lags.decomposition import Decomposition, moving_average
 from skur._core.averager.members.lags.season import Season
-from skur._core.averager.method import FORMAT_1
 from skur._core.data.batch import Batch
 from skur._core.forecasts.ljung_box import ljung_box
 from tests.helpers import assert_close
@@ -75,6 +75,11 @@ def test_ljung_box_matches_statsmodels():
     assert_close(ljung_box(residuals, np.array([12, 11]), np.array([2, 1])), expected)
 
 
+class ClassicalSeason(Season):
+    class decomposition(Decomposition):
+        memory, outlier, _trend = 1.0, np.inf, staticmethod(moving_average)
+
+
 @pytest.mark.parametrize("sp", [4, 7])
 @pytest.mark.parametrize(("mean", "model"), [(50, "multiplicative"), (0, "additive")])
 def test_season_is_the_classical_one_shrunk(sp, mean, model):
@@ -85,14 +90,11 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
     groups = [deviations[s::sp][~np.isnan(deviations[s::sp])] for s in range(sp)]
     means, counts = np.array([g.mean() for g in groups]), np.array([*map(len, groups)])
     within = sum(((g - g.mean()) ** 2).sum() for g in groups) / (counts.sum() - sp)
-    index = means * (1 - 2 * within * np.mean(1 / counts) / means.var(ddof=1))
+    index = means * (1 - 1.5 * within * np.mean(1 / counts) / means.var(ddof=1))
     if mean:
         expected = x / np.resize((1 + index) / (1 + index).mean(), len(x))
     else:
         expected = x - np.resize(index - index.mean(), len(x))
     batch = Batch.of(x[None], (sp,))
-    parts = Decomposition.of(batch, 0, Support.of(batch, FORMAT_1), FORMAT_1)
-    shrunk = credible(parts.indices, parts.noise, FORMAT_1)
-    assert_close(
-        Season.of(batch, 0, parts, shrunk, FORMAT_1).remove(batch).values[0], expected
-    )
+    season = ClassicalSeason.of(batch, 0, SeriesType.of(batch), Pool(Sums(), (0, ())))
+    assert_close(season.remove(batch).values[0], expected)

@@ -1,4 +1,4 @@
-"""The smoother family and the shares against slow, literal versions."""
+"""The smoother family and the weights against slow, literal versions."""
 
 import numpy as np
 import pandas as pd
@@ -6,17 +6,14 @@ import pytest
 
 from skur._core.algebra.smoothing import exponential_mean, trailing_mean
 from skur._core.averager.combine.weights import Errors
-from skur._core.averager.inputs.features import Summaries
+from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.profiles import Profiles
-from skur._core.averager.inputs.series_type import Support
-from skur._core.averager.inputs.window import Gauge, Window
-from skur._core.averager.intervals.distribution import from_roots, root_slope, to_roots
+from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.window import Scaler, Window
+from skur._core.averager.intervals.square_root import from_roots, root_slope, to_roots
 from skur._core.averager.members.ridge import SmootherRows
-from skur._core.averager.method import Recipe
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
-
-RECIPE = Recipe()
 
 
 def gappy(n, seed=0):
@@ -26,10 +23,10 @@ def gappy(n, seed=0):
     return x
 
 
-def summarized(x, periods, gauge=None):
+def summarized(x, periods, scaler=None):
     batch = Batch.of(x[None], periods)
-    gauge = gauge or Gauge.of(batch, Support.of(batch, RECIPE), len(x))
-    return Summaries.of(Window.of(batch, gauge), RECIPE), gauge
+    scaler = scaler or Scaler.of(batch, SeriesType.of(batch), len(x))
+    return SmoothedFeatures.of(Window.of(batch, scaler)), scaler
 
 
 @pytest.mark.parametrize("memory", [0.3, 0.95])
@@ -63,11 +60,9 @@ def test_a_profile_smooths_what_the_origin_has_seen_of_the_slot():
 @pytest.mark.parametrize("periods", [(), (5,), (5, 15), (52,)])
 def test_no_column_sees_past_its_origin(periods):
     x, steps = gappy(160), np.array([1, 3, 20])
-    summaries, gauge = summarized(x, periods)
-    changed, _ = summarized(x + 9 * (np.arange(160) > 120), periods, gauge)
-    before, after = (
-        SmootherRows.of(each, steps, RECIPE) for each in (summaries, changed)
-    )
+    features, scaler = summarized(x, periods)
+    changed, _ = summarized(x + 9 * (np.arange(160) > 120), periods, scaler)
+    before, after = (SmootherRows.of(each, steps) for each in (features, changed))
     assert_close(after.shared[..., :121], before.shared[..., :121])
     assert_close(after.own[:, :, 1:, :121], before.own[:, :, 1:, :121])
     assert not np.allclose(after.shared[..., 121], before.shared[..., 121])
@@ -75,18 +70,18 @@ def test_no_column_sees_past_its_origin(periods):
 
 @pytest.mark.parametrize("step", [1, 6])
 def test_the_regression_and_its_folds(step):
-    summaries, _ = summarized(gappy(120), (5,))
-    rows = SmootherRows.of(summaries, np.array([1, 2, 6]), RECIPE)
-    (coefficients,), (past,) = rows.fit(RECIPE, 120)
-    index, z, level = [1, 2, 6].index(step), summaries.window.z[0], summaries.level[0]
+    features, _ = summarized(gappy(120), (5,))
+    rows = SmootherRows.of(features, np.array([1, 2, 6]))
+    (coefficients,), (past,) = rows.fit(120)
+    index, z, level = [1, 2, 6].index(step), features.window.z[0], features.level[0]
 
     dates = np.array(
         [t for t in range(max(2, 5 - step), 120 - step) if np.isfinite(z[t + step])]
     )
-    profiles = summaries.at_targets(
-        slice(None), summaries.window.clocks[:, :, None] + step
+    profiles = features.at_targets(
+        slice(None), features.window.clocks[:, :, None] + step
     )
-    design = np.vstack([profiles[0, 0], summaries.at_origin[0, :-1]]).T[dates]
+    design = np.vstack([profiles[0, 0], features.at_origin[0, :-1]]).T[dates]
     target, n = z[dates + step] - level[dates], len(dates)
     weights = 0.2 ** np.minimum((119 - dates) / 117, 1)
 
@@ -112,15 +107,15 @@ def test_the_regression_and_its_folds(step):
         assert_close(past[index, dates[inside]], expected, atol=1e-6)
 
 
-def test_a_share_goes_from_its_prior_to_the_best_one():
-    rng, shares = np.random.default_rng(1), {}
+def test_a_weight_goes_from_its_prior_to_the_best_one():
+    rng, weights = np.random.default_rng(1), {}
     for n in (3, 20_000):
         own, other = rng.normal(size=(2, 1, 1, n)) * np.reshape([1, 2], (2, 1, 1, 1))
         errors = Errors.of(own, np.array([1]))
-        share, blended = errors.blended_with(other, 0.7, 0.03, Recipe(share_outlier=99))
-        assert_close(blended.values, (1 - share) * own + share * other)
-        shares[n] = share.item()
-    assert shares == pytest.approx({3: 0.7, 20_000: 1 / (1 + 2**2)}, abs=0.03)
+        weight, combined = errors.combined_with(other, 0.7, 0.03, 99)
+        assert_close(combined.values, (1 - weight) * own + weight * other)
+        weights[n] = weight.item()
+    assert weights == pytest.approx({3: 0.7, 20_000: 1 / (1 + 2**2)}, abs=0.03)
 
 
 def test_roots_join_the_line_at_zero():
@@ -133,7 +128,7 @@ def test_roots_join_the_line_at_zero():
     assert_close(to_roots(x, 0 * offset), x)
 
 
-def test_one_error_leaves_a_share_at_its_prior():
+def test_one_error_leaves_a_weight_at_its_prior():
     errors = Errors.of(np.array([[[1.0, np.nan]]]), np.array([1]))
-    share, _ = errors.blended_with(np.array([[[-9.0, 2.0]]]), 0.7, 0.03, RECIPE)
-    assert share.item() == 0.7
+    weight, _ = errors.combined_with(np.array([[[-9.0, 2.0]]]), 0.7, 0.03, 2)
+    assert weight.item() == 0.7

@@ -14,7 +14,7 @@ FAMILIES = {
 
 
 def literal_weights(x, max_order, step):
-    """The recipe of docs/method.md, for a series without explosive fits."""
+    """The formulas of docs/method.md, for a series without explosive fits."""
     n, within, between = len(x), [], []
     priors = {"levels": 1.5, "unit_root": 1, "drift": 1 + 150 / n}
     for name, terms in FAMILIES.items():
@@ -37,7 +37,7 @@ def literal_weights(x, max_order, step):
 
 
 @pytest.mark.parametrize("step", [1, 4])
-def test_the_lag_families_weights_follow_the_recipe(step):
+def test_the_lag_families_weights_follow_the_method(step):
     y = series(90, process="VI")
     weights = MultistepAverager(3).fit(y).get_weights([step])["weight"].loc[step]
     assert weights.index[-1] == ("smoother", "direct", 0)
@@ -137,6 +137,19 @@ def test_a_season_is_found_through_gaps():
 
 
 def test_a_strong_regressor_moves_the_weight_to_the_levels():
+    """X wanders like a random walk, and what is left of y is stationary."""
+    X = regressors(pd.RangeIndex(84)).cumsum()
+    y = series(process="I") + 40 * X["price"][:80]
+
+    def on_levels(*data):
+        weights = MultistepAverager().fit(*data).get_weights(1)["weight"]
+        by_family = weights.groupby("family").sum().drop("smoother")
+        return by_family["levels"] / by_family.sum()
+
+    assert on_levels(y, X[:80]) > 0.5 > 0.2 > on_levels(y)
+
+
+def test_a_strong_regressor_is_forecast_as_least_squares_does():
     X = regressors(pd.RangeIndex(84))
     y = series(process="VI") + 20 * X["price"][:80]
     forecasts = MultistepAverager().fit(y, X[:80]).predict(4, X)

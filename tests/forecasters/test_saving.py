@@ -11,6 +11,7 @@ import sktime
 from sktime.base import load
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from skur._core.averager.method import Parts
 from skur._persistence.saving import FORMAT
 from tests.helpers import assert_close, assert_same, months, panel, series
 from tests.saved_models.averagers import scenarios
@@ -64,12 +65,46 @@ def test_committed_averagers_repeat_every_answer(path):
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("format1/*.pickle")), ids=str)
-def test_a_refit_of_an_old_model_takes_the_recipe_of_today(path):
+def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
     case, model = cases()[path.stem], pickle.loads(path.read_bytes())
     fresh, revised = reloaded(case.model), model.predict_residuals().tail(2)
     assert "Ljung-Box" in str(model.summary())
     found, expected = (case.results(each.update(revised)) for each in (model, fresh))
     assert_close(found["intervals"], expected["intervals"])
+
+
+@pytest.mark.parametrize(
+    ("constant", "value", "name"),
+    [
+        ("averager.members.ridge._FIRST_RIDGE", 0.08, "walk"),
+        ("averager.members.lags.decomposition._PASSES", 3, "outliers"),
+        ("criteria.ranking.TEMPERATURE", 4.1, "jump"),
+        ("algebra.smoothing._KNOWN_SHARE", 0.5, "gaps"),
+    ],
+)
+def test_committed_averagers_show_a_changed_constant(
+    monkeypatch, constant, value, name
+):
+    monkeypatch.setattr(f"skur._core.{constant}", value)
+    (path,) = FOLDER.glob(f"format2/averagers/{name}.*")
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        test_committed_averagers_repeat_every_answer(path)
+
+
+def test_a_saved_averager_names_the_version_of_each_part():
+    related = panel({key: series(seed=key) for key in range(3)})
+    model = MultistepAverager().pretrain(related, fh=1).fit(series())
+    assert all(kind.version.encode() in pickle.dumps(model) for kind in Parts().kinds)
+    assert all(key[0].split()[-1].isdigit() for key in model.pretrained_)
+
+
+def test_sums_pretrained_in_format_2_serve_a_refit():
+    (path,) = FOLDER.glob("format2/averagers/pretrained-short.*")
+    scenario = scenarios()[path.stem]
+    found = opened(path).fit(scenario.y).predict(3)
+    fresh = MultistepAverager().pretrain(scenario.pretraining, fh=3).fit(scenario.y)
+    assert_close(found, fresh.predict(3), rtol=0.02)
+    assert not np.allclose(found, fresh.reset().fit(scenario.y).predict(3), rtol=0.05)
 
 
 class OnlyPlainData(pickle.Unpickler):

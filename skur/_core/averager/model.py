@@ -1,20 +1,21 @@
-"""The averager's model: lag families, the smoother family, regressors and a floor."""
+"""The averager's fitted parts, and the forecasts that they make together."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ahead, weighted_sum
+from skur._core.algebra.arrays import Floats, Ints, ahead
 from skur._core.algebra.smoothing import lagged
-from skur._core.averager.adjust.effects import Effects
-from skur._core.averager.adjust.outliers import without_episodes
-from skur._core.averager.combine.combination import Stack
-from skur._core.averager.inputs.features import Summaries
-from skur._core.averager.inputs.window import Gauge, Window
-from skur._core.averager.intervals.empirical import Spread
-from skur._core.averager.members.lags.families import Mixture
-from skur._core.averager.members.ridge import moves, usable_targets
-from skur._core.averager.method import Recipe
+from skur._core.averager.adjust.adjustment import Adjustment, Targets
+from skur._core.averager.combine.combination import Combination
+from skur._core.averager.inputs.bounds import Bounds
+from skur._core.averager.inputs.features import SmoothedFeatures
+from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.window import Scaler, Window
+from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
+from skur._core.averager.members.lags.families import LagFamilies
+from skur._core.averager.members.ridge import usable_targets
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations
@@ -22,16 +23,31 @@ from skur._core.forecasts.distribution import Forecast
 
 
 @dataclass(frozen=True)
-class Blend:
-    """Every family forecasts y less the regressors' effect, and that is added back."""
+class Average:
+    """The members forecast the adjusted series, and the adjustments are then undone."""
 
-    lags: Mixture
-    stack: Stack
-    effects: Effects
-    gauge: Gauge
-    n_judged: int  # the last dates, which the lag families were fitted on
+    version = "average 1"
+
+    adjustments: tuple[Adjustment, ...]
+    lags: LagFamilies
+    combination: Combination
+    intervals: EmpiricalIntervals
+    scaler: Scaler
+    n_validation: int
     floor: float | str | None
-    recipe: Recipe
+
+    @classmethod
+    def of(
+        cls,
+        adjustments: tuple[Adjustment, ...],
+        lags: LagFamilies,
+        combination: Combination,
+        intervals: EmpiricalIntervals,
+        data: Training,
+    ) -> Self:
+        """Keep of the training data only what a forecast needs."""
+        parts = adjustments, lags, combination, intervals
+        return cls(*parts, data.scaler, data.n_validation, data.floor)
 
     @property
     def families(self) -> tuple[Candidates, ...]:
@@ -40,13 +56,13 @@ class Blend:
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's share among them: (B, S, F, 2, K)."""
+        """Each candidate's weight among them: (B, S, F, 2, K)."""
         return self.lags.weights
 
     @property
-    def smoother_share(self) -> Floats:
-        """That of the regression and the seasonal naive forecast together: (B, S)."""
-        return self.stack.regression_share + self.stack.naive_share
+    def smoother_weight(self) -> Floats:
+        """That of all other members together: (B, S)."""
+        return self.combination.weights.sum(axis=-1)
 
     @property
     def response_lags(self) -> Floats:
@@ -55,94 +71,98 @@ class Blend:
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
-        steps = self.lags.steps
-        lags, _, mean = self._rest_ahead(history, future, spread)
-        mean += self.effects.of_exog(future.exog[..., steps - 1])
+        stages, steps = self._stages(history, self.scaler.n_dates), self.lags.steps
+        lags, _, rest = self._rest_ahead(stages, future, spread)
+        mean = self._restored(rest, stages, future)
+        origins = self._origins(history, np.array([-1]), future.phases[..., steps - 1])
         if not spread:
-            return Forecast.of_points(np.maximum(mean, self._floor(history)))
-        spread_ahead = self._spread(history, np.array([-1]), self.stack)
-        return spread_ahead.around(mean, lags, future.phases[..., steps - 1])
+            return Forecast.of_points(origins.bounds.clip(mean))
+        return self.intervals.around(mean, lags, origins)
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead. Before the window, by the lags alone."""
-        rest, n_dates = self.effects.remove(history), history.values.shape[1]
-        lags, window = self.lags.fitted(rest), self._window(rest)
-        stack = self.stack.of_steps(np.array([0]))
+        n_dates, first = history.values.shape[1], np.array([0])
+        stages = self._stages(history, n_dates)
+        lags, features = (
+            self.lags.fitted(self._lags_input(stages)),
+            self._features(stages),
+        )
+        window, combination = features.window, self.combination.of_steps(first)
         clocks = ahead(window.clocks, np.array([1]))
-        by_origin = self._members(window, stack, slice(None), clocks)[:, :, 0]
-        by_target = np.where(usable_targets(window), lagged(by_origin, 1), np.nan)
-        members = np.full((2, *history.values.shape), np.nan)
-        members[..., -self.gauge.n_dates :] = by_target[..., -n_dates:]
-        _, mean = self._mixed(lags.mean, members, stack)
-        mean += self.effects.in_the_past(history)
-        origins = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_judged))
-        return self._spread(history, origins, stack).around(mean, lags, history.phases)
+        by_origin = combination.forecasts(features, slice(None), clocks)[:, 0].mT
+        usable = usable_targets(window)[:, None]
+        by_target = np.where(usable, lagged(by_origin, 1), np.nan).mT
+        members = np.full((*history.values.shape, by_target.shape[2]), np.nan)
+        members[:, -self.scaler.n_dates :] = by_target[:, -n_dates:]
+        _, amendment = combination.combine(self.scaler.apply(lags.mean), members)
+        mean = self._restored(lags.mean + amendment * self.scaler.unit, stages, None)
+        dates = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_validation))
+        origins = self._origins(history, dates, history.phases)
+        return self.intervals.of_steps(first).around(mean, lags, origins)
 
     def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts. All but the lags and X goes into the constant."""
-        steps, effects = self.lags.steps, self.effects
-        lags, share, mean = self._rest_ahead(history, future, spread=False)
+        stages, steps = self._stages(history, self.scaler.n_dates), self.lags.steps
+        lags, weight, rest = self._rest_ahead(stages, future, spread=False)
         if not history.exog.shape[1]:
-            mean = np.maximum(mean, self._floor(history))
-        own = self.lags.equations(effects.remove(history), _without_exog(future))
-        lag_weights = share[..., None] * own.lags
-        constant = share * own.deterministic[..., 0] + (mean - share * lags.mean)
+            rest = Bounds.of(history.values, self.floor, len(steps)).clip(rest)
+        own = self.lags.equations(self._lags_input(stages), _without_exog(future))
+        constant = weight * own.deterministic[..., 0] + (rest - weight * lags.mean)
+        equations = replace(
+            own, lags=weight[..., None] * own.lags, deterministic=constant[..., None]
+        )
+        for adjustment, past in self._backwards(stages):
+            equations = adjustment.fold_into(equations, Targets(past, future, steps))
+        return equations
 
-        recent = effects.in_the_past(history.tail(own.lags.shape[2]))[:, None, ::-1]
-        constant -= np.vecdot(lag_weights[..., : recent.shape[2]], recent)
-        constant -= (effects.slopes * effects.center).sum(axis=1)
-        is_own_step = steps[:, None, None] == np.arange(1, steps[-1] + 1)
-        exog = effects.slopes[:, None] * is_own_step
-        return Equations(lag_weights, constant[..., None], exog, own.names)
+    def _stages(self, history: Batch, n_dates: int) -> list[Batch]:
+        """Return the dates up to the last value, before and after each adjustment."""
+        stages = [history.tail(n_dates + _n_missing(history))]
+        for adjustment in self.adjustments:
+            stages.append(adjustment.transform(stages[-1]))
+        return stages
+
+    def _lags_input(self, stages: list[Batch]) -> Batch:
+        """The lags read the values with their outliers."""
+        return stages[-2]
+
+    def _features(self, stages: list[Batch]) -> SmoothedFeatures:
+        return SmoothedFeatures.of(Window.of(stages[-1], self.scaler))
 
     def _rest_ahead(
-        self, history: Batch, future: Future, spread: bool
+        self, stages: list[Batch], future: Future, spread: bool
     ) -> tuple[Forecast, Floats, Floats]:
-        """Return the lag families' forecast of the rest, their share, and the blend."""
-        n_missing = int(history.observed[:, ::-1].argmax(axis=1).max())
-        rest = self.effects.remove(history.tail(self.gauge.n_dates + n_missing))
-        recent = rest.tail(self.n_judged + n_missing)
+        """Return the lag families' forecast, their weight, and the combination's."""
+        rest, features = self._lags_input(stages), self._features(stages)
+        recent = rest.tail(self.n_validation + _n_missing(rest))
         lags = self.lags.forecast(recent, _without_exog(future), spread)
-        window = self._window(rest)
-        clocks = window.clocks_ahead(future, self.lags.steps)
-        members = self._members(window, self.stack, slice(-1, None), clocks)[..., 0]
-        return lags, *self._mixed(lags.mean, members, self.stack)
+        clocks = features.window.clocks_ahead(future, self.lags.steps)
+        members = self.combination.forecasts(features, slice(-1, None), clocks)[:, :, 0]
+        weight, amendment = self.combination.combine(
+            self.scaler.apply(lags.mean), members
+        )
+        return lags, weight, lags.mean + amendment * self.scaler.unit
 
-    def _window(self, rest: Batch) -> Window:
-        gauge = self.gauge
-        recent = without_episodes(rest.tail(gauge.n_dates), gauge.support, self.recipe)
-        return Window.of(recent, gauge)
-
-    def _members(
-        self, window: Window, stack: Stack, origins: slice, clocks: Ints
+    def _restored(
+        self, rest: Floats, stages: list[Batch], future: Future | None
     ) -> Floats:
-        """Return the regression's and the naive forecast of z: (2, B, S, T)."""
-        summaries = Summaries.of(window, self.recipe)
-        at_targets = summaries.at_targets(origins, clocks)
-        move = moves(at_targets, summaries.at_origin[..., origins], stack.coefficients)
-        regression = summaries.level[:, None, origins] + move
-        return np.stack([regression, summaries.seasonal_naive(origins, clocks)])
+        for adjustment, past in self._backwards(stages):
+            targets = Targets(past, future, self.lags.steps)
+            rest = adjustment.inverse_transform(rest, targets)
+        return rest
 
-    def _mixed(
-        self, lags: Floats, members: Floats, stack: Stack
-    ) -> tuple[Floats, Floats]:
-        """Return the lags' share and the blend. They stand in for a NaN member."""
-        shares = np.array([stack.regression_share, stack.naive_share])
-        shares = shares * ~np.isnan(members)
-        pull = weighted_sum(shares, members - self.gauge.apply(lags), axis=0)
-        return 1 - shares.sum(axis=0), lags + pull * self.gauge.unit
+    def _backwards(self, stages: list[Batch]) -> list[tuple[Adjustment, Batch]]:
+        return list(zip(self.adjustments, stages, strict=False))[::-1]
 
-    def _floor(self, history: Batch) -> Floats:
-        """Return the least value of each series: (B, 1)."""
-        if self.floor == "auto":
-            has_negatives = (history.values < 0).any(axis=1, keepdims=True)
-            return np.where(has_negatives, -np.inf, 0.0)
-        floor = -np.inf if self.floor is None else self.floor
-        return np.full((len(history.values), 1), floor)
+    def _origins(self, history: Batch, dates: Ints, phases: Ints) -> Origins:
+        bounds = Bounds.of(history.values, self.floor, phases.shape[2])
+        recent = history.tail(self.n_validation)
+        return Origins(recent, dates, phases, bounds, self.scaler)
 
-    def _spread(self, history: Batch, origins: Ints, stack: Stack) -> Spread:
-        recent, floor = history.tail(self.n_judged), self._floor(history)
-        return Spread(recent, origins, stack, floor, self.gauge, self.recipe)
+
+def _n_missing(batch: Batch) -> int:
+    """Count the most dates that follow a series' last value."""
+    return int(batch.observed[:, ::-1].argmax(axis=1).max())
 
 
 def _without_exog(future: Future) -> Future:

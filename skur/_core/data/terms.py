@@ -15,7 +15,11 @@ class Terms:
     trend: str = "c"
     sp: int = 1
     unit_root: bool = False
-    flat_level_persists: bool = False  # see `least_squares.Regression.coefficients`
+
+    @property
+    def flat_level_reverts(self) -> bool:
+        """See `least_squares.Regression.coefficients`."""
+        return not self.unit_root
 
     @cached_property
     def seasons(self) -> range:

@@ -83,11 +83,11 @@ class Model(Protocol):
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's share among them: (B, S, F, 2, K)."""
+        """Each candidate's weight among them: (B, S, F, 2, K)."""
 
     @property
-    def smoother_share(self) -> Floats | None:
-        """The share of the forecast that they leave to a smoother family: (B, S)."""
+    def smoother_weight(self) -> Floats | None:
+        """The weight that they leave to the averager's other members: (B, S)."""
 
     @property
     def response_lags(self) -> Floats:
@@ -104,7 +104,7 @@ class Model(Protocol):
 
 
 class Strategy(Protocol):
-    """A way to weight candidates. Its fields are the recipe saved with a fit."""
+    """A way to weight candidates. Its fields are saved with a fit."""
 
     @property
     def exog_lags(self) -> ExogLags:

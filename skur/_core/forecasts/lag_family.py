@@ -41,7 +41,7 @@ class LagFamily:
         return self.shares[:, :, None]
 
     @property
-    def smoother_share(self) -> None:
+    def smoother_weight(self) -> None:
         """There is no smoother."""
 
     @property

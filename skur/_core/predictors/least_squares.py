@@ -69,8 +69,7 @@ class Regression:
 
 def regressions(sample: Sample, rows: Rows) -> Iterator[Regression]:
     """Yield the regressions of each group of orders, from the largest down."""
-    terms = sample.terms
-    level = None if terms.unit_root or terms.flat_level_persists else sample.width(0)
+    level = sample.width(0) if sample.terms.flat_level_reverts else None
     for products in nested_products(sample, rows):
         orders, width = products.orders, sample.width(products.orders[-1])
         factor = inverse_factor(products.gram[..., -width:, -width:])

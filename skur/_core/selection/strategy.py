@@ -40,7 +40,6 @@ class Selection:
     method: str = "auto"
     always_direct: bool = False  # at steps too long to score, too
     exog_lags: ExogLags = field(default_factory=ExogLags)
-    doubts_root: bool = True  # see `RootDoubted`
 
     @property
     def n_deterministic(self) -> int:
@@ -93,7 +92,7 @@ class Selection:
         shares = choose(candidates.scores, allowed)
         n_over_h = sample.n_observed[:, None] / steps
         doubts = plausibility(candidates.scores, allowed, n_over_h)
-        if self.terms.unit_root or not self.doubts_root:
+        if self.terms.unit_root:
             return LagFamily(candidates, shares, doubts)
         # Differencing lowers the degree of the trend by one.
         trend = "c" if self.terms.trend == "ct" else "n"

@@ -7,31 +7,36 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
 from skur._core.algebra.linalg import EXACT, independent, inverse_factor
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._core.averager.method import Recipe
+from skur._core.averager.adjust.adjustment import Adjustment, Targets
+from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
+from skur._core.forecasts.contract import Equations
 
 _DAY = 86_400  # seconds
 
 
 @dataclass(frozen=True)
-class Effects:
-    """``y = rest + slopes' (X - center)``. Every family forecasts the rest."""
+class Effects(Adjustment):
+    """``y = rest + slopes' (X - center)``."""
+
+    version = "effects 1"
+    filter_days = (1.0, 3.0, 10.0, 100.0)  # or steps, if longer
+    quarter_age = 400.0  # at which a row counts a quarter
 
     slopes: Floats  # (B, q, 1)
     center: Floats  # (B, q, 1)
     counts: Bools  # (B, q, 1): False for a column that adds nothing
 
     @classmethod
-    def of(
-        cls, batch: Batch, place: int | None, step_length: int, recipe: Recipe
-    ) -> "Effects":
-        """Pass y and X through one filter, and regress the one on the other.
+    def fit(cls, training: Training) -> "Effects":
+        """Filter y and X alike, and regress the one on the other (Frisch-Waugh).
 
-        The filter takes out the mean of each slot of the season at `place`, and a
+        The filter takes out the mean of each slot of the adjusted season, and a
         smoothed level. Of several memories for that, the one that fits best is used.
         """
+        batch, place = training.rest, training.plan.place
         if not batch.exog.shape[1]:
             nothing = np.empty((len(batch.values), 0, 1))
             return cls(nothing, nothing, nothing > 0)
@@ -39,15 +44,15 @@ class Effects:
         y = units.standardize(batch.values)[:, None]
         data = np.concatenate([units.standardize_exog(batch.exog), y], axis=1)
         data = np.where(np.isnan(data).any(axis=1, keepdims=True), np.nan, data)
-        recency = (1 + np.arange(n_dates)[::-1] / recipe.effect_rows) ** -2.0
+        recency = (1 + np.arange(n_dates)[::-1] / cls.quarter_age) ** -2.0
         sp = 1 if place is None else batch.periods[place]
         slots = batch.positions * 0 if place is None else batch.phases[:, place] % sp
         least = EXACT * np.nansum(recency * data**2, axis=2)
         data = _less_slot_means(data, recency, slots, sp)
 
-        steps_in_day = max(_DAY / (step_length or _DAY), 1.0)
+        steps_in_day = max(_DAY / (int(training.plan.step_length[0]) or _DAY), 1.0)
         fits = []
-        for days in recipe.filter_days:
+        for days in cls.filter_days:
             level = lagged(exponential_mean(data, 1 - 1 / (days * steps_in_day)), 1)
             filtered = _less_slot_means(data - level, recency, slots, sp)
             fits.append(_regress(filtered, recency, sp, least))
@@ -58,20 +63,36 @@ class Effects:
         slopes = best * ratio(units.scale[..., None], units.exog_scale)
         return cls(slopes, center, units.exog_scale > 0)
 
-    def of_exog(self, exog: Floats) -> Floats:
-        """Return the effect of (B, q, T) regressors, NaN if one is missing: (B, T)."""
-        return np.where(self.counts, self.slopes * (exog - self.center), 0.0).sum(1)
-
-    def in_the_past(self, batch: Batch) -> Floats:
-        """Do the same, where a missing regressor counts as its mean: (B, T)."""
-        return self.of_exog(np.where(np.isnan(batch.exog), self.center, batch.exog))
-
-    def remove(self, batch: Batch) -> Batch:
+    def transform(self, batch: Batch) -> Batch:
         """Return the rest, without regressors."""
         if not batch.exog.shape[1]:
             return batch
-        rest = batch.values - self.in_the_past(batch)
+        rest = batch.values - self._in_the_past(batch)
         return replace(batch, values=rest, exog=batch.exog[:, :0])
+
+    def inverse_transform(self, rest: Floats, targets: Targets) -> Floats:
+        """Add the effect, which is NaN where a regressor is missing ahead."""
+        if targets.future is None:
+            return rest + self._in_the_past(targets.past)
+        return rest + self._of_exog(targets.future.exog[..., targets.steps - 1])
+
+    def fold_into(self, equations: Equations, targets: Targets) -> Equations:
+        """Give X its slopes at each step's own date."""
+        lags, steps = equations.lags, targets.steps
+        recent = self._in_the_past(targets.past.tail(lags.shape[2]))[:, None, ::-1]
+        moved = np.vecdot(lags[..., : recent.shape[2]], recent)
+        moved += (self.slopes * self.center).sum(axis=1)
+        is_own_step = steps[:, None, None] == np.arange(1, steps[-1] + 1)
+        constant = equations.deterministic - moved[..., None]
+        exog = self.slopes[:, None] * is_own_step
+        return replace(equations, deterministic=constant, exog=exog)
+
+    def _of_exog(self, exog: Floats) -> Floats:
+        return np.where(self.counts, self.slopes * (exog - self.center), 0.0).sum(1)
+
+    def _in_the_past(self, batch: Batch) -> Floats:
+        """A missing regressor counts as its mean: (B, T)."""
+        return self._of_exog(np.where(np.isnan(batch.exog), self.center, batch.exog))
 
 
 def _less_slot_means(data: Floats, weights: Floats, slots: Ints, sp: int) -> Floats:

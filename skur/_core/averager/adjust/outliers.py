@@ -1,22 +1,47 @@
 """Stretches such as a lockdown, which are over and must not become part of a season."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true
 from skur._core.algebra.smoothing import lagged
+from skur._core.averager.adjust.adjustment import Adjustment
 from skur._core.averager.inputs.periods import YEARS, repeating_period
-from skur._core.averager.inputs.series_type import Support
-from skur._core.averager.method import Recipe
+from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
 _YEARS_OF_MONTHS = (4, 12)
 _ODD_SHARE = 0.6  # of an episode's dates, since its quiet slots may look as usual
+_LEAST_SIZE = 4.0  # median changes from year to year
+_LEAST_SHARE = 0.35  # and this share of the level, if never negative
+_LEAST_YEARS = 0.08  # the least length, and at least two dates
 
 
-def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
+@dataclass(frozen=True)
+class Outliers(Adjustment):
+    """They are looked for anew in the window of whatever is transformed."""
+
+    version = "outliers 1"
+
+    series_type: SeriesType
+    n_dates: int
+
+    @classmethod
+    def fit(cls, data: Training) -> "Outliers":
+        """There is nothing to estimate."""
+        return cls(data.series_type, data.n_dates)
+
+    def transform(self, batch: Batch) -> Batch:
+        """Replace them."""
+        window = without_episodes(batch.tail(self.n_dates), self.series_type)
+        values = np.hstack([batch.values[:, : -self.n_dates], window.values])
+        return replace(batch, values=values)
+
+
+def without_episodes(batch: Batch, series_type: SeriesType) -> Batch:
     """Replace runs of values that lie far beyond the same slot of two other years.
 
     Those are the years before and after, so a trend or a lasting shift is never odd.
@@ -28,7 +53,7 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
     is_a_year = period in _YEARS_OF_MONTHS or max(batch.periods, default=0) in YEARS
     if not is_a_year or x.shape[1] <= 2 * period:
         return batch
-    length = max(math.ceil(recipe.episode_years * period), 2)
+    length = max(math.ceil(_LEAST_YEARS * period), 2)
     before, after = lagged(x, period), _later(x, period)
     is_first, is_last = np.isnan(before), np.isnan(after)
     one = np.where(is_first, _later(after, period), before)
@@ -36,8 +61,8 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
     usual = _median(np.abs(x - before))
     nearest = np.clip(x, np.minimum(one, other), np.maximum(one, other))
     excess = np.abs(x - nearest)
-    least = recipe.episode_share * np.fmax(x, nearest) * support.never_negative
-    bound = np.maximum(recipe.episode_size * usual, least)
+    least = _LEAST_SHARE * np.fmax(x, nearest) * series_type.never_negative
+    bound = np.maximum(_LEAST_SIZE * usual, least)
 
     astray = np.maximum(np.abs(x - one), np.abs(x - other)) > bound
     seen = batch.observed.cumsum(axis=1)
@@ -47,7 +72,7 @@ def without_episodes(batch: Batch, support: Support, recipe: Recipe) -> Batch:
         excess[is_edge & is_unsettled] = 0.0
     full = _count_back(excess > bound, length) >= _ODD_SHARE * length
     inside = _count_back(full[:, ::-1], length)[:, ::-1] > 0
-    inside &= (excess > usual) & ~support.is_sparse
+    inside &= (excess > usual) & ~series_type.is_intermittent
     if not inside.any():
         return batch
     return replace(batch, values=np.where(inside, (one + other) / 2, x))

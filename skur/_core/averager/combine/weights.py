@@ -1,12 +1,11 @@
-"""The share of one forecast beside another, from their past errors."""
+"""The weight of one forecast beside another, from their past errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
-from skur._core.averager.method import Recipe
 
 _MOST_CORRELATION = 0.99
 
@@ -18,6 +17,7 @@ class Errors:
     values: Floats  # (B, S, T), zero where not `known`
     known: Bools
     steps: Ints
+    borrowed_sd: Floats | float = 0.0  # (B, S): their size, as a pool suggests it
 
     @classmethod
     def of(cls, values: Floats, steps: Ints) -> "Errors":
@@ -36,30 +36,29 @@ class Errors:
         r = ratio(neighbours, np.vecdot(values, values)).clip(0.0, _MOST_CORRELATION)
         return np.minimum((1 + r) / (1 - r), self.steps)
 
-    def blended_with(
+    def combined_with(
         self,
         others: Floats,
         prior: Floats | float,
-        doubt: Floats | float,
-        recipe: Recipe,
+        prior_sd: Floats | float,
+        huber_bound: float,
     ) -> tuple[Floats, "Errors"]:
-        """Return the (B, S) share of a forecast that errs by `others`, and the blend.
+        """Return the (B, S) weight of a forecast that errs by `others`, and new errors.
 
-        The share that would have done best is a least squares slope. It is combined
-        with a normal prior, whose standard deviation is `doubt`, by their precisions.
+        The weight that would have done best (Bates and Granger 1969) is a least squares
+        slope, here under Huber weights. It is shrunk toward a normal prior.
         """
         both = self.known & ~np.isnan(others)
         own, count = self.values * both, count_true(both)
         gain = np.where(both, own - others, 0.0)
         size = np.sqrt(own**2 + (own - gain) ** 2)
-        bound = recipe.share_outlier * ratio(size.sum(axis=-1), count)[..., None]
+        bound = huber_bound * ratio(size.sum(axis=-1), count)[..., None]
         weights = bound / np.maximum(size, bound + 1e-300)
         weighted = weights * gain
         apart, along = np.vecdot(weighted, gain), np.vecdot(weighted, own)
         best = np.clip(ratio(along, apart), 0.0, 1.0)
         left = np.vecdot(weights, (own - best[..., None] * gain) ** 2)
-        evidence = doubt**2 * apart * count / self.overlap
+        evidence = prior_sd**2 * apart * count / self.overlap
         evidence *= count > 1  # a slope fits one error exactly, which proves nothing
-        share = prior + (best - prior) * ratio(evidence, evidence + left)
-        blended = self.values - share[..., None] * gain
-        return share, Errors(blended, self.known, self.steps)
+        weight = prior + (best - prior) * ratio(evidence, evidence + left)
+        return weight, replace(self, values=self.values - weight[..., None] * gain)

@@ -1,4 +1,4 @@
-"""The last dates of each series, in the smoother family's units."""
+"""The last dates of each series, in the members' units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,30 +8,30 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.algebra.smoothing import known_mean, lagged
 from skur._core.averager.inputs.periods import base_cycle
-from skur._core.averager.inputs.series_type import Support
+from skur._core.averager.inputs.series_type import SeriesType
 from skur._core.data.batch import Batch, Future
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
 
 
 @dataclass(frozen=True)
-class Gauge:
+class Scaler:
     """``z = (x - center) / unit``, in units of a cycle's typical change: (B, 1)."""
 
     center: Floats
     unit: Floats
-    support: Support
+    series_type: SeriesType
     n_dates: int  # of the window
 
     @classmethod
-    def of(cls, batch: Batch, support: Support, n_dates: int) -> "Gauge":
+    def of(cls, batch: Batch, series_type: SeriesType, n_dates: int) -> "Scaler":
         """Take the mean, and the root mean square of the change."""
         units = Units(batch, Terms())
         level = units.standardize(batch.values)
         change = level - lagged(level, base_cycle(batch.periods))
         size = np.sqrt(known_mean(change**2))
         unit = np.where(size > 0, size, 1.0) * units.scale
-        return cls(units.restore(known_mean(level)), unit, support, n_dates)
+        return cls(units.restore(known_mean(level)), unit, series_type, n_dates)
 
     @property
     def mean(self) -> Floats:
@@ -53,18 +53,18 @@ class Window:
     z: Floats  # (B, W)
     periods: tuple[int, ...]
     clocks: Ints  # (B, P + 1, W)
-    gauge: Gauge
+    scaler: Scaler
 
     @classmethod
-    def of(cls, batch: Batch, gauge: Gauge) -> "Window":
+    def of(cls, batch: Batch, scaler: Scaler) -> "Window":
         """Cut the batch, or pad it in front."""
-        batch = batch.tail(gauge.n_dates)
-        z = gauge.apply(batch.values)
+        batch = batch.tail(scaler.n_dates)
+        z = scaler.apply(batch.values)
         clocks = np.concatenate([batch.phases, batch.positions[:, None]], axis=1)
-        if lacking := gauge.n_dates - z.shape[1]:
+        if lacking := scaler.n_dates - z.shape[1]:
             z = np.hstack([np.full((len(z), lacking), np.nan), z])
             clocks = np.dstack([clocks[..., :1] + np.arange(-lacking, 0), clocks])
-        return cls(z, batch.periods, clocks, gauge)
+        return cls(z, batch.periods, clocks, scaler)
 
     @property
     def cycle(self) -> int:

@@ -1,4 +1,4 @@
-"""The smoother family: one direct ridge regression for each step."""
+"""One direct ridge regression on the smoothed features for each step."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
-from skur._core.averager.inputs.features import Summaries
+from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.window import Window
-from skur._core.averager.method import Recipe
 from skur._core.data.rows import Rows
 from skur._core.predictors.row_sums import gram_matrix
 
@@ -16,6 +15,11 @@ N_FOLDS = 4  # blocks of dates, each forecast by a fit to the others
 _LEAST_HISTORY = 3
 _FIRST_RIDGE = 0.075  # of the full one, for the fit that finds the outliers
 _LEAST_RIDGE = 1e-9
+_OLDEST_WEIGHT = 0.2  # of the oldest row against the newest
+_RIDGE = 8.0  # rows' worth of belief that a coefficient is zero
+_RIDGE_PER_STEP = 2.0  # more for each step, since errors overlap
+_LEAST_SQUARE = 0.05  # added to a column's mean square for that ridge
+_OUTLIER = 1.5  # mean errors, at which a target is winsorized
 
 
 def usable_targets(window: Window) -> Bools:
@@ -46,9 +50,9 @@ def ridge_solution(gram: Floats, cross: Floats, ridge: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class SmootherRows:
-    """The rows ``z[t + h] - level[t]`` on the summaries, times the root of a weight."""
+    """The rows ``z[t + h] - level[t]`` on the features, times the root of a weight."""
 
-    summaries: Summaries
+    features: SmoothedFeatures
     steps: Ints
     own: Floats  # (B, S, 1 + c, W): the target, and the profiles in its slot
     shared: Floats  # (B, a, W)
@@ -56,19 +60,19 @@ class SmootherRows:
     root: Floats  # (B, 1, W)
 
     @classmethod
-    def of(cls, summaries: Summaries, steps: Ints, recipe: Recipe) -> "SmootherRows":
+    def of(cls, features: SmoothedFeatures, steps: Ints) -> "SmootherRows":
         """Lay out the rows of each step."""
-        window = summaries.window
+        window = features.window
         age = ratio(np.arange(window.z.shape[1])[::-1], window.n_observed)
-        root = recipe.oldest_weight ** (np.minimum(age, 1.0)[:, None] / 2)
+        root = _OLDEST_WEIGHT ** (np.minimum(age, 1.0)[:, None] / 2)
         origins = ahead(usable_targets(window), steps)
         origins = origins & (window.n_so_far >= _LEAST_HISTORY)[:, None]
-        move = ahead(window.z, steps) - summaries.level[:, None]
+        move = ahead(window.z, steps) - features.level[:, None]
         target = np.where(origins, move, 0.0)
-        profiles = summaries.at_targets(slice(None), ahead(window.clocks, steps))
+        profiles = features.at_targets(slice(None), ahead(window.clocks, steps))
         own = np.concatenate([target[:, :, None], profiles], axis=2)
         own *= root[:, None]
-        return cls(summaries, steps, own, summaries.at_origin * root, origins, root)
+        return cls(features, steps, own, features.at_origin * root, origins, root)
 
     @cached_property
     def grams(self) -> Floats:
@@ -80,17 +84,17 @@ class SmootherRows:
             grams.append(gram_matrix(rows, rows.origins))
         return np.stack(grams)
 
-    def fit(self, recipe: Recipe, n_judged: int) -> tuple[Floats, Floats]:
+    def fit(self, n_validation: int) -> tuple[Floats, Floats]:
         """Return (B, S, m) coefficients, and forecasts of z from the other folds' fit.
 
         The ridge is scaled by the share of the target that stays unexplained, so a very
         regular series is hardly shrunk. The constant is left out: the lag families
-        carry any drift. Forecasts are (B, S, n_judged), from the last origins.
+        carry any drift. Forecasts are (B, S, n_validation), from the last origins.
         """
         grams = self.grams[..., :-1, :-1]
         total, n_rows = grams.sum(axis=0), count_true(self.origins)
         squares = total[..., 1:, 1:]
-        ridge = ridge_of(self.grams.sum(axis=0), self.steps, n_rows, recipe)[..., :-1]
+        ridge = self.ridge_of(self.grams.sum(axis=0), n_rows)[..., :-1]
         rough = ridge_solution(squares, total[..., 0, 1:], _FIRST_RIDGE * ridge)
         misses = (self.own[:, :, 0] - self._moves(_padded(rough))) * self.origins
         unexplained = ratio(np.vecdot(misses, misses), total[..., 0, 0], 1.0)
@@ -98,14 +102,14 @@ class SmootherRows:
         ridge *= np.minimum(unexplained, 1.0)[..., None]
 
         typical = ratio(np.vecdot(np.abs(misses), 1 / self.root), n_rows)
-        bound = recipe.outlier * typical[..., None] * self.root
+        bound = _OUTLIER * typical[..., None] * self.root
         excess = misses - np.clip(misses, -bound, bound)
         cross = grams[..., 0, 1:] - self._products(excess)[..., :-1]
         # Leave out each fold in turn, and then none.
         gram = np.concatenate([squares - grams[..., 1:, 1:], squares[None]])
         cross = cross.sum(axis=0) - np.concatenate([cross, np.zeros_like(cross[:1])])
         *by_fold, whole = _padded(ridge_solution(gram, cross, ridge))
-        return whole, self.forecasts(by_fold, n_judged)
+        return whole, self.forecasts(by_fold, n_validation)
 
     def forecasts(self, by_fold: list[Floats], n_origins: int) -> Floats:
         """Forecast z from the last origins, by each one's fold: (B, S, n_origins)."""
@@ -116,8 +120,17 @@ class SmootherRows:
             if at.stop > first
         ]
         found = np.concatenate(parts, axis=2) / self.root[..., first:]
-        found += self.summaries.level[:, None, first:]
+        found += self.features.level[:, None, first:]
         return np.where(self.origins[..., first:], found, np.nan)
+
+    def ridge_of(self, gram: Floats, n_rows: Floats | Ints) -> Floats:
+        """Return a share of each column's square, falling with the rows: (B, S, m).
+
+        A column that has hardly moved may yet do so, and must get no huge coefficient.
+        """
+        squares = gram.diagonal(axis1=-2, axis2=-1)[..., 1:]
+        share = (_RIDGE + _RIDGE_PER_STEP * self.steps) / (n_rows + 1)
+        return share[..., None] * (squares + _LEAST_SQUARE * squares[..., -1:])
 
     @property
     def _folds(self) -> list[slice]:
@@ -135,18 +148,6 @@ class SmootherRows:
             shared = values[..., at] @ self.shared[..., at].mT
             products.append(np.dstack([own, shared]))
         return np.stack(products)
-
-
-def ridge_of(
-    gram: Floats, steps: Ints, n_rows: Floats | Ints, recipe: Recipe
-) -> Floats:
-    """Return a share of each column's square, which falls with the rows: (B, S, m).
-
-    A column that has hardly moved may yet do so, and must not get a huge coefficient.
-    """
-    squares = gram.diagonal(axis1=-2, axis2=-1)[..., 1:]
-    share = (recipe.ridge + recipe.ridge_per_step * steps) / (n_rows + 1)
-    return share[..., None] * (squares + recipe.least_square * squares[..., -1:])
 
 
 def _padded(coefficients: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """Each slot's mean deviation from the trend, and how noisy that mean is."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot, windows
 from skur._core.algebra.smoothing import known_mean
-from skur._core.averager.inputs.series_type import Support
-from skur._core.averager.method import Recipe
+from skur._core.averager.inputs.pool import Pool, Sums
+from skur._core.averager.inputs.series_type import SeriesType
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
@@ -15,47 +16,82 @@ from skur._core.data.units import Units
 _KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero
 _PASSES = 4
+INDICES = "indices 1"
 
 
 @dataclass(frozen=True)
 class Decomposition:
     """Classical decomposition, in which old cycles and outliers count less."""
 
-    indices: Floats  # (B, sp): in units of the trend if it `scales`, or else of `unit`
+    memory = 0.85  # the weight of a cycle against the next
+    outlier = 3.0  # mean deviations, beyond which a value fades
+    shrinkage = 1.5  # indices vanish below this ratio of signal to noise
+    least_noise = 0.02  # so that no series dominates a panel's indices
+
+    indices: Floats  # (B, sp): in units of the trend if multiplicative, or of `unit`
     seen: Bools  # (B, sp)
     noise: Floats  # (B, 1): the sampling variance of an index; infinite if unknown
-    scales: Bools  # (B, 1): whether the season multiplies the series
+    is_multiplicative: Bools  # (B, 1)
     unit: Floats  # (B, 1): the series' mean absolute deviation
 
     @classmethod
-    def of(
-        cls, batch: Batch, place: int, support: Support, recipe: Recipe
-    ) -> "Decomposition":
+    def of(cls, batch: Batch, place: int, series_type: SeriesType) -> Self:
         """Decompose by the season at `place` among the batch's periods."""
         sp, units = batch.periods[place], Units(batch, Terms())
         level = units.standardize(batch.values)
-        trend = _moving_average(level, sp)
-        if recipe.extends_trend:
-            trend = _extended(trend)
-        scales = support.scales
+        trend = cls._trend(level, sp)
+        scales = series_type.is_multiplicative
         spread = known_mean(np.abs(level - known_mean(level)))
         base = np.where(scales, trend + units.center / units.scale, spread)
         deviations = ratio(level - trend, base * (base > _ROUNDING * scales), np.nan)
 
         known, age = ~np.isnan(deviations), np.arange(level.shape[1])[::-1] / sp
         deviations[~known] = 0.0
-        weights, slots = known * recipe.index_memory**age, batch.phases[:, place] % sp
-        outlier = np.where(support.is_sparse, np.inf, recipe.index_outlier)
+        weights, slots = known * cls.memory**age, batch.phases[:, place] % sp
+        outlier = np.where(series_type.is_intermittent, np.inf, cls.outlier)
         indices, noise = _slot_means(deviations, weights, slots, sp, outlier)
         seen = sums_by_slot(weights, slots, sp) > 0
         return cls(indices, seen, noise, scales, spread * units.scale)
 
+    def shrunk(self, pool: Pool) -> Floats:
+        """Return ``a * the panel's indices + what is credible of the rest``: (B, sp).
 
-def credible(indices: Floats, noise: Floats, recipe: Recipe) -> Floats:
-    """Multiply by ``(1 - 1.5 noise / signal)+``, with their variance as signal."""
-    signal = indices.var(axis=-1, ddof=1, keepdims=True)
-    shrinkage = recipe.index_shrinkage * ratio(noise, signal, 1.0)
-    return indices * np.maximum(1 - shrinkage, 0.0)
+        A series' amplitude a is its own least squares one, shrunk toward 1.
+        """
+        panel = np.zeros_like(self.indices)
+        for kind in (False, True):
+            if (sums := pool.get(INDICES, panel.shape[1], kind)) is not None:
+                weights, total, noise = sums
+                panel[self.is_multiplicative[:, 0] == kind] = self._james_stein(
+                    ratio(total, weights), ratio(noise, weights**2).mean()
+                )
+        seen = panel * self.seen
+        precision, along = (np.vecdot(seen, x)[:, None] for x in (seen, self.indices))
+        amplitude = 1 + ratio(along - precision, precision + self.noise)
+        shared = np.maximum(amplitude, 0.0) * panel
+        rest = (self.indices - shared) * self.seen
+        return shared + self._james_stein(rest, self.noise)
+
+    def lend(self, pool: Pool) -> Sums:
+        """Add up the indices, each weighted by its precision."""
+        indices = self.indices - known_mean(np.where(self.seen, self.indices, np.nan))
+        noise = np.fmin(self.noise, indices.var(axis=1, keepdims=True))
+        weights = self.seen / (noise + self.least_noise) ** 2
+        weights *= self.indices.any(axis=1, keepdims=True)
+        terms = np.stack([weights, weights * indices, weights**2 * noise], axis=1)
+        sp, kinds = indices.shape[1], self.is_multiplicative[:, 0]
+        by_kind = {kind: terms[kinds == kind].sum(axis=0) for kind in {*kinds.tolist()}}
+        return Sums({pool.key(INDICES, sp, k): sums for k, sums in by_kind.items()})
+
+    @staticmethod
+    def _trend(values: Floats, sp: int) -> Floats:
+        """Extend it to both ends, so that two cycles give two values of each slot."""
+        return _extended(moving_average(values, sp))
+
+    def _james_stein(self, indices: Floats, noise: Floats) -> Floats:
+        """Multiply by ``(1 - 1.5 noise / signal)+``, with their variance as signal."""
+        signal = indices.var(axis=-1, ddof=1, keepdims=True)
+        return indices * np.maximum(1 - self.shrinkage * ratio(noise, signal, 1.0), 0.0)
 
 
 def _slot_means(
@@ -90,7 +126,7 @@ def _extended(trend: Floats) -> Floats:
     return np.where((dates < first) | (dates > last), line, trend)
 
 
-def _moving_average(values: Floats, sp: int) -> Floats:
+def moving_average(values: Floats, sp: int) -> Floats:
     """Average the cycle centred on each date; NaN near the ends and in long gaps."""
     known, half = ~np.isnan(values), sp // 2
 

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
+from skur._core.averager.inputs.pool import Sums
+from skur._core.averager.inputs.training import Training
 from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
@@ -20,13 +24,29 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Mixture:
+class LagFamilies:
     """F families that have a constant or no deterministic column."""
+
+    version = "lag families 1"
+    season_kind: ClassVar[type[Season]] = Season
+    weighting: ClassVar[Weighting] = Weighting()
 
     members: tuple[LagFamily, ...]
     family_weights: Floats  # (B, F)
     plausible: Floats  # (B, F): those weights, sharpened to the evidence at step 1
     season: Season
+
+    @classmethod
+    def fit(cls, data: Training, steps: Ints) -> Self:
+        """Take the season out of the validation window, and fit the rest."""
+        batch, plan = data.validation, data.plan
+        season = cls.season_kind.of(batch, plan.place, data.series_type, data.pool)
+        return cls(*cls.weighting.fit(season.remove(batch), plan, steps), season)
+
+    @classmethod
+    def lend(cls, data: Training) -> Sums:
+        """Lend the seasonal indices."""
+        return cls.season_kind.lend(data)
 
     @property
     def families(self) -> tuple[Candidates, ...]:
@@ -40,13 +60,9 @@ class Mixture:
 
     @cached_property
     def weights(self) -> Floats:
-        """Each candidate's share in the forecast: (B, S, F, 2, K)."""
-        shares = np.stack([member.shares for member in self.members], axis=2)
-        return shares * self.family_weights[:, None, :, None, None]
-
-    @property
-    def smoother_share(self) -> None:
-        """There is no smoother."""
+        """Each candidate's weight in the forecast: (B, S, F, 2, K)."""
+        within = np.stack([member.shares for member in self.members], axis=2)
+        return within * self.family_weights[:, None, :, None, None]
 
     @property
     def response_lags(self) -> Floats:
@@ -77,8 +93,8 @@ class Mixture:
         """
         # The families have the same units, and the same gaps.
         steps, sample = self.steps[some], self.families[0].sample
-        shares = self.weights[:, 0].sum(axis=(1, 2))
-        order = np.ceil(shares @ np.array(sample.orders) - _ROUNDING)
+        by_order = self.weights[:, 0].sum(axis=(1, 2))
+        order = np.ceil(by_order @ np.array(sample.orders) - _ROUNDING)
         level = np.where(sample.depth >= order[:, None], sample.level, np.nan)
         moves = np.zeros(1)
         for family, coefficients in zip(self.families, self._coefficients, strict=True):

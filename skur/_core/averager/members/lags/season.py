@@ -1,13 +1,16 @@
 """The seasonal indices that the lag families are adjusted by."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.algebra.smoothing import known_mean
-from skur._core.averager.members.lags.decomposition import Decomposition
-from skur._core.averager.method import Recipe
+from skur._core.averager.inputs.pool import Pool, Sums
+from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.training import Training
+from skur._core.averager.members.lags.decomposition import INDICES, Decomposition
 from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
@@ -17,35 +20,44 @@ from skur._core.forecasts.distribution import Forecast
 class Season:
     """``x = factor * adjusted + shift``, for each slot of one season: (B, sp)."""
 
+    decomposition: ClassVar[type[Decomposition]] = Decomposition
+    least_factor = 0.3  # a lower one would magnify its slot's noise
+
     factor: Floats
     shift: Floats
     place: int | None  # among the batch's periods
 
     @classmethod
-    def none(cls, n_series: int) -> "Season":
-        """Leave the series as they are."""
-        return cls(np.ones((n_series, 1)), np.zeros((n_series, 1)), None)
-
-    @classmethod
     def of(
-        cls,
-        batch: Batch,
-        place: int,
-        parts: Decomposition,
-        indices: Floats,
-        recipe: Recipe,
-    ) -> "Season":
-        """Turn `indices`, which are those of `parts` after shrinkage, into a season.
+        cls, batch: Batch, place: int | None, series_type: SeriesType, pool: Pool
+    ) -> Self:
+        """Estimate the season at `place`. Where there is none, a pool may supply one.
 
         What a factor lacks to the least one allowed is a shift at the recent level.
         """
-        wanted = np.maximum(1 + indices * parts.scales, 0.0)
+        lent = (pool.get(INDICES, *batch.periods[:1], kind) for kind in (False, True))
+        if place is None and all(sums is None for sums in lent):
+            nothing = np.zeros((len(batch.values), 1))
+            return cls(1 + nothing, nothing, None)
+        parts = cls.decomposition.of(batch, place or 0, series_type)
+        indices = parts.shrunk(pool)
+        wanted = np.maximum(1 + indices * parts.is_multiplicative, 0.0)
         wanted /= wanted.mean(axis=1, keepdims=True)
-        factor = np.maximum(wanted, recipe.least_factor)
-        shift = indices * ~parts.scales * parts.unit
+        factor = np.maximum(wanted, cls.least_factor)
+        shift = indices * ~parts.is_multiplicative * parts.unit
         recent = known_mean(batch.values[:, -indices.shape[1] :])
         shift += (wanted - factor) * recent - shift.mean(axis=1, keepdims=True)
-        return cls(factor, shift, place)
+        return cls(factor, shift, place or 0)
+
+    @classmethod
+    def lend(cls, data: Training) -> Sums:
+        """Lend the shortest season too, for series that are too short for any."""
+        batch, total = data.validation, Sums()
+        for place in {0, data.plan.place or 0} if batch.periods else ():
+            if batch.periods[place] < data.n_validation:
+                parts = cls.decomposition.of(batch, place, data.series_type)
+                total += parts.lend(data.pool)
+        return total
 
     @property
     def n_fitted(self) -> Ints:

@@ -1,16 +1,10 @@
 """Weight three families of lag candidates by their scores."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
 from skur._core.algebra.smoothing import evenness
-from skur._core.averager.members.lags.families import Mixture
-from skur._core.averager.members.lags.season import Season
-from skur._core.averager.method import Recipe
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
@@ -31,107 +25,115 @@ _ROUNDING = 1e-9
 _LEAST_PRIOR = 1e-9  # so that a family which alone is left still gets the weight
 
 
-def fit_lag_families(
-    batch: Batch, season: Season, plan: Plan, steps: Ints, recipe: Recipe
-) -> Mixture:
-    """Adjust for the season, and weight every stable candidate."""
-    adjusted, orders = season.remove(batch), range(1, int(plan.max_order[0]) + 1)
-    members, best = [], []
-    for terms in FAMILIES.values():
-        terms = replace(terms, flat_level_persists=recipe.flat_level_persists)
-        sample = Sample.of(adjusted, terms, orders)
-        candidates = fit_candidates(sample, steps, "mic", plan.c_n, all_direct=False)
-        usable = _usable_orders(candidates, recipe)
-        anyway = ~usable.any(axis=1, keepdims=True)
-        doubts = shares = _shares(candidates, usable | anyway, recipe)
-        if not recipe.direct_variances:
-            doubts = np.zeros_like(shares)
-            doubts[:, :, PLUGIN] = shares.sum(axis=2)
-        members.append(LagFamily(candidates, shares, doubts))
-        best.append(np.where(usable, candidates.scores[:, 0, DIRECT], np.inf).min(1))
-    scores = np.stack(best, axis=1)
-    weights = _family_weights(scores, sample, recipe)
-    if recipe.hedges_variance:
-        return Mixture(tuple(members), weights, weights, season)
-    n = sample.n_observed[:, None].astype(float)
-    likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
-    return Mixture(tuple(members), weights, likely[:, 0, :, 0], season)
+class Weighting:
+    """Akaike weights within a family, and powers of the best score between them."""
 
+    terms = tuple(FAMILIES.values())
+    direct_discount = 30.0  # a direct candidate's prior is exp(-30 h / n)
+    direct_departure = 2.0  # standard errors that it may be from plug-in
+    unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
+    cycle_margin = 0.5  # other roots may reach 1 + 0.5 / n
+    family_power = 4.0  # a family's weight falls with this power of its score
+    levels_prior = 1.5  # against 1 for the unit root family
+    drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
+    drift_evenness = 0.25  # with changes less even than this, its prior falls
 
-def _usable_orders(candidates: Candidates, recipe: Recipe) -> Bools:
-    """Tell which one-step fits are scored, and either exact or stable: (B, K).
+    def fit(
+        self, batch: Batch, plan: Plan, steps: Ints
+    ) -> tuple[tuple[LagFamily, ...], Floats, Floats]:
+        """Weight every stable candidate.
 
-    A real root above 1 - 2/n cannot be told from a unit root, which another family
-    imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
-    """
-    sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
-    lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
-    if sample.terms.unit_root:
-        lags = lags.cumsum(axis=-1) - 1  # those of the differences
-    n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
-    at_margin = with_roots_divided(lags, 1 - recipe.unit_root_margin / n)
-    too_persistent = at_margin.sum(axis=-1) >= 1
-    stable = is_stationary(with_roots_divided(lags, 1 + recipe.cycle_margin / n))
-    return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
+        Returns the families, their (B, F) weights in the forecast, and those weights
+        sharpened to the evidence at step 1.
+        """
+        families, best, orders = [], [], range(1, int(plan.max_order[0]) + 1)
+        for terms in self.terms:
+            sample = Sample.of(batch, terms, orders)
+            fits = fit_candidates(sample, steps, "mic", plan.c_n, all_direct=False)
+            usable = self._usable_orders(fits)
+            anyway = ~usable.any(axis=1, keepdims=True)
+            weights = self._candidate_weights(fits, usable | anyway)
+            in_variance = np.zeros_like(weights)  # plug-in's variances cost less
+            in_variance[:, :, PLUGIN] = weights.sum(axis=2)
+            families.append(LagFamily(fits, weights, in_variance))
+            best.append(np.where(usable, fits.scores[:, 0, DIRECT], np.inf).min(1))
+        scores = np.stack(best, axis=1)
+        weights = self._family_weights(scores, sample)
+        n = sample.n_observed[:, None].astype(float)
+        likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
+        return tuple(families), weights, likely[:, 0, :, 0]
 
+    def _usable_orders(self, candidates: Candidates) -> Bools:
+        """Tell which one-step fits are scored, and either exact or stable: (B, K).
 
-def _shares(candidates: Candidates, usable: Bools, recipe: Recipe) -> Floats:
-    """Weight one family's candidates: (B, S, 2, K).
+        A real root above 1 - 2/n cannot be told from a unit root, which another family
+        imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
+        """
+        sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
+        lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
+        if sample.terms.unit_root:
+            lags = lags.cumsum(axis=-1) - 1  # those of the differences
+        n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
+        at_margin = with_roots_divided(lags, 1 - self.unit_root_margin / n)
+        too_persistent = at_margin.sum(axis=-1) >= 1
+        stable = is_stationary(with_roots_divided(lags, 1 + self.cycle_margin / n))
+        return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
 
-    A step too long to score weights the plug-in orders as step 1 does.
-    """
-    scored, n = candidates.scored, candidates.sample.n_observed[:, None]
-    first_step = candidates.scores[:, :1]
-    scores = np.where(scored[..., None, None], candidates.scores, first_step)
-    steps = np.where(scored, candidates.steps, 1)
-    prior = np.ones(scores.shape)
-    prior[:, :, DIRECT] = (scored * np.exp(-recipe.direct_discount * steps / n))[
-        ..., None
-    ]
-    if math.isfinite(recipe.direct_departure):
-        prior[:, : candidates.direct.shape[1], DIRECT] *= ~_departs(candidates, recipe)
-    return plausibility(scores, prior * usable[:, None, None], n / steps)
+    def _candidate_weights(self, candidates: Candidates, usable: Bools) -> Floats:
+        """Weight one family's candidates: (B, S, 2, K).
 
+        A step too long to score weights the plug-in orders as step 1 does.
+        """
+        scored, n = candidates.scored, candidates.sample.n_observed[:, None]
+        first_step = candidates.scores[:, :1]
+        scores = np.where(scored[..., None, None], candidates.scores, first_step)
+        steps = np.where(scored, candidates.steps, 1)
+        prior = np.ones(scores.shape)
+        prior[:, :, DIRECT] = (scored * np.exp(-self.direct_discount * steps / n))[
+            ..., None
+        ]
+        prior[:, : candidates.direct.shape[1], DIRECT] *= ~self._departs(candidates)
+        return plausibility(scores, prior * usable[:, None, None], n / steps)
 
-def _departs(candidates: Candidates, recipe: Recipe) -> Bools:
-    """Tell which direct forecasts are far from plug-in's of that order: (B, S', K).
+    def _departs(self, candidates: Candidates) -> Bools:
+        """Tell which direct forecasts are far from plug-in's of that order: (B, S', K).
 
-    A direct fit has not seen the last h origins. After a launch or a jump among them,
-    it extrapolates wildly, however well it fits its own rows.
-    """
-    sample, direct = candidates.sample, candidates.direct
-    steps = candidates.steps[: direct.shape[1]]
-    plugin = Iterated(sample, candidates.one_step.coefficients, steps).coefficients()
-    has_lags = sample.depth >= sample.max_order
-    last = -1 - has_lags[:, ::-1].argmax(axis=1)
-    regressors = direct_rows(sample, np.array([1])).regressors(slice(None))
-    at_last = regressors[np.arange(len(last)), :, last]
-    gap = np.vecdot(direct - plugin, at_last[:, None, None])
-    assert candidates.residual is not None
-    error = np.sqrt(candidates.residual[:, : len(steps), PLUGIN])
-    return np.abs(gap) > recipe.direct_departure * error + _ROUNDING
+        A direct fit has not seen the last h origins. After a launch or a jump among
+        them, it extrapolates wildly, however well it fits its own rows.
+        """
+        sample, direct = candidates.sample, candidates.direct
+        steps = candidates.steps[: direct.shape[1]]
+        plugin = Iterated(
+            sample, candidates.one_step.coefficients, steps
+        ).coefficients()
+        has_lags = sample.depth >= sample.max_order
+        last = -1 - has_lags[:, ::-1].argmax(axis=1)
+        regressors = direct_rows(sample, np.array([1])).regressors(slice(None))
+        at_last = regressors[np.arange(len(last)), :, last]
+        gap = np.vecdot(direct - plugin, at_last[:, None, None])
+        assert candidates.residual is not None
+        error = np.sqrt(candidates.residual[:, : len(steps), PLUGIN])
+        return np.abs(gap) > self.direct_departure * error + _ROUNDING
 
+    def _family_weights(self, best: Floats, sample: Sample) -> Floats:
+        """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
 
-def _family_weights(best: Floats, sample: Sample, recipe: Recipe) -> Floats:
-    """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
+        Where none can be scored, the unit root family is the naive forecast.
+        """
+        lowest = best.min(axis=1, keepdims=True)
+        weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
+        weights **= self.family_power
+        weights[:, _LEVELS] *= self.levels_prior
+        weights[:, _DRIFT] *= 1 + self.drift_bonus / sample.n_observed
+        weights[:, _DRIFT] *= self._drift_credit(sample)
+        weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
+        return weights / weights.sum(axis=1, keepdims=True)
 
-    Where none can be scored, the unit root family is the naive forecast.
-    """
-    lowest = best.min(axis=1, keepdims=True)
-    weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
-    weights **= recipe.family_power
-    weights[:, _LEVELS] *= recipe.levels_prior
-    weights[:, _DRIFT] *= 1 + recipe.drift_bonus / sample.n_observed
-    weights[:, _DRIFT] *= _drift_credit(sample, recipe)
-    weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
-def _drift_credit(sample: Sample, recipe: Recipe) -> Floats:
-    """Discount a drift made of a few jumps, which is less likely to go on: (B,)."""
-    has_change = sample.depth > 1
-    n_changes = has_change.sum(axis=1)
-    even = evenness(np.where(has_change, sample.change, np.nan))[:, 0]
-    beyond_one_jump = even * n_changes - 1
-    credit = ratio(beyond_one_jump, recipe.drift_evenness * n_changes, 1.0)
-    return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)
+    def _drift_credit(self, sample: Sample) -> Floats:
+        """Discount a drift made of a few jumps, which is less likely to go on: (B,)."""
+        has_change = sample.depth > 1
+        n_changes = has_change.sum(axis=1)
+        even = evenness(np.where(has_change, sample.change, np.nan))[:, 0]
+        beyond_one_jump = even * n_changes - 1
+        credit = ratio(beyond_one_jump, self.drift_evenness * n_changes, 1.0)
+        return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)
