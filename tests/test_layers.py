@@ -24,6 +24,7 @@ LAYERS = [
 ]
 FLOORS = {  # of a layer, from the lowest up
     "_core": "algebra data predictors criteria forecasts selection averager",
+    "_core/averager": "inputs adjust members combine intervals model method strategy",
     "_series": "time rows frequency panel horizon batching",
     "_tables": "parsing chunks runners jobs engines driver scoring api",
 }
@@ -54,12 +55,19 @@ def test_imports_point_downwards(path):
 
 @pytest.mark.parametrize("layer", FLOORS)
 def test_imports_within_a_layer_only_go_down_its_floors(layer):
-    floors = FLOORS[layer].split()
+    floors, depth = FLOORS[layer].split(), layer.split("/")
     for path in (PACKAGE / layer).rglob("*.py"):
         own = path.relative_to(PACKAGE / layer).parts[0].removesuffix(".py")
         for library, *rest in imports(path):
-            if library == "skur" and rest[0] == layer:
-                assert floors.index(rest[1]) <= floors.index(own), path
+            if library == "skur" and rest[: len(depth)] == depth:
+                assert floors.index(rest[len(depth)]) <= floors.index(own), path
+
+
+def test_only_loading_imports_the_old_formats():
+    users = {
+        p.relative_to(PACKAGE).parts[0] for p in MODULES if "_legacy" in p.read_text()
+    }
+    assert users == {"_legacy", "_persistence"}
 
 
 def test_no_extra_is_needed_to_forecast():

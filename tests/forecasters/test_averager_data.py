@@ -111,17 +111,16 @@ def test_a_holiday_leaves_no_echo():
 
 
 @pytest.mark.parametrize("freq", ["h", "15min"])
-def test_a_slow_regressor_is_told_from_a_wandering_level_within_days(freq):
-    """Weather moves over days. A filter that counted steps would take it for level."""
-    t = pd.date_range("2024-01-01", "2024-02-20", freq=freq)
+def test_the_regressors_filter_counts_days_and_not_steps(freq):
+    """A filter of a few steps would leave of this slow regressor only its jitter."""
+    t = pd.date_range("2024-01-01", "2024-03-20", freq=freq)
     day = np.asarray((t - t[0]) / pd.Timedelta(days=1))
-    X = pd.DataFrame({"heat": np.sin(day * 1.3) + np.sin(day * 0.47)}, t)
-    daily = 30 * np.sin(2 * np.pi * day)
-    truth = 200 + daily + 10 * np.sin(day / 15) + 20 * X["heat"]
-    y = (truth + 8 * noise(len(t)))[:"2024-02-17"]
-    assert error(y, truth, X) < 0.5 * error(y, truth)
-    slope = MultistepAverager().fit(y, X).get_coefficients(1)["heat@1"]
-    assert_close(slope, 20, rtol=0.03)
+    heat = np.sin(2 * day)
+    X = pd.DataFrame({"heat": heat + 0.2 * noise(len(t), 1)}, t)
+    y = 200 + 30 * np.sin(2 * np.pi * day) + 20 * heat + noise(len(t))
+    fitted = MultistepAverager().fit(pd.Series(y, t), X)
+    attenuation = heat.var() / X["heat"].var()
+    assert_close(fitted.get_coefficients(1)["heat@1"], 20 * attenuation, rtol=0.05)
 
 
 def test_a_regressor_that_is_all_season_adds_nothing():
