@@ -7,13 +7,11 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from joblib import effective_n_jobs
 
 from skur._checks import MAX_STEP, one_of, whole_number
 from skur._extras import require
 from skur._series.rows.libraries import column_names, library_of
-from skur._tables.chunks.cut import Cut
 from skur._tables.chunks.filling import checked_fill, checked_freq
 from skur._tables.chunks.notes import joined
 from skur._tables.engines.local import Engine
@@ -21,9 +19,7 @@ from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, Partition, this_process
 from skur._tables.parsing.columns import respellings
-from skur._tables.parsing.schema import Schema, Sightings
-
-_ENGINES = {"pandas": Engine, "polars": Engine, "dask": DaskEngine}
+from skur._tables.parsing.schema import Sightings
 
 
 def checked_options(
@@ -65,8 +61,8 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
             raise ValueError(
                 f"The result has a column {name!r} of its own. Rename the table's."
             )
-    engine = _ENGINES[library](job, table)
-    is_local = type(engine) is Engine
+    is_local = library != "dask"
+    engine = (Engine if is_local else DaskEngine)(job, table)
     if job.is_whole and not is_local:
         raise ValueError(
             "A forecaster with pool=True inside a composite needs all series at once, "
@@ -81,37 +77,18 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
 
     look = partial(Sightings.of, columns=columns)
     seen = [engine.sum(engine.map(look, each)) for each in tables]
-    known = engine.sum(engine.map(partial(_with_schema, job), *seen))
+    known = engine.sum(engine.map(job.with_schema, *seen))
     n_workers = effective_n_jobs(n_jobs) if is_local else 1
-    cut = partial(_partition, n_workers, progress, is_local)
+    cut = partial(Partition, n_workers, progress, is_local)
     parts = engine.map(cut, known, *map(engine.shuffle, tables))
     for name in job.passes():
         found = engine.map(partial(Partition.measure, name=name), parts, known)
         known = engine.map(partial(Job.knowing, name=name), known, engine.sum(found))
     answer = partial(Partition.answer, caller=this_process())
     outcomes = engine.map(answer, parts, known)
-    found = engine.map(
-        partial(_warnings, job), engine.sum(engine.map(_tally, outcomes))
-    )
+    tally = engine.sum(engine.map(_tally, outcomes))
+    found = engine.map(partial(_warnings, job), tally)
     return engine.result(engine.map(attrgetter("table"), outcomes), found)
-
-
-def _with_schema(job: Job, *seen: Sightings) -> Job:
-    return job.with_schema(Schema.of(job.columns, *seen))
-
-
-def _partition(
-    n_workers: int,
-    progress: bool,
-    is_whole_table: bool,
-    job: Job,
-    table: pd.DataFrame,
-    future: pd.DataFrame | None = None,
-) -> Partition:
-    cut = Cut(table, future, job.reader.schema)
-    if is_whole_table and (not len(cut.labels) or cut.schema.times.dates.empty):
-        raise ValueError("table has no rows. Give it one for each series and date.")
-    return Partition(cut, n_workers, progress, is_whole_table)
 
 
 def _tally(outcome: Outcome) -> dict[str, Any]:

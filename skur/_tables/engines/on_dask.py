@@ -42,8 +42,7 @@ class DaskEngine(Engine):
         return _mapped(partial(_unboxed, function), *collections, meta=_box(None)[:0])
 
     def sum(self, collection: Any) -> Any:
-        meta = _box(None)[:0]
-        return collection.reduction(_box_of_total, aggregate=_box_of_total, meta=meta)
+        return collection.reduction(_box_of_total, meta=_box(None)[:0])
 
     def result(self, tables: Any, found: Any) -> Any:
         # Every partition waits for this. Dask never repeats a sum, as it may a map.
@@ -83,9 +82,7 @@ def _box_of_total(boxes: pd.Series | pd.DataFrame) -> pd.Series:
 
 
 def _box(content: Any) -> pd.Series:
-    box = np.empty(1, dtype=object)
-    box[0] = content
-    return pd.Series(box, dtype=object)
+    return pd.Series(np.fromiter([content], dtype=object), dtype=object)
 
 
 def _warn(found: list[Warning]) -> None:

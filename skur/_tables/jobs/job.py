@@ -19,7 +19,7 @@ from skur._tables.chunks.lookup import FutureRows
 from skur._tables.chunks.notes import Log, unheeded
 from skur._tables.chunks.reading import Reader
 from skur._tables.parsing.columns import Columns
-from skur._tables.parsing.schema import Schema
+from skur._tables.parsing.schema import Schema, Sightings
 from skur._tables.runners.forecaster import TableForecaster
 
 
@@ -72,8 +72,9 @@ class Job:
         """Learn the type in which the times came."""
         return replace(self, time_dtype=time_dtype)
 
-    def with_schema(self, schema: Schema) -> Self:
-        """Learn how to read the table."""
+    def with_schema(self, *seen: Sightings) -> Self:
+        """Learn how to read the table, from what it and its future show."""
+        schema = Schema.of(self.columns, *seen)
         dates, rule = schema.times.dates, None
         if len(dates) and (self.freq is not None or self.fill is not None):
             rule = table_rule(dates, self.freq)

@@ -42,21 +42,24 @@ def this_process() -> Process:
     return platform.node(), os.getpid()
 
 
-@dataclass(frozen=True)
 class Partition:
     """Whole series, and the processes that share their chunks."""
 
-    cut: Cut
-    n_workers: int
-    progress: bool
-    is_whole_table: bool
+    def __init__(
+        self, n_workers: int, progress: bool, is_only: bool, job: Job, *tables: Any
+    ) -> None:
+        self.n_workers, self.progress, self.is_only = n_workers, progress, is_only
+        table, future = (*tables, None)[:2]
+        self.cut = cut = Cut(table, future, job.reader.schema)
+        if is_only and (not len(cut.labels) or cut.schema.times.dates.empty):
+            raise ValueError("table has no rows. Give it one for each series and date.")
 
     def __sizeof__(self) -> int:
         return int(self.cut.table.memory_usage().sum())
 
     def measure(self, job: Job, name: str) -> Any:
         """Return its part in the sum of a pass."""
-        if self.is_whole_table and name not in job.passes(int(self.cut.counts.min())):
+        if self.is_only and name not in job.passes(int(self.cut.counts.min())):
             return None
         chunks = self.cut.chunks(self._runs(job))
         return total(_mapped(partial(job.measure, name), chunks, self.n_workers))
@@ -68,8 +71,7 @@ class Partition:
         if len(twins := case_twins(cut.labels)):
             problem = (
                 "differs from another id only in letter case, and is forecast apart "
-                "from it. If they are one series, spell them alike, as with "
-                "str.lower()."
+                "from it. If they are one series, spell them alike with str.lower()."
             )
             log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
         answer = partial(_answer_chunk, job, caller)
