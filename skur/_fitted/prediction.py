@@ -8,10 +8,11 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.paths import normal_scores
-from skur._core.forecasts.stability import explosive_roots
+from skur._core.forecasts.stability import Runaways
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
 from skur._series.panel import Panel
+from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._warnings import warn
 
@@ -60,10 +61,10 @@ def predict(
     fit: Fit, request: Request, exog: Records | None, question: Question
 ) -> Floats:
     """Answer for each pair. In the sample that is one step ahead, or else NaN."""
-    _check_given(fit, request, exog)
+    check_given(fit, request, exog)
     answers = np.full((len(request.steps), question.n_columns), np.nan)
     mean, sd, dof = np.full((3, len(request.steps)), np.nan)
-    roots = np.zeros(len(fit.history.names))
+    roots, ranges = np.zeros((2, len(fit.history.names)))
 
     def enter(solved: Solved, which: Bools, whole: Forecast, column: Ints) -> None:
         rows = solved.rows[which]
@@ -82,23 +83,37 @@ def predict(
             enter(solved, unfilled, forecast, solved.step_index)
             asked = np.zeros(forecast.mean.shape, dtype=bool)
             asked[solved.owner, solved.step_index] = True
-            found = explosive_roots(model, history, forecast.mean, asked)
-            roots[solved.series] = np.maximum(roots[solved.series], found)
+            found = Runaways.of(model, history, solved.future, forecast.mean, asked)
+            np.maximum.at(roots, solved.series, found.root)
+            np.maximum.at(ranges, solved.series, found.ranges)
 
-    _check_finite(fit, request, exog, mean)
+    check_finite(fit, request, exog, mean)
     if question.spread:
         known = ~np.isnan(mean)
         _check_spread(fit.history, request.where(known), sd[known], dof[known])
+    _warn_of_runaways(fit.history.names, roots, ranges)
+    return answers
+
+
+def _warn_of_runaways(names: Names, roots: Floats, ranges: Floats) -> None:
     if len(exploding := np.flatnonzero(roots)):
         problem = (
             f"has explosive forecasts: the largest root of its fit is "
             f"{roots[exploding[0]]:.4f}, above 1. {_STABILIZE}"
         )
-        warn(UserWarning(fit.history.names.describe(exploding, "explosive", problem)))
-    return answers
+        warn(UserWarning(names.describe(exploding, "explosive", problem)))
+    if len(absurd := np.flatnonzero((ranges > 0) & (roots == 0))):
+        problem = (
+            f"has a forecast that lies {ranges[absurd[0]]:,.0f} times the range of its "
+            "values outside that range. It is what least squares gives, probably on "
+            "too few rows. Give it more data, ask for a lower order or fewer steps, or "
+            "use MultistepAverager."
+        )
+        warn(UserWarning(names.describe(absurd, "absurd", problem)))
 
 
-def _check_given(fit: Fit, request: Request, exog: Records | None) -> None:
+def check_given(fit: Fit, request: Request, exog: Records | None) -> None:
+    """Refuse to look ahead without the X that the fit needs."""
     past = fit.strategy.exog_lags.past
     columns = [
         c for place, c in enumerate(fit.history.exog_columns) if place not in past
@@ -110,7 +125,7 @@ def _check_given(fit: Fit, request: Request, exog: Records | None) -> None:
         )
 
 
-def _check_finite(
+def check_finite(
     fit: Fit, request: Request, exog: Records | None, mean: Floats
 ) -> None:
     """Find why a forecast is missing: too few rows, a hole in X, or an overflow."""

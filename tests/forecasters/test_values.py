@@ -8,7 +8,7 @@ import pytest
 from statsmodels.datasets import co2
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
-from tests.helpers import assert_close, assert_same, months, series
+from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 from tests.literal import Literal
 
 
@@ -147,6 +147,39 @@ def test_an_explosive_fit_warns_and_an_overflow_is_an_error(kind):
 def test_an_ordinary_trend_does_not_warn(forecaster):
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert len(forecaster.fit(series(200) + np.arange(200)).predict(24)) == 24
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        100 * 1.05 ** np.arange(60) * (1 + series(60, process="I") / 1000),
+        -(1.03 ** np.arange(100)) * (1 + series(100, process="I") / 1000),
+        pd.Series([10.0, 12.1, 13.9, 16, 18.1, 19.9, 22, 24.1]),
+    ],
+    ids=["growth", "a growing debt", "a short trend"],
+)
+@pytest.mark.parametrize("kind", [PlugInAR, MultistepSelector])
+def test_honest_growth_does_not_warn(kind, y):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        forecasts = kind().fit(y).predict(24)
+    assert forecasts.abs().max() > 1.8 * y.abs().max()
+
+
+def test_a_regressor_may_take_a_forecast_far_away():
+    X = regressors(range(41))
+    X.loc[40, "price"] = 100
+    fitted = DirectAR(1).fit(series(40) + 50 * X["price"][:40], X[:40])
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert fitted.predict(1, X).item() > 4000
+
+
+def test_an_absurd_forecast_warns_and_stays_as_it_is():
+    values = [21, 20.9, 26, 25, 30, 15]
+    y = panel({"a": series(), "b": pd.Series(values, name="sales")})
+    with pytest.warns(UserWarning, match="'b' has a forecast that lies 59 times"):
+        forecasts = DirectAR(1).fit(y).predict([4])
+    line = np.polyfit(values[:2], values[4:], 1)
+    assert_close(forecasts.loc["b"], [[np.polyval(line, values[-1])]], rtol=1e-6)
 
 
 def test_weekly_co2_with_its_real_gaps(forecaster):

@@ -1,14 +1,19 @@
-"""The roots of the models in use, and forecasts that run away because of them."""
+"""The roots of the models in use, and forecasts that run away from the data."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, weighted_sum
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, weighted_sum
 from skur._core.algebra.polynomial import largest_root
-from skur._core.data.batch import Batch
+from skur._core.data.batch import Batch, Future
 from skur._core.data.rows import lag_coefficients
 from skur._core.forecasts.contract import Model
+from skur._core.forecasts.lag_family import LagFamily
 
 _GROWTH = 1.5
+_MARGIN = 1.5
+_FASTEST = np.log(2) / 10
 
 
 def lags_in_use(model: Model, step_index: Ints) -> Floats:
@@ -21,17 +26,64 @@ def lags_in_use(model: Model, step_index: Ints) -> Floats:
     return weighted_sum(weights[..., None], np.stack(lags, axis=1), axis=(1, 2))
 
 
-def explosive_roots(model: Model, history: Batch, mean: Floats, asked: Bools) -> Floats:
-    """Return the largest root where forecasts explode, else zero: (B,).
+@dataclass(frozen=True)
+class Runaways:
+    """The series whose forecasts the data do not support: (B,), zero for the others."""
 
-    They do if, at the (B, S) steps that are `asked`, they have left the range of the
-    data and the root alone has grown a deviation by half.
-    """
-    steps = model.families[0].steps
-    low, high = (f.reduce(history.values, axis=1)[:, None] for f in (np.fmin, np.fmax))
-    last = (asked * np.arange(len(steps))).max(axis=1)
-    outside = (((mean < low) | (mean > high)) & asked).any(axis=1)
-    roots = np.zeros(len(mean))
-    if outside.any():
+    root: Floats  # the largest, where that has grown a deviation by half
+    ranges: Floats  # how many times the data's range lies between them and a forecast
+
+    @classmethod
+    def of(
+        cls, model: Model, history: Batch, future: Future, mean: Floats, asked: Bools
+    ) -> "Runaways":
+        """Judge the (B, S) forecasts at the steps that are `asked`.
+
+        One is absurd if it lies beyond the `_plausible` values by more than
+        ``1 + (1 + h/n)^2`` times the data's range, which a quadratic trend never does.
+        Regressors that leave their own range allow as many times more.
+        """
+        steps, none = model.families[0].steps, np.zeros(len(mean))
+        low, high = _extremes(history.values)
+        if not (((mean < low) | (mean > high)) & asked).any():
+            return cls(none, none)
+        beyond = np.where(asked, _beyond(mean, *_plausible(history, steps)), 0.0)
+        outside, roots = (beyond > 0).any(axis=1), none.copy()
+        last = (asked * np.arange(len(steps))).max(axis=1)
         roots[outside] = largest_root(lags_in_use(model, last)[outside])
-    return np.where(roots ** steps[last] > _GROWTH, roots, 0.0)
+        roots[roots ** steps[last] <= _GROWTH] = 0.0
+        if not isinstance(model, LagFamily):  # an average is not one fit's accident
+            return cls(roots, none)
+        allowed = 1 + (1 + steps / history.end[:, None]) ** 2
+        allowed *= 1 + _exog_excursion(history, future)[:, None]
+        is_absurd = ratio(beyond, high - low) > allowed
+        ranges = ratio(_beyond(mean, low, high), high - low)
+        return cls(roots, np.where(is_absurd, ranges, 0.0).max(axis=1))
+
+
+def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
+    """Stretch the data's range by the growth that they have shown: (B, S) bounds.
+
+    That is their mean rate and half as much again, up to a doubling in ten steps.
+    """
+    (low, high), observed = _extremes(history.values), history.observed
+    ends = np.c_[observed.argmax(axis=1), -1 - observed[:, ::-1].argmax(axis=1)]
+    first, last = np.abs(np.take_along_axis(history.values, ends, axis=1)).T[..., None]
+    grown = np.maximum(ratio(last, first), 1.0)
+    rate = _MARGIN * np.log(grown) / np.maximum(history.end[:, None] - 1, 1)
+    factor = np.exp(np.minimum(rate, _FASTEST) * steps)
+    return np.where(high < 0, low * factor, low), np.where(low > 0, high * factor, high)
+
+
+def _exog_excursion(history: Batch, future: Future) -> Floats:
+    """Return how many times its range any regressor goes beyond that: (B,)."""
+    low, high = _extremes(history.exog)
+    return ratio(_beyond(future.exog, low, high), high - low).max((1, 2), initial=0.0)
+
+
+def _extremes(values: Floats) -> tuple[Floats, Floats]:
+    return np.fmin.reduce(values, -1)[..., None], np.fmax.reduce(values, -1)[..., None]
+
+
+def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
+    return np.fmax(np.fmax(values - high, low - values), 0.0)
