@@ -12,6 +12,7 @@ from skur._core.data.exog_lags import ExogLags
 from skur._core.forecasts.contract import Equations
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
+from skur._series.rows.records import Records
 
 # The rows of one batch. Its column "pair" holds places in the `Solved` arrays, and
 # the columns that `tabulate` is told of become index levels.
@@ -20,12 +21,16 @@ Report = Callable[[Solved], pd.DataFrame]
 
 @np.errstate(over="ignore", invalid="ignore")  # an overflow is reported as inf
 def tabulate(
-    fit: Fit, request: Request, report: Report, levels: list[str]
+    fit: Fit,
+    request: Request,
+    report: Report,
+    levels: list[str],
+    exog: Records | None = None,
 ) -> pd.DataFrame:
     """Join the batches' rows, indexed by series, step and `levels`."""
     fit.check_reach(request)
     parts = []
-    for solved in fit.solve(request):
+    for solved in fit.solve(request, exog):
         part = report(solved)
         parts.append(part.assign(pair=solved.rows[part["pair"]]))
     table = pd.concat(parts).sort_values("pair", kind="stable")

@@ -17,6 +17,7 @@ from skur._fitted.summary_rows import standard_errors, summary_rows
 from skur._series.frequency.inference import TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
+from skur._series.rows.records import Records
 from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
@@ -87,7 +88,7 @@ class BaseAutoregression(GuardedForecaster):
         with self._asking(fh, X) as exog:
             history, horizon = self._fitted.history, self._check_fh(fh)
             _check_path_count(n_paths * len(history.names) * len(horizon))
-            request, seed = _request(history, horizon), seed_from(random_state)
+            request, seed = request_of(history, horizon), seed_from(random_state)
             if request.shown.min() <= 0:
                 raise ValueError("Paths lie ahead. Give fh only steps from 1 on.")
             _check_path_count(n_paths * int(request.steps.max()))
@@ -238,6 +239,10 @@ class BaseAutoregression(GuardedForecaster):
         """Whether the series given to `fit` learn from each other."""
         return False
 
+    def _unpooled(self) -> "BaseAutoregression":
+        """Return a forecaster like this one that `_pools`, but that does not."""
+        return self.clone().set_params(pool=False)
+
     @property
     def _context(self) -> TableContext:
         return self.get_config().get(CONTEXT) or TableContext()
@@ -248,7 +253,7 @@ class BaseAutoregression(GuardedForecaster):
         )
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
-        request = None if fh is None else _request(panel, fh)
+        request = None if fh is None else request_of(panel, fh)
         return Fit.of(self._strategy(panel.encoding), panel, request)
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
@@ -261,20 +266,20 @@ class BaseAutoregression(GuardedForecaster):
             self._keep(fit.with_history(fit.history.continued(y, X)))
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
-        request = _request(self._fitted.history, fh)
+        request = request_of(self._fitted.history, fh)
         return self._like_y(request, self._answer(request, X, prediction.MEAN))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        request = _request(self._fitted.history, fh)
+        request = request_of(self._fitted.history, fh)
         values = self._answer(request, X, prediction.quantiles(alpha))
         return self._frame(request, values, alpha)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
-        request = _request(self._fitted.history, fh)
+        request = request_of(self._fitted.history, fh)
         alpha = [0.5 + side * level / 2 for level in coverage for side in (-1, 1)]
         values = self._answer(request, X, prediction.quantiles(alpha))
         return self._frame(request, values, coverage, ["lower", "upper"])
@@ -282,14 +287,8 @@ class BaseAutoregression(GuardedForecaster):
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        request = _request(self._fitted.history, fh)
+        request = request_of(self._fitted.history, fh)
         return self._frame(request, self._answer(request, X, prediction.VARIANCE))
-
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: Any, marginal: bool = True
-    ) -> Any:
-        # sktime's default is right, but warns about skpro unless it is overridden.
-        return super()._predict_proba(fh=fh, X=X, marginal=marginal)
 
     def _get_fitted_params(self) -> dict[str, Any]:
         plan, label = self._fitted.plan, self._fitted.history.names.label
@@ -325,11 +324,15 @@ class BaseAutoregression(GuardedForecaster):
         return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
 
     def _report(
-        self, fh: Any, report: reports.Report, levels: list[str]
+        self,
+        fh: Any,
+        report: reports.Report,
+        levels: list[str],
+        exog: Records | None = None,
     ) -> pd.DataFrame:
         self.check_is_fitted()
-        request = _request(self._fitted.history, self._horizon_or(fh)).ahead()
-        return reports.tabulate(self._fitted, request, report, levels)
+        request = request_of(self._fitted.history, self._horizon_or(fh)).ahead()
+        return reports.tabulate(self._fitted, request, report, levels, exog)
 
 
 def _check_path_count(n_values: int) -> None:
@@ -341,5 +344,6 @@ def _check_path_count(n_values: int) -> None:
         )
 
 
-def _request(panel: Panel, fh: ForecastingHorizon) -> Request:
+def request_of(panel: Panel, fh: ForecastingHorizon) -> Request:
+    """Ask every series for a horizon."""
     return Request.of(panel, fh.to_pandas(), fh.is_relative)

@@ -1,24 +1,17 @@
 """The forecaster of Ing, Lin and Yu (2009)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from skur._checks import MAX_ORDER, one_of, whole_number_or_none
-from skur._core.criteria.ranking import METHODS
+from skur._checks import one_of
 from skur._core.selection.strategy import Selection
-from skur._fitted import reports
 from skur._series.rows.dummies import Encoding
-from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._parameters import (
-    checked_exog_lags,
-    checked_penalty,
-    checked_terms,
-)
+from skur.forecasters._parameters import checked_penalty
+from skur.forecasters._selector_base import BaseSelector
 
 
-class MultistepSelector(BaseAutoregression):
+class MultistepSelector(BaseSelector):
     """Choose the lag order and the method, plug-in or direct, for each step.
 
     The criteria hold with or without a unit root, so no pretest is needed. Step h is
@@ -34,7 +27,7 @@ class MultistepSelector(BaseAutoregression):
         PMIC and DMIC, or accumulated prediction errors.
     penalty : float or callable, default 2.0
         The c in ``C_n = c ln(n) / n``, or a function from n to C_n. APE has no use
-        for it.
+        for it. `get_penalty_path` shows every c, and `MultistepSelectorCV` picks one.
     method : {"auto", "plugin", "direct"}, default "auto"
         Choose between the methods, or only among the orders of one.
     trend : {"n", "c", "ct"}, default "c"
@@ -92,40 +85,11 @@ class MultistepSelector(BaseAutoregression):
         self.exog_lags = exog_lags
         super().__init__()
 
-    def get_criteria(self, fh: Any = None) -> pd.DataFrame:
-        """Return the score of every order by both methods.
-
-        Parameters
-        ----------
-        fh : int, list, range or ForecastingHorizon, optional
-            The steps. By default, the horizon last given to `fit` or `predict`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Indexed by ``step``, ``method`` and ``order``, after a panel's own levels.
-            ``score`` is NaN at steps too long to score. Under MIC it is the sum of
-            ``residual_variance`` and ``penalty``, which is ``trace`` times s2 times
-            C_n.
-
-        Examples
-        --------
-        >>> from sktime.datasets import load_lynx
-        >>> from skur import MultistepSelector
-        >>> forecaster = MultistepSelector(max_order=4).fit(load_lynx())
-        >>> forecaster.get_criteria([2])["score"].groupby("method").idxmin().tolist()
-        [(2, 'direct', 2), (2, 'plugin', 2)]
-        """
-        return self._report(fh, reports.criteria, ["method", "order"])
-
     def _strategy(self, encoding: Encoding) -> Selection:
-        return Selection(
-            checked_terms(self.trend, self.sp, self.unit_root),
-            whole_number_or_none("max_order", self.max_order, MAX_ORDER),
-            one_of("criterion", self.criterion, ("mic", "ape")),
-            checked_penalty(self.penalty),
-            one_of("method", self.method, ("auto", *METHODS)),
-            exog_lags=checked_exog_lags(self.exog_lags, None, encoding),
+        return replace(
+            super()._strategy(encoding),
+            criterion=one_of("criterion", self.criterion, ("mic", "ape")),
+            penalty=checked_penalty(self.penalty),
         )
 
     @classmethod

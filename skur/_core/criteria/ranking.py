@@ -6,7 +6,7 @@ from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 
 METHODS = ("plugin", "direct")
 PLUGIN, DIRECT = range(2)
-_TIE = 1e-10  # scores this close, relatively, differ by rounding alone
+TIE = 1e-10  # scores this close, relatively, differ by rounding alone
 TEMPERATURE = 4.0
 
 
@@ -27,14 +27,20 @@ def admissible(scores: Floats, method: str) -> Bools:
 
 
 def choose(scores: Floats, allowed: Bools) -> Floats:
-    """Put weight 1 on the lowest allowed score of each step: (B, S, 2, K).
+    """Put weight 1 on the `best_candidate` of each step: (B, S, 2, K)."""
+    best = best_candidate(scores, allowed)
+    return np.eye(2 * scores.shape[-1])[best].reshape(scores.shape)
+
+
+def best_candidate(scores: Floats, allowed: Bools) -> Ints:
+    """Return the flat place of the lowest allowed score: (..., 2, K) -> (...).
 
     Ties go to direct, then to the smaller order.
     """
-    n_series, n_steps, _, n_orders = scores.shape
-    direct_first = _comparable(scores, allowed)[:, :, ::-1]
-    best = _lowest(direct_first.reshape(n_series, n_steps, -1))
-    return np.eye(2 * n_orders)[best].reshape(scores.shape)[:, :, ::-1]
+    n_orders = scores.shape[-1]
+    direct_first = _comparable(scores, allowed)[..., ::-1, :]
+    best = _lowest(direct_first.reshape(*scores.shape[:-2], 2 * n_orders))
+    return (best + n_orders) % (2 * n_orders)
 
 
 def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Floats:
@@ -56,4 +62,4 @@ def _comparable(scores: Floats, allowed: Bools) -> Floats:
 
 def _lowest(scores: Floats) -> Ints:
     """Return the first index that ties with the minimum; 0 if all are NaN."""
-    return (scores <= scores.min(axis=-1, keepdims=True) * (1 + _TIE)).argmax(axis=-1)
+    return (scores <= scores.min(axis=-1, keepdims=True) * (1 + TIE)).argmax(axis=-1)

@@ -79,6 +79,14 @@ class LagFamily:
         variance = weighted_sum(self.doubts, variances, axis=(2, 3))
         return mean, variance + self._direct_variance.at(origin)
 
+    def candidate_forecasts(self, history: Batch, future: Future) -> Floats:
+        """Return the forecast of every candidate, in the data's units: (B, S, 2, K)."""
+        sample, steps = self._sample(history), self.candidates.steps
+        origin = Origin.of(sample, future, steps, self._one_step_model)
+        moves = self._moves(origin)
+        levels = origin.level[:, None] + moves.reshape(len(moves), -1)
+        return sample.units.restore(levels).reshape(moves.shape)
+
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the orders whose lags are there."""
         sample, one_step = self._sample(history), self.candidates.one_step

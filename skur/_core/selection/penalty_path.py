@@ -1,0 +1,129 @@
+"""The paper's choice at every value of the penalty, from one fit.
+
+Each score is a line in the c of ``C_n = c ln(n) / n``. So each minimum in the rule of
+choice is a lower envelope of lines, and changes only where that bends.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
+from skur._core.criteria.mic import noise_variance
+from skur._core.criteria.ranking import DIRECT, TIE, admissible, best_candidate, choose
+from skur._core.data.batch import Batch, Future
+from skur._core.forecasts.contract import penalty_rate
+from skur._core.forecasts.lag_family import LagFamily
+
+
+@dataclass(frozen=True)
+class PenaltyPath:
+    """Ranges of c for pairs of a series and a step. Each pair's ascend from 0."""
+
+    pair: Ints
+    lower: Floats
+    candidate: Ints  # the place among the (2, K) methods and orders
+    forecast: Floats
+
+    @property
+    def upper(self) -> Floats:
+        """The next range's lower end, or infinity after a pair's last."""
+        return np.where(np.diff(self.pair, append=-1), np.inf, np.roll(self.lower, -1))
+
+    def take(self, rows: Ints | Bools | slice) -> "PenaltyPath":
+        """Keep some ranges."""
+        return PenaltyPath(*(part[rows] for part in vars(self).values()))
+
+
+def penalty_path(
+    family: LagFamily,
+    method: str,
+    history: Batch,
+    future: Future,
+    pairs: tuple[Ints, Ints],
+) -> PenaltyPath:
+    """Trace the choice for `pairs` of places among the family's series and steps."""
+    parts = []
+    for lower, upper, allowed, at_c in _first_step_ranges(family, method):
+        # The one-step choice also fills any gap among the last lags.
+        forecasts = at_c.candidate_forecasts(history, future)[pairs]
+        intercept, slope = (part[pairs] for part in _lines(family))
+        allowed, span = allowed[pairs], (lower[pairs[0], None], upper[pairs[0], None])
+        edges = _bends(_flat(np.where(allowed, intercept, np.inf)), _flat(slope))
+        edges = np.clip(edges, *span)
+        pair, place = np.nonzero(edges[:, :-1] < edges[:, 1:])
+        start, stop = edges[pair, place], edges[pair, place + 1]
+        scores = _scores(intercept[pair], slope[pair], _inside(start, stop))
+        best = best_candidate(scores, allowed[pair])
+        parts.append((pair, start, best, _flat(forecasts)[pair, best]))
+    path = PenaltyPath(*map(np.concatenate, zip(*parts, strict=True)))
+    return _merged(path.take(path.pair.argsort(kind="stable")))
+
+
+def _first_step_ranges(
+    family: LagFamily, method: str
+) -> Iterator[tuple[Floats, Floats, Bools, LagFamily]]:
+    """Yield each (B,) range of c in which k1 is constant, some of them empty.
+
+    With it come the candidates that k1 admits, and the family as chosen inside it.
+    """
+    intercept, slope = _lines(family)
+    for lower, upper in pairwise(
+        _bends(intercept[:, 0, DIRECT], slope[:, 0, DIRECT]).T
+    ):
+        inside = np.where(lower < upper, _inside(lower, upper), 0.0)
+        scores = _scores(intercept, slope, inside[:, None])
+        scores[~family.candidates.scored] = np.nan
+        allowed = admissible(scores, method)
+        yield lower, upper, allowed, replace(family, shares=choose(scores, allowed))
+
+
+def _lines(family: LagFamily) -> tuple[Floats, Floats]:
+    """Return ``v`` and ``trace s2 ln(n) / n``, or else infinity and 0: (B, S, 2, K)."""
+    candidates = family.candidates
+    assert candidates.residual is not None
+    assert candidates.trace is not None
+    rate = noise_variance(candidates.one_step)
+    rate = rate * penalty_rate(1.0, candidates.sample.n_observed)
+    slope = candidates.trace * rate[:, None, None, None]
+    known = np.isfinite(candidates.residual + slope)
+    return np.where(known, candidates.residual, np.inf), np.where(known, slope, 0.0)
+
+
+def _scores(intercept: Floats, slope: Floats, penalty: Floats) -> Floats:
+    return intercept + slope * penalty[..., None, None]
+
+
+def _bends(intercept: Floats, slope: Floats) -> Floats:
+    """Return 0, the bends of the lower envelope of (N, L) lines, then infinities.
+
+    From the lowest line at 0, it passes to whichever flatter line crosses it first.
+    """
+    rows, line = np.arange(len(slope)), intercept.argmin(axis=1)
+    edges = [np.zeros(len(slope))]
+    while np.isfinite(edges[-1]).any():
+        height, steepness = intercept[rows, line, None], slope[rows, line, None]
+        flatter = (slope < steepness * (1 - TIE)) & np.isfinite(intercept)
+        crossing = ratio(intercept - height, (steepness - slope) * flatter, np.inf)
+        line = crossing.argmin(axis=1)
+        edges.append(np.maximum(crossing[rows, line], edges[-1]))
+    return np.stack(edges, axis=1)
+
+
+def _inside(lower: Floats, upper: Floats) -> Floats:
+    """Pick a c in each range, not so large that the scores' slopes hide the rest."""
+    return np.minimum((lower + upper) / 2, 2 * lower + 1)
+
+
+def _merged(path: PenaltyPath) -> PenaltyPath:
+    """Join neighbours that have the same candidate and the same forecast."""
+    before, after = path.take(np.s_[:-1]), path.take(np.s_[1:])
+    same = (before.pair == after.pair) & (before.candidate == after.candidate)
+    same &= (before.forecast == after.forecast) | np.isnan(after.forecast)
+    return path.take(np.r_[True, ~same])
+
+
+def _flat(by_candidate: Floats) -> Floats:
+    return by_candidate.reshape(len(by_candidate), -1)
