@@ -9,12 +9,14 @@ from skur.forecasters.averager import MultistepAverager
 from skur.forecasters.direct import DirectAR
 from skur.forecasters.plugin import PlugInAR
 from skur.forecasters.selector import MultistepSelector
+from skur.forecasters.selector_cv import MultistepSelectorCV
 
 __all__ = [
     "DirectAR",
     "ForecastRegressor",
     "MultistepAverager",
     "MultistepSelector",
+    "MultistepSelectorCV",
     "PlugInAR",
     "SeriesError",
     "backtest_table",

@@ -13,6 +13,7 @@ from skur._core.averager.strategy import Averaging
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan, Strategy
+from skur._core.selection.penalty_search import Search, SearchedSelection
 from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._legacy.classes import LEGACY_CLASSES
@@ -45,6 +46,8 @@ _CLASSES: dict[str, type] = {
     "fit": Fit,
     "plan": Plan,
     "selection": Selection,
+    "searched selection": SearchedSelection,
+    "search": Search,
     "averaging": Averaging,
     "averaging plan": AveragingPlan,
     "parts": Parts,

@@ -31,13 +31,16 @@ def largest_order(batch: Batch, terms: Terms, per_lag: int, limit: int) -> Ints:
     That is ``ceil(12 (n/100)^0.25)``, at most `limit` so that time stays linear in n,
     and lowered until order K has ``per_lag * K + d`` complete rows or is 1.
     """
-    n_observed = batch.observed.sum(axis=1)
-    schwert = np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64)
-    cap = np.minimum(schwert, limit)
+    cap = schwert_order(batch.observed.sum(axis=1), limit)
     sample = Sample.of(batch, terms, range(1, cap.max() + 1))
     needed = per_lag * np.array(sample.orders) + sample.n_other[:, None]
     supported = (usable_rows(sample, np.ones_like(cap)) >= needed).sum(axis=1)
     return np.clip(supported, 1, cap)
+
+
+def schwert_order(n_observed: Ints, limit: int) -> Ints:
+    """Return ``ceil(12 (n/100)^0.25)``, but at most `limit`."""
+    return np.minimum(np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64), limit)
 
 
 def rows_to_fit(sample: Sample, order: int) -> Ints:

@@ -24,7 +24,7 @@ from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.root_doubt import RootDoubted
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
-_LARGEST_DEFAULT_ORDER = 40
+LARGEST_DEFAULT_ORDER = 40
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,15 @@ class Selection:
     def plan(self, batch: Batch, cadence: Cadence) -> Plan:
         """Settle K and C_n for each series."""
         n_observed = batch.observed.sum(axis=1)
+        periods = np.full((len(n_observed), 1), self.terms.sp)
+        c_n = penalty_rate(self.penalty, n_observed)
+        return Plan(self.largest_orders(batch), periods, c_n)
+
+    def largest_orders(self, batch: Batch) -> Ints:
+        """Return each series' K: (B,)."""
         if self.max_order:
-            order = np.full_like(n_observed, self.max_order)
-        else:
-            order = largest_order(
-                batch, self.terms, _ROWS_PER_LAG, _LARGEST_DEFAULT_ORDER
-            )
-        periods = np.full((len(order), 1), self.terms.sp)
-        return Plan(order, periods, penalty_rate(self.penalty, n_observed))
+            return np.full(len(batch.values), self.max_order)
+        return largest_order(batch, self.terms, _ROWS_PER_LAG, LARGEST_DEFAULT_ORDER)
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Count the rows of the most demanding regression that cannot be done without.

@@ -74,7 +74,7 @@ class TableForecaster:
 
     def unpooled(self) -> "TableForecaster":
         """Fit each series on its own, with whatever pretraining has taught."""
-        return replace(self, forecaster=self.forecaster.clone().set_params(pool=False))
+        return replace(self, forecaster=self.forecaster._unpooled())
 
     def own_columns(self, rows: Records) -> Records:
         """Keep the target and this model's regressors."""
