@@ -17,8 +17,14 @@ from sktime.forecasting.trend import TrendForecaster
 from sktime.split import SingleWindowSplitter
 from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import MultistepAverager, MultistepSelector, PlugInAR
-from skur.plotting import plot_backtest, plot_criteria, plot_forecast, plot_selection
+from skur import MultistepAverager, MultistepSelector, MultistepSelectorCV, PlugInAR
+from skur.plotting import (
+    plot_backtest,
+    plot_criteria,
+    plot_forecast,
+    plot_penalty_path,
+    plot_selection,
+)
 from tests.helpers import assert_close, months, panel, regressors, series
 
 CALENDARS = {
@@ -375,3 +381,34 @@ def test_backtest_needs_a_backtest():
         plot_backtest(backtest()[:0])
     with pytest.raises(ValueError, match="'cutoff' must hold dates or numbers"):
         plot_backtest(backtest(cutoffs=[3]).assign(cutoff="soon"), series="tea")
+
+
+def test_the_penalty_path_draws_each_range_in_its_row():
+    X = regressors(months(90))  # whose values ahead the plot does not need
+    selector = MultistepSelector(penalty=3).fit(series(index=months(80)), X)
+    ax, path = plot_penalty_path(selector, [1, 7]), selector.get_penalty_path([1, 7], X)
+    shown = path[(path["upper"] > 0.1) & (path["lower"] < 100)]
+    expected = zip(1 + (shown.index == 7), shown["lower"].clip(0.1), strict=True)
+    bars = [bar for bars in ax.containers for bar in bars]
+    drawn = [(round(bar.get_center()[1]), bar.get_x()) for bar in bars]
+    assert_close(sorted(drawn), sorted(expected))
+    assert {int(text.get_text()) for text in ax.texts} <= set(shown["order"])
+    assert ax.yaxis.get_major_formatter()(2, 0) == "7"
+    assert ax.figure.axes == [ax]
+    assert ax.lines[0].get_xdata() == [3, 3]
+
+
+@pytest.mark.parametrize("penalties", [None, [300, 0, 1]])
+def test_the_penalty_path_of_a_search_shows_its_scores(penalties):
+    shops = panel({"a": series(), "b": series(seed=1)})
+    search = MultistepSelectorCV(penalties).fit(shops, fh=3)
+    ax = plot_penalty_path(search, series="b", ax=pyplot.subplots()[1])
+    top = ax.figure.axes[1]
+    scores, best, _ = top.lines
+    assert set(scores.get_ydata()) <= set(search.cv_results_["score"])
+    assert min(scores.get_ydata()) == search.cv_results_["score"].min()
+    assert_close(best.get_xydata(), [[search.best_penalty_, min(scores.get_ydata())]])
+    assert top.get_title().startswith("shop: b")
+    assert plot_criteria(search, series="a").get_ylabel() == "score"
+    with pytest.raises(TypeError, match="needs a MultistepSelector"):
+        plot_penalty_path(PlugInAR().fit(series()), 2)

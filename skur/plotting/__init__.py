@@ -3,5 +3,12 @@
 from skur.plotting._backtest import plot_backtest
 from skur.plotting._choices import plot_criteria, plot_selection
 from skur.plotting._forecast import plot_forecast
+from skur.plotting._penalty import plot_penalty_path
 
-__all__ = ["plot_backtest", "plot_criteria", "plot_forecast", "plot_selection"]
+__all__ = [
+    "plot_backtest",
+    "plot_criteria",
+    "plot_forecast",
+    "plot_penalty_path",
+    "plot_selection",
+]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skur._checks import MAX_STEP, whole_number
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters.selector import MultistepSelector
+from skur.forecasters._selector_base import BaseSelector
 from skur.plotting._axes import add_legend, axes_or_new, whole_ticks
 from skur.plotting._keys import choose, keys_of, rows_of, title_of
 from skur.plotting._runs import Runs
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Told apart by shape as well as by colour.
-_STYLES: dict[str, dict[str, Any]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "plugin": {"label": "plug-in", "color": "#0072b2", "marker": "o"},
     "direct": {"label": "direct", "color": "#d55e00", "marker": "s"},
 }
@@ -27,7 +27,7 @@ _WIDEST_LINEAR_RANGE = 5  # of the largest score over the smallest
 
 
 def plot_criteria(
-    forecaster: MultistepSelector,
+    forecaster: BaseSelector,
     step: int = 1,
     *,
     series: Hashable = None,
@@ -37,7 +37,7 @@ def plot_criteria(
 
     Parameters
     ----------
-    forecaster : MultistepSelector
+    forecaster : MultistepSelector or MultistepSelectorCV
         A fitted selector.
     step : int, default 1
         The step whose scores are shown.
@@ -59,24 +59,24 @@ def plot_criteria(
     >>> plot_criteria(MultistepSelector().fit(load_lynx()), step=5).get_xlabel()
     'order'
     """
-    _check_fitted(forecaster, MultistepSelector, "a MultistepSelector")
+    check_fitted(forecaster, BaseSelector, "a MultistepSelector")
     fh = [whole_number("step", step, MAX_STEP)]
-    criteria, title = _one_series(forecaster.get_criteria(fh), 3, series)
+    criteria, title = one_series(forecaster.get_criteria(fh), 3, series)
     scores = criteria["score"].loc[step]
-    choice = _one_series(forecaster.get_selection(fh), 1, series)[0].loc[step]
+    choice = one_series(forecaster.get_selection(fh), 1, series)[0].loc[step]
     if scores.isna().all():
         raise ValueError(
             f"Step {step} is too long to score on this series. Plot a shorter step, or "
             "lower max_order."
         )
     own_figure, ax = ax is None, axes_or_new(ax)
-    for method, style in _STYLES.items():
+    for method, style in STYLES.items():
         ax.plot(scores[method].index, scores[method].to_numpy(), markersize=4, **style)
-    label = f"chosen: {_STYLES[choice['method']]['label']}, order {choice['order']}"
+    label = f"chosen: {STYLES[choice['method']]['label']}, order {choice['order']}"
     ax.scatter([choice["order"]], [choice["score"]], label=label, **_RING)
     if 0 < scores.min() * _WIDEST_LINEAR_RANGE < scores.max():
         ax.set_yscale("log")
-    name = "PMIC and DMIC" if forecaster.criterion == "mic" else "APE"
+    name = "PMIC and DMIC" if forecaster._selection.criterion == "mic" else "APE"
     ax.set(xlabel="order", ylabel="score", title=f"{title}{name} at step {step}")
     whole_ticks(ax.xaxis)
     add_legend(ax, own_figure)
@@ -118,12 +118,12 @@ def plot_selection(
     >>> plot_selection(MultistepSelector().fit(load_lynx()), fh=12).get_xlabel()
     'step'
     """
-    _check_fitted(forecaster)
-    table, title = _one_series(forecaster.get_selection(fh), 1, series)
+    check_fitted(forecaster)
+    table, title = one_series(forecaster.get_selection(fh), 1, series)
     own_figure, ax = ax is None, axes_or_new(ax)
     runs = Runs(table.index, np.diff(table.index) > 1)
     runs.line(ax, table["order"], color="0.8", zorder=1)
-    styles = {**_STYLES, "smoother": _SMOOTHER}
+    styles = {**STYLES, "smoother": _SMOOTHER}
     kinds = np.where(table["order"] == 0, "smoother", table["method"])
     for kind, rows in table.groupby(kinds):
         ax.scatter(rows.index, rows["order"], **styles[kind])
@@ -135,9 +135,10 @@ def plot_selection(
     return ax
 
 
-def _check_fitted(
+def check_fitted(
     forecaster: Any, kind: Any = BaseAutoregression, name: str = "a skur forecaster"
 ) -> None:
+    """Refuse what is not a fitted forecaster of some kind."""
     if not isinstance(forecaster, kind):
         raise TypeError(
             f"This plot needs {name}, not {type(forecaster).__name__}. From a pipeline "
@@ -146,7 +147,7 @@ def _check_fitted(
     forecaster.check_is_fitted()
 
 
-def _one_series(
+def one_series(
     report: pd.DataFrame, n_inner: int, series: Hashable
 ) -> tuple[pd.DataFrame, str]:
     """Return a series' rows of a report, and the line that names it in a title."""
