@@ -28,13 +28,15 @@ class Request:
     @classmethod
     def of(cls, panel: Panel, times: pd.Index, is_relative: bool) -> "Request":
         """Ask every series for the same steps, durations or dates."""
+        is_counted = is_relative and times.dtype.kind in "iu"
+        if is_counted:
+            steps = times.to_numpy(dtype=np.int64)
+            check_step(max(steps[-1], -steps[0] - panel.length.max()))
         n_series = len(panel.names)
         everything = np.arange(n_series)
         series = everything.repeat(len(times))
         codes = np.tile(np.arange(len(times)), n_series)
-        if is_relative and times.dtype.kind in "iu":
-            steps = times.to_numpy(dtype=np.int64)
-            check_step(max(steps[-1], -steps[0] - panel.length.max()))
+        if is_counted:
             if panel.shown is panel.calendar:
                 return cls(series, steps[codes], steps[codes])
             times, codes = (

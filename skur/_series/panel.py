@@ -249,10 +249,14 @@ def grid_lengths(y: Records, calendar: Calendar) -> Ints:
     return length
 
 
+def longest_grid(n_rows: Ints) -> Ints:
+    """Return the most dates that so many rows may span."""
+    return np.maximum(_MAX_DATES_PER_ROW * n_rows, _ALWAYS_ALLOWED_DATES)
+
+
 def check_span(y: Records, length: Ints) -> None:
     """Refuse grids that are nearly all gaps."""
-    limit = np.maximum(_MAX_DATES_PER_ROW * y.counts, _ALWAYS_ALLOWED_DATES)
-    sparse = np.flatnonzero(length > limit)
+    sparse = np.flatnonzero(length > longest_grid(y.counts))
     if len(sparse):
         raise y.names.error(
             sparse,

@@ -10,9 +10,10 @@ from sktime.datatypes import convert_to
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from skur._series.panel import longest_grid
 from skur._series.time.clock import conform
 from skur.forecasters._inputs import check_fractions, exog_ahead, exog_beside, explained
-from skur.forecasters._sktime import FRAMES, SktimeAdapter
+from skur.forecasters._sktime import FRAMES, SktimeAdapter, check_size
 
 
 class GuardedForecaster(SktimeAdapter):
@@ -42,6 +43,8 @@ class GuardedForecaster(SktimeAdapter):
         >>> PlugInAR(order=2).fit(load_lynx()).is_fitted
         True
         """
+        if hasattr(y, "size"):
+            check_size(fh, int(longest_grid(y.size)))
         with self._all_or_nothing(), explained(y, X):
             self._forget_all_but_pretraining()
             return super().fit(y, exog_beside(y, X), fh)
@@ -190,7 +193,7 @@ class GuardedForecaster(SktimeAdapter):
         (3, 1)
         """
         with self._asking(fh, X) as exog:
-            return super().predict_proba(fh, exog, marginal)
+            return self._normal(fh, exog)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add new values, or revise old ones. Series and columns are matched by name.

@@ -1,8 +1,10 @@
 """All that skur knows of sktime's private parts, in one file."""
 
 import copy
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from numbers import Integral
 from typing import Any, Self
 
@@ -35,7 +37,7 @@ class SktimeAdapter(BaseForecaster):
         """Return this call's horizon. sktime's would be another thread's at times."""
         if fh is None:
             return super()._check_fh(None, pred_int)
-        self._fh = horizon = own_horizon(fh)
+        self._fh = horizon = own_horizon(fh, self._n_dates)
         return horizon
 
     def _update_y_X(self, *args: Any, **kwargs: Any) -> None:
@@ -46,6 +48,17 @@ class SktimeAdapter(BaseForecaster):
             with suppress(AttributeError, TypeError, ValueError):
                 super()._update_y_X(*args, **kwargs)
 
+    if find_spec("skpro"):
+        # A pipeline transforms a distribution that is defined here, which needs skpro.
+        # Without one it builds a normal distribution from its own intervals.
+        def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+
+    def _normal(self, fh: Any, X: Any) -> Any:
+        """Do as sktime's `predict_proba`, which would warn that skpro is missing."""
+        exog = None if X is None else convert_to(X, FRAMES)
+        return self._predict_proba(fh=self._check_fh(fh), X=exog)
+
     def _keep(self, fit: Fit) -> None:
         self._fitted, self._cutoff = fit, fit.history.cutoff()
 
@@ -53,6 +66,11 @@ class SktimeAdapter(BaseForecaster):
     def _mtype(self) -> str:
         """The name that sktime has for the container in which y last came."""
         return str(self._y_metadata["mtype"])
+
+    @property
+    def _n_dates(self) -> float:
+        """The length of the longest series, to which fh may reach back."""
+        return int(self._fitted.history.length.max()) if self.is_fitted else math.inf
 
     @property
     def _column_labels(self) -> list:
@@ -69,7 +87,7 @@ class SktimeAdapter(BaseForecaster):
         """Return `fh`, or else the horizon last given, and remember neither."""
         if fh is None and (self._fh is not None or default is None):
             return self.fh
-        return own_horizon(default if fh is None else fh)
+        return own_horizon(default if fh is None else fh, self._n_dates)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -182,22 +200,28 @@ class SktimeAdapter(BaseForecaster):
         return {k: v for k, v in settings.items() if k not in usual or usual[k] != v}
 
 
-def own_horizon(fh: Any) -> ForecastingHorizon:
+def own_horizon(fh: Any, n_dates: float = 0) -> ForecastingHorizon:
     """Return `fh` as a new horizon without a frequency.
 
     sktime would expand a huge integer in memory, write into the caller's object, and
     refuse two dates a week apart because pandas labels them weekly.
     """
-    if isinstance(fh, Integral):
-        check_step(int(fh))
-    elif isinstance(fh, range | pd.RangeIndex) and len(fh):
-        check_step(max(fh[0], fh[-1]))
+    check_size(fh, n_dates)
     is_relative = None
     if isinstance(fh, ForecastingHorizon):
         fh, is_relative = fh.to_pandas(), fh.is_relative
     if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
         fh = type(fh)(fh, freq=None)
     return check_fh(ForecastingHorizon(fh, is_relative))
+
+
+def check_size(fh: Any, n_dates: float) -> None:
+    """Refuse a count or a range of steps beyond the limit, before it is listed."""
+    if isinstance(fh, Integral):
+        check_step(int(fh))
+    elif isinstance(fh, range | pd.RangeIndex) and len(fh):
+        first, last = sorted([fh[0], fh[-1]])
+        check_step(int(max(last, -first - n_dates)))
 
 
 def _public(attributes: dict[str, Any]) -> dict[str, Any]:

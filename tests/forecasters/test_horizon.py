@@ -1,6 +1,7 @@
 """Lengths, horizons and parameters."""
 
 import re
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -142,6 +143,25 @@ def test_a_callable_penalty_is_c_n():
 def test_huge_steps_are_refused(forecaster, fh):
     with pytest.raises(ValueError, match="limit is 50,000"):
         forecaster.fit(series()).predict(fh)
+
+
+@pytest.mark.parametrize("fh", [range(-(10**7), 1), pd.RangeIndex(5, -(10**7), -1)])
+def test_a_huge_range_is_refused_before_it_is_listed(fh):
+    fitted = DirectAR(2).fit(series())
+    calls = [fitted.predict, fitted.predict_paths, fitted.get_selection]
+    tracemalloc.start()
+    try:
+        for call in [*calls, lambda fh: DirectAR(2).fit(series(), fh=fh)]:
+            with pytest.raises(ValueError, match="limit is 50,000"):
+                call(fh)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_range_may_reach_back_over_a_long_series():
+    y, fh = series(60_000, process=[0.5]), range(-59_998, 1)
+    assert DirectAR(1).fit(y, fh=fh).predict(fh).notna().all()
 
 
 def test_hourly_data_with_200_lags():

@@ -1,5 +1,7 @@
 """The forecasters inside sktime's own checks and composites."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,16 +12,23 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.reconcile import ReconcilerForecaster
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
+from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.registry import craft
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.estimator_checks import check_estimator
 
-from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from skur import (
+    DirectAR,
+    MultistepAverager,
+    MultistepSelector,
+    MultistepSelectorCV,
+    PlugInAR,
+)
 from tests.helpers import assert_close, assert_same, months, regressors, series
 
 CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=100, step_length=20)
 # Most of the checks' time goes to these grids of indexes and horizons. They try the
-# dating that all four classes inherit, so one class runs them.
+# dating that all the classes inherit, so one class runs them.
 INDEX_GRIDS = [
     "test_predict_time_index",
     "test_predict_time_index_with_X",
@@ -27,8 +36,10 @@ INDEX_GRIDS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*too short to search")
 @pytest.mark.parametrize(
-    "kind", [PlugInAR, DirectAR, MultistepSelector, MultistepAverager]
+    "kind",
+    [PlugInAR, DirectAR, MultistepSelector, MultistepSelectorCV, MultistepAverager],
 )
 def test_check_estimator(kind):
     excluded = None if kind is PlugInAR else INDEX_GRIDS
@@ -43,6 +54,23 @@ def test_transformer_pipeline():
     y, pipeline = load_airline(), craft("LogTransformer()") * MultistepSelector()
     expected = np.exp(MultistepSelector().fit(np.log(y)).predict([1, 7]))
     assert_close(pipeline.fit(y).predict([1, 7]), expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*requires skpro")
+def test_a_pipeline_has_a_distribution_a_variance_and_a_crps(forecaster):
+    y, pipeline = load_airline(), craft("LogTransformer()") * forecaster
+    scores = evaluate(pipeline, CV, y, scoring=CRPS(), error_score="raise")
+    assert scores["test_CRPS"].between(1, 100).all()
+    lower, upper = pipeline.fit(y, fh=2).predict_interval(coverage=0.68).to_numpy().T
+    assert_close(pipeline.predict_proba().mean().squeeze(), pipeline.predict(), 0.03)
+    assert_close(pipeline.predict_var().squeeze() ** 0.5, (upper - lower) / 2, 0.3)
+
+
+def test_a_distribution_comes_without_a_warning(forecaster):
+    forecaster.fit(series(), regressors(range(80)))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        X = regressors(range(82))
+        assert_close(forecaster.predict_proba(2, X).var(), forecaster.predict_var(2, X))
 
 
 @pytest.mark.parametrize("name", ["Detrender()", "Deseasonalizer(sp=12)"])
