@@ -34,7 +34,7 @@ def test_exact_patterns_continue(forecaster, x):
     assert_close(forecaster.fit(pd.Series(x[:60])).predict(10), x[60:])
 
 
-@pytest.mark.filterwarnings("ignore:.*explosive")
+@pytest.mark.filterwarnings("ignore:.*(explosive|times the range)")
 @pytest.mark.parametrize(
     "x",
     [*np.eye(60)[[0, 1, 30, 57, 58, 59]], np.r_[np.ones(30), series(30)]],
@@ -206,7 +206,7 @@ def awkward_series(rng):
     return pd.Series(x, months(n))
 
 
-@pytest.mark.filterwarnings("ignore:.*explosive")
+@pytest.mark.filterwarnings("ignore:.*(explosive|times the range)")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_series_gives_finite_forecasts_or_a_clear_error(seed):
     rng, n_answers, errors = np.random.default_rng(seed), 0, []
