@@ -9,7 +9,11 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.frequency.irregularity import first_stray, irregular
-from skur._series.frequency.patterns import monthly_patterns, weekly_patterns
+from skur._series.frequency.patterns import (
+    monthly_patterns,
+    wall_clock_hours,
+    weekly_patterns,
+)
 from skur._series.frequency.rules import (
     MONTH_ANCHORS,
     Rule,
@@ -20,7 +24,7 @@ from skur._series.frequency.rules import (
 from skur._series.frequency.search import Search
 from skur._series.rows.records import Records
 from skur._series.time.axes import CLOSED, Count, Days, Months, Offset, TimeAxis
-from skur._series.time.calendar import Calendar
+from skur._series.time.calendar import Calendar, snapped
 from skur._series.time.clock import DAY, has_weekdays, inferred_freq, wall_clock
 
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
@@ -76,12 +80,13 @@ def rule_through(dates: pd.Index) -> Rule | None:
         return Rule(calendar.axes[0], int(calendar.stride[0]), adjacent=0.0)
     axes: list[TimeAxis] = [Count()]
     if isinstance(dates, pd.DatetimeIndex):
-        patterns = *weekly_patterns(records, only), *monthly_patterns(records, only)
+        finders = weekly_patterns, monthly_patterns, wall_clock_hours
+        patterns = (found for find in finders for found in find(records, only))
         shown = [axis for axis, series in patterns if len(series)]
         axes = [*map(Months, MONTH_ANCHORS), *shown, Days(), Count()]
     for axis in axes:
         ticks, delays = axis.read(dates, dates[:1])
-        gaps = np.diff(ticks)
+        gaps, delays = np.diff(ticks), snapped(delays, delays.min(), dates, ...)
         if len(gaps) and gaps.all() and delays[0] >= 0 and (delays == delays[0]).all():
             return Rule(axis, int(np.gcd.reduce(gaps)), adjacent=0.0)
     return None
@@ -148,7 +153,7 @@ def _imposed(records: Records, rule: Rule) -> Calendar:
     search = Search(len(records.names), records.dates[:1], None)
     if len(misfits := search.attempt(rule, records, search.pending)):
         stray = first_stray(records.dates_of(misfits[0]), rule, search.like)
-        problem = f"has dates off freq, first at {stray}. Correct it, or change freq."
+        problem = f"has dates off freq, first at {stray}. Correct it, or pass its freq."
         raise records.names.error(misfits, "off_frequency", problem)
     return search.calendar()
 
@@ -170,11 +175,14 @@ def _search_alone(records: Records, freq: Any) -> tuple[Search, Bools]:
     if len(search.pending) and has_weekdays(dates):
         for axis, series in weekly_patterns(records, search.pending):
             misfits = search.attempt(Rule(axis, 1), records, series)
+            if isinstance(axis, Days) and len(axis.open) > 2:  # every second open day
+                misfits = search.attempt(Rule(axis, 2), records, misfits)
             short[np.setdiff1d(series, misfits)] = False
     attempt(rules_after_closed_slots(dates))
     if len(search.pending) and isinstance(dates, pd.DatetimeIndex):
-        for axis, series in monthly_patterns(records, search.pending):
-            search.attempt(Rule(axis, 1), records, series)
+        for patterns in (monthly_patterns, wall_clock_hours):
+            for axis, series in patterns(records, search.pending):
+                search.attempt(Rule(axis, 1), records, series)
         for one in search.pending[:, None]:
             guess = inferred_freq(records.dates_of(one.item()))
             if rule := stated_rule(dates, guess, adjacent=1.0):

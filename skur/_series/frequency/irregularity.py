@@ -13,7 +13,8 @@ from skur._series.frequency.rules import (
 )
 from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
-from skur._series.time.axes import OpenHours
+from skur._series.time.axes import OpenHours, TimeAxis
+from skur._series.time.calendar import snapped
 from skur._series.time.clock import wall_clock
 
 _RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
@@ -42,7 +43,7 @@ def _explain(code: str, dates: pd.Index) -> str:
     rules = rules_before_closed_slots(dates, None) + rules_after_closed_slots(dates)
     axes = [rule.axis for rule in rules if not isinstance(rule.axis, OpenHours)]
     strays = min(
-        (_strays(*axis.read(dates, dates[:1])) for axis in dict.fromkeys(axes)),
+        (_strays(dates, axis) for axis in dict.fromkeys(axes)),
         key=lambda flags: flags.sum() or len(flags),
     )
     numbers = ""
@@ -57,11 +58,18 @@ def _explain(code: str, dates: pd.Index) -> str:
 
 
 def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
-    """Return the first date that is not on the grid of `rule` through the earliest."""
-    ticks, delays = rule.axis.read(dates, like)
-    strays = (delays < 0) | (delays != delays[0])
-    strays |= (ticks - ticks[0]) % (rule.stride or 1) != 0
-    return dates[strays.argmax()]
+    """Return the first date that is not on the grid of `rule` that most are on."""
+    return dates[off_grid(dates, rule.axis, rule.stride or 1, like).argmax()]
+
+
+def off_grid(
+    dates: pd.Index, axis: TimeAxis, stride: int, like: pd.Index, counts: Any = None
+) -> Bools:
+    """Flag the dates off the grid that most keep. Each may stand for `counts` rows."""
+    ticks, delays = axis.read(dates, like)
+    usual, phases = commonest(delays, counts), (ticks - ticks[0]) % stride
+    is_off = (snapped(delays, usual, dates, ...) != usual) | (delays < 0)
+    return is_off | (phases != commonest(phases, counts))
 
 
 def _code(dates: pd.Index) -> str:
@@ -71,17 +79,16 @@ def _code(dates: pd.Index) -> str:
     return "retail_calendar" if is_retail else "irregular_dates"
 
 
-def _strays(ticks: Ints, delays: Ints) -> Bools:
+def _strays(dates: pd.Index, axis: TimeAxis) -> Bools:
     """Flag the dates off the commonest grid, or else those after an uncommon gap."""
-    gaps = np.diff(ticks)
-    stride = _commonest(gaps)
-    if stride == 0:
-        return np.ones(len(ticks), dtype=bool)
-    strays = (delays != _commonest(delays)) | (delays < 0)
-    strays |= ticks % stride != _commonest(ticks % stride)
+    gaps = np.diff(axis.read(dates, dates[:1])[0])
+    if (stride := commonest(gaps)) == 0:
+        return np.ones(len(dates), dtype=bool)
+    strays = off_grid(dates, axis, stride, dates[:1])
     return strays if strays.any() else np.r_[False, gaps != stride]
 
 
-def _commonest(values: Ints) -> int:
-    distinct, counts = np.unique(values, return_counts=True)
-    return distinct[counts.argmax()]
+def commonest(values: Ints, counts: Any = None) -> int:
+    """Return the mode, or the least of several. Each value may count several times."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    return int(distinct[np.bincount(codes, counts).argmax()])

@@ -42,6 +42,16 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, 
             yield OpenHours(tuple(pattern.tolist())), members[shown]
 
 
+def wall_clock_hours(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
+    """Yield the axis of each group that keeps every few hours by the wall clock."""
+    if not getattr(records.dates, "tz", None):
+        return
+    for times, _, members in _patterns(records, series, wall_clock(records.dates)[1]):
+        step = math.gcd(DAY, *np.diff(times).tolist())
+        if DAY // 24 < step < DAY and len(times) * step == DAY:
+            yield OpenHours(tuple(range(int(times[0]), WEEK, step))), members
+
+
 def monthly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
     """Yield the axis of each group of series that falls on a few days of the month."""
     _, days = month_and_day(wall_clock(records.dates)[0])

@@ -48,6 +48,10 @@ class Rule:
     adjacent: float = 0.5  # the share of neighbouring rows that are one stride apart
 
 
+# Five apart, they would be weeks.
+_BUSINESS_DAYS = [Rule(WEEKDAYS, stride) for stride in (1, 2, 3, 4)]
+
+
 def stated_rule(dates: pd.Index, freq: Any, adjacent: float) -> Rule | None:
     """Translate the frequency that came with the dates."""
     if isinstance(dates, pd.PeriodIndex):
@@ -84,8 +88,8 @@ def rules_after_closed_slots(dates: pd.Index) -> list[Rule]:
     """List the calendars for series that show no closed slots of their own."""
     if isinstance(dates, pd.PeriodIndex):
         daily = has_weekdays(dates) and tick_length(dates) == DAY and dates.freq.n == 1
-        return [*[Rule(WEEKDAYS, 1)] * daily, Rule(Count(), dates.freq.n, adjacent=0.0)]
+        return [*_BUSINESS_DAYS * daily, Rule(Count(), dates.freq.n, adjacent=0.0)]
     if isinstance(dates, pd.DatetimeIndex):
         office = Rule(_NINE_TO_FIVE, 1, adjacent=1.0)
-        return [Rule(WEEKDAYS, 1), Rule(Days()), office, Rule(Count())]
+        return [*_BUSINESS_DAYS, Rule(Days()), office, Rule(Count())]
     return [Rule(Count())]

@@ -9,7 +9,7 @@ from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS, Count, TimeAxis
-from skur._series.time.calendar import SERIES_SHIFT, Calendar, read_rows
+from skur._series.time.calendar import SERIES_SHIFT, Calendar, read_rows, snapped
 
 _ROWS_AT_A_TIME = 2**19
 _LONGEST_SKIP = 10  # weekdays; a longer absence is a gap in the data
@@ -68,19 +68,22 @@ class Search:
         """Screen out most misfits cheaply, by their first and last dates."""
         ends = np.concatenate(records.end_codes(series))
         delays = read_rows(axis, records.dates, ends, self.like)[1]
-        first, last = delays[: len(series)], delays[len(series) :]
+        least = np.tile(delays.reshape(2, -1).min(axis=0), 2)
+        first, last = snapped(delays, least, records.dates, ends).reshape(2, -1)
         return (first == last) & (first >= 0)
 
     def _settle(
         self, rule: Rule, records: Records, series: Ints, number: int
     ) -> list[Ints]:
         owner, rows = records.rows(series)
-        ticks, delays = read_rows(
-            rule.axis, records.dates, records.codes[rows], self.like
-        )
+        dates, codes = records.dates, records.codes[rows]
+        ticks, delays = read_rows(rule.axis, dates, codes, self.like)
         counts = records.counts[series]
         first = counts.cumsum() - counts
         last = first + counts - 1
+        if getattr(dates, "tz", None):
+            least = np.minimum.reduceat(delays, first)
+            delays = snapped(delays, least[owner], dates, codes)
 
         gaps = np.empty_like(ticks)
         gaps[:-1] = ticks[1:] - ticks[:-1]

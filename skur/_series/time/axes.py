@@ -267,7 +267,9 @@ class Offset(TimeAxis):
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
         first = min(int(ticks.min()), 0)
-        start = self.freq.rollforward(like[0]) + first * self.freq
+        start = self.freq.rollforward(like[0])
+        if first:  # fiscal frequencies have no multiple of zero
+            start += first * self.freq
         grid = pd.date_range(start, periods=ticks.max() - first + 1, freq=self.freq)
         return grid[ticks - first].as_unit(like.unit)
 

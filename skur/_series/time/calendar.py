@@ -10,7 +10,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints, groups
 from skur._series.time.axes import CLOSED, TimeAxis
-from skur._series.time.clock import inferred_freq
+from skur._series.time.clock import clock_jumps, inferred_freq
 
 SERIES_SHIFT = 32  # a skipped day is kept as ``series << 32 | ticks before the last``
 _DATES_THAT_SHOW_A_FREQ = 13
@@ -39,6 +39,7 @@ class Calendar:
         ticks, delays = np.empty((2, len(series)), dtype=np.int64)
         for axis, rows in self._by_axis(series):
             ticks[rows], delays[rows] = read_rows(axis, dates, codes[rows], self.like)
+        delays = snapped(delays, self.delay[series], dates, codes)
         steps, rest = np.divmod(ticks - self.last[series], self.stride[series])
         is_open, closed = (rest == 0) & (delays == self.delay[series]), delays == CLOSED
         if len(self.skipped):
@@ -80,7 +81,7 @@ class Calendar:
         """Give consecutive dates of one series its frequency, if pandas has one."""
         if dates.dtype.kind not in "Mm":
             return dates
-        with suppress(ValueError):
+        with suppress(Exception):  # pytz has its own errors for a change of the clocks
             steps = np.arange(_DATES_THAT_SHOW_A_FREQ)
             grid = self.dates(np.full_like(steps, series), steps)
             stated = self.freq is not None and grid[0] + self.freq == grid[1]
@@ -110,6 +111,17 @@ def read_rows(
             return axis.read(dates.take(codes), like)
         ticks, delays = axis.read(dates, like)
     return ticks[codes], delays[codes]
+
+
+def snapped(delays: Ints, usual: Any, dates: pd.Index, codes: Any) -> Ints:
+    """Give the `usual` delay to the rows ``dates[codes]`` on which clocks skipped it.
+
+    Where summer time begins at midnight, that day's row is dated 01:00.
+    """
+    if (jumps := clock_jumps(dates)) is None:
+        return delays
+    is_moved = (usual >= 0) & (usual < delays) & (delays - jumps[codes] <= usual)
+    return np.where(is_moved, usual, delays)
 
 
 @contextmanager

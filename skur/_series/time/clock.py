@@ -64,6 +64,19 @@ def from_wall_clock(days: Ints, times: Ints, like: pd.Index, **zoning: Any) -> p
     return wall.tz_localize(like.tz, **usual | zoning)
 
 
+def utc_offsets(dates: pd.Index) -> Ints:
+    """Return how far the wall clock is ahead of UTC at each date of a zone."""
+    return (dates.tz_localize(None).asi8 - dates.asi8) * tick_length(dates)
+
+
+def clock_jumps(dates: pd.Index) -> Ints | None:
+    """Return how far the clocks went forward in the hour up to each date, if at all."""
+    if not getattr(dates, "tz", None):
+        return None
+    jumps = utc_offsets(dates) - utc_offsets(dates - np.timedelta64(1, "h"))
+    return np.maximum(jumps, 0) if (jumps > 0).any() else None
+
+
 def week_and_slot(days: Ints, times: Ints) -> tuple[Ints, Ints]:
     """Return the week's number, and the time since it began on Monday."""
     weeks, weekday = np.divmod(days - A_MONDAY, 7)
