@@ -18,6 +18,7 @@ from skur._tables.runners.task import Task
 from skur._warnings import warn
 
 _TOO_SHORT = ("too_short", "no_degrees_of_freedom", "exog_misaligned")
+_TAKEN_AS_SHORT = "Took {count} series to be too short for some windows. "
 
 
 class Trial:
@@ -61,6 +62,7 @@ class Trial:
             done = self.done[series]
             if done[:, window:].any() and not done[:, :window].any():
                 self.short[series, window] = True
+                self.log.note(UserWarning(remark), _TAKEN_AS_SHORT)
             else:
                 self._skip(remark)
 

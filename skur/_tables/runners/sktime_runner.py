@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,13 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
+from skur._series.panel import grid_lengths
 from skur._series.rows.names import Remark, SeriesError
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
 from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import FAILED, OnFault, surviving
-from skur._tables.runners.grid import Grid
+from skur._tables.runners.grid import Gaps, Grid
 from skur._tables.runners.task import Answer, Task, as_frame, roll, steps_ahead
 from skur._warnings import collected, warn
 from skur.forecasters._base import BaseAutoregression
@@ -43,6 +44,7 @@ class SktimeRunner:
         def dated(series: Ints) -> tuple[Task, Calendar]:
             part = task.take(series)
             calendar = infer_calendar(part.rows, None, context)
+            grid_lengths(part.rows, calendar)  # for its limits
             ahead = steps_ahead(np.zeros_like(series), task.horizon)
             refuse_counting_on(
                 part.rows.dates, part.rows.names, ahead[0], calendar.dates(*ahead)
@@ -82,7 +84,7 @@ class SktimeRunner:
     def _of_group(self, task: Task, rule: Rule) -> list[Answer]:
         """If the group fails, try each series alone to find those at fault."""
         try:
-            return [self._answer(task, rule)]
+            return self._answers(task, rule)
         except _FAULTS_OF_DATA as error:
             if len(task.rows.names) == 1:
                 cause = str(error.args[0] if error.args else type(error).__name__)
@@ -98,22 +100,47 @@ class SktimeRunner:
                 ]
             if len(sound) == len(task.rows.names):
                 raise
-        return [self._answer(task.take(np.array(sound)), rule)] if sound else []
+        return self._answers(task.take(np.array(sound)), rule) if sound else []
 
-    def _answer(self, task: Task, rule: Rule) -> Answer:
-        """Try the ways to present the series, the most telling first."""
+    def _answers(self, task: Task, rule: Rule) -> list[Answer]:
+        """Give it every date, and impute the gaps of only those series that need it."""
         calendar = infer_calendar(task.rows, None, TableContext(rule))
-        grid = Grid(task, calendar.without_skips(), self._takes_nan)
-        ways = [(grid, grid.dates, TableContext(rule))] * self._takes_dates(grid, rule)
-        if self._takes_nan:
-            ways.append((grid, grid.steps, TableContext()))
-        if not self._takes_nan or grid.has_gaps:
-            consecutive = Grid(task, calendar, with_nan=False)
-            ways.append((consecutive, consecutive.steps, TableContext()))
-        errors = []
-        for way, times, context in ways:
+        grid = Grid(task, calendar.without_skips())
+        if not len(grid.gappy):
+            return [self._answer(grid, rule, "absent")]
+        if self._gaps != "imputed":
+            with suppress(Exception):
+                return [self._answer(grid, rule, self._gaps)]
+            series = np.arange(len(task.rows.names))
+            able = [one for one in grid.gappy if self._takes_gaps(grid, rule, one)]
+            if 0 < len(able) < len(series):
+                parts = np.array(able), np.setdiff1d(series, able)
+                return [a for p in parts for a in self._answers(task.take(p), rule)]
+        answer = self._answer(grid, rule, "imputed")
+        problem = (
+            f"lacks some dates or values, and {self.name} takes no gaps, so they are "
+            "interpolated for it. Give them values of your own to avoid that."
+        )
+        warn(UserWarning(task.rows.names.describe(grid.gappy, "imputed", problem)))
+        return [answer]
+
+    def _takes_gaps(self, grid: Grid, rule: Rule, series: int) -> bool:
+        """Try one series of a group alone, so that the others do not decide for it."""
+        if len(grid.task.rows.names) > 1:
+            with suppress(Exception), collected():
+                alone = replace(grid, task=grid.task.take(np.array([series])))
+                self._answer(alone, rule, self._gaps)
+                return True
+        return False
+
+    def _answer(self, grid: Grid, rule: Rule, gaps: Gaps) -> Answer:
+        """Label the rows with their dates, or with steps if it fails on those."""
+        ways = [(grid.dates, TableContext(rule))] * self._takes_dates(grid, rule)
+        errors: list[Exception] = []
+        for times, context in [*ways, (grid.steps, TableContext())]:
+            task, ahead = grid.laid_on(times, gaps), grid.ahead(times)
             try:
-                values = self._values(context, way.laid_on(times), way.ahead(times))
+                values = self._values(context, task, ahead)
             except Exception as error:  # sktime fails in many ways on some frequencies
                 errors.append(error)
             else:
@@ -137,10 +164,13 @@ class SktimeRunner:
         return any(isinstance(part, BaseAutoregression) for part in self.parts)
 
     @cached_property
-    def _takes_nan(self) -> bool:
-        """Whether absent dates need rows of NaN. skur's forecasters see them anyway."""
+    def _gaps(self) -> Gaps:
+        """The way to try first. skur's forecasters see absent dates by themselves."""
+        others = [p for p in self.parts if not isinstance(p, BaseAutoregression)]
+        if self._has_ours:
+            return "imputed" if any(map(_counts_rows, others)) else "absent"
         can = self.parts[0].get_tag("capability:missing_values", False, False)
-        return bool(can) and not self._has_ours
+        return "nan" if can else "imputed"
 
     def _values(
         self, context: TableContext, task: Task, times: list[pd.Index]
@@ -187,3 +217,9 @@ class SktimeRunner:
         if self.labels.columns.empty:
             return pd.MultiIndex.from_arrays([[0]], names=["series"])
         return pd.MultiIndex.from_frame(self.labels.astype(object))
+
+
+def _counts_rows(estimator: Any) -> bool:
+    """Tell whether it finds earlier dates by their place, which a gap would shift."""
+    sizes = (getattr(estimator, name, None) for name in ("sp", "window_length", "lags"))
+    return any(size is not None and np.any(np.asarray(size) != 1) for size in sizes)
