@@ -21,10 +21,12 @@ from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import conform
 from skur._series.time.seasons import phases
+from skur._warnings import warn
 
 # A grid longer than both of these is nearly all gaps, and could exhaust the memory.
 _MAX_DATES_PER_ROW = 100
 _ALWAYS_ALLOWED_DATES = 100_000
+_UNNAMED = {None, 0}  # the column of a Series without a name, and of an array
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,12 @@ class Panel:
                     "has no new value, or call fit again."
                 )
             y = y[variables]
+        elif given != variables and not {*given, *variables} & _UNNAMED:
+            message = (
+                f"y has the column {given[0]!r}, but fit was given {variables[0]!r}. "
+                "Its values are taken as that series'. If that is meant, rename it."
+            )
+            warn(UserWarning(message))
         records = Records.of(y, "y")
         unknown = np.flatnonzero(self.names.find(records.names, "y") < 0)
         if len(unknown):

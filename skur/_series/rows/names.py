@@ -132,7 +132,11 @@ class Names:
             )
         if self.keys is None:
             return np.zeros(1, dtype=np.int64)
-        return self.keys.get_indexer(other.keys)
+        keys, levels = other.keys, self.keys.names
+        assert keys is not None
+        if len(set(levels)) == len(levels) and set(levels) == set(keys.names):
+            keys = keys.reorder_levels([keys.names.index(name) for name in levels])
+        return self.keys.get_indexer(keys)
 
     def _keys_of(self, series: Ints) -> list[Hashable]:
         return [] if self.keys is None else _flat(self.keys[series]).tolist()
