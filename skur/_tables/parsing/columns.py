@@ -74,13 +74,18 @@ def is_nameless(name: Hashable) -> bool:
 
 
 def respellings(found: Sequence[Hashable], wanted: Sequence[Hashable]) -> dict:
-    """Map the headers that differ from a wanted name only in blanks to that name."""
-    absent = {tidy(n): n for n in wanted if isinstance(n, str) and n not in found}
-    return {
-        header: absent[tidy(header)]
-        for header in found
-        if isinstance(header, str) and header not in wanted and tidy(header) in absent
-    }
+    """Map headers to the wanted names that they differ from in blanks or in case."""
+    renamed: dict[str, str] = {}
+    for key in (tidy, _caseless):
+        taken = [*found, *renamed.values()]
+        absent = {key(n): n for n in wanted if isinstance(n, str) and n not in taken}
+        free = [h for h in found if isinstance(h, str) and h not in (*wanted, *renamed)]
+        renamed |= {h: absent[key(h)] for h in free if key(h) in absent}
+    return renamed
+
+
+def _caseless(header: str) -> str:
+    return tidy(header).casefold()
 
 
 def check_present(role: str, found: list, remedies: dict[Hashable, str]) -> None:
@@ -100,8 +105,10 @@ def _misread(found: list, wanted: list) -> str:
     if any(name in found for name in wanted):
         return ""
     for separator, spelled in _SEPARATORS.items():
-        fields = [tidy(f).strip('"') for n in found for f in str(n).split(separator)]
-        if any(name in fields for name in wanted):
+        parts = [f for name in found for f in str(name).split(separator)]
+        fields = {_caseless(part).strip('"') for part in parts}
+        has_names = any(_caseless(str(name)) in fields for name in wanted)
+        if has_names or (len(found) == 1 < len(parts) and separator != ","):
             return f"Its file was not split: read it with sep={spelled}. "
     if len(found) == 1 or any(map(is_nameless, found)):
         return (
