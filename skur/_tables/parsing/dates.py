@@ -13,7 +13,7 @@ from skur._series.frequency.inference import rule_through
 from skur._series.rows.packed import FROM_EXCEL, are_quarters, refuse_packed
 from skur._series.time.axes import Days, MonthDays
 from skur._series.time.clock import inferred_freq
-from skur._tables.parsing.text import as_text
+from skur._tables.parsing.text import as_text, decoded
 
 FROM_TEXT = pd.to_datetime(["2000-01-01"]).dtype  # pandas 2 and 3 differ in the unit
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
@@ -51,7 +51,7 @@ class Times:
 
     def places(self, column: pd.Series) -> Ints:
         """Return each row's place in `dates`, or -1 if it has no time."""
-        codes, cells = column.factorize()
+        codes, cells = decoded(column).factorize()
         found = self.cells.get_indexer(_unwrapped(cells))
         return np.r_[self.codes, -1][np.r_[found, -1]][codes]
 

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints, chunks
-from skur._tables.parsing.text import all_as_text, as_text, refuse_unless_empty
+from skur._tables.parsing.text import (
+    all_as_text,
+    as_text,
+    decoded,
+    folded,
+    refuse_unless_empty,
+)
 
 _ROWS_AT_A_TIME = 2**18
 
@@ -71,14 +77,14 @@ def respelled(labels: pd.DataFrame, disputed: np.ndarray) -> pd.DataFrame:
 
 
 def case_twins(labels: pd.DataFrame) -> Ints:
-    """Return the series whose ids differ from another's only in letter case."""
+    """Return the series whose ids a reader might take for another's."""
     if all(dtype.kind in "biufMm" for dtype in labels.dtypes):
         return np.empty(0, dtype=np.int64)
     return np.flatnonzero(pd.Index(_folded(labels), object).duplicated(keep=False))
 
 
 def homes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
-    """Hash each row's ids, whatever their type, blanks or letter case."""
+    """Hash each row's ids, whatever their type, so that similar ones meet."""
     if not len(table):
         return np.empty(0, dtype=np.uint64)
     codes, spellings = _spellings(table, ids)
@@ -86,7 +92,7 @@ def homes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
 
 
 def _folded(labels: pd.DataFrame) -> list[str]:
-    return list(map(str.casefold, map("\n".join, texts(labels))))
+    return folded(list(map("\n".join, texts(labels))))
 
 
 def _spellings(
@@ -100,11 +106,14 @@ def _spellings(
     firsts: list[Ints] = []
     for rows in chunks(len(table), 1, _ROWS_AT_A_TIME):
         block = table.iloc[rows]
-        own = _combined([block[name].factorize()[0] for name in ids], sort=False)
+        own = _combined(
+            [decoded(block[name]).factorize()[0] for name in ids], sort=False
+        )
         codes[rows] = own + sum(map(len, firsts))
         newest = np.maximum.accumulate(own)  # codes count up in order of appearance
         firsts.append(rows.start + np.searchsorted(newest, np.arange(newest[-1] + 1)))
-    return codes, table.iloc[np.concatenate(firsts)][list(ids)].reset_index(drop=True)
+    rows = table.iloc[np.concatenate(firsts)].reset_index(drop=True)
+    return codes, pd.DataFrame({name: decoded(rows[name]) for name in ids})
 
 
 def _combined(columns: list[Ints], sort: bool) -> Ints:

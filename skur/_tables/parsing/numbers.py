@@ -11,7 +11,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS
-from skur._tables.parsing.text import as_text, means_missing
+from skur._tables.parsing.text import as_text, decoded, means_missing
 
 _CURRENCY = r"[A-Z]{0,2}\$|[^\w\s.,+()%'-]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|kr\.?|zł"
 _PARTS = re.compile(
@@ -44,6 +44,7 @@ class ColumnProfile:
     @classmethod
     def of(cls, column: pd.Series) -> "ColumnProfile":
         """Look at each distinct cell."""
+        column = decoded(column)
         if column.dtype.kind in "biuf":
             return cls(units=frozenset([_BARE] if column.any() else []))
         if column.dtype.kind in "Mmc":
@@ -109,6 +110,7 @@ class ColumnProfile:
 
 def read_numbers(column: pd.Series, mark: str) -> tuple[Floats, int | None]:
     """Return a column's numbers, and the first row that holds none, if any."""
+    column = decoded(column)
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan), None
     codes, distinct = column.factorize()  # in order of appearance

@@ -12,7 +12,7 @@ from skur._series.time.clock import conform
 from skur._tables.parsing.columns import Columns
 from skur._tables.parsing.dates import Times, distinct_cells
 from skur._tables.parsing.numbers import ColumnProfile, read_numbers
-from skur._tables.parsing.text import as_text
+from skur._tables.parsing.text import as_text, decoded
 
 _EXACT_FLOATS = 2.0**53
 
@@ -108,7 +108,7 @@ class Schema:
             if name not in rows:
                 parts.append(np.full((len(rows), len(self.dummies_of([name]))), np.nan))
             elif levels := self.encoding.levels.get(name):
-                codes, cells = rows[name].factorize()
+                codes, cells = decoded(rows[name]).factorize()
                 words = np.array([*(as_text(c) or None for c in cells), None], object)
                 dummies = Encoding({name: levels}).apply(pd.DataFrame({name: words}))
                 parts.append(dummies.to_numpy(np.float64)[codes])

@@ -1,5 +1,6 @@
 """Cells of text, as people type them."""
 
+import re
 import unicodedata
 from typing import Any
 
@@ -7,6 +8,33 @@ import pandas as pd
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 _MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
+_DASHES = "\u2010-\u2015\u2212"
+_FOLDS = [
+    (re.compile(pattern, re.MULTILINE | re.ASCII), replacement)
+    for pattern, replacement in {
+        "[\u0300-\u036f\u00ad\u200c-\u200f'\"`\u2018-\u201f]": "",  # accents, quotes
+        r"[.,;:](?!\d)": "",
+        f"(?<=.)[-_ {_DASHES}]+(?=.)": " ",
+        r"^ | $|^0+(?=\d+$)|(?<=\d)\.0+$": "",
+    }.items()
+]
+
+
+def decoded(column: pd.Series) -> pd.Series:
+    """Unpack an Arrow dictionary, which `factorize` numbers in an order of its own."""
+    kind = getattr(column.dtype, "pyarrow_dtype", None)
+    if hasattr(kind, "index_type"):
+        return column.astype(pd.ArrowDtype(kind.value_type))  # type: ignore[union-attr]
+    return column
+
+
+def folded(texts: list[str]) -> list[str]:
+    """Drop letter case, width, accents, punctuation and the zeros around a number."""
+    whole = "\n\0\n".join(text.replace("\0", "") for text in texts)
+    whole = unicodedata.normalize("NFKD", whole).casefold()
+    for pattern, replacement in _FOLDS:
+        whole = pattern.sub(replacement, whole)
+    return whole.split("\n\0\n") if texts else []
 
 
 def tidy(text: str) -> str:
