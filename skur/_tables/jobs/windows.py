@@ -36,12 +36,14 @@ class Windows:
         """Lay windows out. `cutoffs` (W,) counts steps from each series' last date."""
         calendar = infer_calendar(rows, None, context)
         grid, series = calendar.without_skips(), np.arange(len(rows.names))
+        positions = grid.steps(rows.row_series, rows.dates, rows.codes)[0]
+        check_span(rows, 1 - positions[rows.bounds[:-1]])
+        # One window before all the data tells as much as any number of them.
+        cutoffs = cutoffs[max(np.searchsorted(cutoffs, positions.min()) - 1, 0) :]
         shape = len(series), len(cutoffs), horizon + 1
         steps = np.broadcast_to(cutoffs[:, None] + np.arange(horizon + 1), shape)
         owner = series[:, None, None]
         places = (calendar.ticks(owner, steps) - grid.last[owner]) // grid.stride[owner]
-        positions = grid.steps(rows.row_series, rows.dates, rows.codes)[0]
-        check_span(rows, 1 - positions[rows.bounds[:-1]])
         windows = cls(rows, grid, positions, places[..., 0], places[..., 1:])
         return windows._with_rows_at_cutoffs()
 
