@@ -97,7 +97,10 @@ def forecast_table(
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
     known, given = [], []
     if future is not None:
-        future = with_headers(future, "future", list(keys))
+        # A regressor "Y" beside the table's target "y" keeps its name.
+        own = column_names(with_headers(table, "table", list(keys)), "table")
+        in_both = [name for name in column_names(future, "future") if name in own]
+        future = with_headers(future, "future", [*keys, *in_both])
         given = [n for n in column_names(future, "future") if not is_nameless(n)]
         known = [name for name in given if name not in keys]
     model = TableForecaster.of(type(forecaster).__name__, forecaster, known)

@@ -42,7 +42,7 @@ def checked_options(
 
 
 def with_headers(table: Any, role: str, wanted: Sequence[Hashable]) -> Any:
-    """Rename the columns that differ from wanted ones only in blanks."""
+    """Rename the columns that differ from wanted ones only in blanks or case."""
     if not (renamed := respellings(column_names(table, role), wanted)):
         return table
     is_polars = library_of(table, role) == "polars"
@@ -75,7 +75,7 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
         tables.append(engine.partitions(future, list(columns.of_future)))
     engine.job = job = job.typed(tables[0].dtypes[columns.time])
 
-    look = partial(Sightings.of, columns=columns)
+    look = partial(Sightings.of, columns=columns, counts_rows=job.fill is not None)
     seen = [engine.sum(engine.map(look, each)) for each in tables]
     known = engine.sum(engine.map(job.with_schema, *seen))
     n_workers = effective_n_jobs(n_jobs) if is_local else 1

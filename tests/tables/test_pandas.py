@@ -124,7 +124,8 @@ def test_years_periods_and_date_objects():
     )
     expected = run(table)
     assert_same_table(run(years), expected.assign(ds=expected["ds"].dt.year))
-    assert_same_table(run(table.assign(ds=table["ds"].dt.date)), expected)
+    dates = run(table.assign(ds=table["ds"].dt.date))
+    assert_same_table(dates, expected.assign(ds=expected["ds"].dt.date))
     periods = run(table.assign(ds=table["ds"].dt.to_period("Y")))
     assert_same_table(periods, expected.assign(ds=expected["ds"].dt.to_period("Y")))
 

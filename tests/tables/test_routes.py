@@ -6,12 +6,10 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-from joblib import parallel_config
 
 from skur import PlugInAR, backtest_table, forecast_table
-from skur._tables.chunks import cut
+from tests.tables.routes import ROUTES
 from tests.tables.samples import open_dates, sales
 
 DATES = open_dates(range(6), 64)
@@ -48,45 +46,6 @@ def filled(table, future, **options):
 def backtest(table, future, **options):
     models = {"one": PlugInAR(1), "two": PlugInAR(2)}
     return backtest_table(models, table, 4, n_windows=2, regressors="offer", **options)
-
-
-def in_chunks(call, tables, monkeypatch):
-    monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 70)
-    return call(*tables)
-
-
-def on_joblib(backend):
-    def route(call, tables, _):
-        with parallel_config(backend=backend):
-            return call(*tables, n_jobs=2)
-
-    return route
-
-
-def on_polars(call, tables, _):
-    return call(*map(pl.from_pandas, tables)).to_pandas()
-
-
-def on_dask(n_partitions):
-    def route(call, tables, _):
-        with dask.config.set(scheduler="synchronous"):
-            lazy = call(*(dd.from_pandas(t, n_partitions, sort=False) for t in tables))
-            result = lazy.compute()
-        assert lazy.dtypes.astype(str).equals(result.dtypes.astype(str))
-        result = result.sort_values("unique_id", kind="stable", ignore_index=True)
-        return result.astype({"unique_id": tables[0]["unique_id"].dtype})
-
-    return route
-
-
-ROUTES = {
-    "chunks": in_chunks,
-    "threading": on_joblib("threading"),
-    "multiprocessing": on_joblib("multiprocessing"),
-    "polars": on_polars,
-    "dask 1": on_dask(1),
-    "dask 7": on_dask(7),
-}
 
 
 def with_warnings(call, *arguments):

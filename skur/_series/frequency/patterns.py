@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.records import Records
 from skur._series.time.axes import Days, MonthDays, OpenHours, TimeAxis, month_and_day
-from skur._series.time.clock import DAY, WEEK, wall_clock, week_and_slot
+from skur._series.time.clock import DAY, HOUR, WEEK, wall_clock, week_and_slot
 
 _WEEKS_TO_SHOW_CLOSED = 3.75  # four, of which the first or last day may be a holiday
 _ODDS = 100  # more slots must be empty than this many times what chance leaves empty
@@ -48,7 +48,7 @@ def wall_clock_hours(records: Records, series: Ints) -> Iterator[tuple[TimeAxis,
         return
     for times, _, members in _patterns(records, series, wall_clock(records.dates)[1]):
         step = math.gcd(DAY, *np.diff(times).tolist())
-        if DAY // 24 < step < DAY and len(times) * step == DAY:
+        if HOUR < step < DAY and len(times) * step == DAY:
             yield OpenHours(tuple(range(int(times[0]), WEEK, step))), members
 
 

@@ -35,11 +35,17 @@ def to_pandas(table: Any, names: Sequence[Hashable]) -> pd.DataFrame:
     if library == "dask":
         return table[list(names)].compute()
     require("pyarrow", "polars")
-    # Integers beside a null would become floats, which lose the digits of large ones.
-    columns = {
-        column.name: column.to_pandas(
-            use_pyarrow_extension_array=column.dtype.is_integer() and column.has_nulls()
-        )
-        for column in table.lazy().select(names).collect()
-    }
+    collected = table.lazy().select(names).collect()
+    columns = {column.name: _from_polars(column) for column in collected}
     return pd.DataFrame(columns, copy=False)
+
+
+def _from_polars(column: Any) -> pd.Series:
+    if str(column.dtype).endswith("Int128"):  # which Arrow lacks
+        narrow = column.cast(int, strict=False)
+        if narrow.null_count() > column.null_count():
+            return pd.Series(column.to_list(), dtype=object)
+        column = narrow
+    # Integers beside a null would become floats, which lose the digits of large ones.
+    is_nullable = column.dtype.is_integer() and column.has_nulls()
+    return column.to_pandas(use_pyarrow_extension_array=is_nullable)

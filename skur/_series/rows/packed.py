@@ -10,6 +10,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.names import Names
 from skur._series.time.axes import month_and_day
+from skur._warnings import warn
 
 _YEARS = (1900, 2100)
 _SERIALS = (18_264, 73_051)  # Excel's days from 1950 to 2100
@@ -17,6 +18,14 @@ _SERIAL_OF_1970 = 25_569
 _SERIALS_THAT_SHOW_MONTHS = 4
 _SERIALS_THAT_SHOW_CLOSED_DAYS = 20
 FROM_EXCEL = 'pd.to_datetime(times, unit="D", origin="1899-12-30")'
+_RECENT_DAYS = range(7_305, 29_220)  # from 1990 to 2050, counted from 1970
+_COUNTS = [  # each with its value at the start of 1970, and its ticks in a day
+    ("Excel's serial days", FROM_EXCEL, _SERIAL_OF_1970, 1),
+    *(
+        ("Unix time", f'pd.to_datetime(times, unit="{unit}")', 0, 86_400 * 1000**power)
+        for power, unit in enumerate(("s", "ms", "us", "ns"))
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,22 @@ def refuse_packed(times: pd.Index, role: str) -> None:
         f"The times of {role}, from {codes[0]} to {codes[-1]}, look like {name}. "
         f"Convert them to dates with {recipe}, or number the periods 1, 2, 3, ..."
     )
+
+
+def warn_of_counted_dates(times: pd.Index) -> None:
+    """Warn of recent dates as a count of days or seconds, which hides their seasons."""
+    if times.dtype.kind not in "iu" or len(times) < 3:
+        return
+    codes = times.to_numpy(np.int64)
+    for name, recipe, epoch, per_day in _COUNTS:
+        first, last = (codes[[0, -1]] - epoch) // per_day
+        is_round = not (codes % max(per_day // 1440, 1)).any()  # whole minutes
+        if is_round and first in _RECENT_DAYS and last in _RECENT_DAYS:
+            message = (
+                f"The table's times look like {name}. As whole numbers they show no "
+                f"week or year. If they are dates, convert them with {recipe}."
+            )
+            warn(UserWarning(message))
 
 
 def are_quarters(codes: Ints) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints
 
 DAY = 86_400 * 10**9  # times of day, and durations, are in nanoseconds
+HOUR = DAY // 24
 WEEK = 7 * DAY
 YEAR = 1461 * DAY // 4
 A_MONDAY = 4  # days are counted from Thursday, 1 January 1970
@@ -18,7 +19,7 @@ _PERIOD_LENGTHS = {
     "W": WEEK,
     "D": DAY,
     "B": DAY,
-    "h": DAY // 24,
+    "h": HOUR,
     "min": DAY // 1440,
     "s": 10**9,
 }

@@ -10,10 +10,10 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints, spans
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
-from skur._tables.parsing.dates import Times
 from skur._tables.parsing.ids import Grouping, respelled, texts
 from skur._tables.parsing.schema import Schema
-from skur._tables.parsing.text import refuse_unless_empty
+from skur._tables.parsing.text import encoded, refuse_unless_empty
+from skur._tables.parsing.times import Times
 
 _ROWS_IN_CHUNK = 2**18
 
@@ -76,6 +76,8 @@ class Cut:
             theirs, names = theirs.iloc[self._future_group], list(theirs.columns)
             differ = labels[names].to_numpy(object) != theirs.to_numpy(object)
             labels = respelled(labels, differ.any(axis=1) & (self._future_group >= 0))
+        given = {name: encoded(labels[name], self.table[name].dtype) for name in labels}
+        labels = pd.DataFrame(given, labels.index)
         return labels.astype(dict.fromkeys(self.schema.integer_ids, np.int64))
 
     @property

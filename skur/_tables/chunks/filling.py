@@ -1,5 +1,7 @@
 """`freq` and `fill`: one calendar for a whole table, and rows for its absent dates."""
 
+import re
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,26 +14,42 @@ from skur._series.frequency.inference import (
     TableContext,
     infer_calendar,
     own_calendars,
-    rule_through,
 )
-from skur._series.frequency.rules import Rule, stated_rule
+from skur._series.frequency.irregularity import off_grid
+from skur._series.frequency.rules import MONTH_ANCHORS, Rule, stated_rule
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS, Days, Months
 from skur._series.time.clock import DAY, YEAR, tick_length
+from skur._tables.chunks.strays import rule_of_most
+from skur._tables.parsing.times import Times
 
 _ROWS_THAT_SHOW_A_COARSER_CALENDAR = 6
-_PERIOD_NAMES = {"M": "ME", "Q": "QE", "Y": "YE", "H": "h"}  # pandas 3 refuses them
+_PERIOD_NAME = re.compile(r"(\d*)([MQYAHTS])(-[A-Z]{3})?")  # pandas 3 refuses them
+_OFFSET_NAMES = dict(
+    zip("MQYAHTS", ["ME", "QE", "YE", "YE", "h", "min", "s"], strict=True)
+)
+_YEARS = range(1000, 3000)
+
+
+@dataclass(frozen=True)
+class WholeMonths:
+    """Months, quarters or years, whichever of their days a table dates them by."""
+
+    offset: Any  # to their ends
 
 
 def checked_freq(freq: Any) -> Any:
-    """Return a pandas offset, a whole number for integer times, or None."""
+    """Return a pandas offset, `WholeMonths`, an integer for integer times, or None."""
     if freq is None or (
         isinstance(freq, Integral) and freq is not True and int(freq) > 0
     ):
         return freq
+    name = _PERIOD_NAME.fullmatch(freq) if isinstance(freq, str) else None
     try:
-        offset = to_offset(_PERIOD_NAMES.get(freq, freq))
+        offset = to_offset(
+            name[1] + _OFFSET_NAMES[name[2]] + (name[3] or "") if name else freq
+        )
     except (TypeError, ValueError):
         offset = None
     if offset is None or offset.n < 1:
@@ -39,7 +57,12 @@ def checked_freq(freq: Any) -> Any:
             'freq must be a pandas frequency such as "D", "W", "MS" or "h", or a '
             f"positive integer for integer times, not {freq!r}."
         )
-    return offset
+    return WholeMonths(offset) if name and name[2] in "MQYA" else offset
+
+
+def has_hours(freq: Any) -> bool:
+    """Tell whether the steps of a checked `freq` can fall within a day."""
+    return isinstance(freq, pd.offsets.Tick) and freq.nanos % DAY > 0
 
 
 def checked_fill(fill: Any) -> float | None:
@@ -51,14 +74,35 @@ def checked_fill(fill: Any) -> float | None:
     return float(fill)
 
 
-def table_rule(dates: pd.Index, freq: Any) -> Rule:
-    """Return the calendar that `freq` states, or else that of all a table's dates."""
-    if freq is None:
-        if (rule := rule_through(dates)) is None:
-            raise ValueError(
-                "fill needs a calendar, and the table's dates show none. Pass freq."
-            )
-        return rule
+def shown_rule(times: Times, span: slice) -> tuple[Rule, slice]:
+    """Return the calendar of a `span` of the dates, and that span less its strays."""
+    if times.mixes_zones:
+        raise ValueError(
+            "The table's dates are local days of several time zones, which fill cannot "
+            "put on one calendar. Drop their UTC offsets, or forecast each zone apart."
+        )
+    dates = times.dates[span]
+    rule, is_off = rule_of_most(dates, times.counts[span])
+    if rule is None or _is_nearly_regular(dates[~is_off], rule):
+        raise ValueError(
+            "fill needs a calendar, and the table's dates show none. Pass freq, or "
+            "number the periods 1, 2, 3, ..."
+        )
+    return rule, slice(span.start, span.stop - int(is_off[::-1].argmin()))
+
+
+def freq_rule(dates: pd.Index, freq: Any) -> Rule:
+    """Return the calendar that a checked `freq` states."""
+    if isinstance(freq, WholeMonths):
+        ends = freq_rule(dates, freq.offset)
+        if not isinstance(ends.axis, Months):
+            return ends
+        axes = map(Months, MONTH_ANCHORS)
+        axis = min(axes, key=lambda axis: off_grid(dates, axis, 1, dates[:1]).sum())
+        return replace(ends, axis=axis)
+    is_yearly = isinstance(freq, pd.offsets.YearEnd | pd.offsets.YearBegin)
+    if is_yearly and dates.dtype.kind in "iu" and dates.isin(_YEARS).all():
+        freq = freq.n
     if isinstance(dates, pd.PeriodIndex) and dates.freqstr == "D" and freq == "B":
         return Rule(WEEKDAYS, 1, adjacent=0.0)
     if not _suits(freq, dates):
@@ -72,18 +116,17 @@ def table_rule(dates: pd.Index, freq: Any) -> Rule:
     return rule
 
 
-def absent_dates(rows: Records, rule: Rule, to_the_end: bool) -> tuple[Ints, pd.Index]:
+def absent_dates(rows: Records, rule: Rule, end: int | None) -> tuple[Ints, pd.Index]:
     """List the series and the date of each absent row, from a series' first row on.
 
-    They stop at the series' own last row, or at the last date of the table.
+    They stop at the series' own last row, or at ``rows.dates[end]`` if that is later.
     """
     calendar = infer_calendar(rows, None, TableContext(rule)).without_skips()
     series, owner = np.arange(len(rows.names)), rows.row_series
     steps = calendar.steps(owner, rows.dates, rows.codes)[0]
     first, last = steps[rows.bounds[:-1]], np.zeros_like(series)
-    if to_the_end:
-        end = calendar.steps(series, rows.dates, last + len(rows.dates) - 1)[0]
-        last = np.maximum(end, 0)
+    if end is not None:
+        last = np.maximum(calendar.steps(series, rows.dates, last + end)[0], 0)
     length = last - first + 1
     check_span(rows, length)
     is_absent = np.ones(length.sum(), dtype=bool)
@@ -92,7 +135,8 @@ def absent_dates(rows: Records, rule: Rule, to_the_end: bool) -> tuple[Ints, pd.
     if not len(series):
         return series, rows.dates[:0]
     dates = calendar.dates(series, steps)
-    return series[dates <= rows.dates[-1]], dates[dates <= rows.dates[-1]]
+    is_due = (steps < 0) | (dates <= rows.dates[-1 if end is None else end])
+    return series[is_due], dates[is_due]
 
 
 def refuse_coarser(rows: Records, rule: Rule) -> None:
@@ -115,6 +159,14 @@ def refuse_coarser(rows: Records, rule: Rule) -> None:
             "keeps a coarser calendar than the table, on whose dates fill would add "
             "rows. Forecast each frequency on its own, or pass freq if that is meant.",
         )
+
+
+def _is_nearly_regular(dates: pd.Index, rule: Rule) -> bool:
+    """Recognize fiscal periods and the like, whose common step is not their own."""
+    gaps = np.diff(rule.axis.read(dates, dates[:1])[0]) // (rule.stride or 1)
+    if len(dates) < _ROWS_THAT_SHOW_A_COARSER_CALENDAR or gaps.min() < 4:
+        return False
+    return bool(np.quantile(gaps, 0.75) <= 1.5 * gaps.min())
 
 
 def _suits(freq: Any, dates: pd.Index) -> bool:

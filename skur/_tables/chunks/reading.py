@@ -1,18 +1,26 @@
 """From a chunk's cells to the rows that forecasters get."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.rules import Rule
+from skur._series.rows.packed import warn_of_counted_dates
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.cut import Chunk
-from skur._tables.chunks.filling import absent_dates, refuse_coarser
+from skur._tables.chunks.filling import (
+    absent_dates,
+    freq_rule,
+    refuse_coarser,
+    shown_rule,
+)
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
 from skur._tables.chunks.notes import OnFault, surviving
+from skur._tables.chunks.strays import check_ends, usual_span, warn_of_far_ends
 from skur._tables.parsing.schema import Schema
 
 _REMEDIES = {
@@ -31,6 +39,28 @@ class Reader:
     rule: Rule | None  # the calendar of all series, under `freq` or `fill`
     is_stated: bool  # whether `freq` gave it
     fill: float | None
+    span: slice  # of the table's dates: all that `fill` covers, without far strays
+
+    @classmethod
+    def of(cls, schema: Schema, freq: Any, fill: float | None) -> "Reader":
+        """Settle the calendar that `freq` states, or that `fill` needs."""
+        times, rule, span = schema.times, None, slice(0, len(schema.times.dates))
+        if len(times.dates) and fill is not None:
+            span = usual_span(times.dates, times.counts)
+            if freq is None:
+                rule, span = shown_rule(times, span)
+        if len(times.dates) and freq is not None:
+            rule = freq_rule(times.dates, freq)
+        return cls(schema, rule, freq is not None, fill, span)
+
+    @property
+    def n_filled(self) -> int:
+        """The rows that `fill` gives a series which spans the table."""
+        if self.fill is None or self.rule is None:
+            return 0
+        dates = self.schema.times.dates
+        first, last = self.rule.axis.read(dates[self.span][[0, -1]], dates[:1])[0]
+        return max(int(last - first) // (self.rule.stride or 1) + 1, len(dates))
 
     def read(
         self, chunk: Chunk, on_fault: OnFault
@@ -50,9 +80,17 @@ class Reader:
             part.check_rows("y")
             if future:
                 future.check(part)
+            self._check_dates(part)
             return self._filled(self._with_borrowed(part, future), future)
 
         return surviving(completed, numbers_of(rows), on_fault), future
+
+    def _check_dates(self, rows: Records) -> None:
+        warn_of_counted_dates(rows.dates)
+        if self.fill is None:
+            warn_of_far_ends(rows)
+        else:
+            check_ends(rows, self.span)
 
     def _with_borrowed(self, rows: Records, future: FutureRows | None) -> Records:
         """Take the regressors that the table lacks from future."""
@@ -72,7 +110,9 @@ class Reader:
             return rows
         if not self.is_stated:
             refuse_coarser(rows, self.rule)
-        series, dates = absent_dates(rows, self.rule, to_the_end=fills)
+        series, dates = absent_dates(
+            rows, self.rule, self.span.stop - 1 if fills else None
+        )
         values = np.full((len(series), len(rows.columns)), np.nan)
         if not len(series):
             return rows

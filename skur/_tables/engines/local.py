@@ -8,6 +8,7 @@ from typing import Any
 
 from skur._extras import require
 from skur._series.rows.libraries import library_of, to_pandas
+from skur._tables.chunks.filling import has_hours
 from skur._tables.jobs.job import Job
 
 
@@ -45,9 +46,12 @@ class Engine:
             return tables
         polars, ids = require("polars", "polars"), self.job.columns.ids
         schema, time = self.table.collect_schema(), self.job.columns.time
+        wide = [name for name in ids if str(schema[name]).endswith("Int128")]
+        tables = tables.astype(dict.fromkeys(wide, "string"))  # Arrow cannot hold them
         result = polars.from_pandas(tables).cast({name: schema[name] for name in ids})
         is_counted = schema[time].is_integer() and result.schema[time].is_integer()
-        if schema[time].is_temporal() or is_counted:
+        is_cut = schema[time] == polars.Date and has_hours(self.job.freq)
+        if (schema[time].is_temporal() and not is_cut) or is_counted:
             times = dict.fromkeys([time, *self.job.other_times], schema[time])
             with suppress(polars.exceptions.InvalidOperationError):  # too large for it
                 result = result.cast(times)

@@ -34,6 +34,13 @@ class Backtesting(Job):
         """The columns of the result, after the ids and the time."""
         return ["model", "cutoff", "step", "actual", *self.forecast_names, "scale"]
 
+    @property
+    def least_rows(self) -> int:
+        """Count the rows of all the windows that the table's dates have room for."""
+        n_dates = max(len(self.reader.schema.times.dates), self.reader.n_filled)
+        n_windows = min(self.n_windows, n_dates // self.stride + 1)
+        return max(super().least_rows, n_windows * self.horizon)
+
     def passes(self, fewest_rows: int | None = None) -> list[str]:
         """Find the cutoffs of the whole table, and then the pools' sums up to them."""
         pools = any(model.pools and model.is_ours for model in self.models)

@@ -7,20 +7,21 @@ table shows. The last pass *answers*. So no result depends on where the table is
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext, may_borrow, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
-from skur._tables.chunks.filling import table_rule
+from skur._tables.chunks.filling import has_hours
 from skur._tables.chunks.lookup import FutureRows
 from skur._tables.chunks.notes import Log, unheeded
 from skur._tables.chunks.reading import Reader
 from skur._tables.parsing.columns import Columns
 from skur._tables.parsing.schema import Schema, Sightings
+from skur._tables.parsing.times import as_given
 from skur._tables.runners.forecaster import TableForecaster
+from skur._warnings import collected
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,11 @@ class Job:
         """The columns of the result, after the ids and the time."""
         return self.forecast_names
 
+    @property
+    def least_rows(self) -> int:
+        """The least rows that a series counts for when chunks are cut."""
+        return max(self.reader.n_filled, self.horizon)
+
     def typed(self, time_dtype: Any) -> Self:
         """Learn the type in which the times came."""
         return replace(self, time_dtype=time_dtype)
@@ -75,13 +81,10 @@ class Job:
     def with_schema(self, *seen: Sightings) -> Self:
         """Learn how to read the table, from what it and its future show."""
         schema = Schema.of(self.columns, *seen)
-        dates, rule = schema.times.dates, None
-        if len(dates) and (self.freq is not None or self.fill is not None):
-            rule = table_rule(dates, self.freq)
         models = self.models
         if any(schema.encoding.levels.values()):
             models = [model.with_schema(schema) for model in models]
-        reader = Reader(schema, rule, self.freq is not None, self.fill)
+        reader = Reader.of(schema, self.freq, self.fill)
         return replace(self, models=models, _reader=reader)
 
     def knowing(self, found: Any, name: str) -> Self:
@@ -97,7 +100,8 @@ class Job:
 
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part in the sum of a pass, or None."""
-        rows, _ = self.reader.read(chunk, unheeded)
+        with collected():  # the last pass warns
+            rows, _ = self.reader.read(chunk, unheeded)
         if rows is None:
             return None
         return survey(rows) if name == "survey" else self._measure(name, rows)
@@ -125,20 +129,11 @@ class Job:
     ) -> pd.DataFrame:
         """Put ids in front of the columns, and give times their own type."""
         ids = {n: labels[n].take(numbers).reset_index(drop=True) for n in labels}
+        times = self._reader.schema.times if self._reader else None
         columns = {
-            name: _as_given(values, self.time_dtype)
+            name: as_given(values, self.time_dtype, times, has_hours(self.freq))
             if isinstance(values, pd.Index)
             else values
             for name, values in columns.items()
         }
         return pd.DataFrame(ids | columns)
-
-
-def _as_given(times: pd.Index, dtype: Any) -> pd.Index:
-    """Return Arrow dates and any integers in their own type, if it can hold them."""
-    if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":
-        return times.astype(dtype)
-    if dtype.kind in "iu" and times.dtype.kind in "iu":
-        limit = np.iinfo(getattr(dtype, "numpy_dtype", dtype)).max
-        return times.astype(dtype) if times.empty or times.max() <= limit else times
-    return times

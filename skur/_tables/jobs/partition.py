@@ -70,8 +70,8 @@ class Partition:
         log = Log(cut.labels, job.columns.target, job.skips_faults)
         if len(twins := case_twins(cut.labels)):
             problem = (
-                "differs from another id only in letter case, and is forecast apart "
-                "from it. If they are one series, spell them alike with str.lower()."
+                "differs from another id only in letter case, accents or punctuation, "
+                "and is forecast apart from it. If they are one, spell them alike."
             )
             log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
         answer = partial(_answer_chunk, job, caller)
@@ -85,8 +85,7 @@ class Partition:
     def _runs(self, job: Job) -> list[slice]:
         if job.is_whole:
             return [slice(0, len(self.cut.labels))]
-        filled = 0 if job.fill is None else len(self.cut.schema.times.dates)
-        return self.cut.runs(self.n_workers, least_rows=max(filled, job.horizon))
+        return self.cut.runs(self.n_workers, job.least_rows)
 
 
 def _mapped(function: Callable, chunks: Iterable[Chunk], n_workers: int) -> Iterable:

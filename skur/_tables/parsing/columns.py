@@ -85,7 +85,7 @@ def respellings(found: Sequence[Hashable], wanted: Sequence[Hashable]) -> dict:
 
 
 def _caseless(header: str) -> str:
-    return tidy(header).casefold()
+    return tidy(header).casefold().replace(" ", "_")
 
 
 def check_present(role: str, found: list, remedies: dict[Hashable, str]) -> None:

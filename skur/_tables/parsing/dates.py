@@ -2,69 +2,29 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import rule_through
 from skur._series.rows.packed import FROM_EXCEL, are_quarters, refuse_packed
 from skur._series.time.axes import Days, MonthDays
 from skur._series.time.clock import inferred_freq
-from skur._tables.parsing.text import as_text, decoded
+from skur._tables.parsing.text import as_text
+from skur._tables.parsing.zones import OFFSET
 
 FROM_TEXT = pd.to_datetime(["2000-01-01"]).dtype  # pandas 2 and 3 differ in the unit
 _CONVERT = "Convert the column with pd.to_datetime(..., format=...)."
 _QUARTER = r"^(?:(\d{4})[-/ ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4}))$"
+_WEEK = r"^(\d{4})-?W(\d\d)$"
+_SPAN = r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$"  # as pandas writes a weekly period
 _MONTH_FORMATS = ["%b %Y", "%b-%Y", "%m/%Y", "%m.%Y", "%m-%Y", "%YM%m"]
 _PACKED_FORMATS = {"%Y%m": (180001, 220012), "%Y%m%d": (18000101, 22001231)}
 _TIMES_FULLER = 4
 
 
-@dataclass(frozen=True)
-class Times:
-    """The date that each distinct cell of a time column stands for."""
-
-    cells: pd.Index
-    codes: Ints  # each cell's place in `dates`
-    dates: pd.Index  # distinct and ascending, without a frequency
-
-    @classmethod
-    def of(
-        cls, cells: pd.Index, name: Hashable, evidence: Sequence[pd.Index]
-    ) -> "Times":
-        """Read cells as integers, periods or timestamps.
-
-        `evidence` holds cells from elsewhere in the same data, which may show what
-        these alone cannot: whether the day or the month comes first.
-        """
-        if cells.empty:
-            return cls(cells, np.empty(0, dtype=np.int64), cells)
-        codes, dates = _read(cells, name, evidence).factorize(sort=True)
-        if dates.dtype.kind in "Mm":
-            dates = type(dates)(dates, freq=None)
-        elif dates.dtype.kind in "iu":
-            dates = pd.Index(dates.to_numpy(np.int64))
-        return cls(cells, codes, dates.rename(name))
-
-    def places(self, column: pd.Series) -> Ints:
-        """Return each row's place in `dates`, or -1 if it has no time."""
-        codes, cells = decoded(column).factorize()
-        found = self.cells.get_indexer(_unwrapped(cells))
-        return np.r_[self.codes, -1][np.r_[found, -1]][codes]
-
-
-def distinct_cells(column: pd.Series | pd.Index) -> pd.Index:
-    """List a time column's cells, less the empty ones, whatever the order of rows."""
-    cells = _unwrapped(pd.Index(column.unique()).dropna())
-    if cells.dtype.kind != "O" or isinstance(cells, pd.PeriodIndex):
-        return cells.sort_values()
-    return pd.Index(sorted(filter(as_text, cells), key=str), dtype=object)
-
-
-def _unwrapped(cells: pd.Index) -> pd.Index:
+def unwrapped(cells: pd.Index) -> pd.Index:
     """Leave categorical, nullable and Arrow types."""
     if isinstance(cells, pd.DatetimeIndex | pd.PeriodIndex) or (
         isinstance(cells.dtype, np.dtype) and cells.dtype != object
@@ -73,7 +33,14 @@ def _unwrapped(cells: pd.Index) -> pd.Index:
     return pd.Index(cells.tolist())
 
 
-def _read(distinct: pd.Index, name: Hashable, evidence: Sequence[pd.Index]) -> pd.Index:
+def read_dates(
+    distinct: pd.Index, name: Hashable, evidence: Sequence[pd.Index]
+) -> pd.Index:
+    """Read cells as integers, periods or timestamps.
+
+    `evidence` holds cells from elsewhere in the same data, which may show what these
+    alone cannot: whether the day or the month comes first.
+    """
     distinct = _plain(distinct)
     kind = distinct.inferred_type
     if kind in ("date", "datetime"):
@@ -105,7 +72,7 @@ def _in_usual_unit(times: pd.Index) -> pd.Index:
 
 def _plain(values: pd.Index) -> pd.Index:
     """Leave blanks, and text or floats that are whole numbers."""
-    values = _unwrapped(values)
+    values = unwrapped(values)
     if values.inferred_type == "string":
         values = pd.Index([as_text(value) for value in values])
         if values.str.fullmatch(r"-?\d+(\.0*)?").all():
@@ -126,6 +93,11 @@ def _from_integers(values: pd.Index) -> pd.Index:
 
 
 def _from_text(text: pd.Index, name: Hashable) -> pd.Index:
+    text = text.str.replace(_SPAN, r"\1", regex=True)
+    if text.str.fullmatch(_WEEK).all():
+        mondays = text.str.replace(_WEEK, r"\1 \2 1", regex=True)
+        if not (dates := _parse(mondays, "%G %V %u")).hasnans:
+            return dates
     quarters = text.str.upper().str.replace(_QUARTER, r"\1\4Q\2\3", regex=True)
     if quarters.str.fullmatch(r"\d{4}Q[1-4]").all():
         return pd.PeriodIndex(quarters, freq="Q").to_timestamp()
@@ -201,6 +173,6 @@ def _guess(example: str) -> str | None:
 
 def _parse(text: pd.Index, pattern: str) -> pd.Index:
     """Parse by one format, with NaT for misfits. Several UTC offsets become UTC."""
-    zones = text.str.extract(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", expand=False)
+    zones = text.str.extract(OFFSET, expand=False)
     utc = zones.nunique(dropna=False) > 1
     return pd.to_datetime(text, format=pattern, errors="coerce", utc=utc)

@@ -1,18 +1,17 @@
 """How a whole table writes its dates, numbers and levels, so that all parts agree."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS, Encoding
-from skur._series.time.clock import conform
 from skur._tables.parsing.columns import Columns
-from skur._tables.parsing.dates import Times, distinct_cells
 from skur._tables.parsing.numbers import ColumnProfile, read_numbers
 from skur._tables.parsing.text import as_text, decoded
+from skur._tables.parsing.times import TimeCells, Times, in_one_zone
 
 _EXACT_FLOATS = 2.0**53
 
@@ -21,13 +20,13 @@ _EXACT_FLOATS = 2.0**53
 class Sightings:
     """What some rows show. Those of the parts of a table add up to the whole's."""
 
-    times: pd.Index
+    times: TimeCells
     profiles: dict[Hashable, ColumnProfile]
     with_empty_ids: frozenset[Hashable]  # id columns of floats
     with_fractions: frozenset[Hashable]
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, columns: Columns) -> "Sightings":
+    def of(cls, rows: pd.DataFrame, columns: Columns, counts_rows: bool) -> "Sightings":
         """Look at rows of the table, or of future."""
         values = [n for n in rows if n not in (*columns.ids, columns.time)]
         floats = {
@@ -42,18 +41,15 @@ class Sightings:
                     f"lost digits. Read the file with dtype={{{name!r}: 'Int64'}}."
                 )
         return cls(
-            distinct_cells(rows[columns.time]),
+            TimeCells.of(rows[columns.time], counts_rows),
             {name: ColumnProfile.of(rows[name]) for name in values},
             frozenset(name for name, ids in floats.items() if ids.hasnans),
             frozenset(name for name, ids in floats.items() if (ids % 1).any()),
         )
 
     def __add__(self, other: "Sightings") -> "Sightings":
-        times = max(self.times, other.times, key=len)
-        if len(self.times) and len(other.times) and not self.times.equals(other.times):
-            times = distinct_cells(self.times.append(other.times))
         return Sightings(
-            times,
+            self.times + other.times,
             {
                 name: profile + other.profiles[name]
                 for name, profile in self.profiles.items()
@@ -79,14 +75,10 @@ class Schema:
         cls, columns: Columns, table: Sightings, future: Sightings | None = None
     ) -> "Schema":
         """Settle it, or refuse what is ambiguous."""
-        times = Times.of(table.times, columns.time, [future.times] if future else [])
-        ahead, later = None, future.profiles if future else {}
-        if future:
-            ahead = Times.of(future.times, columns.time, [table.times])
-            if len(ahead.dates) and len(times.dates):
-                ahead = replace(
-                    ahead, dates=conform(ahead.dates, times.dates, "future")
-                )
+        seen = [table.times, future.times] if future else [table.times]
+        cells = [part.cells for part in seen]
+        times, *more = in_one_zone(*(Times.of(s, columns.time, cells) for s in seen))
+        ahead, later = (more[0], future.profiles) if future else (None, {})
         profiles = later | table.profiles
         levels = {name: _levels(profiles[name], name) for name in columns.regressors}
         marks = {

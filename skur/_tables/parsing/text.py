@@ -8,16 +8,16 @@ import pandas as pd
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 _MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
-_DASHES = "\u2010-\u2015\u2212"
-_FOLDS = [
-    (re.compile(pattern, re.MULTILINE | re.ASCII), replacement)
-    for pattern, replacement in {
-        "[\u0300-\u036f\u00ad\u200c-\u200f'\"`\u2018-\u201f]": "",  # accents, quotes
-        r"[.,;:](?!\d)": "",
-        f"(?<=.)[-_ {_DASHES}]+(?=.)": " ",
-        r"^ | $|^0+(?=\d+$)|(?<=\d)\.0+$": "",
-    }.items()
-]
+# Each begins with a literal or a set, which `re` finds fast. Ids are a line each.
+_FOLDS = {
+    r"\x1b\[[\d;]*m|</?[a-z]+>|&[a-z]+;|\*\*": "",  # colour codes, HTML and Markdown
+    r"[\u0300-\u036f\u00ad\u200c-\u200f'\"`\u2018-\u201f]": "",  # accents and quotes
+    r"[.,;:](?!\d)": "",
+    r"\.(?<=\d\.)0+(?=\n)": "",
+    r"\n0+(?=\d+\n)": "\n",
+    r"[-_ \u2010-\u2015\u2212](?<!\n.)(?!\n)": " ",  # a sign at either end counts
+    r" (?:(?<!\d )|(?!\d))": "",  # 1_11 and 11_1 do differ
+}
 
 
 def decoded(column: pd.Series) -> pd.Series:
@@ -28,13 +28,21 @@ def decoded(column: pd.Series) -> pd.Series:
     return column
 
 
+def encoded(column: pd.Series, dtype: Any) -> pd.Series:
+    """Undo `decoded` for a column that had this type."""
+    if column.dtype == dtype or not isinstance(dtype, pd.ArrowDtype):
+        return column
+    packed = column.array.__arrow_array__().dictionary_encode()
+    return pd.Series(packed.cast(dtype.pyarrow_dtype), column.index, dtype)
+
+
 def folded(texts: list[str]) -> list[str]:
-    """Drop letter case, width, accents, punctuation and the zeros around a number."""
-    whole = "\n\0\n".join(text.replace("\0", "") for text in texts)
+    """Drop case, width, accents, punctuation, markup and the zeros around a number."""
+    whole = "\n\0\n".join(["", *(text.replace("\0", "") for text in texts), ""])
     whole = unicodedata.normalize("NFKD", whole).casefold()
-    for pattern, replacement in _FOLDS:
-        whole = pattern.sub(replacement, whole)
-    return whole.split("\n\0\n") if texts else []
+    for pattern, replacement in _FOLDS.items():
+        whole = re.sub(pattern, replacement, whole)
+    return whole.split("\n\0\n")[1:-1]
 
 
 def tidy(text: str) -> str:

@@ -1,0 +1,150 @@
+"""A few stray rows decide neither the frequency nor the last date."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skur import MultistepAverager, PlugInAR, SeriesError, forecast_table
+from tests.tables.routes import ROUTES
+from tests.tables.samples import assert_same_table, open_dates, sales
+
+DAYS = pd.date_range("2021-05-03", periods=90)
+HOURS = pd.date_range("2021-05-03", periods=300, freq="h")
+MONTHS = pd.date_range("2017", periods=40, freq="MS")
+
+
+def run(table, **options):
+    return forecast_table(PlugInAR(1), table, 2, fill=0, **options)
+
+
+def moved(dates, places, by, n_series=3):
+    """Full series, of which the first has some rows at other times."""
+    table = sales(dates, n_series, share_sold=1)
+    table.loc[places, "ds"] += by
+    return table
+
+
+OFF_GRID = {
+    "noon": (DAYS, [20, 50, 51], pd.Timedelta(hours=12)),
+    "first row": (DAYS, [0], pd.Timedelta(minutes=7)),
+    "last row": (DAYS, [89], pd.Timedelta(hours=9)),
+    "weekdays": (open_dates(range(5), 60), [31], pd.Timedelta(hours=1)),
+    "half past": (HOURS, [7], pd.Timedelta(minutes=30)),
+    "Thursday": (DAYS[::7], [12], pd.Timedelta(days=3)),
+    "mid-month": (MONTHS, [9], pd.Timedelta(days=14)),
+    "month end": (MONTHS + pd.offsets.MonthEnd(), [4], pd.Timedelta(days=-1)),
+    "quarters": (MONTHS[::3], [5], pd.DateOffset(months=1)),
+    "twice a month": (
+        pd.date_range("2020", periods=30, freq="SMS"),
+        [8],
+        pd.Timedelta(days=2),
+    ),
+    "integers": (pd.Index(range(0, 200, 5)), [3], 2),
+}
+
+
+@pytest.mark.parametrize("name", OFF_GRID)
+def test_rows_between_the_dates_are_named(name):
+    table = moved(*OFF_GRID[name])
+    stray = table["ds"][OFF_GRID[name][1][0]]
+    for rows in (table, table[table["unique_id"] == 0]):
+        with pytest.raises(SeriesError, match=f"first at {stray}") as caught:
+            run(rows)
+        assert (caught.value.code, caught.value.keys) == ("off_frequency", [0])
+    with pytest.warns(UserWarning, match="Skipped 1 series"):
+        result = run(table, on_error="skip")
+    assert_same_table(result, run(table[table["unique_id"] > 0]))
+
+
+def test_strays_on_every_date_of_a_large_table_are_still_few():
+    table = moved(DAYS[:30], 31 * np.arange(30), pd.Timedelta(hours=12), n_series=120)
+    with pytest.raises(SeriesError) as caught:
+        run(table)
+    assert caught.value.keys == list(range(30))
+
+
+@pytest.mark.parametrize("freq", [False, True])
+@pytest.mark.parametrize(
+    ("dates", "place", "years", "message"),
+    [
+        (DAYS, 40, 1, "bridges"),
+        (DAYS, 40, -10, "bridges"),
+        (DAYS, 40, 90, "Skipped 1 series"),
+        (MONTHS, 38, 1, "bridges"),
+        (HOURS, 5, 1, "bridges"),
+    ],
+    ids=range(5),
+)
+def test_a_mistyped_year_is_named_and_moves_no_other_series(
+    dates, place, years, message, freq
+):
+    table = moved(dates, [place], pd.DateOffset(years=years))
+    options = {"freq": dates.freq if freq else None, "on_error": "skip"}
+    with pytest.warns(
+        UserWarning, match=f"Series 0 has a stray row at {table['ds'][place]}"
+    ) as caught:
+        result = run(table, **options)
+    assert message in str(caught[0].message)
+    sound = table[table["unique_id"] > 0]
+    assert_same_table(result[result["unique_id"] > 0], run(sound))
+
+
+def test_one_date_mistyped_in_all_series_is_refused():
+    table = moved(DAYS, [9, 99, 189], pd.DateOffset(years=20))
+    with pytest.raises(SeriesError, match="2041-05-12") as caught:
+        run(table)
+    assert (caught.value.code, caught.value.keys) == ("stray_date", [0, 1, 2])
+
+
+def test_a_mistyped_year_is_named_without_fill():
+    table = moved(DAYS, [130], pd.DateOffset(years=1))
+    with pytest.warns(UserWarning, match="Series 1 has a stray row at 2022-06-12"):
+        forecast_table(PlugInAR(1), table, 1)
+
+
+@pytest.mark.parametrize("route", ["chunks", "polars", "dask 7"])
+def test_every_route_finds_the_same_strays(route, monkeypatch):
+    table = moved(DAYS, [20], pd.Timedelta(hours=12), n_series=5)
+    table.loc[100, "ds"] += pd.DateOffset(years=30)
+    with pytest.warns(UserWarning, match="Skipped 1 series") as caught:
+        result = ROUTES[route](lambda t: run(t, on_error="skip"), [table], monkeypatch)
+    assert len(caught) == 2
+    assert_same_table(result, run(table[table["unique_id"] > 1]))
+
+
+@pytest.mark.parametrize("n_series", [1, 4])
+@pytest.mark.parametrize("share_sold", [0.04, 0.1, 0.3])
+def test_sparse_sales_and_a_closure_are_no_strays(share_sold, n_series):
+    dates = pd.date_range("2020-02-03", periods=400)
+    table = sales(dates, n_series, share_sold=share_sold)
+    table.loc[table["ds"].between(dates[250], dates[330]), "y"] = 0
+    table.loc[table["ds"] == dates[-1], "y"] = 1
+    with warnings.catch_warnings(action="error"):
+        assert_same_table(run(table[table["y"] > 0]), run(table))
+
+
+@pytest.mark.parametrize("freq", ["REQ-L-DEC-FRI-4", "LWOM-SAT"])
+def test_fiscal_periods_are_not_filled_as_weeks(freq):
+    dates = pd.date_range("2001", periods=34, freq=freq)
+    table = sales(dates[:32], share_sold=1).drop(index=9)
+    with pytest.raises(ValueError, match="Pass freq"):
+        run(table)
+    assert run(table, freq=freq)["ds"].tolist() == dates[32:].tolist()
+
+
+@pytest.mark.parametrize(
+    ("times", "name"),
+    [
+        ((DAYS - pd.Timestamp("1899-12-30")).days, "Excel"),
+        ((DAYS[::7] - pd.Timestamp("1899-12-30")).days, "Excel"),
+        (DAYS.as_unit("s").asi8, 'unit="s"'),
+        (HOURS.as_unit("ms").asi8, 'unit="ms"'),
+    ],
+    ids=range(4),
+)
+def test_dates_as_a_count_are_named(times, name):
+    with pytest.warns(UserWarning, match=name):
+        result = forecast_table(MultistepAverager(), sales(times, share_sold=1), 1)
+    assert result["ds"].item() == 2 * times[-1] - times[-2]
