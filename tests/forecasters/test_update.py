@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -111,3 +112,24 @@ def test_the_data_is_copied():
     before = fitted.predict(2)
     y.iloc[-1] = 1e6
     assert fitted.predict(2).equals(before)
+
+
+@pytest.mark.parametrize("container", [pd.Series, pd.DataFrame])
+def test_a_column_of_another_name_is_taken_with_a_warning(container):
+    y = series(40).rename("sales")
+    fitted = PlugInAR(1).fit(container(y[:30]))
+    with pytest.warns(UserWarning, match="column 'cost', but fit was given 'sales'"):
+        fitted.update(container(y[30:35].rename("cost")))
+    with warnings.catch_warnings(action="error"):
+        fitted.update(y[35:].rename(None))
+    assert_close(fitted.predict(2), PlugInAR(1).fit(y).predict(2))
+
+
+def test_the_levels_of_a_panel_are_matched_by_name():
+    parts = {(1, 2): series(40), (2, 1): series(40, seed=1)}
+    y = pd.concat(parts, names=["store", "item"]).to_frame("sales")
+    old = y.groupby(["store", "item"]).head(30)
+    new = y.drop(old.index).swaplevel(0, 1).sort_index()
+    assert_close(
+        PlugInAR(1).fit(old).update(new).predict(2), PlugInAR(1).fit(y).predict(2)
+    )

@@ -61,12 +61,40 @@ def test_times_of_day_and_zones_are_kept(dates):
         pd.period_range("2000", periods=60, freq="2M"),
         pd.period_range("2000", periods=60, freq="D"),
         pd.date_range("2000", periods=60, freq="SMS"),
+        *(
+            pd.date_range("1950", periods=60, freq=freq)
+            for freq in ("REQ-L-DEC-FRI-4", "RE-L-AUG-SUN", "LWOM-MON")
+        ),
         pd.bdate_range("2020-10-01", periods=60, freq="C", holidays=["2020-12-03"]),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_stated_frequencies(dates):
     assert_continues(dates)
+
+
+@pytest.mark.parametrize(
+    "freq", ["2B", "3B", pd.offsets.CDay(2, weekmask="Sun Mon Tue Wed Thu")], ids=str
+)
+def test_every_few_working_days(freq):
+    assert_continues(without_freq(pd.date_range("2019-03-04", periods=60, freq=freq)))
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "zone"),
+    [
+        *(
+            (f"2019-{day}", "D", "America/Havana")
+            for day in ("03-10", "02-20", "01-30")
+        ),
+        ("2019-01-27", "D", "America/Havana"),  # the day is ahead
+        ("2015-01-01", "MS", "America/Asuncion"),
+        ("2019-03-01 02:30", "D", "Europe/Vienna"),
+    ],
+)
+def test_a_time_of_day_that_the_clocks_skip(start, freq, zone):
+    dates = pd.date_range(start, periods=60, freq=freq)
+    assert_continues(dates.tz_localize(zone, nonexistent="shift_forward"))
 
 
 @pytest.mark.parametrize(

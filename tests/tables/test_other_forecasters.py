@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
+from sklearn.linear_model import Ridge
+from sktime.forecasting.compose import make_reduction
+from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
-from sktime.transformations.series.detrend import Detrender
+from sktime.transformations.series.detrend import Deseasonalizer, Detrender
 from sktime.transformations.series.difference import Differencer
 from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import PlugInAR, SeriesError, forecast_table
+from skur import PlugInAR, SeriesError, backtest_table, forecast_table
 from tests.helpers import assert_close, series
-from tests.tables.samples import assert_same_table, open_dates, tables
+from tests.tables.samples import assert_same_table, open_dates, sales, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*BDay freq|.*PeriodDtype")
 CALENDARS = {
@@ -56,6 +59,65 @@ def test_a_seasonal_baseline_keeps_its_weekday_across_holidays():
     table = pd.DataFrame({"ds": dates, "y": 10.0 + dates.day_of_week})
     result = forecast_table(NaiveForecaster(sp=6), table, 6, id_col=None)
     assert_close(result["forecast"], 10 + result["ds"].dt.day_of_week)
+
+
+def trading(absent, n=70):
+    """Weekdays with a level for each, in two series of which the first has holes."""
+    dates = open_dates(range(5), n)
+    table = sales(dates, 2, share_sold=1)
+    table["y"] = table["y"] / 10 + 20 * table["ds"].dt.day_of_week ** 2 + 10
+    return table.drop(index=absent)
+
+
+@pytest.mark.parametrize("freq", [None, "B"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        make_reduction(Ridge(), window_length=5),
+        ExponentialSmoothing(seasonal="add", sp=5),
+        Deseasonalizer(sp=5) * PlugInAR(1),
+    ],
+    ids=["reduction", "smoothing", "composite"],
+)
+def test_one_that_takes_no_gaps_keeps_its_weekday(model, freq):
+    with pytest.warns(UserWarning, match="Series 0 lacks.*interpolated[^:]*$"):
+        result = forecast_table(model, trading([20, 65, 68]), 5, freq=freq)
+    assert_close(
+        result["forecast"], 20 * result["ds"].dt.day_of_week ** 2 + 10, atol=25
+    )
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_no_value_after_a_cutoff_fills_a_gap(refit):
+    model, table = make_reduction(Ridge(), window_length=5), trading([63])
+    changed = table.assign(y=table["y"].mask(table["ds"] > table["ds"][64], 999))
+    with pytest.warns(UserWarning, match="interpolated"):
+        one, other = (
+            backtest_table(model, t, 5, n_windows=2, refit=refit)
+            for t in (table, changed)
+        )
+    assert_close(one["forecast"], other["forecast"])
+    assert_close(one["forecast"], one["actual"], atol=25)
+
+
+class NoLateGaps(NaiveForecaster):
+    def _fit(self, y, X, fh):
+        if y[-10:].isna().to_numpy().any():
+            raise ValueError("A recent value is missing.")
+        return super()._fit(y, X, fh)
+
+
+def test_one_series_gaps_do_not_decide_for_another():
+    model, table = NoLateGaps("mean"), trading([14, 134])
+    with pytest.warns(UserWarning, match="Series 1 lacks"):
+        result = forecast_table(model, table, 1)
+    assert result["forecast"][0] == pytest.approx(table["y"][:69].mean())
+
+
+def test_it_has_the_same_limits():
+    table = sales(pd.Index([*range(20), 10**9]), share_sold=1)
+    with pytest.raises(SeriesError, match="21 rows over"):
+        forecast_table(TrendForecaster(), table, 1)
 
 
 def test_a_composite_gets_regressors_intervals_and_the_tables_calendar():
