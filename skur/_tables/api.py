@@ -18,6 +18,7 @@ from skur._tables.parsing.columns import (
     key_remedies,
 )
 from skur._tables.runners.forecaster import TableForecaster
+from skur._tables.totals.groupings import checked_groupings
 
 _IN_FUTURE = "Every further column of future is a regressor."
 _IN_PAST_EXOG = "past_exog names it, so it is taken from the table."
@@ -38,6 +39,7 @@ def forecast_table(
     progress: bool = False,
     freq: Any = None,
     fill: float | None = None,
+    totals: bool | Sequence[Sequence[str]] | None = None,
 ) -> Any:
     """Forecast every series of a long table from its own last date.
 
@@ -76,6 +78,11 @@ def forecast_table(
         date: 0 for an extract that leaves out days without sales. Without `freq`, it
         skips the weekdays and hours that are closed in the whole table. The regressors
         of those dates come from `future`.
+    totals : True or list of lists of str, optional
+        Totals to add, each by the id columns that it keeps, as SQL's grouping sets:
+        ``[["state"], []]`` gives each state's and the grand total. True is every prefix
+        of `id_col`. A total has null in the ids that it sums over. Each is forecast as
+        a series, and all forecasts are then moved so that they add up. Bounds do not.
 
     Returns
     -------
@@ -95,7 +102,7 @@ def forecast_table(
     """
     options = checked_options(horizon, coverage, on_error, freq, fill)
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
-    known, given = [], []
+    groupings, known, given = checked_groupings(totals, ids), [], []
     if future is not None:
         # A regressor "Y" beside the table's target "y" keeps its name.
         own = column_names(with_headers(table, "table", list(keys)), "table")
@@ -125,7 +132,7 @@ def forecast_table(
     columns = Columns(
         ids, time_col, target_col, (*known,), (*model.past,), (*of_future,), borrowed
     )
-    job = Forecasting(models=[model], columns=columns, **options)
+    job = Forecasting(models=[model], columns=columns, groupings=groupings, **options)
     return run(job, table, future, n_jobs, progress)
 
 
@@ -147,6 +154,7 @@ def backtest_table(
     progress: bool = False,
     freq: Any = None,
     fill: float | None = None,
+    totals: bool | Sequence[Sequence[str]] | None = None,
 ) -> Any:
     """Forecast the end of every series from earlier cutoffs, beside what happened.
 
@@ -172,6 +180,9 @@ def backtest_table(
         ``past_exog`` need not be among them, and is known only up to the cutoff.
     id_col, time_col, target_col, coverage, on_error, n_jobs, progress, freq, fill
         As in `forecast_table`.
+    totals : True or list of lists of str, optional
+        As in `forecast_table`. All windows then count from the table's last date, and
+        the totals are fitted at every cutoff.
 
     Returns
     -------
@@ -223,6 +234,7 @@ def backtest_table(
         n_windows=whole_number("n_windows", n_windows, MAX_STEP),
         stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
         refit=bool(refit),
+        groupings=checked_groupings(totals, (*as_names(id_col),)),
         **options,
     )
     return run(job, table, None, n_jobs, progress)

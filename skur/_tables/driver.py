@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from joblib import effective_n_jobs
 
 from skur._checks import MAX_STEP, one_of, whole_number
@@ -17,9 +18,12 @@ from skur._tables.chunks.notes import joined
 from skur._tables.engines.local import Engine
 from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.jobs.job import Job
-from skur._tables.jobs.partition import Outcome, Partition, this_process
+from skur._tables.jobs.partition import Outcome, Partition, answer_series, this_process
 from skur._tables.parsing.columns import respellings
 from skur._tables.parsing.schema import Sightings
+from skur._tables.totals.base import base_forecasts
+from skur._tables.totals.members import answer_members
+from skur._tables.totals.reconciling import reconcile
 
 
 def checked_options(
@@ -75,7 +79,8 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
         tables.append(engine.partitions(future, list(columns.of_future)))
     engine.job = job = job.typed(tables[0].dtypes[columns.time])
 
-    look = partial(Sightings.of, columns=columns, counts_rows=job.fill is not None)
+    counts_rows = job.fill is not None or bool(job.groupings)
+    look = partial(Sightings.of, columns=columns, counts_rows=counts_rows)
     seen = [engine.sum(engine.map(look, each)) for each in tables]
     known = engine.sum(engine.map(job.with_schema, *seen))
     n_workers = effective_n_jobs(n_jobs) if is_local else 1
@@ -84,15 +89,27 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
     for name in job.passes():
         found = engine.map(partial(Partition.measure, name=name), parts, known)
         known = engine.map(partial(Job.knowing, name=name), known, engine.sum(found))
-    answer = partial(Partition.answer, caller=this_process())
-    outcomes = engine.map(answer, parts, known)
+    answer, caller = answer_members if job.groupings else answer_series, this_process()
+    outcomes = engine.map(
+        partial(Partition.answer, answer=answer, caller=caller), parts, known
+    )
+    if job.groupings:
+        members = engine.sum(outcomes)
+        forecast = partial(base_forecasts, caller=caller, n_workers=n_workers)
+        histories = engine.map(attrgetter("found"), members)
+        bases = engine.sum(engine.map(forecast, known, histories, engine.shares()))
+        outcomes = engine.map(reconcile, known, members, bases)
     tally = engine.sum(engine.map(_tally, outcomes))
     found = engine.map(partial(_warnings, job), tally)
-    return engine.result(engine.map(attrgetter("table"), outcomes), found)
+    return engine.result(engine.map(_table_of, outcomes), found)
+
+
+def _table_of(outcome: Outcome) -> pd.DataFrame:
+    return outcome.tables[0]
 
 
 def _tally(outcome: Outcome) -> dict[str, Any]:
-    return {"rows": len(outcome.table), "notes": outcome.notes}
+    return {"rows": len(_table_of(outcome)), "notes": outcome.notes}
 
 
 def _warnings(job: Job, tally: dict[str, Any]) -> list[Warning]:

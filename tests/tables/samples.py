@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,8 @@ import pandas as pd
 from tests.helpers import regressors, series
 
 SPANS = {"b": ("2015-01-31", 50), "a": ("2016-03-31", 30), "c": ("2014-01-31", 41)}
+IDS = ["state", "store", "item"]
+CROSSED = [[], ["state"], ["state", "store"], ["item"]]
 
 
 def tables(spans=SPANS, freq="ME"):
@@ -41,6 +44,34 @@ def sales(dates, n_series=1, *, share_sold):
     return rows.to_frame(index=False).assign(
         y=(sold * (1.0 + rng.poisson(4, shape))).ravel()
     )
+
+
+def shops(dates):
+    """Five series in three stores of two states. The south has only one."""
+    stores = [("north", 1), ("north", 2), ("south", 3)]
+    ids = [(*store, item) for store in stores for item in ("tea", "jam")][:-1]
+    rng = np.random.default_rng(5)
+    common = 5 * np.sin(np.arange(len(dates))) + rng.normal(size=len(dates))
+    parts = [
+        pd.DataFrame({**dict(zip(IDS, key, strict=True)), "ds": dates}).assign(
+            y=50 + common + rng.normal(0, 1 + n, len(dates))
+        )
+        for n, key in enumerate(ids)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def ragged_shops():
+    """The first series has gaps, the second starts late and the third has ended."""
+    table = shops(pd.date_range("2024-02-01", periods=60))
+    absent = [5, 40, 59, *range(60, 80), *range(165, 180)]
+    return table.drop(absent).sample(frac=1, random_state=0, ignore_index=True)
+
+
+def with_warnings(call, *arguments):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call(*arguments)
+    return result, [str(w.message) for w in caught if w.category is UserWarning]
 
 
 def through_csv(table, edit=str):

@@ -1,7 +1,5 @@
 """The rows, types and warnings of the plain pandas call, by every other route."""
 
-import warnings
-
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -10,7 +8,7 @@ import pytest
 
 from skur import PlugInAR, backtest_table, forecast_table
 from tests.tables.routes import ROUTES
-from tests.tables.samples import open_dates, sales
+from tests.tables.samples import open_dates, sales, with_warnings
 
 DATES = open_dates(range(6), 64)
 
@@ -46,12 +44,6 @@ def filled(table, future, **options):
 def backtest(table, future, **options):
     models = {"one": PlugInAR(1), "two": PlugInAR(2)}
     return backtest_table(models, table, 4, n_windows=2, regressors="offer", **options)
-
-
-def with_warnings(call, *arguments):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = call(*arguments)
-    return result, [str(w.message) for w in caught if w.category is UserWarning]
 
 
 @pytest.mark.parametrize(

@@ -78,15 +78,16 @@ def shown_rule(times: Times, span: slice) -> tuple[Rule, slice]:
     """Return the calendar of a `span` of the dates, and that span less its strays."""
     if times.mixes_zones:
         raise ValueError(
-            "The table's dates are local days of several time zones, which fill cannot "
-            "put on one calendar. Drop their UTC offsets, or forecast each zone apart."
+            "The table's dates are local days of several time zones, but fill and "
+            "totals need one calendar. Drop their UTC offsets, or forecast each zone "
+            "apart."
         )
     dates = times.dates[span]
     rule, is_off = rule_of_most(dates, times.counts[span])
     if rule is None or _is_nearly_regular(dates[~is_off], rule):
         raise ValueError(
-            "fill needs a calendar, and the table's dates show none. Pass freq, or "
-            "number the periods 1, 2, 3, ..."
+            "fill and totals need a calendar, and the table's dates show none. Pass "
+            "freq, or number the periods 1, 2, 3, ..."
         )
     return rule, slice(span.start, span.stop - int(is_off[::-1].argmin()))
 

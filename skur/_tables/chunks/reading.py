@@ -36,16 +36,18 @@ class Reader:
     """The way to read any chunk of one table."""
 
     schema: Schema
-    rule: Rule | None  # the calendar of all series, under `freq` or `fill`
+    rule: Rule | None  # the calendar of all series, under `freq`, `fill` or totals
     is_stated: bool  # whether `freq` gave it
     fill: float | None
     span: slice  # of the table's dates: all that `fill` covers, without far strays
 
     @classmethod
-    def of(cls, schema: Schema, freq: Any, fill: float | None) -> "Reader":
-        """Settle the calendar that `freq` states, or that `fill` needs."""
+    def of(
+        cls, schema: Schema, freq: Any, fill: float | None, has_totals: bool
+    ) -> "Reader":
+        """Settle the calendar that `freq` states, or that `fill` and totals need."""
         times, rule, span = schema.times, None, slice(0, len(schema.times.dates))
-        if len(times.dates) and fill is not None:
+        if len(times.dates) and (fill is not None or has_totals):
             span = usual_span(times.dates, times.counts)
             if freq is None:
                 rule, span = shown_rule(times, span)

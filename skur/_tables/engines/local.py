@@ -30,6 +30,10 @@ class Engine:
         """Bring each series' rows into one partition."""
         return partitions
 
+    def shares(self) -> Any:
+        """Return a slice for each partition, which together cover any list once."""
+        return slice(None)
+
     def map(self, function: Callable, *collections: Any) -> Any:
         """Call a function for each partition. A lone value goes to every call."""
         return function(*collections)

@@ -38,6 +38,13 @@ class DaskEngine(Engine):
         housed = _mapped(partial(_housed, ids), partitions, meta=meta)
         return housed.shuffle(_HOME, npartitions=n_partitions).drop(columns=_HOME)
 
+    def shares(self) -> Any:
+        n = self.table.npartitions
+        firsts = require("dask.dataframe", "dask").from_pandas(
+            pd.Series(range(n)), chunksize=1
+        )
+        return self.map(lambda first: slice(first, None, n), firsts)
+
     def map(self, function: Callable, *collections: Any) -> Any:
         return _mapped(partial(_unboxed, function), *collections, meta=_box(None)[:0])
 

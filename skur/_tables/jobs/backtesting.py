@@ -35,6 +35,11 @@ class Backtesting(Job):
         return ["model", "cutoff", "step", "actual", *self.forecast_names, "scale"]
 
     @property
+    def cutoffs(self) -> Ints:
+        """The origins of the windows, in steps from the last date."""
+        return -self.horizon - self.stride * np.arange(self.n_windows)[::-1]
+
+    @property
     def least_rows(self) -> int:
         """Count the rows of all the windows that the table's dates have room for."""
         n_dates = max(len(self.reader.schema.times.dates), self.reader.n_filled)
@@ -61,10 +66,9 @@ class Backtesting(Job):
             )
 
     def _windows(self, rows: Records, on_fault: OnFault) -> Windows | None:
-        cutoffs = -self.horizon - self.stride * np.arange(self.n_windows)[::-1]
         return surviving(
             lambda series: Windows.of(
-                rows.take(series), self.context, cutoffs, self.horizon
+                rows.take(series), self.context, self.cutoffs, self.horizon
             ),
             numbers_of(rows),
             on_fault,
@@ -92,22 +96,28 @@ class Backtesting(Job):
         n_usual = self.n_windows if self.refit else 1
         return pool_dates(found["dates"], n_usual), max(found["reaches"])
 
-    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
+    def _pools(self, place: int) -> Pools | None:
+        if not (self.models[place].pools and self.models[place].is_ours):
+            return None
+        return Pools(*self._pool_dates_and_reach(), self.measured["pools"][place])
+
+    def answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
+        """Return H rows for each series, model and window."""
         if not (windows := self._windows(rows, log.fault)):
             return None
-        trials = []
+        trials, has_ended = [], np.zeros_like(windows.has_begun)
+        if self.groupings:
+            cutoffs = self.cutoffs[-has_ended.shape[1] :]
+            has_ended = self.timeline.has_ended(windows.rows, cutoffs)
         for place, model in enumerate(self.models):
-            pools, coverage = None, self.coverage
-            if model.pools and model.is_ours:
-                pools = Pools(
-                    *self._pool_dates_and_reach(), self.measured["pools"][place]
-                )
+            pools, coverage = self._pools(place), self.coverage
             if coverage and not model.has_intervals:
                 coverage = []
                 warn(
                     UserWarning(f"{model.name} gives no intervals: its bounds are NaN.")
                 )
             trials.append(Trial(model, windows, coverage, pools, log))
+            trials[-1].done |= has_ended  # so that it is not tried
             trials[-1].run(self.refit, len(self.forecast_names))
         short = np.any([trial.short for trial in trials], axis=0)
         if short.any():
@@ -117,7 +127,7 @@ class Backtesting(Job):
             )
             series = np.flatnonzero(short.any(axis=1))
             warn(UserWarning(windows.rows.names.describe(series, "too_short", problem)))
-        kept = np.stack([trial.done & ~short for trial in trials], axis=1)
+        kept = np.stack([trial.done & ~short & ~has_ended for trial in trials], axis=1)
         forecasts = np.stack([trial.forecasts for trial in trials], axis=1)
         return self._rows(windows, kept, forecasts, log.labels) if kept.any() else None
 

@@ -33,7 +33,8 @@ class Forecasting(Job):
         (model,) = self.models
         return model.sums(model.own_columns(rows), self.context, self.horizon)
 
-    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
+    def answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
+        """Return H rows for each series."""
         (model,) = self.models
         rows, context = model.own_columns(rows), self.context
         task = surviving(

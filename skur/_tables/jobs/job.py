@@ -7,6 +7,7 @@ table shows. The last pass *answers*. So no result depends on where the table is
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
@@ -14,9 +15,10 @@ from skur._series.frequency.inference import TableContext, may_borrow, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import has_hours
-from skur._tables.chunks.lookup import FutureRows
-from skur._tables.chunks.notes import Log, unheeded
+from skur._tables.chunks.lookup import FutureRows, numbers_of
+from skur._tables.chunks.notes import Log, OnFault, surviving, unheeded
 from skur._tables.chunks.reading import Reader
+from skur._tables.jobs.timeline import Timeline
 from skur._tables.parsing.columns import Columns
 from skur._tables.parsing.schema import Schema, Sightings
 from skur._tables.parsing.times import as_given
@@ -37,9 +39,11 @@ class Job:
     skips_faults: bool
     freq: Any
     fill: float | None
+    groupings: tuple[tuple, ...]  # the ids that each kind of total keeps
     # Learned from the whole table:
     time_dtype: Any = None
     _reader: Reader | None = None
+    _timeline: Timeline | None = None
     measured: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -47,6 +51,17 @@ class Job:
         """The way to read the table, once `with_schema` has settled it."""
         assert self._reader is not None
         return self._reader
+
+    @property
+    def timeline(self) -> Timeline:
+        """The dates that all series share, in a job with totals."""
+        assert self._timeline is not None
+        return self._timeline
+
+    @property
+    def cutoffs(self) -> Ints:
+        """The origins of the forecasts, in steps from the last date."""
+        return np.zeros(1, dtype=np.int64)
 
     @property
     def context(self) -> TableContext:
@@ -72,7 +87,8 @@ class Job:
     @property
     def least_rows(self) -> int:
         """The least rows that a series counts for when chunks are cut."""
-        return max(self.reader.n_filled, self.horizon)
+        n_dates = len(self.reader.schema.times.dates) if self.groupings else 0
+        return max(self.reader.n_filled, n_dates, self.horizon)
 
     def typed(self, time_dtype: Any) -> Self:
         """Learn the type in which the times came."""
@@ -81,11 +97,13 @@ class Job:
     def with_schema(self, *seen: Sightings) -> Self:
         """Learn how to read the table, from what it and its future show."""
         schema = Schema.of(self.columns, *seen)
-        models = self.models
+        models, has_totals = self.models, bool(self.groupings)
         if any(schema.encoding.levels.values()):
             models = [model.with_schema(schema) for model in models]
-        reader = Reader.of(schema, self.freq, self.fill)
-        return replace(self, models=models, _reader=reader)
+        reader, timeline = Reader.of(schema, self.freq, self.fill, has_totals), None
+        if has_totals and reader.rule:
+            timeline = Timeline.of(reader, self.cutoffs, self.horizon)
+        return replace(self, models=models, _reader=reader, _timeline=timeline)
 
     def knowing(self, found: Any, name: str) -> Self:
         """Learn the sum of one pass."""
@@ -93,7 +111,7 @@ class Job:
 
     def passes(self, fewest_rows: int | None = None) -> list[str]:
         """Name the passes that measure. `fewest_rows` of any series may spare one."""
-        needs_survey = self.freq is None and self.fill is None
+        needs_survey = not self._has_one_calendar
         if needs_survey and fewest_rows is not None:
             needs_survey = may_borrow(self.reader.schema.times.dates, fewest_rows)
         return ["survey"] * needs_survey
@@ -101,15 +119,33 @@ class Job:
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part in the sum of a pass, or None."""
         with collected():  # the last pass warns
-            rows, _ = self.reader.read(chunk, unheeded)
+            rows = self.aligned(*self.reader.read(chunk, unheeded), unheeded)
         if rows is None:
             return None
         return survey(rows) if name == "survey" else self._measure(name, rows)
 
-    def answer(self, chunk: Chunk, log: Log) -> pd.DataFrame | None:
-        """Return a chunk's rows of the result, or None."""
-        rows, future = self.reader.read(chunk, log.fault)
-        return None if rows is None else self._answer(rows, future, log)
+    def aligned(
+        self, rows: Records | None, future: FutureRows | None, on_fault: OnFault
+    ) -> Records | None:
+        """Put series on the `timeline`, if there is one, less those that do not fit."""
+        if rows is None or not self.groupings:
+            return rows
+        return surviving(
+            lambda series: self.timeline.aligned(rows.take(series), future),
+            numbers_of(rows),
+            on_fault,
+        )
+
+    def answer(
+        self, rows: Records, future: FutureRows | None, log: Log
+    ) -> pd.DataFrame | None:
+        """Return rows of the result, indexed by the number of their series."""
+        raise NotImplementedError
+
+    def as_given(self, dates: pd.Index) -> pd.Series:
+        """Return dates in the type of the table's."""
+        times = self._reader.schema.times if self._reader else None
+        return as_given(dates, self.time_dtype, times, has_hours(self.freq))
 
     def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows, for ids and dates of the given types."""
@@ -121,19 +157,21 @@ class Job:
     def _measure(self, name: str, rows: Records) -> Any:
         raise NotImplementedError
 
-    def _answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
-        raise NotImplementedError
+    @property
+    def _has_one_calendar(self) -> bool:
+        return self.freq is not None or self.fill is not None or bool(self.groupings)
 
     def _table(
         self, labels: pd.DataFrame, numbers: Ints, columns: dict[Any, Any]
     ) -> pd.DataFrame:
         """Put ids in front of the columns, and give times their own type."""
         ids = {n: labels[n].take(numbers).reset_index(drop=True) for n in labels}
-        times = self._reader.schema.times if self._reader else None
+        for name, column in ids.items():
+            is_summed = any(name not in kept for kept in self.groupings)
+            if is_summed and column.dtype.kind in "biu":  # so that it can hold a null
+                ids[name] = column.convert_dtypes()
         columns = {
-            name: as_given(values, self.time_dtype, times, has_hours(self.freq))
-            if isinstance(values, pd.Index)
-            else values
+            name: self.as_given(values) if isinstance(values, pd.Index) else values
             for name, values in columns.items()
         }
-        return pd.DataFrame(ids | columns)
+        return pd.DataFrame(ids | columns).set_axis(numbers)

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -28,13 +28,21 @@ _FILTERS = threading.Lock()
 
 @dataclass(frozen=True)
 class Outcome:
-    """Rows of the result, and what the caller should be warned of."""
+    """What the last pass gives. That of a table is the sum of its chunks'."""
 
-    table: pd.DataFrame
-    notes: list[Note]
+    tables: list[pd.DataFrame] = field(default_factory=list)  # rows of the result
+    found: dict = field(default_factory=dict)  # for the totals
+    notes: list[Note] = field(default_factory=list)
+
+    def __add__(self, other: "Outcome") -> "Outcome":
+        found = total([self.found, other.found])
+        return Outcome(self.tables + other.tables, found, self.notes + other.notes)
 
     def __sizeof__(self) -> int:  # Dask decides by this what to move to disk
-        return int(self.table.memory_usage().sum())
+        return sum(int(table.memory_usage().sum()) for table in self.tables)
+
+
+Answer = Callable[[Job, Any, Log], Outcome]  # of a chunk, which has `labels`
 
 
 def this_process() -> Process:
@@ -64,9 +72,9 @@ class Partition:
         chunks = self.cut.chunks(self._runs(job))
         return total(_mapped(partial(job.measure, name), chunks, self.n_workers))
 
-    def answer(self, job: Job, caller: Process) -> Outcome:
-        """Make the last pass."""
-        cut, runs, tables = self.cut, self._runs(job), []
+    def answer(self, job: Job, answer: Answer, caller: Process) -> Outcome:
+        """Make the last pass. It gives one table, which may have no rows."""
+        cut, runs = self.cut, self._runs(job)
         log = Log(cut.labels, job.columns.target, job.skips_faults)
         if len(twins := case_twins(cut.labels)):
             problem = (
@@ -74,13 +82,11 @@ class Partition:
                 "and is forecast apart from it. If they are one, spell them alike."
             )
             log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
-        answer = partial(_answer_chunk, job, caller)
-        parts = _mapped(answer, cut.chunks(runs), self.n_workers)
-        for table, notes in _with_bar(parts, runs) if self.progress else parts:
-            tables += [] if table is None else [table]
-            log.notes += notes
-        tables = tables or [job.blank(cut.labels, cut.schema.times.dates)]
-        return Outcome(pd.concat(tables, ignore_index=True), log.notes)
+        parts = answered(job, answer, cut.chunks(runs), caller, self.n_workers)
+        parts = _with_bar(parts, runs) if self.progress else parts
+        outcome = sum(parts, Outcome(notes=log.notes))
+        tables = outcome.tables or [job.blank(cut.labels, cut.schema.times.dates)]
+        return replace(outcome, tables=[pd.concat(tables, ignore_index=True)])
 
     def _runs(self, job: Job) -> list[slice]:
         if job.is_whole:
@@ -88,7 +94,21 @@ class Partition:
         return self.cut.runs(self.n_workers, job.least_rows)
 
 
-def _mapped(function: Callable, chunks: Iterable[Chunk], n_workers: int) -> Iterable:
+def answer_series(job: Job, chunk: Chunk, log: Log) -> Outcome:
+    """Return a chunk's rows of the result."""
+    rows, future = job.reader.read(chunk, log.fault)
+    table = None if rows is None else job.answer(rows, future, log)
+    return Outcome([] if table is None else [table])
+
+
+def answered(
+    job: Job, answer: Answer, chunks: Iterable, caller: Process, n_workers: int
+) -> Iterable[Outcome]:
+    """Answer each chunk, and keep its warnings as notes."""
+    return _mapped(partial(_noted, job, answer, caller), chunks, n_workers)
+
+
+def _mapped(function: Callable, chunks: Iterable, n_workers: int) -> Iterable:
     if n_workers == 1:
         return map(function, chunks)
     try:
@@ -98,16 +118,14 @@ def _mapped(function: Callable, chunks: Iterable[Chunk], n_workers: int) -> Iter
     return parallel(map(delayed(function), chunks))
 
 
-def _answer_chunk(
-    job: Job, caller: Process, chunk: Chunk
-) -> tuple[pd.DataFrame | None, list[Note]]:
+def _noted(job: Job, answer: Answer, caller: Process, chunk: Any) -> Outcome:
     log = Log(chunk.labels, job.columns.target, job.skips_faults)
     needs_carrying = this_process() != caller and not all(m.is_ours for m in job.models)
     with collected() as found, _carried(found, needs_carrying):
-        table = job.answer(chunk, log)
+        outcome = answer(job, chunk, log)
     for warning in found:
         log.note(warning)
-    return table, log.notes
+    return replace(outcome, notes=log.notes)
 
 
 @contextmanager

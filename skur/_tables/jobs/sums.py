@@ -14,5 +14,5 @@ def _added(left: Any, right: Any) -> Any:
     if left is None or right is None:
         return right if left is None else left
     if isinstance(left, dict):
-        return {key: _added(left.get(key), right.get(key)) for key in {**left, **right}}
+        return left | {key: _added(left.get(key), part) for key, part in right.items()}
     return left + right

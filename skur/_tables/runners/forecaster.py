@@ -40,7 +40,9 @@ class TableForecaster:
                 "forecaster must be an sktime forecaster such as MultistepAverager(), "
                 f"not {forecaster!r:.60}."
             )
-        parts = [past_names(getattr(p, "past_exog", None)) for p in _ours(forecaster)]
+        parts = [
+            past_names(getattr(p, "past_exog", None)) for p in skur_parts(forecaster)
+        ]
         past = list(dict.fromkeys(name for names in parts for name in names))
         # Inside a composite, one forecaster may need ahead what another does not.
         known = [n for n in regressors if not parts or any(n not in p for p in parts)]
@@ -56,7 +58,9 @@ class TableForecaster:
     @property
     def pools(self) -> bool:
         """Whether one series' forecasts depend on the others, by way of skur."""
-        return any(getattr(part, "_pools", False) for part in _ours(self.forecaster))
+        return any(
+            getattr(part, "_pools", False) for part in skur_parts(self.forecaster)
+        )
 
     @property
     def has_intervals(self) -> bool:
@@ -66,7 +70,7 @@ class TableForecaster:
     def with_schema(self, schema: Schema) -> "TableForecaster":
         """Name dummies in the place of regressors of text."""
         forecaster = self.forecaster.clone()
-        for part in _ours(forecaster):
+        for part in skur_parts(forecaster):
             if past := past_names(getattr(part, "past_exog", None)):
                 part.set_params(past_exog=schema.dummies_of(past))
         known, past = map(schema.dummies_of, (self.known, self.past))
@@ -134,13 +138,14 @@ class TableForecaster:
 
     def _with_context(self, context: TableContext) -> Any:
         forecaster = self.forecaster.clone()
-        for part in _ours(forecaster):
+        for part in skur_parts(forecaster):
             part.set_config(**{CONTEXT: context})
         # A composite works on copies of its parts, made before they had the context.
         return forecaster if self.is_ours else forecaster.clone()
 
 
-def _ours(forecaster: BaseForecaster) -> list[BaseAutoregression]:
+def skur_parts(forecaster: BaseForecaster) -> list[BaseAutoregression]:
+    """List a forecaster if it is one of skur's, or else those inside it."""
     return [part for part in _parts(forecaster) if isinstance(part, BaseAutoregression)]
 
 

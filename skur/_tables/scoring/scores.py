@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ def score_backtest(
     backtest : pandas, Polars or Dask DataFrame
         The result of `backtest_table`. A lazy one is collected.
     by : str or list of str, optional
-        Columns to score separately by, such as ``"step"`` or the id.
+        Columns to score separately by, such as ``"step"`` or the id. ``"level"``
+        tells the kinds of totals apart, by the ids that they keep.
     baseline : str, optional
         The model to compare the others with.
     id_col : str, list of str or None, default "unique_id"
@@ -66,13 +68,16 @@ def score_backtest(
     """
     ids, found = as_names(id_col), column_names(backtest, "backtest")
     keys = [name for name in dict.fromkeys(as_names(by)) if name != "model"]
+    by_level = "level" in keys and "level" not in found
     remedies: dict[Hashable, str] = {
-        **dict.fromkeys(keys, "Name only its own columns in by."),
+        **dict.fromkeys(set(keys) - {"level"}, "Name only its own columns in by."),
         **dict.fromkeys(ids, "Name the right one with id_col, or None for one series."),
         **dict.fromkeys(_COLUMNS, "Pass the result of backtest_table."),
     }
     check_present("backtest", found, remedies)
     rows = to_pandas(backtest, found).reset_index(drop=True)
+    if by_level:
+        rows["level"] = _levels(rows, ids)
     model, models = rows["model"].astype(object).factorize()
     if baseline is not None and baseline not in models:
         raise ValueError(
@@ -103,6 +108,15 @@ def _numbered(rows: pd.DataFrame, names: list) -> Ints:
     if not names:
         return np.zeros(len(rows), dtype=np.int64)
     return rows.groupby(names, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def _levels(rows: pd.DataFrame, ids: list) -> pd.Categorical:
+    """Name each row's grouping, as "state/store", from the grand "total" down."""
+    kept, codes = np.unique(rows[ids].notna(), axis=0, return_inverse=True)
+    names = ["/".join(map(str, compress(ids, flags))) or "total" for flags in kept]
+    order = np.lexsort([-np.arange(len(kept)), kept.sum(axis=1)])
+    levels = pd.Categorical.from_codes(codes.ravel(), names)
+    return levels.reorder_categories([names[place] for place in order])
 
 
 def _losses(rows: pd.DataFrame) -> pd.DataFrame:

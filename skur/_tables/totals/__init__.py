@@ -1,0 +1,1 @@
+"""Totals: sum the series, forecast each sum, and reconcile all the forecasts."""

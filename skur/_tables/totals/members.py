@@ -1,0 +1,155 @@
+"""Forecast the series of a chunk, and sum those with a forecast into their totals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._series.rows.names import Remark
+from skur._series.rows.records import Records
+from skur._tables.chunks.cut import Chunk
+from skur._tables.chunks.lookup import FutureRows, numbers_of
+from skur._tables.chunks.notes import Log
+from skur._tables.jobs.job import Job
+from skur._tables.jobs.partition import Outcome
+from skur._tables.totals.groupings import summing_matrix
+from skur._tables.totals.history import History, gaps, interpolated, naive_variance
+
+# Further columns of the rows, until they are reconciled. Others' window is -1.
+WINDOW, VARIANCE, LOWEST = "skur:window", "skur:variance", "skur:lowest"
+_REMARKS = {
+    "gaps": "lacks some values, which its totals take by interpolation. If an absent "
+    "date means 0, pass fill=0.",
+    "ended": "has ended, and is left out of its totals, past and future. If an absent "
+    "date means 0, pass fill=0.",
+    "not_in_totals": "has no forecast from a cutoff, and is left out of its totals "
+    "there, past and future.",
+}
+
+
+def answer_members(job: Job, chunk: Chunk, log: Log) -> Outcome:
+    """Return the rows of a chunk, and its `History` of each window and total."""
+    given, future = job.reader.read(chunk, log.fault)
+    rows = job.aligned(given, future, log.fault)
+    table = None if rows is None else job.answer(rows, future, log)
+    n_windows = len(job.timeline.cutoffs)
+    if given is None or rows is None or table is None:
+        _remark(log, "not_in_totals", np.arange(len(log.labels)))
+        return Outcome()
+    given = given.take(np.flatnonzero(np.isin(numbers_of(given), numbers_of(rows))))
+    members = _Members(job, given, rows, future, log)
+    series = np.searchsorted(members.numbers, table.index[:: job.horizon])
+    windows = members.windows_of(table)
+
+    marks = np.zeros((len(series), 3))
+    marks[:, 0], histories = -1, {}
+    n_accounted = np.zeros(len(log.labels), dtype=np.int64)
+    ended = job.timeline.has_ended(given, job.timeline.cutoffs)
+    for window, cutoff in enumerate(job.timeline.cutoffs.tolist()):
+        has_ended = ended[:, window]
+        n_models = np.bincount(series[windows == window], minlength=len(has_ended))
+        is_member = (n_models == len(job.models)) & ~has_ended
+        _remark(log, "ended", members.numbers[has_ended])
+        n_accounted[members.numbers] += is_member | has_ended
+        if not len(own := np.flatnonzero(is_member)):
+            continue
+        y, exog = members.arrays(own, cutoff)
+        for key, history in members.histories(own, y, exog).items():
+            histories[window, key] = history
+        found = np.c_[naive_variance(y, job.timeline.season), np.nanmin(y, axis=1)]
+        blocks = (windows == window) & is_member[series]
+        marks[blocks, 0] = window
+        marks[blocks, 1:] = found[np.searchsorted(own, series[blocks])]
+    _remark(log, "not_in_totals", np.flatnonzero(n_accounted < n_windows))
+
+    table[[WINDOW, VARIANCE, LOWEST]] = marks.repeat(job.horizon, axis=0)
+    # Rows on the totals' dates must add up, so only those before them may stay out.
+    is_kept = (marks[:, 0] >= 0) | (windows < 0) & (job.timeline.cutoffs[0] == 0)
+    return Outcome([table[is_kept.repeat(job.horizon)]], histories)
+
+
+@dataclass(frozen=True)
+class _Members:
+    """A chunk's series as they were `given`, and as they were aligned to `rows`."""
+
+    job: Job
+    given: Records
+    rows: Records
+    future: FutureRows | None
+    log: Log
+
+    @cached_property
+    def numbers(self) -> Ints:
+        return numbers_of(self.rows)
+
+    def windows_of(self, table: pd.DataFrame) -> Ints:
+        """Return the window of each block of H rows, or -1 if it has other dates."""
+        timeline, horizon = self.job.timeline, self.job.horizon
+        ahead = (timeline.cutoffs[:, None] + np.arange(1, horizon + 1)).ravel()
+        distinct = np.unique(ahead)
+        dates = pd.Index(self.job.as_given(timeline.dates(distinct)))
+        places = dates.get_indexer(table[self.job.columns.time])
+        positions = np.where(places < 0, ahead[0] - horizon, distinct[places])
+        cutoffs = positions.reshape(-1, horizon) - np.arange(1, horizon + 1)
+        windows = pd.Index(timeline.cutoffs).get_indexer(cutoffs[:, 0])
+        return np.where((cutoffs == cutoffs[:, :1]).all(axis=1), windows, -1)
+
+    def arrays(self, series: Ints, cutoff: int) -> tuple[Floats, Floats]:
+        """Return y up to a cutoff, (N, T), and X for H more dates, (N, T + H, R)."""
+        job, timeline, given = self.job, self.job.timeline, self.given.take(series)
+        first, stop = timeline.positions(given).min(), cutoff + job.horizon + 1
+        y = _on_grid(self.rows.take(series), job, first, cutoff + 1)[..., 0]
+        exog = _on_grid(given, job, first, stop)[..., 1:]
+        if self.future:
+            ends = np.full(len(series), cutoff)
+            owner, positions = spans(ends + 1, ends + 1 + job.horizon)
+            exog[owner, positions - first] = self.future.at(
+                self.numbers[series[owner]],
+                timeline.dates(positions),
+                given.columns[1:],
+            )
+        known = {name for model in job.models for name in model.known}
+        exog[:, y.shape[1] :, [name not in known for name in given.columns[1:]]] = (
+            np.nan
+        )
+        return y, exog
+
+    def histories(self, series: Ints, y: Floats, exog: Floats) -> dict[tuple, History]:
+        """Sum some series into their totals, and warn of what they lack."""
+        job, timeline, numbers = self.job, self.job.timeline, self.numbers[series]
+        _remark(self.log, "gaps", numbers[gaps(y).any(axis=1)])
+        filled = interpolated(y, timeline.season)
+        lengths, sums = (~np.isnan(filled)).sum(axis=1), np.nansum(filled, axis=1)
+        keys, matrix = summing_matrix(self.log.labels.iloc[numbers], job.groupings)
+        values = matrix @ np.nan_to_num(filled)
+        is_observed: Bools = matrix @ ~np.isnan(y) > 0
+        histories = {}
+        for place, own in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):
+            start = y.shape[1] - lengths[own].max()
+            cohorts = np.bincount(lengths[own], sums[own])
+            highest = np.fmax.reduce(exog[own, start:])
+            histories[keys[place]] = History(
+                len(own),
+                values[place, start:].copy(),
+                is_observed[place, start:].copy(),
+                {n: cohorts[n] for n in set(lengths[own].tolist())},
+                highest,
+                (exog[own, start:] < highest).any(axis=(0, 1)),
+            )
+        return histories
+
+
+def _on_grid(rows: Records, job: Job, first: int, stop: int) -> Floats:
+    """Lay rows on the positions ``first:stop``: (N, positions, columns)."""
+    positions = job.timeline.positions(rows)
+    inside = positions < stop
+    grid = np.full((len(rows.names), stop - first, len(rows.columns)), np.nan)
+    grid[rows.row_series[inside], positions[inside] - first] = rows.values[inside]
+    return grid
+
+
+def _remark(log: Log, code: str, numbers: Ints) -> None:
+    if len(numbers):
+        log.note(UserWarning(Remark.of(numbers.tolist(), code, _REMARKS[code])))
