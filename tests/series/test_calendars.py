@@ -63,7 +63,11 @@ def test_times_of_day_and_zones_are_kept(dates):
         pd.date_range("2000", periods=60, freq="SMS"),
         *(
             pd.date_range("1950", periods=60, freq=freq)
-            for freq in ("REQ-L-DEC-FRI-4", "RE-L-AUG-SUN", "LWOM-MON")
+            for freq in (
+                "REQ-L-DEC-FRI-4",
+                "RE-L-AUG-SUN",
+                pd.offsets.LastWeekOfMonth(),
+            )
         ),
         pd.bdate_range("2020-10-01", periods=60, freq="C", holidays=["2020-12-03"]),
     ],

@@ -98,6 +98,28 @@ def test_one_date_mistyped_in_all_series_is_refused():
     assert (caught.value.code, caught.value.keys) == ("stray_date", [0, 1, 2])
 
 
+@pytest.mark.parametrize(
+    ("dates", "stray"),
+    [
+        (open_dates(range(5), 50), "2022-02-06 00:00"),
+        (pd.date_range("2022-01-03 09:00", periods=280, freq="bh"), "2022-01-12 03:00"),
+    ],
+    ids=["Sunday", "night"],
+)
+def test_a_row_when_all_is_closed_is_named(dates, stray):
+    table = sales(dates, 2, share_sold=1)
+    table.loc[len(table)] = [1, pd.Timestamp(stray), 3.0]
+    with pytest.warns(UserWarning, match=f"Series 1 has a stray row at {stray}"):
+        run(table)
+
+
+def test_daily_rows_at_any_time_of_day_are_named():
+    hours = np.random.default_rng(0).integers(24, size=60)
+    table = moved(DAYS[:30], np.arange(60), pd.to_timedelta(hours, "h"), 2)
+    with pytest.warns(UserWarning, match="one row a day.*Likewise 1 more"):
+        run(table)
+
+
 def test_a_mistyped_year_is_named_without_fill():
     table = moved(DAYS, [130], pd.DateOffset(years=1))
     with pytest.warns(UserWarning, match="Series 1 has a stray row at 2022-06-12"):
@@ -125,7 +147,9 @@ def test_sparse_sales_and_a_closure_are_no_strays(share_sold, n_series):
         assert_same_table(run(table[table["y"] > 0]), run(table))
 
 
-@pytest.mark.parametrize("freq", ["REQ-L-DEC-FRI-4", "LWOM-SAT"])
+@pytest.mark.parametrize(
+    "freq", ["REQ-L-DEC-FRI-4", pd.offsets.LastWeekOfMonth(weekday=5)]
+)
 def test_fiscal_periods_are_not_filled_as_weeks(freq):
     dates = pd.date_range("2001", periods=34, freq=freq)
     table = sales(dates[:32], share_sold=1).drop(index=9)

@@ -29,6 +29,7 @@ def run(table, **options):
 
 
 EXPECTED = run(TABLE, future=FUTURE)
+INT128 = getattr(pl, "Int128", pl.Decimal(38, 0))  # which older Polars lacks
 
 
 def dictionary(column):
@@ -47,7 +48,7 @@ def dictionary(column):
 @pytest.mark.parametrize("ids", [int, "shop {}".format], ids=["numbers", "text"])
 def test_every_column_may_be_an_arrow_dictionary(ids, route, monkeypatch):
     tables = [
-        t.assign(unique_id=t["unique_id"].map(ids), ds=t["ds"].astype(str))
+        t.assign(unique_id=t["unique_id"].map(ids))
         .sample(frac=1, random_state=0)
         .apply(dictionary)
         for t in (TABLE, FUTURE)
@@ -78,8 +79,8 @@ def test_dictionary_ids_are_tidied_and_scored():
 @pytest.mark.parametrize(
     ("ids", "dtype"),
     [
-        ([1, 2, 3], pl.Int128),
-        ([-(2**100), 2**100, 2**100 + 1], pl.Int128),
+        ([1, 2, 3], INT128),
+        ([-(2**100), 2**100, 2**100 + 1], INT128),
         ([decimal.Decimal(n) / 4 for n in range(3)], pl.Decimal(30, 2)),
         ([b"a", b"b", b"c"], pl.Binary),
         (list("xyz"), pl.Enum(list("xyz"))),
@@ -88,13 +89,15 @@ def test_dictionary_ids_are_tidied_and_scored():
     ids=range(6),
 )
 def test_polars_ids(ids, dtype):
+    if dtype == INT128 and not dtype.is_integer():
+        pytest.skip("This Polars has no integers of 128 bits.")
     table, future = (
         pl.from_pandas(t).with_columns(
             unique_id=pl.Series([ids[n] for n in t["unique_id"]], dtype=dtype)
         )
         for t in (TABLE, FUTURE)
     )
-    table = pl.concat([table, table.clear(1)]).cast({"y": pl.Int128})
+    table = pl.concat([table, table.clear(1)]).cast({"y": INT128})
     result = run(table, future=future)
     assert result.schema["unique_id"] == dtype
     assert result["unique_id"].to_list()[::2] == ids
@@ -199,6 +202,22 @@ def test_other_ids_are_not(ids):
     assert (
         len(run(TABLE.assign(unique_id=TABLE["unique_id"].map(ids.__getitem__)))) == 6
     )
+
+
+def test_months_without_a_day_suit_either_end():
+    table = sales(
+        pd.period_range("2019", periods=20, freq="M").astype(str), share_sold=1
+    )
+    assert_same_table(run(table, freq="ME"), run(table, freq="MS"))
+    with pytest.raises(ValueError, match="off freq"):
+        run(table.assign(ds=table["ds"] + "-01"), freq="ME")
+
+
+def test_steps_beyond_the_dates_are_refused_before_they_are_solved(monkeypatch):
+    monkeypatch.setattr(PlugInAR, "fit", None)
+    table = sales(pd.date_range("2000", periods=9, freq="YS", unit="ns"), share_sold=1)
+    with pytest.raises(ValueError, match="beyond the dates"):
+        forecast_table(PlugInAR(1), table, 5000)
 
 
 def test_headers_in_any_case():

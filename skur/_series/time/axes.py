@@ -260,7 +260,7 @@ class Offset(TimeAxis):
 
     def read(self, dates: pd.Index, like: pd.Index) -> tuple[Ints, Ints]:
         """Return each date's place in the count."""
-        grid = pd.date_range(like[0], dates.max(), freq=self.freq)
+        grid = _counted_out(self.freq, like[0], dates.max(), like.dtype)
         ticks = grid.get_indexer(dates)
         return ticks, np.where(ticks < 0, OFF_AXIS, 0)
 
@@ -276,6 +276,12 @@ class Offset(TimeAxis):
     def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Look at the first dates."""
         return _observed_spacing(self.freq, like[0].as_unit("s"))
+
+
+@lru_cache(maxsize=4)
+def _counted_out(freq: Any, start: Any, end: Any, dtype: Any) -> pd.Index:
+    """List the dates, which is slow. `dtype` parts equal times of different zones."""
+    return pd.date_range(start, end, freq=freq)
 
 
 @lru_cache(maxsize=16)

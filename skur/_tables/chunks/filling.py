@@ -92,15 +92,18 @@ def shown_rule(times: Times, span: slice) -> tuple[Rule, slice]:
     return rule, slice(span.start, span.stop - int(is_off[::-1].argmin()))
 
 
-def freq_rule(dates: pd.Index, freq: Any) -> Rule:
+def freq_rule(times: Times, freq: Any) -> Rule:
     """Return the calendar that a checked `freq` states."""
-    if isinstance(freq, WholeMonths):
-        ends = freq_rule(dates, freq.offset)
-        if not isinstance(ends.axis, Months):
-            return ends
+    dates, is_whole = times.dates, isinstance(freq, WholeMonths)
+    rule = _offset_rule(dates, freq.offset if is_whole else freq)
+    if isinstance(rule.axis, Months) and (is_whole or times.names_no_day):
         axes = map(Months, MONTH_ANCHORS)
         axis = min(axes, key=lambda axis: off_grid(dates, axis, 1, dates[:1]).sum())
-        return replace(ends, axis=axis)
+        return replace(rule, axis=axis)
+    return rule
+
+
+def _offset_rule(dates: pd.Index, freq: Any) -> Rule:
     is_yearly = isinstance(freq, pd.offsets.YearEnd | pd.offsets.YearBegin)
     if is_yearly and dates.dtype.kind in "iu" and dates.isin(_YEARS).all():
         freq = freq.n

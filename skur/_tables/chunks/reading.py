@@ -20,7 +20,13 @@ from skur._tables.chunks.filling import (
 )
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
 from skur._tables.chunks.notes import OnFault, surviving
-from skur._tables.chunks.strays import check_ends, usual_span, warn_of_far_ends
+from skur._tables.chunks.strays import (
+    check_ends,
+    usual_span,
+    warn_of_closed_slots,
+    warn_of_daily_series,
+    warn_of_far_ends,
+)
 from skur._tables.parsing.schema import Schema
 
 _REMEDIES = {
@@ -52,7 +58,7 @@ class Reader:
             if freq is None:
                 rule, span = shown_rule(times, span)
         if len(times.dates) and freq is not None:
-            rule = freq_rule(times.dates, freq)
+            rule = freq_rule(times, freq)
         return cls(schema, rule, freq is not None, fill, span)
 
     @property
@@ -93,6 +99,9 @@ class Reader:
             warn_of_far_ends(rows)
         else:
             check_ends(rows, self.span)
+            if self.rule and not self.is_stated:
+                warn_of_daily_series(rows, self.rule)
+                warn_of_closed_slots(rows, self.schema.times.counts, self.span)
 
     def _with_borrowed(self, rows: Records, future: FutureRows | None) -> Records:
         """Take the regressors that the table lacks from future."""

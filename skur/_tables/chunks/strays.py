@@ -20,10 +20,20 @@ from skur._series.time.axes import (
     TimeAxis,
     month_and_day,
 )
-from skur._series.time.clock import YEAR, tick_length, wall_clock
+from skur._series.time.clock import (
+    DAY,
+    YEAR,
+    has_weekdays,
+    tick_length,
+    wall_clock,
+    week_and_slot,
+)
 from skur._warnings import warn
 
 _FEW_ROWS = 3  # or, in a large table, one in a hundred
+_MOST = 0.75  # of the days or weeks
+_DAYS_BEYOND_CHANCE = 20
+_TIMES_RARER = 5  # than the median slot of the week
 _MOST_OFF_GRID = 0.15  # of the rows
 _CHANCE = 1e-4  # that a finer calendar would leave so few rows off the coarser one
 # A row is far if the gap before it would usually hold this many: fewer for half a year.
@@ -53,6 +63,37 @@ def rule_of_most(dates: pd.Index, counts: Ints) -> tuple[Rule | None, Bools]:
             if bdtr(counts[is_off].sum(), counts.sum() - 1, 1 - 1 / slots) < _CHANCE:
                 return coarser, is_off
     return rule, np.zeros(len(dates), dtype=bool)
+
+
+def warn_of_closed_slots(rows: Records, counts: Ints, span: slice) -> None:
+    """Name the series with a row when all else is closed. `counts` are the table's."""
+    is_stray = np.zeros(len(counts), dtype=bool)
+    is_stray[span] = _in_closed_slots(rows.dates[span], counts[span])
+    if is_stray.any() and len(found := np.flatnonzero(is_stray[rows.codes])):
+        problem = (
+            f"has a stray row at {rows.dates[rows.codes[found[0]]]}, when the table is "
+            "otherwise closed, so fill opens every week then. Drop it, or pass freq."
+        )
+        series = rows.series_of(found)
+        warn(UserWarning(rows.names.describe(series, "closed_slot", problem)))
+
+
+def warn_of_daily_series(rows: Records, rule: Rule) -> None:
+    """Name the series with a row on most days and never two, in a table of hours."""
+    step = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
+    if not has_weekdays(rows.dates) or not 0 < step < DAY:
+        return
+    gaps = np.diff(wall_clock(rows.dates)[0][rows.codes], prepend=0)
+    starts = rows.bounds[:-1]
+    gaps[starts] = 1
+    is_daily = np.add.reduceat(gaps == 1, starts) >= _MOST * rows.counts
+    is_daily &= np.minimum.reduceat(gaps, starts) > 0
+    if len(series := np.flatnonzero(is_daily & (rows.counts >= _DAYS_BEYOND_CHANCE))):
+        problem = (
+            "has one row a day, but fill adds rows at the table's other times of day. "
+            "If they are daily values, drop the times with dt.normalize()."
+        )
+        warn(UserWarning(rows.names.describe(series, "mixed_frequencies", problem)))
 
 
 def check_ends(rows: Records, span: slice) -> None:
@@ -91,6 +132,18 @@ def warn_of_far_ends(rows: Records) -> None:
         problem = _stray(rows.dates_of(series[0])[-1])
         problem += "Its forecasts start from there. Correct it if mistyped."
         warn(UserWarning(rows.names.describe(np.array(series), "stray_date", problem)))
+
+
+def _in_closed_slots(dates: pd.Index, counts: Ints) -> Bools:
+    """Flag the few dates that alone open a weekday or an hour of a busy week."""
+    if not has_weekdays(dates):
+        return np.zeros(len(dates), dtype=bool)
+    weeks, slots = week_and_slot(*wall_clock(dates))
+    _, slot, n_dates = np.unique(slots, return_inverse=True, return_counts=True)
+    n_rows, n_weeks = np.bincount(slot, counts), np.ptp(weeks) + 1
+    is_rare = (n_rows <= np.median(n_rows) / _TIMES_RARER)[slot]
+    is_busy = np.median(n_dates) >= max(_MOST * n_weeks, _TIMES_RARER)
+    return is_rare & (is_busy and is_rare.sum() <= _FEW_ROWS)
 
 
 def _stray(date: object) -> str:

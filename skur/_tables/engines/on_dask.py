@@ -16,6 +16,7 @@ from skur._tables.engines.local import Engine
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.dates import FROM_TEXT
 from skur._tables.parsing.ids import homes
+from skur._tables.parsing.text import value_dtype
 
 _HOME = "skur:partition"
 
@@ -65,6 +66,7 @@ def _housed(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _declared_times(dtype: Any) -> pd.Index:
     """Foresee the type of the times, as far as that of their column shows it."""
+    dtype = value_dtype(dtype)
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     if dtype.kind in "iuf":

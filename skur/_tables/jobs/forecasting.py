@@ -14,6 +14,8 @@ from skur._tables.chunks.notes import Log, surviving
 from skur._tables.jobs.job import Job
 from skur._tables.runners.task import Task, steps_ahead
 
+_STEPS_THAT_MAY_OVERFLOW = 200  # dates in nanoseconds end in 2262
+
 
 @dataclass(frozen=True, kw_only=True)
 class Forecasting(Job):
@@ -55,6 +57,12 @@ class Forecasting(Job):
 
     def _task(self, rows: Records, future: FutureRows | None) -> Task:
         ahead, known = [], self.models[0].known
+        if (
+            self.horizon > _STEPS_THAT_MAY_OVERFLOW
+        ):  # refuse them before they are solved
+            series = np.arange(len(rows.names))
+            last = np.full_like(series, self.horizon)
+            infer_calendar(rows, None, self.context).dates(series, last)
         if future and known:
             ends = np.zeros(len(rows.names), dtype=np.int64)
             series, steps = steps_ahead(ends, self.horizon)

@@ -20,12 +20,16 @@ _FOLDS = {
 }
 
 
+def value_dtype(dtype: Any) -> Any:
+    """Return the type of an Arrow dictionary's values, and any other as it is."""
+    kind: Any = getattr(dtype, "pyarrow_dtype", None)
+    return pd.ArrowDtype(kind.value_type) if hasattr(kind, "index_type") else dtype
+
+
 def decoded(column: pd.Series) -> pd.Series:
     """Unpack an Arrow dictionary, which `factorize` numbers in an order of its own."""
-    kind = getattr(column.dtype, "pyarrow_dtype", None)
-    if hasattr(kind, "index_type"):
-        return column.astype(pd.ArrowDtype(kind.value_type))  # type: ignore[union-attr]
-    return column
+    dtype = value_dtype(column.dtype)
+    return column if dtype == column.dtype else column.astype(dtype)
 
 
 def encoded(column: pd.Series, dtype: Any) -> pd.Series:

@@ -11,7 +11,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints, chunks
 from skur._series.time.clock import conform
 from skur._tables.parsing.dates import read_dates, unwrapped
-from skur._tables.parsing.text import as_text, decoded
+from skur._tables.parsing.text import as_text, decoded, value_dtype
 from skur._tables.parsing.zones import as_utc, local_zone, stated_offsets
 
 _ROWS_AT_A_TIME = 2**18
@@ -27,7 +27,7 @@ class TimeCells:
     @classmethod
     def of(cls, column: pd.Series, counts_rows: bool) -> "TimeCells":
         """Leave out the empty cells."""
-        cells = _distinct(column)
+        cells = _distinct(decoded(column))
         counts = np.zeros(len(cells) + 1, dtype=np.int64)
         for rows in chunks(len(column) * counts_rows, 1, _ROWS_AT_A_TIME):
             places = _places(cells, column.iloc[rows]) + 1
@@ -79,6 +79,14 @@ class Times:
             return False
         local = self.dates[self.codes] + pd.to_timedelta(offsets)
         return len(set(local.time)) == 1
+
+    @property
+    def names_no_day(self) -> bool:
+        """Whether the cells are months or quarters, such as 2020-01 or Jan 2020."""
+        if self.cells.inferred_type not in ("string", "integer"):
+            return False
+        n_digits = self.cells.astype(str).str.count(r"\d")
+        return bool(n_digits.max() <= len("202001") and (self.dates.day == 1).all())
 
     def places(self, column: pd.Series) -> Ints:
         """Return each row's place in `dates`, or -1 if it has no time."""
@@ -133,7 +141,7 @@ def as_given(
     `times` is None before any cell is read. `has_hours` if steps fall within a day.
     """
     column = pd.Series(times.in_given_zone(dates) if times else dates)
-    dtype = decoded(pd.Series([], dtype=dtype)).dtype
+    dtype = value_dtype(dtype)
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":

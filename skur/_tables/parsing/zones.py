@@ -47,7 +47,9 @@ def local_zone(dates: pd.Index, offsets: Ints | None) -> datetime.tzinfo | None:
     usual, counts = np.unique(times, return_counts=True)
     usual = usual[counts.argsort()[-2:]]
     is_usual = np.isin(times, usual)
-    if len(usual) < 2 or is_usual.mean() < _USUAL_SHARE or np.sort(counts)[-2] < 2:
+    if len(usual) < 2 or is_usual.mean() < _USUAL_SHARE:
+        return None
+    if dates.tz is None and np.sort(counts)[-2] == 1:  # likelier a stray
         return None
     offsets = (11 * HOUR - times[is_usual]) % DAY - 11 * HOUR  # that give midnight
     if np.ptp(offsets) > HOUR:
