@@ -14,6 +14,7 @@ from skur._core.forecasts.contract import Model, Plan, Strategy
 from skur._fitted.cache import ModelCache, Piece
 from skur._fitted.planning import check_supply, n_other_columns, plan_panel
 from skur._fitted.pooling import OwnSums
+from skur._fitted.seeds import PathSeeds
 from skur._series.batching import planned_batches
 from skur._series.horizon import Request
 from skur._series.panel import Panel
@@ -46,6 +47,7 @@ class Fit:
     training: Panel  # gives the coefficients and choices
     history: Panel  # gives the lags; newer after an update without refitting
     plan: Plan
+    path_seeds: PathSeeds
     cache: ModelCache = field(default_factory=ModelCache, metadata={"saved": False})
     own_sums: OwnSums = field(default_factory=OwnSums, metadata={"saved": False})
 
@@ -56,7 +58,9 @@ class Fit:
         furthest = (
             request.furthest(n_series) if request else np.ones(n_series, np.int64)
         )
-        fit = cls(strategy, panel, panel, plan_panel(strategy, panel, furthest))
+        plan = plan_panel(strategy, panel, furthest)
+        is_pooled = isinstance(strategy, Averaging) and strategy.pools
+        fit = cls(strategy, panel, panel, plan, PathSeeds.of(panel.names, is_pooled))
         in_use: set[Piece] = set()
         for piece in fit._new_pieces(request) if request else ():
             in_use.add(piece)

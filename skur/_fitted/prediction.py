@@ -7,7 +7,6 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.paths import normal_scores
 from skur._core.forecasts.stability import Runaways
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
@@ -26,34 +25,30 @@ _STABILIZE = (
 class Question:
     """What to read from each pair's distribution, one batch at a time."""
 
-    # From the forecasts of a batch's chosen pairs to their (r, n_columns) answers.
-    read: Callable[[Forecast, Solved, Bools], Floats]
+    # Writes into all the answers those of a batch's chosen pairs, from their forecasts.
+    fill: Callable[[Floats, Forecast, Solved, Bools], None]
     n_columns: int = 1
     spread: bool = True
 
+    @classmethod
+    def of(
+        cls, read: Callable[[Forecast], Floats], n_columns: int = 1, spread: bool = True
+    ) -> "Question":
+        """Ask for the (r, n_columns) answers that `read` gives for r forecasts."""
 
-MEAN = Question(lambda forecast, *_: forecast.mean[:, None], spread=False)
-VARIANCE = Question(lambda forecast, *_: forecast.variance()[:, None])
+        def fill(out: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
+            out[solved.rows[which]] = read(forecast)
+
+        return cls(fill, n_columns, spread)
+
+
+MEAN = Question.of(lambda forecast: forecast.mean[:, None], spread=False)
+VARIANCE = Question.of(lambda forecast: forecast.variance()[:, None])
 
 
 def quantiles(alpha: list[float]) -> Question:
     """Ask for a column for each probability."""
-    return Question(
-        lambda forecast, *_: forecast.quantiles(np.array(alpha)), len(alpha)
-    )
-
-
-def paths(n_paths: int, seed: int) -> Question:
-    """Ask for a column for each path."""
-
-    def read(forecast: Forecast, solved: Solved, which: Bools) -> Floats:
-        lags = solved.model.response_lags
-        seeds = [[seed, series] for series in solved.series.tolist()]
-        pairs = solved.owner[which], solved.steps[solved.step_index[which]]
-        scores = normal_scores(lags, seeds, *pairs, forecast.lasting, n_paths)
-        return forecast.at_normal_scores(scores)
-
-    return Question(read, n_paths)
+    return Question.of(lambda forecast: forecast.quantiles(np.array(alpha)), len(alpha))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused below
@@ -70,7 +65,7 @@ def predict(
         rows = solved.rows[which]
         picked = whole.pick(solved.owner[which], column[which])
         mean[rows], sd[rows], dof[rows] = picked.mean, picked.sd, picked.dof
-        answers[rows] = question.read(picked, solved, which)
+        question.fill(answers, picked, solved, which)
 
     for solved in fit.solve(request, exog):
         model, history, steps = solved.model, solved.history, request.steps[solved.rows]

@@ -11,6 +11,7 @@ from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
+from skur._fitted.seeds import PathSeeds
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._series.frequency.inference import TableContext, infer_calendar, moved
 from skur._series.panel import Panel, grid_lengths
@@ -53,7 +54,11 @@ def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
     plan = Plan(*shared)
     if isinstance(strategy, Averaging):  # without a smoother, it has no windows
         plan = AveragingPlan(*shared, sp, 0 * sp, 0 * sp, 0 * sp)
-    return Fit(strategy, panels[0], panels[-1], plan)
+    return Fit(strategy, panels[0], panels[-1], plan, _seeds_by_place(plan))
+
+
+def _seeds_by_place(plan: Plan) -> PathSeeds:
+    return PathSeeds(np.arange(len(plan.c_n)))
 
 
 def _records(panel: dict[str, Any]) -> tuple[Records, Records | None]:
@@ -86,4 +91,4 @@ def _side_by_side(by_variable: dict[Any, Any]) -> Fit:
         stages.append(rows([fit.history for fit in fits]))
     panels = _panels(stages, fits[0].history.calendar.freq)
     plan = Plan.joined([fit.plan for fit in fits])
-    return Fit(fits[0].strategy, panels[0], panels[-1], plan)
+    return Fit(fits[0].strategy, panels[0], panels[-1], plan, _seeds_by_place(plan))

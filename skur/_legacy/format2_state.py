@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 _PARTS = {
     "adjustments": ["effects 1", "outliers 1"],
     "lags": "lag families 1",
@@ -28,6 +30,8 @@ def migrate_format2(state: dict[str, Any]) -> dict[str, Any]:
                 for name, values in fit["plan"][1].items()
             },
         )
+        places = np.arange(len(fit["plan"][1]["c_n"]))
+        fit["path_seeds"] = "path seeds", {"by_series": places, "n_joint_dates": 0}
         saved = saved | {"fit": ("fit", fit)}
     return state | {"attributes": attributes, "learned": (kind, saved)}
 

@@ -16,6 +16,7 @@ from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.penalty_search import Search, SearchedSelection
 from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
+from skur._fitted.seeds import PathSeeds
 from skur._legacy.classes import LEGACY_CLASSES
 from skur._legacy.format1_state import read_format1
 from skur._legacy.format2_state import migrate_format2
@@ -45,6 +46,7 @@ _CLASSES: dict[str, type] = {
     "saved": Saved,
     "fit": Fit,
     "plan": Plan,
+    "path seeds": PathSeeds,
     "selection": Selection,
     "searched selection": SearchedSelection,
     "search": Search,

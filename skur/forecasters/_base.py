@@ -12,6 +12,7 @@ from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._core.algebra.arrays import Floats
 from skur._fitted import prediction, reports
 from skur._fitted.fit import Fit
+from skur._fitted.paths import paths
 from skur._fitted.summary import Summary
 from skur._fitted.summary_rows import standard_errors, summary_rows
 from skur._series.frequency.inference import TableContext
@@ -57,7 +58,9 @@ class BaseAutoregression(GuardedForecaster):
         """Simulate the future, for totals and other questions that span several steps.
 
         Each step's paths follow `predict_quantiles`, and steps are correlated as the
-        model's errors are. Different series are independent.
+        model's errors are. With ``pool=True`` series move together as their recent
+        errors did, so that a sum over them gets an honest range. Otherwise they are
+        independent.
 
         Parameters
         ----------
@@ -66,7 +69,8 @@ class BaseAutoregression(GuardedForecaster):
         n_paths : int, default 1000
             The number of paths.
         random_state : int, numpy.random.Generator or RandomState, optional
-            The same integer gives the same paths.
+            The same integer gives the same paths. A series' draws follow its id, or its
+            name if it has no id, and not its place among the others.
 
         Returns
         -------
@@ -93,9 +97,10 @@ class BaseAutoregression(GuardedForecaster):
                 raise ValueError("Paths lie ahead. Give fh only steps from 1 on.")
             _check_path_count(n_paths * int(request.steps.max()))
             exog = None if exog is None else convert_to(exog, FRAMES)
-            values = self._answer(request, exog, prediction.paths(n_paths, seed))
-        paths = self._frame(request, values, range(n_paths))
-        return paths.droplevel(0, axis=1) if len(self._column_labels) == 1 else paths
+            values = self._answer(request, exog, paths(self._fitted, n_paths, seed))
+        if len(self._column_labels) > 1:
+            return self._frame(request, values, range(n_paths))
+        return pd.DataFrame(values, request.index(history), copy=False)
 
     def get_selection(self, fh: Any = None) -> pd.DataFrame:
         """Return the order and the method used at each step.
@@ -310,8 +315,9 @@ class BaseAutoregression(GuardedForecaster):
         """Label (R, C) answers, with each variable's beside the others."""
         columns = self._column_labels
         values = np.hstack(np.split(values, len(columns)))
+        index = request.index(self._fitted.history)
         labels = pd.MultiIndex.from_product([columns, *levels]) if levels else columns
-        return pd.DataFrame(values, request.index(self._fitted.history), labels)
+        return pd.DataFrame(values, index, labels, copy=False)
 
     def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
         if self._mtype != "pd.Series":

@@ -5,14 +5,14 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats
 
 
-def ar_filter(lags: Floats, drive: Floats) -> Floats:
+def ar_filter(lags: Floats, drive: Floats, overwrite: bool = False) -> Floats:
     """Solve ``out[t] = drive[t] + sum_l lags[l] out[t-l]`` from rest.
 
     `lags` is (..., k) and `drive` is (H, ...), with time first.
     """
     order = lags.shape[-1]
     oldest_first = np.ascontiguousarray(lags.transpose(-1, *range(lags.ndim - 1))[::-1])
-    out = np.array(drive)
+    out = drive if overwrite else np.array(drive)
     for date in range(1, len(out)):
         span = min(date, order)
         out[date] += np.einsum(

@@ -28,7 +28,11 @@ class Forecast:
 
     def pick(self, series: Ints, steps: Ints) -> Self:
         """Keep r pairs of a series and a step: (B, S) -> (r,)."""
-        return type(self)(*(part[series, steps] for part in vars(self).values()))
+        return self.take((series, steps))
+
+    def take(self, places: slice | tuple[Ints, Ints]) -> Self:
+        """Index every part alike."""
+        return type(self)(*(part[places] for part in vars(self).values()))
 
     def quantiles(self, alpha: Floats) -> Floats:
         """Return one column for each probability: (r,) -> (r, len(alpha))."""

@@ -1,5 +1,7 @@
 """Future paths: each step keeps its own distribution, and steps move together."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, chunks
@@ -9,46 +11,46 @@ from skur._core.algebra.polynomial import (
     ma_weights,
     with_roots_divided,
 )
+from skur._core.forecasts.shocks import Shocks
 
-_BUDGET = 2**22
+_BUDGET = 2**22  # shocks held at a time, unless one series has more
+_TILE = 2**16  # scores yielded at a time
 
 
 def normal_scores(
     lags: Floats,
-    seeds: list[list[int]],
+    shocks: Shocks,
     owner: Ints,
     steps: Ints,
     lasting: Floats,
     n_paths: int,
-) -> Floats:
-    """Draw ``sqrt(1 - c) u_h + sqrt(c) e`` for r pairs of series and step: (r, N).
+) -> Iterator[tuple[slice, slice, Floats]]:
+    """Draw ``sqrt(1 - c) u_h + sqrt(c) e`` for r pairs of series and step.
 
     Here u is the response of the (B, K) one-step `lags` to future shocks, scaled to
     variance 1, and e is the error of the fit, which all steps share. Its share c is
     `Forecast.lasting` times ``(sum b_i / sum |b_i|)^2``: where the response swings, so
     does most of the fit's error, and it cancels in a total as the shocks do.
 
-    Each series has its own seed and draws step by step, so its paths depend neither on
-    its batch nor on the other steps asked for.
+    The (r, N) scores come in tiles, each with its pairs and its paths.
     """
     lags = np.nan_to_num(lags)
     lags = with_roots_divided(lags, np.maximum(largest_root(lags), 1.0)[:, None])
     horizon = int(steps.max())
     weights = ma_weights(lags, horizon)
     squares, net, gross = (
-        part.cumsum(axis=1)[owner, steps - 1]
+        part.cumsum(axis=1)[owner, steps - 1, None]
         for part in (weights**2, weights, np.abs(weights))
     )
-    sd, shared = np.sqrt(squares), lasting * (net / gross) ** 2
-    scores = np.empty((len(owner), n_paths))
-    for part in chunks(len(seeds), horizon * n_paths, _BUDGET):
-        generators = map(np.random.default_rng, seeds[part])
-        shocks = np.stack(
-            [g.normal(size=(1 + horizon, n_paths)) for g in generators], 1
-        )
-        response = ar_filter(lags[part, None], shocks[1:])
-        pairs = slice(*np.searchsorted(owner, [part.start, part.stop]))
-        series, share = owner[pairs] - part.start, shared[pairs, None]
-        own = response[steps[pairs] - 1, series] / sd[pairs, None]
-        scores[pairs] = np.sqrt(1 - share) * own + np.sqrt(share) * shocks[0, series]
-    return scores
+    shared = lasting[:, None] * (net / gross) ** 2
+    of_response, of_fit = np.sqrt((1 - shared) / squares), np.sqrt(shared)
+    for part in chunks(len(lags), horizon * n_paths, _BUDGET):
+        draws = shocks.draw(part, horizon, n_paths)
+        first, stop = np.searchsorted(owner, [part.start, part.stop])
+        for paths in chunks(n_paths, 1, _TILE):
+            ar_filter(lags[part, None], draws[1:, :, paths], overwrite=True)
+            for rows in chunks(stop - first, n_paths, _TILE):
+                pairs = slice(first + rows.start, first + rows.stop)
+                series = owner[pairs] - part.start
+                scores = of_response[pairs] * draws[steps[pairs], series, paths]
+                yield pairs, paths, scores + of_fit[pairs] * draws[0, series, paths]
