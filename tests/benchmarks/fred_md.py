@@ -7,13 +7,13 @@ import argparse
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from statsforecast.models import AutoETS, AutoTheta
 from statsmodels.tsa.ar_model import ar_select_order
 from tqdm import tqdm
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from tests.benchmarks.common import forecast_arrays, print_table, start
+from tests.benchmarks.datasets import load_fred_md
 
 HORIZON = 24
 MAX_ORDER = 13
@@ -47,17 +47,6 @@ METHODS = {
 }
 
 
-def load(path):
-    """The series that are complete through 2019, in logs where their code says so."""
-    table = pd.read_csv(path, index_col=0)
-    codes, table = table.iloc[0], table.iloc[1:]
-    table = table.set_axis(pd.to_datetime(table.index, format="%m/%d/%Y"))
-    table = table.loc[:"2019-12"].dropna(axis=1)
-    logged = table.columns[codes[table.columns].isin([4, 5, 6])]
-    table[logged] = np.log(table[logged])
-    return table
-
-
 def relative_errors(squared_errors, origins):
     """Mean squared errors over the baseline's: (series, step) for each method."""
     means = {
@@ -71,7 +60,7 @@ def geometric_mean(ratios):
 
 
 def main(path):
-    table = load(path)
+    table = load_fred_md(path)
     data, lengths = (
         table.to_numpy().T.copy(),
         np.arange(240, len(table) - HORIZON + 1, 7),

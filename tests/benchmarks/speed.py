@@ -1,7 +1,7 @@
 """Time skur against its peers, and print the tables of docs/speed.md.
 
 python -m tests.benchmarks.speed [single] [panel] [state] [scale] [pooled] [long]
-                                 [jobs] [memory]
+                                 [jobs] [memory] [search]
 """
 
 import time
@@ -11,9 +11,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from sktime.forecasting.auto_reg import AutoREG
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.performance_metrics.forecasting import MeanSquaredError
+from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.ar_model import ar_select_order
 
-from skur import MultistepAverager, MultistepSelector, forecast_table
+from skur import (
+    MultistepAverager,
+    MultistepSelector,
+    MultistepSelectorCV,
+    forecast_table,
+)
 from skur.simulation import simulate_ar
 from tests.benchmarks.common import as_panel, print_table, run_chosen
 
@@ -279,6 +287,29 @@ def memory():
     print_table("Peak MB of forecast_table, 100,000 series of 200", [peaks])
 
 
+def search():
+    y, penalties = pd.Series(simulate([500])[0]), np.geomspace(0.1, 20, 25)
+    cv = ExpandingWindowSplitter(range(1, STEPS + 1), 380, step_length=STEPS)
+    scoring, grid = MeanSquaredError(), {"penalty": penalties}
+    searches = {
+        "`ForecastingGridSearchCV`, 25 penalties": ForecastingGridSearchCV(
+            MultistepSelector(), cv, grid, scoring, backend=None
+        ),
+        "`MultistepSelectorCV`, the same": MultistepSelectorCV(penalties, cv, scoring),
+        "the whole path": MultistepSelectorCV(None, cv, scoring),
+        "the whole path, default scoring": MultistepSelectorCV(None, cv),
+    }
+    times = seconds({name: partial(s.fit, y) for name, s in searches.items()}, rounds=3)
+    slowest = max(times.values())
+    rows = [
+        {"work": name, "seconds": f"{t:.2f}", "times as fast": f"{slowest / t:.0f}"}
+        for name, t in times.items()
+    ]
+    print_table(
+        f"The penalty, on {cv.get_n_splits(y)} folds of one series of 500", rows
+    )
+
+
 if __name__ == "__main__":
-    benchmarks = [single, panel, state, scale, pooled, long, jobs, memory]
+    benchmarks = [single, panel, state, scale, pooled, long, jobs, memory, search]
     run_chosen(benchmarks, __doc__, "statsmodels", "skforecast")
