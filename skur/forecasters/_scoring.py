@@ -124,13 +124,20 @@ class _Test:
         training = self._frame(self._training_rows)[0]
         actual, cells = self._frame(self.folds.target[self.pairs])
         distinct, which = np.unique(forecasts, axis=0, return_inverse=True)
-        scores = []
-        for values in distinct:
+
+        def score(values: Floats) -> float:
             table = np.full(actual.shape, np.nan)
             table[cells] = values
             forecast = pd.DataFrame(table, actual.index, actual.columns)
-            scores.append(float(metric(actual, forecast, y_train=training)))
-        return np.array(scores)[which.ravel()]
+            return float(metric(actual, forecast, y_train=training))
+
+        scores = None
+        if len(distinct) > 2 and actual.shape[1] == actual.index.nlevels == 1:
+            scores = _side_by_side(metric, actual, distinct, training)
+        # A metric of the user's own need not keep its columns apart.
+        if scores is None or not np.isclose(scores[-1], score(distinct[-1]), 1e-12, 0):
+            scores = np.array([score(values) for values in distinct])
+        return scores[which.ravel()]
 
     @cached_property
     def _training_rows(self) -> Ints:
@@ -148,3 +155,21 @@ class _Test:
         if keys[0] != keys[-1]:
             index = y.names.index(keys, index)
         return pd.DataFrame(table, index), (row, column)
+
+
+def _side_by_side(
+    metric: Any, actual: pd.DataFrame, forecasts: Floats, training: pd.DataFrame
+) -> Floats | None:
+    """Score (P, dates) forecasts of one series in one call, if the metric can."""
+    n_columns = len(forecasts)
+    actual, training = (
+        pd.DataFrame(frame.to_numpy().repeat(n_columns, axis=1), frame.index)
+        for frame in (actual, training)
+    )
+    try:
+        by_column = metric.clone().set_params(multioutput="raw_values")
+        forecast = pd.DataFrame(forecasts.T, actual.index)
+        scores = np.ravel(by_column(actual, forecast, y_train=training)).astype(float)
+    except Exception:  # which the plain call raises again, unless it was the columns
+        return None
+    return scores if len(scores) == n_columns else None

@@ -44,7 +44,7 @@ class MultistepSelectorCV(BaseSelector):
         scores the steps given to `fit`, or else 1 to 12, up to a quarter of the length.
     scoring : sktime metric or None, default None
         A metric of point forecasts. None is the mean absolute scaled error. A metric is
-        called for each distinct forecast of each series and fold, which is far slower.
+        called for each series and fold, which is slower on a large panel.
     max_order, method, trend, sp, unit_root, exog_lags
         As in `MultistepSelector`.
 

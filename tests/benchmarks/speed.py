@@ -305,9 +305,7 @@ def search():
         {"work": name, "seconds": f"{t:.2f}", "times as fast": f"{slowest / t:.0f}"}
         for name, t in times.items()
     ]
-    print_table(
-        f"The penalty, on {cv.get_n_splits(y)} folds of one series of 500", rows
-    )
+    print_table(f"The penalty, on {cv.get_n_splits(y)} folds of 500 values", rows)
 
 
 if __name__ == "__main__":
