@@ -15,8 +15,8 @@ import nbformat
 from nbclient import NotebookClient
 from sktime.datasets import load_airline, load_lynx
 
-from skur import MultistepAverager, MultistepSelector
-from skur.plotting import plot_criteria, plot_forecast
+from skur import MultistepAverager, MultistepSelector, MultistepSelectorCV
+from skur.plotting import plot_criteria, plot_forecast, plot_penalty_path
 
 ROOT = Path(__file__).parents[2]
 IMAGES = ROOT / "docs/images"
@@ -38,6 +38,8 @@ def draw():
     ax.figure.savefig(IMAGES / "forecast.png", dpi=110)
     ax = plot_criteria(MultistepSelector().fit(load_lynx()), step=5)
     ax.figure.savefig(IMAGES / "criteria.png", dpi=110)
+    ax = plot_penalty_path(MultistepSelectorCV().fit(load_lynx(), fh=8))
+    ax.figure.savefig(IMAGES / "penalty.png", dpi=110)
 
 
 def rerun(path):
