@@ -8,9 +8,9 @@ from skur._core.algebra.arrays import Ints, groups
 from skur._core.forecasts.contract import Plan
 from skur._series.panel import Panel
 
-# Numbers in a batch's main arrays, of which the core holds a few sets. Any more, and
-# they outgrow what glibc keeps from one batch for the next.
-_BUDGET = 1_400_000
+# Numbers in a batch's main arrays, of which the core holds a few sets. Fewer, and
+# NumPy's cost for each call shows.
+_BUDGET = 2_000_000
 _REUSED_BYTES = 31 * 2**20
 
 

@@ -17,7 +17,7 @@ COLLINEAR = 1e-11
 EXACT = 1e-12
 
 # NumPy wins on more than this many matrices, of at most this size.
-_TO_MULTIPLY = (150, 12)
+_TO_MULTIPLY = (150, 16)
 _TO_FACTOR = (24, 32)
 
 

@@ -12,7 +12,7 @@ from skur._core.data.rows import Rows
 from skur._core.data.standardized import Sample
 from skur._core.predictors.row_sums import gram_matrix
 
-_GROUP_BUDGET = 2**15  # numbers in the products of the orders that are solved together
+_GROUP_BUDGET = 2**17  # numbers in the products of the orders that are solved together
 _STEP_BUDGET = 2**23  # numbers held for the steps that are solved together
 
 
@@ -62,20 +62,24 @@ def step_chunks(sample: Sample, start: int, stop: int) -> Iterator[slice]:
 
 def _pass_down(grams: Floats) -> None:
     """Add each order's sum to the next lower one of its group, less the last column."""
-    by_order = list(grams.transpose(2, 0, 1, 3, 4))[::-1]
-    for dropped, (higher, lower) in enumerate(pairwise(by_order), start=1):
-        lower += higher
-        lower[..., -dropped:] = lower[..., -dropped:, :] = 0.0
+    n_orders, width = grams.shape[2:4]
+    if n_orders > 1:
+        for higher, lower in pairwise(np.moveaxis(grams, 2, 0)[::-1]):
+            lower += higher
+        own = np.arange(width) <= np.arange(width - n_orders, width)[:, None]
+        grams *= own[:, :, None] & own[:, None]
 
 
 def _order_groups(sample: Sample, n_steps: int) -> list[range]:
     """Group the orders: a small batch saves calls that way, a large one padding."""
-    size = sample.width(sample.max_order)
-    cost = len(sample.level) * n_steps * size * (size + sample.run_starts.shape[1])
-    descending = sample.orders[::-1]
-    return [
-        descending[part][::-1] for part in chunks(len(descending), cost, _GROUP_BUDGET)
-    ]
+    left, groups = sample.orders, []
+    while left:
+        size = sample.width(left[-1])
+        cost = len(sample.level) * n_steps * size * (size + sample.run_starts.shape[1])
+        count = max(_GROUP_BUDGET // cost, 1)
+        groups.append(left[-count:])
+        left = left[:-count]
+    return groups
 
 
 def _short_rows(
