@@ -47,7 +47,7 @@ class GuardedForecaster(SktimeAdapter):
             check_size(fh, int(longest_grid(y.size)))
         with self._all_or_nothing(), explained(y, X):
             self._forget_all_but_pretraining()
-            return super().fit(y, exog_beside(y, X), fh)
+            return self._fit_checked(y, exog_beside(y, X), fh)
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Forecast each series from its own last date.

@@ -4,12 +4,13 @@ import copy
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from importlib.util import find_spec
 from numbers import Integral
 from typing import Any, Self
 
 import pandas as pd
-from sktime.datatypes import convert_to
+from sktime.datatypes import check_is_mtype, convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
@@ -20,18 +21,35 @@ from skur._series.horizon import check_step
 from skur._series.rows.dummies import Encoding
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_METADATA = ["n_features", "feature_names", "feature_kind"]  # that `fit` keeps of y
 
 
 class SktimeAdapter(BaseForecaster):
     """A forecaster that holds a `Fit`, sets its own cutoff, and saves plain data."""
 
     _fitted: Fit
+    _state: str
     # sktime's `reset` spares attributes with two underscores in their name.
     _being__loaded: Fit | None = None
 
     def _strategy(self, encoding: Encoding) -> Strategy:
         """Check the parameters, and return what they describe for these regressors."""
         raise NotImplementedError
+
+    def _fit_checked(self, y: Any, X: Any, fh: Any) -> Self:
+        """Do as sktime's `fit`, but spare a Series the search for its container."""
+        if X is not None or type(y) is not pd.Series or self._state == "pretrained":
+            return BaseForecaster.fit(self, y, X, fh)
+        is_valid, _, metadata = check_is_mtype(y, "pd.Series", "Series", _METADATA)
+        if not is_valid or y.dtype.kind != "f":
+            return BaseForecaster.fit(self, y, X, fh)
+        self.reset()
+        self._y_metadata, self._y_mtype_last_seen = metadata, "pd.Series"
+        self._is_vectorized = False
+        self._update_y_X(y, None)
+        self._fit(y=y, X=None, fh=self._check_fh(fh))
+        self._state = "fitted"
+        return self
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         """Return this call's horizon. sktime's would be another thread's at times."""
@@ -207,12 +225,19 @@ def own_horizon(fh: Any, n_dates: float = 0) -> ForecastingHorizon:
     refuse two dates a week apart because pandas labels them weekly.
     """
     check_size(fh, n_dates)
+    if type(fh) in (int, range):
+        return copy.copy(_counted_horizon(fh))
     is_relative = None
     if isinstance(fh, ForecastingHorizon):
         fh, is_relative = fh.to_pandas(), fh.is_relative
     if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
         fh = type(fh)(fh, freq=None)
     return check_fh(ForecastingHorizon(fh, is_relative))
+
+
+@lru_cache(maxsize=8)
+def _counted_horizon(fh: int | range) -> ForecastingHorizon:
+    return check_fh(ForecastingHorizon(fh))
 
 
 def check_size(fh: Any, n_dates: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sktime.datasets import load_airline
+from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.compose import ForecastingPipeline
 from sktime.forecasting.conformal import ConformalIntervals
 from sktime.forecasting.model_evaluation import evaluate
@@ -48,6 +49,17 @@ def test_check_estimator(kind):
     assert {
         name: result for name, result in results.items() if result != "PASSED"
     } == {}
+
+
+@pytest.mark.parametrize("remembers", [False, True])
+def test_the_short_way_to_fit_a_series_leaves_what_sktime_does(remembers):
+    y = series(index=months(30))
+    own, usual = (PlugInAR(1).set_config(remember_data=remembers) for _ in range(2))
+    own.fit(y[:20].to_frame()).fit(y, fh=2)
+    BaseForecaster.fit(usual, y, fh=2)
+    assert vars(own).keys() == vars(usual).keys()
+    for name in vars(own).keys() - {"_fitted"}:
+        assert repr(getattr(own, name)) == repr(getattr(usual, name)), name
 
 
 def test_transformer_pipeline():

@@ -164,6 +164,8 @@ def refuse_counting_on(
 
 
 def _packing_of(codes: Ints) -> Packing | None:
+    if codes[0] < 10 * _YEARS[0]:  # a plain count, as nearly always
+        return None
     return next((packing for packing in _PACKINGS if packing.holds(codes)), None)
 
 
