@@ -120,6 +120,15 @@ def test_daily_rows_at_any_time_of_day_are_named():
         run(table)
 
 
+def test_sales_that_die_out_are_no_strays():
+    table = sales(pd.date_range("2020-02-03", periods=130), 6, share_sold=1)
+    day = table.groupby("unique_id").cumcount()
+    is_sold = (day < 90) | (day.isin([92, 102, 129]) & (table["unique_id"] == 0))
+    with warnings.catch_warnings(action="error"):
+        result = run(table[is_sold])
+    assert_same_table(result, run(table.assign(y=table["y"] * is_sold)))
+
+
 def test_a_mistyped_year_is_named_without_fill():
     table = moved(DAYS, [130], pd.DateOffset(years=1))
     with pytest.warns(UserWarning, match="Series 1 has a stray row at 2022-06-12"):

@@ -34,6 +34,7 @@ _FEW_ROWS = 3  # or, in a large table, one in a hundred
 _MOST = 0.75  # of the days or weeks
 _DAYS_BEYOND_CHANCE = 20
 _TIMES_RARER = 5  # than the median slot of the week
+_TIMES_LONGER = 5  # than the gaps before it, is the gap before a far row
 _MOST_OFF_GRID = 0.15  # of the rows
 _CHANCE = 1e-4  # that a finer calendar would leave so few rows off the coarser one
 # A row is far if the gap before it would usually hold this many: fewer for half a year.
@@ -166,11 +167,13 @@ def _n_far(times: Floats, counts: Ints, half_year: float) -> int:
     inner = np.flatnonzero(~is_last & (up_to[:-1] > few))
     if len(inner) < _FEW_ROWS:
         return 0
-    recurring = np.sort(gaps[inner])[-_FEW_ROWS]  # such as a weekend
+    # Weekends recur, and the gaps of sales that die out grow by degrees.
+    recurring = np.quantile(gaps[inner], 1 - min(_FEW_ROWS / len(inner), 0.05))
+    before = np.maximum.accumulate(np.r_[recurring, (gaps * is_last)[:-1]])
     lately = inner[-_ROWS_MISSED:]
     missed = gaps * counts[lately].sum() / gaps[lately].sum() / (total - up_to[:-1])
     least = np.where(gaps < half_year, _ROWS_MISSED, _ROWS_MISSED_IN_HALF_A_YEAR)
-    is_far = is_last & (gaps > 2 * recurring) & (missed > least)
+    is_far = is_last & (gaps > _TIMES_LONGER * before) & (missed > least)
     return len(gaps) - int(is_far.argmax()) if is_far.any() else 0
 
 
