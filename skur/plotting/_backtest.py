@@ -39,11 +39,11 @@ def plot_backtest(
 
     Parameters
     ----------
-    backtest : pandas, Polars or Dask DataFrame
+    backtest : pandas, Polars, Dask or Spark DataFrame
         The result of `backtest_table`. Of a lazy table, one series is collected.
     series : hashable, optional
         The id of the series, or a tuple if `id_col` is a list. It may be left out if
-        the table has only one.
+        the table has only one. A total has None for the ids that it sums over.
     models : str or list of str, optional
         The models to show. By default, all.
     id_col : str, list of str or None, default "unique_id"

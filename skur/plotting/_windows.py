@@ -1,4 +1,4 @@
-"""One series' rows of a backtest, from a pandas, Polars or Dask table."""
+"""One series' rows of a backtest, from any kind of table."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -78,21 +78,24 @@ def _check_columns(table: Any, ids: Sequence[str], time_col: str) -> None:
 def _keys(table: Any, ids: list[str]) -> list[Key]:
     if library_of(table, "backtest") == "polars":
         return table.lazy().select(ids).unique(maintain_order=True).collect().rows()
-    distinct = to_pandas(table[ids].drop_duplicates(), ids)
-    return list(distinct.itertuples(index=False, name=None))
+    distinct = to_pandas(table[ids].drop_duplicates(), ids).astype(object)
+    return list(distinct.where(distinct.notna(), None).itertuples(False, None))
 
 
 def _rows(table: Any, ids: list[str], key: Key) -> pd.DataFrame:
-    if library_of(table, "backtest") != "polars":
+    """Select a series, or a total, whose key has None for the ids summed over."""
+    if (library := library_of(table, "backtest")) != "polars":
         for name, part in zip(ids, key, strict=True):
-            table = table[table[name] == part]
+            column = table[name]
+            is_null = column.isNull() if library == "pyspark" else column.isna()
+            table = table[is_null if part is None else ~is_null & (column == part)]
         return to_pandas(table, table.columns)
     # Polars refuses to compare a column with a value of another type.
     if ids and key not in _keys(table, ids):
         return pd.DataFrame()
     polars, table = require("polars", "polars"), table.lazy()
     for name, part in zip(ids, key, strict=True):
-        table = table.filter(polars.col(name) == part)
+        table = table.filter(polars.col(name).eq_missing(part))
     return to_pandas(table, column_names(table, "backtest"))
 
 
