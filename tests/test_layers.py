@@ -26,7 +26,8 @@ FLOORS = {  # of a layer, from the lowest up
     "_core": "algebra data predictors criteria forecasts selection averager",
     "_core/averager": "inputs adjust members combine intervals model method strategy",
     "_series": "time rows frequency panel horizon batching",
-    "_tables": "parsing chunks runners jobs totals engines driver scoring api",
+    "_tables": "parsing chunks runners arguments jobs totals engines driver "
+    "scoring api",
 }
 HEIGHT = {name: height for height, (names, _) in enumerate(LAYERS) for name in names}
 MODULES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]

@@ -1,1 +1,1 @@
-"""Long tables, one row for each series and date: pandas, Polars and Dask."""
+"""Long tables, one row for each series and date: pandas, Polars, Dask and Spark."""

@@ -7,7 +7,8 @@ from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, whole_number
 from skur._series.rows.libraries import column_names
-from skur._tables.driver import checked_options, run, with_headers
+from skur._tables.arguments import checked_options, with_headers
+from skur._tables.driver import run
 from skur._tables.jobs.backtesting import Backtesting
 from skur._tables.jobs.forecasting import Forecasting
 from skur._tables.parsing.columns import (
@@ -49,7 +50,7 @@ def forecast_table(
     ----------
     forecaster : sktime forecaster
         It is cloned, and never changed.
-    table : pandas, Polars or Dask DataFrame
+    table : pandas, Polars, Dask or Spark DataFrame
         One row for each series and date. Columns not named here are ignored.
     horizon : int
         The number of steps.
@@ -67,9 +68,9 @@ def forecast_table(
         Whether a series that cannot be forecast is an error, or is left out with a
         warning that names it.
     n_jobs : int, default 1
-        The number of processes; -1 for one on each core. Dask uses its own workers.
+        The number of processes; -1 for one on each core. Dask and Spark use their own.
     progress : bool, default False
-        Show a progress bar, which needs the ``progress`` extra. Dask has its own.
+        Show a progress bar for pandas or Polars, which needs the ``progress`` extra.
     freq : str, pandas offset or int, optional
         The frequency, for a table whose dates do not show it. Every date of it is a
         step. Integer times take an integer.
@@ -88,7 +89,8 @@ def forecast_table(
     -------
     DataFrame
         Of the same kind as `table`, and lazy for Dask, with `id_col`, `time_col` and
-        ``forecast``. It is sorted by series and date; on Dask, within each partition.
+        ``forecast``. It is sorted by series and date; on Dask and Spark, within each
+        partition.
 
     Examples
     --------
@@ -165,7 +167,7 @@ def backtest_table(
     ----------
     forecasters : sktime forecaster, or dict of them by name
         skur's or any others. They are cloned, and never changed.
-    table : pandas, Polars or Dask DataFrame
+    table : pandas, Polars, Dask or Spark DataFrame
         As in `forecast_table`.
     horizon : int
         The number of steps in a window.

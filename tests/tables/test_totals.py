@@ -27,6 +27,7 @@ from skur import (
 )
 from skur._tables.chunks import cut
 from skur._tables.totals.least_squares import reconciled
+from skur.plotting import plot_backtest
 from tests.tables.samples import CROSSED, IDS, ragged_shops, shops, with_warnings
 
 DAYS = pd.date_range("2024-01-01", periods=70)
@@ -331,6 +332,14 @@ def test_a_window_is_the_forecast_from_the_rows_up_to_its_cutoff(model):
     np.testing.assert_allclose(last["forecast"], expected["forecast"], rtol=1e-7)
 
 
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_a_total_is_plotted_by_its_nulls(convert):
+    result = backtest(shops(DAYS))
+    axes = plot_backtest(convert(result), series=("north", None, None), id_col=IDS)
+    actual = pick(result, state="north")["actual"].to_numpy()
+    assert any(np.array_equal(line.get_ydata(), actual) for line in axes.lines)
+
+
 def test_scores_by_level():
     models = {"last": LAST, "ar": PlugInAR(7)}
     result = backtest(shops(DAYS), models, n_windows=5, refit=False)
@@ -344,6 +353,10 @@ def test_scores_by_level():
     mase = ((rows["forecast"] - rows["ds"].map(y)).abs() / scale).mean()
     assert scores.loc["total", "mase"] == pytest.approx(mase)
     assert scores["p_value"].notna().all()
+    with dask.config.set(scheduler="synchronous"):
+        lazy = dd.from_pandas(result, 3)
+        also = score_backtest(lazy, by="level", baseline="last", id_col=IDS).loc["ar"]
+    pd.testing.assert_frame_equal(also, scores)
 
 
 @pytest.mark.parametrize(

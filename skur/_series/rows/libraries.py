@@ -1,5 +1,6 @@
-"""Tables of pandas, Polars and Dask, told apart without importing any."""
+"""Tables of pandas, Polars, Dask and Spark, told apart without importing any."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -14,9 +15,13 @@ def library_of(table: Any, role: str) -> str:
         return "pandas"
     kind = type(table)
     library = kind.__module__.partition(".")[0].removesuffix("_expr")
-    if library not in ("polars", "dask") or not kind.__name__.endswith("Frame"):
+    if kind.__module__.startswith("pyspark.pandas"):
+        raise TypeError(f"{role} is of pandas on Spark. Pass {role}.to_spark().")
+    is_known = library in ("polars", "dask", "pyspark")
+    if not is_known or not kind.__name__.endswith("Frame"):
         raise TypeError(
-            f"{role} must be a pandas, Polars or Dask DataFrame, not {kind.__name__}."
+            f"{role} must be a Spark, pandas, Polars or Dask DataFrame, not "
+            f"{kind.__name__}."
         )
     return library
 
@@ -34,10 +39,41 @@ def to_pandas(table: Any, names: Sequence[Hashable]) -> pd.DataFrame:
         return pd.DataFrame({name: table[name] for name in names}, copy=False)
     if library == "dask":
         return table[list(names)].compute()
+    if library == "pyspark":
+        return from_spark(plainly_named(table, names).toArrow(), names, zone_of(table))
     require("pyarrow", "polars")
     collected = table.lazy().select(names).collect()
     columns = {column.name: _from_polars(column) for column in collected}
     return pd.DataFrame(columns, copy=False)
+
+
+def plainly_named(table: Any, names: Sequence[Hashable]) -> Any:
+    """Select Spark's columns under new names, since it reads dots and ignores case."""
+    plain = table.toDF(*(f"c{place}" for place in range(len(table.columns))))
+    return plain.select([f"c{table.columns.index(name)}" for name in names])
+
+
+def from_spark(rows: Any, names: Sequence[Hashable], zone: str) -> pd.DataFrame:
+    """Convert Spark's rows from an Arrow table, with its instants in a time zone."""
+    types, columns = require("pyarrow", "spark").types, {}
+    for name, cells in zip(names, rows.columns, strict=True):
+        if types.is_integer(cells.type) and cells.null_count:  # see `_from_polars`
+            column = cells.to_pandas(types_mapper=pd.ArrowDtype).convert_dtypes()
+        elif types.is_decimal(cells.type) and cells.type.scale:
+            column = cells.cast("float64").to_pandas()
+        else:
+            column = cells.to_pandas(date_as_object=False)
+        is_instant = isinstance(column.dtype, pd.DatetimeTZDtype)
+        columns[name] = column.dt.tz_convert(zone) if is_instant else column
+    return pd.DataFrame(columns, copy=False)
+
+
+def zone_of(table: Any) -> str:
+    """Return the time zone of a Spark table's session, as pandas spells it."""
+    zone = table.sparkSession.conf.get("spark.sql.session.timeZone")
+    if offset := re.fullmatch(r"(?:GMT|UTC?)?([+-])(\d\d?):?(\d\d)?", zone):
+        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
+    return "UTC" if zone == "Z" else zone
 
 
 def _from_polars(column: Any) -> pd.Series:

@@ -13,6 +13,7 @@ import pandas as pd
 from skur._extras import require
 from skur._series.rows.libraries import library_of, to_pandas
 from skur._tables.engines.local import Engine
+from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.dates import FROM_TEXT
 from skur._tables.parsing.ids import homes
@@ -24,6 +25,8 @@ _HOME = "skur:partition"
 class DaskEngine(Engine):
     """A collection is a Dask DataFrame, or a Dask Series of boxes."""
 
+    is_local = False
+
     def partitions(self, table: Any, names: list) -> Any:
         require("distributed", "dask")
         if library_of(table, "future") == "dask":
@@ -31,13 +34,8 @@ class DaskEngine(Engine):
         rows = to_pandas(table, names).reset_index(drop=True)
         return require("dask.dataframe", "dask").from_pandas(rows, npartitions=1)
 
-    def shuffle(self, partitions: Any) -> Any:
-        ids, n_partitions = self.job.columns.ids, self.table.npartitions
-        if n_partitions == 1 or not ids or not set(ids) <= set(partitions.columns):
-            return partitions.repartition(npartitions=1)
-        meta = partitions._meta.assign(**{_HOME: np.uint64(0)})
-        housed = _mapped(partial(_housed, ids), partitions, meta=meta)
-        return housed.shuffle(_HOME, npartitions=n_partitions).drop(columns=_HOME)
+    def shuffle(self, *tables: Any) -> Any:
+        return self.map(lambda *parts: parts, *map(self._shuffled, tables))
 
     def shares(self) -> Any:
         n = self.table.npartitions
@@ -52,12 +50,23 @@ class DaskEngine(Engine):
     def sum(self, collection: Any) -> Any:
         return collection.reduction(_box_of_total, meta=_box(None)[:0])
 
-    def result(self, tables: Any, found: Any) -> Any:
+    def fetch(self, lone: Any) -> Any:
+        return lone.compute().iloc[0]
+
+    def result(self, job: Job, tables: Any, found: Any) -> Any:
         # Every partition waits for this. Dask never repeats a sum, as it may a map.
         warned = self.sum(self.map(_warn, found))
-        labels = self.table._meta[list(self.job.columns.ids)]
-        times = _declared_times(self.table.dtypes[self.job.columns.time])
-        return _mapped(_table_of, tables, warned, meta=self.job.blank(labels, times))
+        labels = self.table._meta[list(self.ids)]
+        times = _declared_times(self.table.dtypes[job.columns.time])
+        return _mapped(_table_of, tables, warned, meta=job.blank(labels, times))
+
+    def _shuffled(self, partitions: Any) -> Any:
+        ids, n_partitions = self.ids, self.table.npartitions
+        if n_partitions == 1 or not ids or not set(ids) <= set(partitions.columns):
+            return partitions.repartition(npartitions=1)
+        meta = partitions._meta.assign(**{_HOME: np.uint64(0)})
+        housed = _mapped(partial(_housed, ids), partitions, meta=meta)
+        return housed.shuffle(_HOME, npartitions=n_partitions).drop(columns=_HOME)
 
 
 def _housed(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from skur._tables.parsing.ids import case_twins
 from skur._warnings import collected
 
 Process = tuple[str, int]
+NO_ROWS = "table has no rows. Give it one for each series and date."
 _FILTERS = threading.Lock()
 
 
@@ -54,13 +55,13 @@ class Partition:
     """Whole series, and the processes that share their chunks."""
 
     def __init__(
-        self, n_workers: int, progress: bool, is_only: bool, job: Job, *tables: Any
+        self, n_workers: int, progress: bool, is_only: bool, job: Job, tables: Any
     ) -> None:
         self.n_workers, self.progress, self.is_only = n_workers, progress, is_only
         table, future = (*tables, None)[:2]
         self.cut = cut = Cut(table, future, job.reader.schema)
         if is_only and (not len(cut.labels) or cut.schema.times.dates.empty):
-            raise ValueError("table has no rows. Give it one for each series and date.")
+            raise ValueError(NO_ROWS)
 
     def __sizeof__(self) -> int:
         return int(self.cut.table.memory_usage().sum())

@@ -1,0 +1,128 @@
+"""Spark gives the rows, types and warnings of the pandas call."""
+
+import os
+import shutil
+import sys
+from functools import partial
+
+import pandas as pd
+import pytest
+
+from skur import (
+    MultistepAverager,
+    PlugInAR,
+    SeriesError,
+    backtest_table,
+    forecast_table,
+    score_backtest,
+)
+from skur.plotting import plot_backtest
+from tests.tables import test_routes
+from tests.tables.samples import CROSSED, IDS, ragged_shops, sales, with_warnings
+
+sql = pytest.importorskip("pyspark.sql", reason='needs the "spark" extra')
+if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+    pytest.skip("Spark needs Java", allow_module_level=True)
+pytestmark = pytest.mark.filterwarnings("ignore:::pyspark")
+
+DAYS = pd.date_range("2024-02-01", "2024-03-08")  # New York's clocks change on the 10th
+
+
+@pytest.fixture(scope="module")
+def spark():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        session = (
+            sql.SparkSession.builder.master("local[2]")
+            .config("spark.driver.host", "127.0.0.1")
+            .config("spark.driver.bindAddress", "127.0.0.1")
+            .config("spark.ui.enabled", "false")
+            .config("spark.ui.showConsoleProgress", "false")
+            .config("spark.sql.session.timeZone", "America/New_York")
+            .config("spark.sql.execution.arrow.pyspark.enabled", "true")
+            .getOrCreate()
+        )
+        yield session
+        session.stop()
+
+
+def assert_same(result, expected):
+    keys = [n for n in expected if n in (*IDS, "unique_id", "model", "cutoff", "ds")]
+    result, expected = (
+        table.sort_values(keys, ignore_index=True)
+        for table in (result.toPandas(), expected)
+    )
+    pd.testing.assert_frame_equal(result, expected, check_dtype=False, rtol=1e-7)
+
+
+def test_an_awkward_table_and_its_future(spark):
+    tables = test_routes.awkward()
+    expected, told = with_warnings(test_routes.forecast, *tables)
+    spread = [spark.createDataFrame(table).repartition(3) for table in tables]
+    result, also_told = with_warnings(test_routes.forecast, *spread)
+    assert also_told == told
+    assert_same(result, expected)
+    assert dict(result.dtypes)["ds"] == "timestamp_ntz"  # text has no zone
+
+
+def test_a_pool_across_a_clock_change_stays_off_the_driver(spark, monkeypatch):
+    table = sales(DAYS, 400, share_sold=0.9).rename(columns={"y": "units.sold"})
+    call = partial(
+        forecast_table, MultistepAverager(1, 1, pool=True), horizon=4, coverage=0.8
+    )
+    spread, sizes = spark.createDataFrame(table).coalesce(1), []
+    collect = type(spread).collect
+
+    def measured(frame):
+        rows = collect(frame)
+        sizes.extend(len(row.value) for row in rows if "value" in row)
+        return rows
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(spread), "collect", measured)
+        for name in ("toPandas", "toArrow", "toLocalIterator"):
+            patch.setattr(type(spread), name, None)
+        result = call(spread, target_col="units.sold")
+    assert 0 < sum(sizes) < table.memory_usage().sum() / 4
+    assert result.dtypes[:2] == spread.dtypes[:2]
+    assert_same(result, call(table, target_col="units.sold"))
+
+
+def test_a_backtest_with_totals_and_its_scores(spark):
+    table = ragged_shops().assign(ds=lambda t: t["ds"].dt.date)
+    models = {"two": PlugInAR(2), "one": PlugInAR(1)}
+    call = partial(
+        backtest_table, models, horizon=1, n_windows=6, id_col=IDS, totals=CROSSED
+    )
+    expected, told = with_warnings(call, table)
+    types = "state string, store smallint, item string, ds date, y double"
+    result, also_told = with_warnings(call, spark.createDataFrame(table, types))
+    assert also_told == told
+    assert [kind for _, kind in result.dtypes[:6]] == [
+        *("string", "smallint", "string"),
+        *("date", "string", "date"),
+    ]
+    assert_same(result, expected.astype({"store": float}))
+    axes = plot_backtest(result, series=("north", None, None), id_col=IDS)
+    assert "north" in axes.get_title()
+    score = partial(score_backtest, by=["level", "step"], baseline="one", id_col=IDS)
+    pd.testing.assert_frame_equal(
+        score(result).toPandas(), score(expected).reset_index(), check_dtype=False
+    )
+
+
+def test_midnights_of_utc_stay_so_in_any_session(spark):
+    months = pd.date_range("2022-01-01", periods=27, freq="MS", tz="UTC")
+    table = sales(months[:24], share_sold=1).drop(columns="unique_id")
+    result = forecast_table(PlugInAR(1), spark.createDataFrame(table), 3, id_col=None)
+    assert result.toArrow()["ds"].to_pylist() == months[24:].tolist()
+
+
+def test_an_error_keeps_its_class(spark):
+    table = spark.createDataFrame(sales(DAYS, 2, share_sold=1)[:-35])
+    with pytest.raises(SeriesError) as caught:
+        forecast_table(PlugInAR(2), table, 1)
+    assert (caught.value.keys, caught.value.code) == ([1], "too_short")
+    with pytest.raises(ValueError, match="table has no rows"):
+        forecast_table(PlugInAR(2), table.limit(0), 1)
