@@ -69,6 +69,14 @@ def test_days_that_were_converted_to_utc(route, monkeypatch):
     assert_same_table(result, in_utc(forecast_table(PlugInAR(1), table, 2)))
 
 
+@pytest.mark.parametrize("freq", ["D", "B", "MS", "6h"])
+def test_dates_that_are_regular_in_utc_stay_there(freq):
+    table = sales(local("2022-03-20", 40, freq, "UTC"), share_sold=1)
+    text = through_csv(table.assign(ds=table["ds"].dt.tz_convert("Europe/Prague")))
+    one, other = (forecast_table(PlugInAR(1), t, 3, freq=freq) for t in (text, table))
+    assert_same_table(one, other)
+
+
 def test_future_may_lie_across_the_change():
     whole = sales(CALENDARS["days"][:25], share_sold=1).assign(x=lambda t: t.index % 3)
     table, future = whole[:19], whole[19:].drop(columns="y")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.time.clock import DAY, HOUR, utc_offsets, wall_clock
+from skur._series.time.clock import DAY, HOUR, utc_offsets, wall_clock, week_and_slot
 
 OFFSET = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
 _USUAL_SHARE = 0.85  # of the dates; the rest may be strays
@@ -41,7 +41,9 @@ def local_zone(dates: pd.Index, offsets: Ints | None) -> datetime.tzinfo | None:
         return None
     utc, order = as_utc(dates), dates.argsort()
     if offsets is not None and np.ptp(offsets):
-        return _zone_with(utc[order], offsets[order], is_exact=True)
+        zone = _zone_with(utc[order], offsets[order], is_exact=True)
+        is_kept_in_utc = zone and (_n_slots(utc) < _n_slots(utc.tz_convert(zone))).any()
+        return None if is_kept_in_utc else zone
     utc = utc.unique().sort_values()
     times = wall_clock(utc)[1]
     usual, counts = np.unique(times, return_counts=True)
@@ -60,6 +62,12 @@ def local_zone(dates: pd.Index, offsets: Ints | None) -> datetime.tzinfo | None:
 def as_utc(dates: pd.Index) -> pd.Index:
     """Convert to UTC, and take dates without a zone to be in it."""
     return dates.tz_convert("UTC") if dates.tz else dates.tz_localize("UTC")
+
+
+def _n_slots(dates: pd.Index) -> Ints:
+    """Count the distinct times of the day, and of the week."""
+    slots = week_and_slot(*wall_clock(dates))[1]
+    return np.array([len(np.unique(slots % DAY)), len(np.unique(slots))])
 
 
 def _is_fixed(dates: pd.Index) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -88,7 +88,7 @@ class SktimeRunner:
         except _FAULTS_OF_DATA as error:
             if len(task.rows.names) == 1:
                 cause = str(error.args[0] if error.args else type(error).__name__)
-                code = error.code if isinstance(error, SeriesError) else FAILED
+                code = error.code if _is_skurs(error) else FAILED
                 problem = f"failed in {self.name}: {cause}"
                 self.on_fault(task.rows.names.describe(np.zeros(1, int), code, problem))
                 return []
@@ -217,6 +217,10 @@ class SktimeRunner:
         if self.labels.columns.empty:
             return pd.MultiIndex.from_arrays([[0]], names=["series"])
         return pd.MultiIndex.from_frame(self.labels.astype(object))
+
+
+def _is_skurs(error: Exception) -> TypeGuard[SeriesError]:
+    return isinstance(error, SeriesError) and error.code != "other"
 
 
 def _counts_rows(estimator: Any) -> bool:
