@@ -77,6 +77,13 @@ def test_dates_that_are_regular_in_utc_stay_there(freq):
     assert_same_table(one, other)
 
 
+def test_a_freq_of_hours_may_follow_the_wall_clock():
+    dates = CALENDARS["six hours"]
+    table = through_csv(sales(dates[:-2], share_sold=1))
+    result = forecast_table(PlugInAR(1), table, 2, freq="6h")
+    assert result["ds"].tolist() == dates[-2:].tolist()
+
+
 def test_future_may_lie_across_the_change():
     whole = sales(CALENDARS["days"][:25], share_sold=1).assign(x=lambda t: t.index % 3)
     table, future = whole[:19], whole[19:].drop(columns="y")

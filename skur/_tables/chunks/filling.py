@@ -19,8 +19,8 @@ from skur._series.frequency.irregularity import off_grid
 from skur._series.frequency.rules import MONTH_ANCHORS, Rule, stated_rule
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
-from skur._series.time.axes import WEEKDAYS, Days, Months
-from skur._series.time.clock import DAY, YEAR, tick_length
+from skur._series.time.axes import WEEKDAYS, Days, Months, OpenHours
+from skur._series.time.clock import DAY, WEEK, YEAR, tick_length, wall_clock
 from skur._tables.chunks.strays import rule_of_most
 from skur._tables.parsing.times import Times
 
@@ -100,6 +100,16 @@ def freq_rule(times: Times, freq: Any) -> Rule:
         axes = map(Months, MONTH_ANCHORS)
         axis = min(axes, key=lambda axis: off_grid(dates, axis, 1, dates[:1]).sum())
         return replace(rule, axis=axis)
+    if has_hours(freq) and getattr(dates, "tz", None) and DAY % freq.nanos == 0:
+        slots = np.unique(wall_clock(dates)[1] % freq.nanos)
+        if (
+            len(slots) == 1
+            and off_grid(dates, rule.axis, rule.stride or 1, dates[:1]).any()
+        ):
+            hours = OpenHours(tuple(range(int(slots[0]), WEEK, freq.nanos)))
+            return Rule(
+                hours, 1, adjacent=0.0
+            )  # by the wall clock, not by elapsed time
     return rule
 
 
