@@ -44,7 +44,7 @@ class SeriesError(ValueError):
         self.keys, self.code = list(keys), code
 
 
-class Remark(str):
+class SeriesMessage(str):
     """A message about some series that keeps its parts, so that a table can join it."""
 
     keys: list[Hashable]
@@ -52,15 +52,17 @@ class Remark(str):
     problem: str  # that of the first series
 
     @classmethod
-    def of(cls, keys: Sequence, code: str, problem: str, lone: Any = None) -> "Remark":
+    def of(
+        cls, keys: Sequence, code: str, problem: str, lone: Any = None
+    ) -> "SeriesMessage":
         """Name the first key and mention the rest. Without keys, name the `lone` y."""
         subject = f"Series {lone!r}" if isinstance(lone, str) else "y"
         if keys:
             subject = f"Series {keys[0]!r}"
         also = f" Likewise {len(keys) - 1} more: {listing(keys[1:])}."
-        remark = cls(f"{subject} {problem}{also if keys[1:] else ''}")
-        remark.keys, remark.code, remark.problem = list(keys), code, problem
-        return remark
+        message = cls(f"{subject} {problem}{also if keys[1:] else ''}")
+        message.keys, message.code, message.problem = list(keys), code, problem
+        return message
 
 
 @dataclass(frozen=True)
@@ -91,15 +93,15 @@ class Names:
             arrays += map(self.keys[key].get_level_values, range(self.keys.nlevels))
         return Names(pd.MultiIndex.from_arrays(arrays))
 
-    def describe(self, series: Ints, code: str, problem: str) -> Remark:
+    def describe(self, series: Ints, code: str, problem: str) -> SeriesMessage:
         """Put the first of `series` in front of its `problem`, and mention the rest."""
         keys = self.by_series._keys_of(pd.unique(np.asarray(series)))
-        return Remark.of(keys, code, problem, self.variables[0])
+        return SeriesMessage.of(keys, code, problem, self.variables[0])
 
     def error(self, series: Ints, code: str, problem: str) -> SeriesError:
         """Return the error for series that share a fault; `problem` is the first's."""
-        remark = self.describe(series, code, problem)
-        return SeriesError(remark, remark.keys, code)
+        message = self.describe(series, code, problem)
+        return SeriesError(message, message.keys, code)
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
         """Put each row's series in front of `inner`, if this is a panel."""

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.rows.names import Remark, SeriesError
+from skur._series.rows.names import SeriesError, SeriesMessage
 from skur._warnings import collected, warn
 
 T = TypeVar("T")
-OnFault = Callable[[Remark], None]  # it may raise
+OnFault = Callable[[SeriesMessage], None]  # it may raise
 SKIPPED = "Skipped {count} series. "
 FAILED = "forecaster_failed"  # the code of any error of another library
 _FIGURES = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?")
@@ -49,7 +49,9 @@ def joined(notes: Iterable[Note]) -> list[Warning]:
         ids = {rank: key for note in alike for rank, key in note.ids.items()}
         text = first.problem
         if ids:
-            text = Remark.of([ids[rank] for rank in sorted(ids)], first.code, text)
+            text = SeriesMessage.of(
+                [ids[rank] for rank in sorted(ids)], first.code, text
+            )
         preface = first.preface.replace("{count}", str(len(ids) or 1))
         found.append(first.category(preface + text))
     return found
@@ -62,28 +64,28 @@ class Log:
         self.labels, self.target, self.skips = labels, target, skips
         self.notes: list[Note] = []
 
-    def fault(self, remark: Remark, preface: str = SKIPPED) -> None:
+    def fault(self, message: SeriesMessage, preface: str = SKIPPED) -> None:
         """Note that series are left out, or raise if none may be."""
         if not self.skips:
-            named = self._named(remark)
+            named = self._named(message)
             raise SeriesError(str(named), named.keys, named.code) from None
-        self.note(UserWarning(remark), preface)
+        self.note(UserWarning(message), preface)
 
     def note(self, warning: Warning, preface: str = "") -> None:
         """Keep a warning for the caller."""
         note = Note(type(warning), preface, str(warning), {})
-        remark = warning.args[0] if warning.args else None
-        if isinstance(remark, Remark) and remark.keys:
-            named = self._named(remark)
-            ranks = [self._ranks[number] for number in remark.keys if named.keys]
+        message = warning.args[0] if warning.args else None
+        if isinstance(message, SeriesMessage) and message.keys:
+            named = self._named(message)
+            ranks = [self._ranks[number] for number in message.keys if named.keys]
             ids = dict(zip(ranks, named.keys, strict=True))
-            problem = remark.problem if ids else str(named)
-            note = Note(type(warning), preface, problem, ids, remark.code)
+            problem = message.problem if ids else str(named)
+            note = Note(type(warning), preface, problem, ids, message.code)
         self.notes.append(note)
 
-    def _named(self, remark: Remark) -> Remark:
-        keys = [self._ids[number] for number in remark.keys] if self._ids else []
-        return Remark.of(keys, remark.code, remark.problem, self.target)
+    def _named(self, message: SeriesMessage) -> SeriesMessage:
+        keys = [self._ids[number] for number in message.keys] if self._ids else []
+        return SeriesMessage.of(keys, message.code, message.problem, self.target)
 
     @cached_property
     def _ids(self) -> Any:
@@ -101,7 +103,9 @@ class Log:
         return list(zip(*columns, strict=True))
 
 
-def surviving(attempt: Callable[[Ints], T], keys: Ints, on_fault: OnFault) -> T | None:
+def skipping_faults(
+    attempt: Callable[[Ints], T], keys: Ints, on_fault: OnFault
+) -> T | None:
     """Repeat an attempt on the places in `keys`, less those that it refuses."""
     places = np.arange(len(keys))
     while len(places):
@@ -121,5 +125,5 @@ def surviving(attempt: Callable[[Ints], T], keys: Ints, on_fault: OnFault) -> T 
     return None
 
 
-def unheeded(_: Remark) -> None:
+def ignore_fault(_: SeriesMessage) -> None:
     """Pass over a fault, which a later pass over the table will meet again."""

@@ -19,7 +19,7 @@ from skur._tables.chunks.filling import (
     shown_rule,
 )
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
-from skur._tables.chunks.notes import OnFault, surviving
+from skur._tables.chunks.notes import OnFault, skipping_faults
 from skur._tables.chunks.strays import (
     check_ends,
     usual_span,
@@ -91,7 +91,7 @@ class Reader:
             self._check_dates(part)
             return self._filled(self._with_borrowed(part, future), future)
 
-        return surviving(completed, numbers_of(rows), on_fault), future
+        return skipping_faults(completed, numbers_of(rows), on_fault), future
 
     def _check_dates(self, rows: Records) -> None:
         warn_of_counted_dates(rows.dates)

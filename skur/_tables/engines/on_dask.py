@@ -16,7 +16,7 @@ from skur._tables.engines.local import Engine
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
 from skur._tables.parsing.dates import FROM_TEXT
-from skur._tables.parsing.ids import homes
+from skur._tables.parsing.ids import id_hashes
 from skur._tables.parsing.text import value_dtype
 
 _HOME = "skur:partition"
@@ -70,7 +70,7 @@ class DaskEngine(Engine):
 
 
 def _housed(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(**{_HOME: homes(rows, ids)})
+    return rows.assign(**{_HOME: id_hashes(rows, ids)})
 
 
 def _declared_times(dtype: Any) -> pd.Index:

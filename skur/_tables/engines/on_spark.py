@@ -30,7 +30,7 @@ from skur._tables.engines.spark_types import (
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import NO_ROWS
 from skur._tables.jobs.sums import total
-from skur._tables.parsing.ids import homes
+from skur._tables.parsing.ids import id_hashes
 
 _ROWS_IN_PARTITION = 2**21
 _PICKLES = "key long, value binary"
@@ -165,7 +165,7 @@ def _tables(schema: Any, names: list, zone: str, batches: Iterator) -> Iterator:
 
 
 def _by_home(ids: tuple, keys: list[int], slot: int, table: pd.DataFrame) -> Iterator:
-    places = homes(table, ids) % len(keys) if ids else np.zeros(len(table))
+    places = id_hashes(table, ids) % len(keys) if ids else np.zeros(len(table))
     for place, rows in table.groupby(places):
         yield keys[int(place)], (slot, rows.reset_index(drop=True))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
 from skur._tables.chunks.lookup import FutureRows, numbers_of
-from skur._tables.chunks.notes import Log, OnFault, surviving, unheeded
+from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.pools import Pools, pool_dates, pool_sums
 from skur._tables.jobs.trial import Trial
@@ -66,7 +66,7 @@ class Backtesting(Job):
             )
 
     def _windows(self, rows: Records, on_fault: OnFault) -> Windows | None:
-        return surviving(
+        return skipping_faults(
             lambda series: Windows.of(
                 rows.take(series), self.context, self.cutoffs, self.horizon
             ),
@@ -75,7 +75,7 @@ class Backtesting(Job):
         )
 
     def _measure(self, name: str, rows: Records) -> Any:
-        if not (windows := self._windows(rows, unheeded)):
+        if not (windows := self._windows(rows, ignore_fault)):
             return None
         if name == "cutoffs":
             fitted = windows.has_begun

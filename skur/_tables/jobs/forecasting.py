@@ -10,7 +10,7 @@ from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.inference import infer_calendar
 from skur._series.rows.records import Records
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
-from skur._tables.chunks.notes import Log, surviving
+from skur._tables.chunks.notes import Log, skipping_faults
 from skur._tables.jobs.job import Job
 from skur._tables.runners.task import Task, steps_ahead
 
@@ -39,7 +39,7 @@ class Forecasting(Job):
         """Return H rows for each series."""
         (model,) = self.models
         rows, context = model.own_columns(rows), self.context
-        task = surviving(
+        task = skipping_faults(
             lambda series: self._task(rows.take(series), future),
             numbers_of(rows),
             log.fault,

@@ -16,7 +16,7 @@ from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import has_hours
 from skur._tables.chunks.lookup import FutureRows, numbers_of
-from skur._tables.chunks.notes import Log, OnFault, surviving, unheeded
+from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
 from skur._tables.parsing.columns import Columns
@@ -119,7 +119,7 @@ class Job:
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part in the sum of a pass, or None."""
         with collected():  # the last pass warns
-            rows = self.aligned(*self.reader.read(chunk, unheeded), unheeded)
+            rows = self.aligned(*self.reader.read(chunk, ignore_fault), ignore_fault)
         if rows is None:
             return None
         return survey(rows) if name == "survey" else self._measure(name, rows)
@@ -130,7 +130,7 @@ class Job:
         """Put series on the `timeline`, if there is one, less those that do not fit."""
         if rows is None or not self.groupings:
             return rows
-        return surviving(
+        return skipping_faults(
             lambda series: self.timeline.aligned(rows.take(series), future),
             numbers_of(rows),
             on_fault,

@@ -14,12 +14,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from skur._extras import require
-from skur._series.rows.names import Remark
+from skur._series.rows.names import SeriesMessage
 from skur._tables.chunks.cut import Chunk, Cut
 from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.sums import total
-from skur._tables.parsing.ids import case_twins
+from skur._tables.parsing.ids import similar_ids
 from skur._warnings import collected
 
 Process = tuple[str, int]
@@ -77,12 +77,14 @@ class Partition:
         """Make the last pass. It gives one table, which may have no rows."""
         cut, runs = self.cut, self._runs(job)
         log = Log(cut.labels, job.columns.target, job.skips_faults)
-        if len(twins := case_twins(cut.labels)):
+        if len(similar := similar_ids(cut.labels)):
             problem = (
                 "differs from another id only in letter case, accents or punctuation, "
                 "and is forecast apart from it. If they are one, spell them alike."
             )
-            log.note(UserWarning(Remark.of(twins.tolist(), "similar_ids", problem)))
+            log.note(
+                UserWarning(SeriesMessage.of(similar.tolist(), "similar_ids", problem))
+            )
         parts = answered(job, answer, cut.chunks(runs), caller, self.n_workers)
         parts = _with_bar(parts, runs) if self.progress else parts
         outcome = sum(parts, Outcome(notes=log.notes))

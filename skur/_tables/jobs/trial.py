@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Ints, groups
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
-from skur._series.rows.names import Remark
+from skur._series.rows.names import SeriesMessage
 from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import FAILED, Log
 from skur._tables.jobs.pools import Pools
@@ -38,7 +38,7 @@ class Trial:
         self.numbers = numbers_of(windows.rows)
         self.short = ~windows.has_begun
         self.done = np.zeros_like(self.short)
-        self._failures: list[tuple[int, Remark]] = []
+        self._failures: list[tuple[int, SeriesMessage]] = []
 
     def run(self, refit: bool, n_columns: int) -> None:
         """Fill `forecasts`. Without `refit`, fit each series as early as can be."""
@@ -56,15 +56,15 @@ class Trial:
             for alike in groups(*kinds, reaches, pools):
                 reach, pool = int(reaches[alike[0]]), int(pools[alike[0]])
                 self._forecast(series[alike], span, reach, pool)
-        for window, remark in self._failures:
+        for window, message in self._failures:
             # Other forecasters have no one way to say that a series is too short.
-            series = self._places(remark.keys)
+            series = self._places(message.keys)
             done = self.done[series]
             if done[:, window:].any() and not done[:, :window].any():
                 self.short[series, window] = True
-                self.log.note(UserWarning(remark), _TAKEN_AS_SHORT)
+                self.log.note(UserWarning(message), _TAKEN_AS_SHORT)
             else:
-                self._skip(remark)
+                self._skip(message)
 
     def _forecast(self, series: Ints, span: range, reach: int, pool: int) -> None:
         windows, model, known = self.windows, self.model, self.model.known
@@ -98,22 +98,22 @@ class Trial:
                 self.done[own, window] = True
         if unsettled:  # `run` then fits them again at the next cutoff
             problem = "opens a closed slot, so it is fitted anew despite refit=False."
-            warn(UserWarning(Remark.of(sorted(unsettled), "refitted", problem)))
+            warn(UserWarning(SeriesMessage.of(sorted(unsettled), "refitted", problem)))
             self._forecast(self._places(sorted(unsettled)), span[:1], reach, pool)
 
-    def _fault(self, window: int, unsettled: list, remark: Remark) -> None:
-        if remark.code == "calendar_changed":
-            unsettled += remark.keys
-        elif remark.code in _TOO_SHORT:
-            self.short[self._places(remark.keys), window] = True
-        elif remark.code == FAILED:
-            self._failures.append((window, remark))
+    def _fault(self, window: int, unsettled: list, message: SeriesMessage) -> None:
+        if message.code == "calendar_changed":
+            unsettled += message.keys
+        elif message.code in _TOO_SHORT:
+            self.short[self._places(message.keys), window] = True
+        elif message.code == FAILED:
+            self._failures.append((window, message))
         else:
-            self._skip(remark)
+            self._skip(message)
 
-    def _skip(self, remark: Remark) -> None:
+    def _skip(self, message: SeriesMessage) -> None:
         preface = f"Skipped {{count}} series in some windows of {self.model.name}. "
-        self.log.fault(remark, preface)
+        self.log.fault(message, preface)
 
     def _places(self, numbers: Ints | list) -> Ints:
         return np.searchsorted(self.numbers, numbers)

@@ -76,14 +76,14 @@ def respelled(labels: pd.DataFrame, disputed: np.ndarray) -> pd.DataFrame:
     return labels
 
 
-def case_twins(labels: pd.DataFrame) -> Ints:
+def similar_ids(labels: pd.DataFrame) -> Ints:
     """Return the series whose ids a reader might take for another's."""
     if all(dtype.kind in "biufMm" for dtype in labels.dtypes):
         return np.empty(0, dtype=np.int64)
     return np.flatnonzero(pd.Index(_folded(labels), object).duplicated(keep=False))
 
 
-def homes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
+def id_hashes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
     """Hash each row's ids, whatever their type, so that similar ones meet."""
     if not len(table):
         return np.empty(0, dtype=np.uint64)

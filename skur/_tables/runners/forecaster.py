@@ -13,7 +13,7 @@ from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext
 from skur._series.rows.records import Records
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import OnFault, surviving, unheeded
+from skur._tables.chunks.notes import OnFault, ignore_fault, skipping_faults
 from skur._tables.parsing.schema import Schema
 from skur._tables.runners.sktime_runner import SktimeRunner
 from skur._tables.runners.task import Answer, Task, as_frame, roll, y_and_x
@@ -109,7 +109,7 @@ class TableForecaster:
             )
             return runner.answers(task, context, self.pools and is_last)
         attempt = partial(self._answer, task, context)
-        answer = surviving(attempt, numbers_of(task.rows), on_fault)
+        answer = skipping_faults(attempt, numbers_of(task.rows), on_fault)
         return [answer] if answer else []
 
     def sums(self, rows: Records, context: TableContext, horizon: int) -> Any:
@@ -121,7 +121,7 @@ class TableForecaster:
                 y, X, np.arange(1, horizon + 1)
             )
 
-        return surviving(attempt, numbers_of(rows), unheeded)
+        return skipping_faults(attempt, numbers_of(rows), ignore_fault)
 
     def _answer(self, task: Task, context: TableContext, series: Ints) -> Answer:
         task = task.take(series)

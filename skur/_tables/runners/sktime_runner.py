@@ -13,11 +13,11 @@ from skur._core.algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
 from skur._series.panel import grid_lengths
-from skur._series.rows.names import Remark, SeriesError
+from skur._series.rows.names import SeriesError, SeriesMessage
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import FAILED, OnFault, surviving
+from skur._tables.chunks.notes import FAILED, OnFault, skipping_faults
 from skur._tables.runners.grid import Gaps, Grid
 from skur._tables.runners.task import Answer, Task, as_frame, roll, steps_ahead
 from skur._warnings import collected, warn
@@ -51,7 +51,7 @@ class SktimeRunner:
             )
             return part, calendar
 
-        if not (found := surviving(dated, numbers_of(task.rows), self.on_fault)):
+        if not (found := skipping_faults(dated, numbers_of(task.rows), self.on_fault)):
             return []
         task, calendar = found
         ends = () if task.origins is None else task.origins
@@ -201,15 +201,17 @@ class SktimeRunner:
 
     def _by_number(self, warning: Warning, numbers: Ints) -> Warning:
         """Name the series of a nested forecaster's warning as the table does."""
-        remark = warning.args[0]
-        if isinstance(remark, Remark) and remark.keys:
-            keys = [key if isinstance(key, tuple) else (key,) for key in remark.keys]
+        message = warning.args[0]
+        if isinstance(message, SeriesMessage) and message.keys:
+            keys = [key if isinstance(key, tuple) else (key,) for key in message.keys]
             numbers = self._keys.get_indexer(keys)
-        elif not isinstance(remark, Remark) or len(numbers) > 1:
+        elif not isinstance(message, SeriesMessage) or len(numbers) > 1:
             return warning
         if (numbers < 0).any():
-            return type(warning)(str(remark))
-        return type(warning)(Remark.of(numbers.tolist(), remark.code, remark.problem))
+            return type(warning)(str(message))
+        return type(warning)(
+            SeriesMessage.of(numbers.tolist(), message.code, message.problem)
+        )
 
     @cached_property
     def _keys(self) -> pd.MultiIndex:

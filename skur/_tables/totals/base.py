@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, chunks
-from skur._series.rows.names import Names, Remark
+from skur._series.rows.names import Names, SeriesMessage
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.notes import Log
@@ -121,7 +121,7 @@ def _targets(job: Job, histories: list[History], log: Log) -> Floats:
         row[-len(values) :] = np.where(is_observed, values, np.nan)
     late = [number for number, each in enumerate(histories) if len(each.cohorts) > 1]
     if late and job.fill is None:
-        log.note(UserWarning(Remark.of(late, "late_start", _LATE_START)))
+        log.note(UserWarning(SeriesMessage.of(late, "late_start", _LATE_START)))
     return y
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
-from skur._series.rows.names import Remark
+from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.lookup import FutureRows, numbers_of
@@ -152,4 +152,4 @@ def _on_grid(rows: Records, job: Job, first: int, stop: int) -> Floats:
 
 def _remark(log: Log, code: str, numbers: Ints) -> None:
     if len(numbers):
-        log.note(UserWarning(Remark.of(numbers.tolist(), code, _REMARKS[code])))
+        log.note(UserWarning(SeriesMessage.of(numbers.tolist(), code, _REMARKS[code])))
