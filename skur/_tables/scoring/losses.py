@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Ints
+from skur._tables.parsing.text import decoded
 
 COLUMNS = ["model", "cutoff", "step", "actual", "forecast", "scale"]
 RANK = "skur:rank"
@@ -28,7 +29,8 @@ def loss_sums(
     ids: list, keys: list, by_window: bool, models: dict, tables: list[pd.DataFrame]
 ) -> list[LossSums]:
     """Sum a partition's losses by `keys`, on the rows that all `models` have."""
-    rows = tables[0].reset_index(drop=True)
+    rows = pd.DataFrame({name: decoded(cells) for name, cells in tables[0].items()})
+    rows = rows.reset_index(drop=True)
     if rows.empty:
         return []
     if "level" in keys and "level" not in rows:
