@@ -188,7 +188,7 @@ def test_a_total_of_one_member_is_that_member():
         (DAYS[[20, 66, 67]], "lacks some values", 500),
         (DAYS[-2:], "lacks some values", 500),
         (DAYS[:60], "start after others", 500),
-        (DAYS[-6:], "has ended", 400),
+        (DAYS[-8:], "has ended", 400),
     ],
     ids=["gaps", "late report", "late start", "ended"],
 )
@@ -223,19 +223,24 @@ def test_with_fill_an_absent_date_is_that_value():
     assert_adds_up(result)
 
 
-def test_a_day_on_which_one_store_closes_is_zero():
+@pytest.mark.parametrize("n_open", [2, 6])
+def test_a_day_on_which_one_store_closes_is_zero(n_open):
     table = flat()
-    table = table[(table["store"] != 1) | (table["ds"].dt.day_of_week < 6)]
+    table = table[(table["store"] != 1) | (table["ds"].dt.day_of_week < n_open)]
     with warnings.catch_warnings(action="error"):
-        result = forecast(table, MultistepAverager(), 7)
-    np.testing.assert_allclose(pick(result)["forecast"], [500] * 6 + [300], atol=4)
+        result = forecast(table, MultistepAverager(), 3)
+    expected = np.where(np.arange(3) < n_open, 500, 300)
+    np.testing.assert_allclose(pick(result)["forecast"], expected, atol=4)
     assert_adds_up(result)
 
 
-def test_a_skipped_series_is_out_of_the_totals_past_too():
+@pytest.mark.parametrize("fault", ["duplicate", "only NaN"])
+def test_a_skipped_series_is_out_of_the_totals_past_too(fault):
     table = shops(DAYS)
     faulty = pd.concat([table, table[is_first(table)].tail(1)])
-    with pytest.raises(SeriesError, match="duplicate"):
+    if fault == "only NaN":
+        faulty = table.assign(y=table["y"].mask(is_first(table)))
+    with pytest.raises(SeriesError, match=fault):
         forecast(faulty)
     with pytest.warns(UserWarning, match="'jam'") as caught:
         result = forecast(faulty, PlugInAR(2), on_error="skip")

@@ -14,12 +14,13 @@ from skur._series.frequency.inference import (
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
-from skur._series.time.seasons import calendar_periods
+from skur._series.time.clock import WEEK
+from skur._series.time.seasons import calendar_periods, step_lengths
 from skur._tables.chunks.filling import refuse_coarser
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of, rows_up_to
 from skur._tables.chunks.reading import Reader
 
-_LEAST_DELAY = 3  # steps: a report may be a long weekend late, whatever the horizon
+_LEAST_DELAY = 3  # steps: a report may be this late, whatever the horizon
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ class Timeline:
     @property
     def longest_delay(self) -> int:
         """The most steps that a series may lack before a cutoff, and not have ended."""
-        return max(self.horizon, _LEAST_DELAY)
+        seconds = int(step_lengths(self.calendar)[0])
+        week = WEEK // 10**9 // seconds if seconds else 0  # it may be closed for most
+        return max(self.horizon, week, _LEAST_DELAY)
 
     def dates(self, positions: Ints) -> pd.Index:
         """Return the date at each position."""
@@ -106,13 +109,21 @@ class Timeline:
         rows = rows.where(positions <= end[owner])
         added = self._with_rows(rows, future, *late, np.nan)
 
-        shown = infer_calendar(rows, None, TableContext(self.rule))
-        if (own := without_empty_slots(shown, rows)) is shown:
-            return added
-        series, positions = spans(first, np.minimum(last + self.longest_delay, end) + 1)
-        codes, distinct = pd.factorize(positions)
-        closed = own.steps(series, self.dates(distinct), codes)[2]
-        return self._with_rows(added, future, series[closed], positions[closed], 0.0)
+        stop = np.minimum(last + self.longest_delay, end) + 1
+        return self._with_rows(added, future, *self._closed(rows, first, stop), 0.0)
+
+    def _closed(self, rows: Records, first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+        """List the series and positions of days or hours that never have a value."""
+        valued = np.unique(rows.row_series[~np.isnan(rows.values[:, 0])])
+        if len(valued):
+            rows = rows.take(valued)
+            shown = infer_calendar(rows, None, TableContext(self.rule))
+            if (own := without_empty_slots(shown, rows)) is not shown:
+                series, positions = spans(first[valued], stop[valued])
+                codes, distinct = pd.factorize(positions)
+                closed = own.steps(series, self.dates(distinct), codes)[2]
+                return valued[series[closed]], positions[closed]
+        return valued[:0], valued[:0]
 
     def _with_rows(
         self,

@@ -64,9 +64,8 @@ def _chunks(job: Job, histories: dict, n_least: int) -> Iterator[TotalsChunk]:
     for (window, regressors), group in alike.items():
         keys, longest = list(group), max(len(each.exog) for each in group.values())
         budget = min(_ROWS_IN_CHUNK, -(-len(keys) // n_least) * longest)
-        for run in (
-            [slice(None)] if job.is_whole else chunks(len(keys), longest, budget)
-        ):
+        runs = [slice(None)] if job.is_whole else chunks(len(keys), longest, budget)
+        for run in runs:
             ids = [[_SUMMED if c is None else c for c in key] for key in keys[run]]
             labels = pd.DataFrame(ids, columns=list(job.columns.ids), dtype=object)
             own = {key: group[key] for key in keys[run]}
@@ -80,9 +79,8 @@ def _answer(job: Job, chunk: TotalsChunk, log: Log) -> Outcome:
     y = _targets(job, histories, log)
     rows, ahead = _records(job, chunk, y)
     dates = job.timeline.dates(cutoff + np.arange(horizon + 1))
-    values = np.full(
-        (len(y), len(job.models), horizon, len(job.forecast_names)), np.nan
-    )
+    shape = len(y), len(job.models), horizon, len(job.forecast_names)
+    values = np.full(shape, np.nan)
     on_fault = partial(log.fault, preface=_NOT_FORECAST)
     numbers = pd.DataFrame({"total": range(len(y))})
     for place, model in enumerate(job.models):
@@ -144,10 +142,8 @@ def _records(job: Job, chunk: TotalsChunk, y: Floats) -> tuple[Records, Records]
     keys = Names(pd.MultiIndex.from_arrays([np.arange(n_totals)]))
     columns = [job.columns.target, *chunk.regressors]
     has_row = np.logical_or.accumulate(~np.isnan(values[..., 0]), axis=1)
-    # Absent weekdays would be holidays, and not steps.
-    has_row[:, : n_dates - 1] &= ~np.isnan(y[:, :-1]) | (
-        job.timeline.rule.axis == WEEKDAYS
-    )
+    if job.timeline.rule.axis != WEEKDAYS:  # absent weekdays would not be steps
+        has_row[:, : n_dates - 1] &= ~np.isnan(y[:, :-1])
     series, codes = has_row.nonzero()
     bounds = np.searchsorted(series, np.arange(n_totals + 1))
     rows = Records(keys, bounds, dates, codes, columns, values[has_row])

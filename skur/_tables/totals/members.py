@@ -34,39 +34,28 @@ def answer_members(job: Job, chunk: Chunk, log: Log) -> Outcome:
     given, future = job.reader.read(chunk, log.fault)
     rows = job.aligned(given, future, log.fault)
     table = None if rows is None else job.answer(rows, future, log)
-    n_windows = len(job.timeline.cutoffs)
     if given is None or rows is None or table is None:
         _remark(log, "not_in_totals", np.arange(len(log.labels)))
         return Outcome()
     given = given.take(np.flatnonzero(np.isin(numbers_of(given), numbers_of(rows))))
-    members = _Members(job, given, rows, future, log)
+    members, cutoffs = _Members(job, given, rows, future, log), job.timeline.cutoffs
     series = np.searchsorted(members.numbers, table.index[:: job.horizon])
-    windows = members.windows_of(table)
+    windows = members.windows_of(table)  # like `series`, for each block of H rows
+    is_member = members.flags(series, windows)
 
-    marks = np.zeros((len(series), 3))
-    marks[:, 0], histories = -1, {}
-    n_accounted = np.zeros(len(log.labels), dtype=np.int64)
-    ended = job.timeline.has_ended(given, job.timeline.cutoffs)
-    for window, cutoff in enumerate(job.timeline.cutoffs.tolist()):
-        has_ended = ended[:, window]
-        n_models = np.bincount(series[windows == window], minlength=len(has_ended))
-        is_member = (n_models == len(job.models)) & ~has_ended
-        _remark(log, "ended", members.numbers[has_ended])
-        n_accounted[members.numbers] += is_member | has_ended
-        if not len(own := np.flatnonzero(is_member)):
-            continue
-        y, exog = members.arrays(own, cutoff)
+    marks, histories = np.full((len(series), 3), -1.0), {}
+    for window in np.flatnonzero(is_member.any(axis=0)).tolist():
+        own = np.flatnonzero(is_member[:, window])
+        y, exog = members.arrays(own, cutoffs[window])
         for key, history in members.histories(own, y, exog).items():
             histories[window, key] = history
         found = np.c_[naive_variance(y, job.timeline.season), np.nanmin(y, axis=1)]
-        blocks = (windows == window) & is_member[series]
+        blocks = (windows == window) & is_member[series, window]
         marks[blocks, 0] = window
         marks[blocks, 1:] = found[np.searchsorted(own, series[blocks])]
-    _remark(log, "not_in_totals", np.flatnonzero(n_accounted < n_windows))
-
     table[[WINDOW, VARIANCE, LOWEST]] = marks.repeat(job.horizon, axis=0)
-    # Rows on the totals' dates must add up, so only those before them may stay out.
-    is_kept = (marks[:, 0] >= 0) | (windows < 0) & (job.timeline.cutoffs[0] == 0)
+    # Every row of a backtest is in its totals. An ended series' forecast precedes them.
+    is_kept = (marks[:, 0] >= 0) | (windows < 0) & (cutoffs[0] == 0)
     return Outcome([table[is_kept.repeat(job.horizon)]], histories)
 
 
@@ -96,6 +85,19 @@ class _Members:
         windows = pd.Index(timeline.cutoffs).get_indexer(cutoffs[:, 0])
         return np.where((cutoffs == cutoffs[:, :1]).all(axis=1), windows, -1)
 
+    def flags(self, series: Ints, windows: Ints) -> Bools:
+        """Flag the windows in which a series goes on, and has all forecasts: (S, W)."""
+        timeline = self.job.timeline
+        has_ended = timeline.has_ended(self.given, timeline.cutoffs)
+        n_models = np.zeros(has_ended.shape, dtype=np.int64)
+        np.add.at(n_models, (series[windows >= 0], windows[windows >= 0]), 1)
+        is_member = (n_models == len(self.job.models)) & ~has_ended
+        sound = self.numbers[(is_member | has_ended).all(axis=1)]
+        others = np.setdiff1d(np.arange(len(self.log.labels)), sound)
+        _remark(self.log, "ended", self.numbers[has_ended.any(axis=1)])
+        _remark(self.log, "not_in_totals", others)
+        return is_member
+
     def arrays(self, series: Ints, cutoff: int) -> tuple[Floats, Floats]:
         """Return y up to a cutoff, (N, T), and X for H more dates, (N, T + H, R)."""
         job, timeline, given = self.job, self.job.timeline, self.given.take(series)
@@ -111,9 +113,8 @@ class _Members:
                 given.columns[1:],
             )
         known = {name for model in job.models for name in model.known}
-        exog[:, y.shape[1] :, [name not in known for name in given.columns[1:]]] = (
-            np.nan
-        )
+        is_past = [name not in known for name in given.columns[1:]]
+        exog[:, y.shape[1] :, is_past] = np.nan
         return y, exog
 
     def histories(self, series: Ints, y: Floats, exog: Floats) -> dict[tuple, History]:
