@@ -82,7 +82,7 @@ def _from_sums(
     sample: Sample, one_step: OneStep, steps: Ints, weights: Floats, out: MicParts
 ) -> None:
     """Fill in direct's parts, and plug-in's too if no column is dated."""
-    plugin, direct = [], []
+    direct = []
     for fit, overlap in overlapping_regressions(sample, steps, weights):
         if sample.max_order in fit.products.orders:
             sums = _of_largest(fit.products)
@@ -90,9 +90,7 @@ def _from_sums(
         out.trace[:, :, DIRECT, fit.places] = _direct_trace(fit, overlap)
         if not sample.is_dated:
             models = one_step.coefficients[:, fit.places, : fit.factor.shape[-1]]
-            iterated = Iterated(sample, models, steps)
-            plugin.append(iterated.coefficients())
-            gradient = iterated.gradient(weights)
+            gradient = Iterated(sample, models, steps).gradient(weights)
             out.trace[:, :, PLUGIN, fit.places] = _plugin_trace(fit, gradient)
 
     if not sample.exog_known.all():  # v counts only the rows that plug-in has too
@@ -101,8 +99,9 @@ def _from_sums(
         sums = gram, common.sum(axis=-1, keepdims=True)
     out.direct[:] = join_orders(direct)
     out.residual[:, :, DIRECT] = _residual_variance(*sums, out.direct)
-    if plugin:
-        out.residual[:, :, PLUGIN] = _residual_variance(*sums, join_orders(plugin))
+    if not sample.is_dated:
+        plugin = Iterated(sample, one_step.coefficients, steps).coefficients()
+        out.residual[:, :, PLUGIN] = _residual_variance(*sums, plugin)
 
 
 def _from_replay(

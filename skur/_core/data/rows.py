@@ -10,6 +10,7 @@ imposed unit root the column x_j holds zeros, and the solver leaves it out.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Rows:
     shared: tuple[Floats, ...]  # (B, 1, c, T): the columns after them
     origins: Bools  # (B, S, T)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of columns."""
         return sum(block.shape[2] for block in self.own + self.shared)

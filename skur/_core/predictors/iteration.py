@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -60,11 +59,19 @@ class Iterated:
 
         A move of h + 1 steps is one step plus h more, so ``p(h+1) = d(1) + A p(h)``.
         """
-        rows = self._by_step(height=1)
-        rows[:] = self.models[:, None, :, None]
-        for earlier, later in pairwise(rows.swapaxes(0, 1)):
-            later += product(earlier, self._transition)
-        return rows[..., 0, :][:, as_slice(self.steps - 1)]
+        first, level = self.sample.n_exog, self.sample.width(0)
+        models, next_date = self.models.T.copy(), self.sample.terms.next_date
+        rows = np.empty((self.steps[-1], *models.shape))
+        rows[0] = models
+        for earlier, later in pairwise(rows):
+            # A is sparse: the change feeds the level and the first lag, the rest shift.
+            np.multiply(models, 1 + earlier[level : level + 2].sum(axis=0), out=later)
+            later[level] += earlier[level]
+            later[level + 1 : -1] += earlier[level + 2 :]
+            later[first:level] += np.einsum(
+                "ij,i...->j...", next_date, earlier[first:level]
+            )
+        return rows[as_slice(self.steps - 1)].transpose(3, 0, 2, 1).copy()
 
     def gradient(self, ma_weights: Floats) -> Floats:
         """Return L', where ``L = sum_{i<h} b_i A^(h-1-i)``: (B, S, G, m, m).
@@ -73,32 +80,21 @@ class Iterated:
         """
         first, level = self.sample.n_exog, self.sample.width(0)
         fixed = np.s_[..., first:level, first:level]  # the deterministic columns
-        models, next_date = packed(self.models[..., None, :]), self._transition[fixed]
-        total = self._by_step(self.models.shape[-1])
+        models, next_date = (
+            packed(self.models[..., None, :]),
+            self.sample.terms.next_date,
+        )
+        n_series, n_orders, width = self.models.shape
+        total = packed_zeros((n_series, self.steps[-1], n_orders, width, width))
         diagonal = np.einsum("...ii->...i", total)
         diagonal[:, 0] = 1.0
         for step in range(1, total.shape[1]):
             earlier, later = total[:, step - 1], total[:, step]
             # This is ``A' earlier``, of which only one row mixes the lags.
             change = product(models, earlier)
-            later[fixed] = product(next_date, earlier[fixed])
+            np.einsum("ij,...jk->...ik", next_date, earlier[fixed], out=later[fixed])
             later[..., level, :] = earlier[..., level, :] + change[..., 0, :]
             later[..., level + 1 : level + 2, :] = change
             later[..., level + 2 :, :] = earlier[..., level + 1 : -1, :]
             diagonal[:, step] += ma_weights[:, step, None, None]
         return total[:, as_slice(self.steps - 1)]
-
-    @cached_property
-    def _transition(self) -> Floats:
-        """A', which moves the regressors on a date and leaves X zero: (B, G, m, m)."""
-        n_exog, level = self.sample.n_exog, self.sample.width(0)
-        matrix = packed_zeros((*self.models.shape, self.models.shape[-1]))
-        matrix[..., n_exog:level, n_exog:level] = self.sample.terms.next_date
-        matrix[..., level : level + 2, :] = self.models[..., None, :]
-        matrix[..., level, level] += 1.0
-        np.einsum("...ii->...i", matrix[..., level + 2 :, level + 1 : -1])[:] = 1.0
-        return matrix
-
-    def _by_step(self, height: int) -> Floats:
-        n_series, n_orders, width = self.models.shape
-        return packed_zeros((n_series, self.steps[-1], n_orders, height, width))

@@ -12,6 +12,7 @@ HOUR = DAY // 24
 WEEK = 7 * DAY
 YEAR = 1461 * DAY // 4
 A_MONDAY = 4  # days are counted from Thursday, 1 January 1970
+_UNIT_LENGTHS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _PERIOD_LENGTHS = {
     "Y": YEAR,
     "Q": YEAR // 4,
@@ -29,7 +30,7 @@ def tick_length(dates: pd.Index) -> int:
     """Return the duration of one unit of the index; 0 for integers."""
     if isinstance(dates, pd.PeriodIndex):
         return _PERIOD_LENGTHS.get(dates.freq.rule_code.split("-")[0].rstrip("E"), 0)
-    return pd.Timedelta(1, dates.unit).value if dates.dtype.kind in "Mm" else 0
+    return _UNIT_LENGTHS[dates.unit] if dates.dtype.kind in "Mm" else 0
 
 
 def has_weekdays(dates: pd.Index) -> bool:
