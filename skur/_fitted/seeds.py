@@ -4,7 +4,7 @@ import datetime
 import hashlib
 from collections import Counter
 from dataclasses import dataclass
-from numbers import Number
+from decimal import Decimal
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +30,9 @@ class PathSeeds:
             # sktime calls a series without a name 0.
             ids = [(_text(0 if names.variables[0] is None else names.variables[0]),)]
         else:
-            levels = [np.array([*map(_text, level)], object) for level in keys.levels]
+            levels = [
+                np.array([*map(_text, level.tolist())], object) for level in keys.levels
+            ]
             ids = list(zip(*map(np.take, levels, keys.codes), strict=True))
         seen: Counter = Counter()
         seeds = np.empty(len(ids), np.int64)
@@ -43,7 +45,7 @@ class PathSeeds:
 
 def _text(label: Any) -> str:
     """Write a label in one way, whichever type a reader has given it."""
-    if isinstance(label, Number) and str(label).endswith(".0"):
+    if isinstance(label, float | np.floating | Decimal):
         return str(label).removesuffix(".0")
     if isinstance(label, datetime.date):
         return str(pd.Timestamp(label)).removesuffix(" 00:00:00")

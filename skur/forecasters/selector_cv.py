@@ -31,7 +31,8 @@ class MultistepSelectorCV(BaseSelector):
     """`MultistepSelector`, with the penalty that forecasts best in a backtest.
 
     One fit for each fold gives the forecasts at every penalty. The selector is then
-    fitted to all the data with the best. A panel or a table shares one penalty.
+    fitted to all the data with the best. A panel or a table shares one penalty,
+    and a table's `totals` keep 2.
 
     Parameters
     ----------

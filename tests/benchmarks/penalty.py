@@ -32,7 +32,11 @@ def row(name, errors, penalties):
     for label, ratios in zip(["each series", "one for all"], logs, strict=True):
         margin = ratios.std(ddof=1) / np.sqrt(len(ratios))
         result[label] = f"{np.exp(ratios.mean()):.3f} ± {margin:.3f}"
-    return result | {"which was": f"{np.median(penalties):.2g}"}
+    return result | {
+        "which was": np.format_float_positional(
+            np.median(penalties), 2, fractional=False, trim="-"
+        )
+    }
 
 
 def fred_md(path):

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 from sktime.registry import craft
 
-from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from skur import (
+    DirectAR,
+    MultistepAverager,
+    MultistepSelector,
+    MultistepSelectorCV,
+    PlugInAR,
+)
 from tests.helpers import months, panel, regressors, series
 
 
@@ -139,5 +145,11 @@ def format2_cases():
     return cases
 
 
+def format3_cases():
+    """What format 2 could not hold."""
+    shops = panel({"a": seasonal(months(50)), "b": seasonal(months(40), seed=1)})
+    return {"MultistepSelectorCV": Case(MultistepSelectorCV().fit(shops, fh=[1, 2, 7]))}
+
+
 def all_cases():
-    return first_cases() | further_cases() | format2_cases()
+    return first_cases() | further_cases() | format2_cases() | format3_cases()
