@@ -16,7 +16,7 @@ from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.engines.on_spark import SparkEngine
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, Partition, answer_series, this_process
-from skur._tables.parsing.schema import Sightings
+from skur._tables.parsing.schema import TableProfile
 from skur._tables.totals.base import base_forecasts
 from skur._tables.totals.members import answer_members
 from skur._tables.totals.reconciling import reconcile
@@ -42,7 +42,7 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
     job = job.typed(tables[0].dtypes[columns.time])
 
     counts_rows = job.fill is not None or bool(job.groupings)
-    look = partial(Sightings.of, columns=columns, counts_rows=counts_rows)
+    look = partial(TableProfile.of, columns=columns, counts_rows=counts_rows)
     seen = [engine.sum(engine.map(look, each)) for each in tables]
     known = engine.sum(engine.map(job.with_schema, *seen))
     n_workers = effective_n_jobs(n_jobs) if engine.is_local else 1

@@ -20,7 +20,7 @@ from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_fault
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
 from skur._tables.parsing.columns import Columns
-from skur._tables.parsing.schema import Schema, Sightings
+from skur._tables.parsing.schema import Schema, TableProfile
 from skur._tables.parsing.times import as_given
 from skur._tables.runners.forecaster import TableForecaster
 from skur._warnings import collected
@@ -94,7 +94,7 @@ class Job:
         """Learn the type in which the times came."""
         return replace(self, time_dtype=time_dtype)
 
-    def with_schema(self, *seen: Sightings) -> Self:
+    def with_schema(self, *seen: TableProfile) -> Self:
         """Learn how to read the table, from what it and its future show."""
         schema = Schema.of(self.columns, *seen)
         models, has_totals = self.models, bool(self.groupings)

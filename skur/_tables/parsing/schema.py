@@ -17,7 +17,7 @@ _EXACT_FLOATS = 2.0**53
 
 
 @dataclass(frozen=True)
-class Sightings:
+class TableProfile:
     """What some rows show. Those of the parts of a table add up to the whole's."""
 
     times: TimeCells
@@ -26,7 +26,9 @@ class Sightings:
     with_fractions: frozenset[Hashable]
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, columns: Columns, counts_rows: bool) -> "Sightings":
+    def of(
+        cls, rows: pd.DataFrame, columns: Columns, counts_rows: bool
+    ) -> "TableProfile":
         """Look at rows of the table, or of future."""
         values = [n for n in rows if n not in (*columns.ids, columns.time)]
         floats = {
@@ -47,8 +49,8 @@ class Sightings:
             frozenset(name for name, ids in floats.items() if (ids % 1).any()),
         )
 
-    def __add__(self, other: "Sightings") -> "Sightings":
-        return Sightings(
+    def __add__(self, other: "TableProfile") -> "TableProfile":
+        return TableProfile(
             self.times + other.times,
             {
                 name: profile + other.profiles[name]
@@ -72,7 +74,7 @@ class Schema:
 
     @classmethod
     def of(
-        cls, columns: Columns, table: Sightings, future: Sightings | None = None
+        cls, columns: Columns, table: TableProfile, future: TableProfile | None = None
     ) -> "Schema":
         """Settle it, or refuse what is ambiguous."""
         seen = [table.times, future.times] if future else [table.times]
