@@ -119,6 +119,23 @@ def test_midnights_of_utc_stay_so_in_any_session(spark):
     assert result.toArrow()["ds"].to_pylist() == months[24:].tolist()
 
 
+def test_a_zone_in_javas_spelling_and_a_future_from_pandas(spark):
+    whole = sales(DAYS, 2, share_sold=1).assign(price=lambda t: t.index % 5)
+    table, future = whole[whole["ds"] < DAYS[-2]], whole.drop(columns="y")
+    spread = spark.createDataFrame(
+        table.assign(ds=table["ds"].dt.tz_localize("+08:00"))
+    )
+    spark.conf.set("spark.sql.session.timeZone", "GMT+8")
+    try:
+        result = forecast_table(PlugInAR(1), spread, 2, future=future).toArrow()
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    expected = forecast_table(PlugInAR(1), table, 2, future=future)
+    assert sorted(result["forecast"].to_pylist()) == pytest.approx(
+        sorted(expected["forecast"])
+    )
+
+
 def test_an_error_keeps_its_class(spark):
     table = spark.createDataFrame(sales(DAYS, 2, share_sold=1)[:-35])
     with pytest.raises(SeriesError) as caught:

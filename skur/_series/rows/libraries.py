@@ -1,6 +1,5 @@
 """Tables of pandas, Polars, Dask and Spark, told apart without importing any."""
 
-import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -55,25 +54,27 @@ def plainly_named(table: Any, names: Sequence[Hashable]) -> Any:
 
 def from_spark(rows: Any, names: Sequence[Hashable], zone: str) -> pd.DataFrame:
     """Convert Spark's rows from an Arrow table, with its instants in a time zone."""
-    types, columns = require("pyarrow", "spark").types, {}
+    arrow, columns = require("pyarrow", "spark"), {}
     for name, cells in zip(names, rows.columns, strict=True):
-        if types.is_integer(cells.type) and cells.null_count:  # see `_from_polars`
+        if arrow.types.is_integer(cells.type) and cells.null_count:  # as for Polars
             column = cells.to_pandas(types_mapper=pd.ArrowDtype).convert_dtypes()
-        elif types.is_decimal(cells.type) and cells.type.scale:
+        elif arrow.types.is_decimal(cells.type) and cells.type.scale:
             column = cells.cast("float64").to_pandas()
+        elif getattr(cells.type, "tz", None):  # which Java may spell in its own way
+            column = cells.cast(arrow.timestamp("us", "UTC")).to_pandas()
+            column = column.dt.tz_convert(zone)
         else:
             column = cells.to_pandas(date_as_object=False)
-        is_instant = isinstance(column.dtype, pd.DatetimeTZDtype)
-        columns[name] = column.dt.tz_convert(zone) if is_instant else column
+        columns[name] = column
     return pd.DataFrame(columns, copy=False)
 
 
 def zone_of(table: Any) -> str:
     """Return the time zone of a Spark table's session, as pandas spells it."""
-    zone = table.sparkSession.conf.get("spark.sql.session.timeZone")
-    if offset := re.fullmatch(r"(?:GMT|UTC?)?([+-])(\d\d?):?(\d\d)?", zone):
-        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
-    return "UTC" if zone == "Z" else zone
+    session = table.sparkSession
+    zones = session.sparkContext._jvm.java.time.ZoneId  # it knows "PST" and "GMT+8"
+    zone = zones.of(session.conf.get("spark.sql.session.timeZone"), zones.SHORT_IDS)
+    return "UTC" if (name := zone.normalized().getId()) == "Z" else name
 
 
 def _from_polars(column: Any) -> pd.Series:

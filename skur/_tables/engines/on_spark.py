@@ -6,11 +6,12 @@ Values cross the JVM as pickles, one to a row, so it never converts the table's 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_datetime64_dtype
 
 from skur._extras import require
 from skur._series.rows.libraries import (
@@ -18,6 +19,7 @@ from skur._series.rows.libraries import (
     library_of,
     plainly_named,
     to_pandas,
+    zone_of,
 )
 from skur._tables.chunks.filling import has_hours
 from skur._tables.engines.local import Engine, warn_of
@@ -42,7 +44,16 @@ class _Spread:
 
     frame: Any
     read: Callable[[Iterator], Iterable]
-    dtypes: Any = None  # if the values are tables
+
+    @property
+    def blank(self) -> pd.DataFrame:
+        """The value of an empty partition of a table."""
+        return next(iter(self.read(iter([]))))
+
+    @property
+    def dtypes(self) -> pd.Series:
+        """Those of a table."""
+        return self.blank.dtypes
 
     def pickled(self, keyed: Callable = lambda value: [(0, value)]) -> Any:
         """Return a DataFrame of the values, or of the parts that `keyed` makes."""
@@ -56,7 +67,9 @@ class SparkEngine(Engine):
     n_partitions = 1
 
     def partitions(self, table: Any, names: list) -> Any:
-        if library_of(table, "future") != "pyspark" or not set(self.ids) <= set(names):
+        if library_of(table, "future") != "pyspark":
+            return self._as_instants(to_pandas(table, names))
+        if not set(self.ids) <= set(names):
             return to_pandas(table, names)
         frame = plainly_named(table, names)
         n_rows, zone = count_and_zone(frame)
@@ -66,22 +79,19 @@ class SparkEngine(Engine):
             n_cores = table.sparkSession.sparkContext.defaultParallelism
             n_least = -(-n_rows // _ROWS_IN_PARTITION)
             self.n_partitions = -(-n_least // n_cores) * n_cores if self.ids else 1
-        read = partial(_tables, arrow_schema(frame.dtypes), names, zone)
-        blank = next(read(iter([])))
-        return _Spread(frame, read, blank.dtypes) if n_rows else blank
+        rows = _Spread(frame, partial(_tables, arrow_schema(frame.dtypes), names, zone))
+        return rows if n_rows else rows.blank
 
     def shuffle(self, *tables: Any) -> Any:
-        keys, frame = self._keys(), None
-        for slot, table in enumerate(tables):
-            if isinstance(table, _Spread):
-                own = table.pickled(partial(_by_home, self.ids, keys, slot))
-                frame = own if frame is None else frame.union(own)
-        assert frame is not None
-        given = [
-            next(iter(each.read(iter([])))) if isinstance(each, _Spread) else each
-            for each in tables
+        keys = self._keys()
+        pieces = [
+            table.pickled(partial(_by_home, self.ids, keys, slot))
+            for slot, table in enumerate(tables)
+            if isinstance(table, _Spread)
         ]
+        frame = reduce(lambda one, other: one.union(other), pieces)
         frame = frame.repartition(len(keys), "key").localCheckpoint()
+        given = [each.blank if isinstance(each, _Spread) else each for each in tables]
         return _Spread(frame, partial(_gathered, given))
 
     def shares(self) -> Any:
@@ -94,17 +104,13 @@ class SparkEngine(Engine):
         if not places:
             return function(*collections)
         (place,) = places
-        before, spread, after = (
-            collections[:place],
-            collections[place],
-            collections[place + 1 :],
-        )
-        read = spread.read  # a closure must not hold the frame
+        before, after = collections[:place], collections[place + 1 :]
+        read = collections[place].read  # a closure must not hold the frame
 
         def mapped(batches: Iterator) -> Iterator:
             return (function(*before, value, *after) for value in read(batches))
 
-        return _Spread(spread.frame, mapped)
+        return _Spread(collections[place].frame, mapped)
 
     def sum(self, collection: Any) -> Any:
         if not isinstance(collection, _Spread):
@@ -127,6 +133,13 @@ class SparkEngine(Engine):
         given = {n: kind for n, kind in self.table.dtypes if n in table.index.names}
         return self._frame(table.reset_index(), given)
 
+    def _as_instants(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Read a future's times without a zone as Spark would, in the session's."""
+        for name, kind in self.table.dtypes:
+            if kind == "timestamp" and name in rows and is_datetime64_dtype(rows[name]):
+                rows[name] = rows[name].dt.tz_localize(zone_of(self.table))
+        return rows
+
     def _frame(self, tables: Any, given: dict) -> Any:
         """Make a DataFrame with the `given` types, and others as pandas has them."""
         heads = self.sum(self.map(lambda table: [table[:1]], tables))
@@ -147,9 +160,8 @@ class SparkEngine(Engine):
         """Find a key that Spark hashes to each partition, so that none gets two."""
         n = self.n_partitions
         trials = self.table.sparkSession.range(32 * n, numPartitions=1)
-        return list(
-            dict(trials.selectExpr(f"pmod(hash(id), {n})", "id").collect()).values()
-        )
+        by_partition = dict(trials.selectExpr(f"pmod(hash(id), {n})", "id").collect())
+        return list(by_partition.values())
 
 
 def _tables(schema: Any, names: list, zone: str, batches: Iterator) -> Iterator:
