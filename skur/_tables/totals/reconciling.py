@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Floats
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome
 from skur._tables.parsing.text import decoded, encoded
@@ -27,28 +27,24 @@ def reconcile(job: Job, members: Outcome, totals: Outcome) -> Outcome:
 
 
 def _table(job: Job, tables: list[pd.DataFrame], bases: dict) -> pd.DataFrame:
-    rows = pd.concat(tables)
-    ids = list(job.columns.ids)
-    types = {name: tables[0][name].dtype.name for name in ids}
-    rows = rows.astype(
-        {name: kind for name, kind in types.items() if kind == "category"}
-    )
+    rows, ids = pd.concat(tables), list(job.columns.ids)
+    for name in ids:
+        if tables[0][name].dtype == "category":  # partitions may differ in categories
+            rows[name] = rows[name].astype("category")
     parts: list[pd.DataFrame] = []
     for window, own in _sorted(rows, ids).groupby(WINDOW):
         parts += [own] if window < 0 else _of_window(job, own, int(window), bases)
     rows = pd.concat(parts, ignore_index=True)
     if "model" in job.result_names:
         ranks = {model.name: rank for rank, model in enumerate(job.models)}
-        rows = rows.iloc[
-            np.argsort([ranks[name] for name in rows["model"]], kind="stable")
-        ]
+        order = np.argsort([ranks[name] for name in rows["model"]], kind="stable")
+        rows = rows.iloc[order]
     return _sorted(rows, ids)
 
 
 def _sorted(rows: pd.DataFrame, ids: list) -> pd.DataFrame:
-    codes = [
-        decoded(rows[name]).factorize(sort=True)[0].astype(np.uint64) for name in ids
-    ]
+    """Sort stably. Without a sign, a null's code of -1 comes last."""
+    codes = [decoded(rows[n]).factorize(sort=True)[0].astype(np.uint64) for n in ids]
     return rows.iloc[np.lexsort(codes[::-1])].reset_index(drop=True)
 
 
@@ -74,27 +70,28 @@ def _of_window(
             _limits(model, heads[LOWEST].to_numpy()),
         )
     yield _with(rows, names, series)
+    table = _with(_rows_of_totals(job, rows, keys, summing), names, totals)
+    if "actual" in job.result_names:
+        actual = summing @ rows["actual"].to_numpy().reshape(-1, size)
+        table["actual"] = actual.ravel()  # a missing member makes it NaN, and not lower
+        has_several = (np.diff(summing.indptr) > 1).repeat(size)
+        scales = np.repeat([each.scale for each in own], size)
+        table["scale"] = np.where(has_several, scales, table["scale"])
+    yield table
 
-    firsts: Ints = summing.indices[summing.indptr[:-1]]
-    table = _with(
-        rows.iloc[(size * firsts[:, None] + np.arange(size)).ravel()], names, totals
-    )
+
+def _rows_of_totals(
+    job: Job, rows: pd.DataFrame, keys: list[tuple], summing: csr_array
+) -> pd.DataFrame:
+    """Copy the rows of each total's first member, with null for the ids summed over."""
+    size, firsts = len(rows) // summing.shape[1], summing.indices[summing.indptr[:-1]]
+    table = rows.iloc[(size * firsts[:, None] + np.arange(size)).ravel()].copy()
     for place, name in enumerate(job.columns.ids):
         is_summed = np.repeat([key[place] is None for key in keys], size)
         if is_summed.any():
-            table[name] = encoded(
-                decoded(table[name]).mask(is_summed), table[name].dtype
-            )
-    if "actual" in job.result_names:  # a missing member makes it NaN, and not lower
-        actual = rows["actual"].to_numpy().reshape(-1, size)
-        table["actual"] = (summing @ actual).ravel()
-        scales = np.where(
-            np.diff(summing.indptr) > 1,
-            [each.scale for each in own],
-            heads["scale"].to_numpy()[firsts],
-        )
-        table["scale"] = scales.repeat(size)
-    yield table
+            column = table[name]
+            table[name] = encoded(decoded(column).mask(is_summed), column.dtype)
+    return table
 
 
 def _with(rows: pd.DataFrame, names: list[str], values: Floats) -> pd.DataFrame:
