@@ -128,7 +128,7 @@ def panel():
     for name, forecaster in list(contenders().items())[1:]:
         counted[name] = 500, fit_predict(forecaster, as_panel(few))
     counted |= {name: (500, partial(task, few)) for name, task in PEERS.items()}
-    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=3)
+    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=7)
     times = {name: t / counted[name][0] for name, t in times.items()}
     rows = [
         {
