@@ -69,8 +69,9 @@ def test_transformer_pipeline():
 
 
 @pytest.mark.filterwarnings("ignore:.*requires skpro")
-def test_a_pipeline_has_a_distribution_a_variance_and_a_crps(forecaster):
-    y, pipeline = load_airline(), craft("LogTransformer()") * forecaster
+@pytest.mark.parametrize("kind", [DirectAR, MultistepAverager])
+def test_a_pipeline_has_a_distribution_a_variance_and_a_crps(kind):
+    y, pipeline = load_airline(), craft("LogTransformer()") * kind()
     scores = evaluate(pipeline, CV, y, scoring=CRPS(), error_score="raise")
     assert scores["test_CRPS"].between(1, 100).all()
     lower, upper = pipeline.fit(y, fh=2).predict_interval(coverage=0.68).to_numpy().T
