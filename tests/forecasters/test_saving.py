@@ -113,6 +113,7 @@ class OnlyPlainData(pickle.Unpickler):
             "PlugInAR",
             "DirectAR",
             "MultistepSelector",
+            "MultistepSelectorCV",
             "MultistepAverager",
         )
         assert is_public or module.split(".")[0] in ("numpy", "datetime"), (
