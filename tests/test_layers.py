@@ -24,7 +24,7 @@ LAYERS = [
 ]
 FLOORS = {  # of a layer, from the lowest up
     "_core": "algebra data predictors criteria forecasts selection averager",
-    "_core/averager": "inputs adjust members combine intervals model method strategy",
+    "_core/averager": "inputs members combine adjust intervals model method strategy",
     "_series": "time rows frequency panel horizon batching",
     "_tables": "parsing chunks runners arguments jobs totals engines driver "
     "scoring api",

@@ -12,7 +12,12 @@ from skur._core.averager.strategy import Averaging
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
 from skur._fitted.cache import ModelCache, Piece
-from skur._fitted.planning import check_supply, n_other_columns, plan_panel
+from skur._fitted.planning import (
+    check_supply,
+    n_other_columns,
+    plan_panel,
+    training_batch,
+)
 from skur._fitted.pooling import OwnSums
 from skur._fitted.seeds import PathSeeds
 from skur._series.batching import planned_batches
@@ -122,7 +127,7 @@ class Fit:
         ):
             steps = np.union1d(1, np.maximum(request.steps[request.rows(series)[1]], 1))
             plan = self.plan.of(series)
-            batch = strategy.exog_lags.widen(panel.batch(series, plan.shared_periods))
+            batch = training_batch(strategy, panel, plan, series)
             with np.errstate(over="ignore", invalid="ignore"):  # refused if it is asked
                 model = strategy.fit(batch, plan, steps)
             yield Piece(series, steps, batch, model)
@@ -130,9 +135,9 @@ class Fit:
     def _ends(self, piece: Piece, exog: Records | None) -> tuple[Batch, Future]:
         """Return the past and the future that a piece forecasts between."""
         series, periods = piece.series, piece.training.periods
-        lags = self.strategy.exog_lags
-        future = self.history.future(series, periods, int(piece.steps[-1]), exog)
+        lags, timed = self.strategy.exog_lags, self.strategy.reads_times
+        future = self.history.future(series, periods, int(piece.steps[-1]), exog, timed)
         if self.history is self.training and not lags.reach:
             return piece.training, future
-        history = self.history.batch(series, periods)
+        history = self.history.batch(series, periods, timed)
         return lags.widen(history), lags.widen_future(history, future)

@@ -29,6 +29,12 @@ def check_supply(strategy: Strategy, panel: Panel, furthest: Ints) -> None:
         pass
 
 
+def training_batch(strategy: Strategy, panel: Panel, plan: Plan, series: Ints) -> Batch:
+    """Lay out the series that share `plan`, as the strategy wants them."""
+    batch = panel.batch(series, plan.shared_periods, strategy.reads_times)
+    return strategy.exog_lags.widen(batch)
+
+
 def n_other_columns(strategy: Strategy, panel: Panel) -> int:
     """Count the columns of a regression besides its lags."""
     n_exog = len(panel.exog_columns) * (1 + strategy.exog_lags.count)

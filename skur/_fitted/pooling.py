@@ -6,7 +6,7 @@ from skur._core.algebra.arrays import Ints
 from skur._core.averager.inputs.pool import Sums
 from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan
-from skur._fitted.planning import n_other_columns
+from skur._fitted.planning import n_other_columns, training_batch
 from skur._series.batching import planned_batches
 from skur._series.panel import Panel
 
@@ -19,7 +19,7 @@ def panel_sums(strategy: Averaging, panel: Panel, plan: Plan, steps: Ints) -> Su
     n_other = n_other_columns(strategy, panel)
     for series in planned_batches(panel, plan, n_other, everything, furthest):
         own = plan.of(series)
-        total += strategy.lend(panel.batch(series, own.shared_periods), own, steps)
+        total += strategy.lend(training_batch(strategy, panel, own, series), own, steps)
     return total
 
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.averager.model import Average
+from skur._core.data.batch import Batch, Future
+from skur._core.forecasts.contract import Model
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.stability import Runaways
 from skur._fitted.fit import Fit, Solved
@@ -29,6 +32,7 @@ class Question:
     fill: Callable[[Floats, Forecast, Solved, Bools], None]
     n_columns: int = 1
     spread: bool = True
+    instead: Callable[[Model, Batch, Future | None], Forecast] | None = None  # of `ask`
 
     @classmethod
     def of(
@@ -40,6 +44,14 @@ class Question:
             out[solved.rows[which]] = read(forecast)
 
         return cls(fill, n_columns, spread)
+
+    def ask(self, model: Model, history: Batch, future: Future | None) -> Forecast:
+        """Forecast the steps ahead, or without a future the dates of `history`."""
+        if self.instead:
+            return self.instead(model, history, future)
+        if future is None:
+            return model.fitted(history)
+        return model.forecast(history, future, self.spread)
 
 
 MEAN = Question.of(lambda forecast: forecast.mean[:, None], spread=False)
@@ -60,6 +72,7 @@ def predict(
     answers = np.full((len(request.steps), question.n_columns), np.nan)
     mean, sd, dof = np.full((3, len(request.steps)), np.nan)
     roots, ranges = np.zeros((2, len(fit.history.names)))
+    far = np.zeros((len(roots), len(fit.history.exog_columns)), bool)
 
     def enter(solved: Solved, which: Bools, whole: Forecast, column: Ints) -> None:
         rows = solved.rows[which]
@@ -70,24 +83,38 @@ def predict(
     for solved in fit.solve(request, exog):
         model, history, steps = solved.model, solved.history, request.steps[solved.rows]
         if (inside := (steps <= 0) & (-steps < history.values.shape[1])).any():
-            enter(solved, inside, model.fitted(history), steps - 1)
+            enter(solved, inside, question.ask(model, history, None), steps - 1)
         # A closed date ahead takes step 1 if the open one before it has no forecast.
         unfilled = (request.shown[solved.rows] > 0) & np.isnan(mean[solved.rows])
         if unfilled.any():
-            forecast = model.forecast(history, solved.future, question.spread)
+            forecast = question.ask(model, history, solved.future)
             enter(solved, unfilled, forecast, solved.step_index)
             asked = np.zeros(forecast.mean.shape, dtype=bool)
             asked[solved.owner, solved.step_index] = True
             found = Runaways.of(model, history, solved.future, forecast.mean, asked)
             np.maximum.at(roots, solved.series, found.root)
             np.maximum.at(ranges, solved.series, found.ranges)
+            if isinstance(model, Average):
+                far[solved.series] |= model.far_regressors(solved.future, asked)
 
     check_finite(fit, request, exog, mean)
     if question.spread:
         known = ~np.isnan(mean)
         _check_spread(fit.history, request.where(known), sd[known], dof[known])
     _warn_of_runaways(fit.history.names, roots, ranges)
+    _warn_of_far_regressors(fit.history, far)
     return answers
+
+
+def _warn_of_far_regressors(panel: Panel, far: Bools) -> None:
+    for column in np.flatnonzero(far.any(axis=0)):
+        problem = (
+            f"has a value of regressor {panel.exog_columns[column]!r} far outside the "
+            "range seen in training, so its effect is a guess along a straight line. "
+            "Check that value and its unit."
+        )
+        series = np.flatnonzero(far[:, column])
+        warn(UserWarning(panel.names.describe(series, "far_exog", problem)))
 
 
 def _warn_of_runaways(names: Names, roots: Floats, ranges: Floats) -> None:

@@ -1,9 +1,22 @@
 """The classes that only older saved models name."""
 
-from skur._legacy.format1 import Averaging1, Selection1, Terms1
+from typing import Any
 
+from skur._legacy.average1 import Average1
+from skur._legacy.effects1 import Effects1
+from skur._legacy.format1 import Averaging1, Selection1, Terms1
+from skur._legacy.intervals1 import EmpiricalIntervals1
+from skur._legacy.lags1 import LagFamilies1
+
+_PARTS: tuple[Any, ...] = (
+    Effects1,
+    LagFamilies1,
+    EmpiricalIntervals1,
+    Average1,
+)
 LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,
     "selection of format 1": Selection1,
     "averaging of format 1": Averaging1,
+    **{part.version: part for part in _PARTS},
 }

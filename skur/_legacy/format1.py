@@ -7,10 +7,9 @@ import numpy as np
 
 from skur._core.algebra.arrays import Ints
 from skur._core.averager.inputs.series_type import SeriesType
-from skur._core.averager.members.lags.decomposition import Decomposition, moving_average
+from skur._core.averager.members.lags.decomposition import moving_average
 from skur._core.averager.members.lags.families import LagFamilies
 from skur._core.averager.members.lags.season import Season
-from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.averager.strategy import Averaging
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch
@@ -18,6 +17,7 @@ from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Model, Plan
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.strategy import Selection
+from skur._legacy.lags1 import Decomposition1, Weighting1
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Selection1(Selection):
         return LagFamily(family.candidates, family.shares, family.doubts)
 
 
-class _Decomposition(Decomposition):
+class _Decomposition(Decomposition1):
     memory, outlier, shrinkage = 1.0, math.inf, 2.0
     _trend = staticmethod(moving_average)
 
@@ -49,8 +49,8 @@ class _Season(Season):
     decomposition, least_factor = _Decomposition, 0.0
 
 
-class _Weighting(Weighting):
-    terms = tuple(Terms1(each.trend, 1, each.unit_root) for each in Weighting.terms)
+class _Weighting(Weighting1):
+    terms = tuple(Terms1(each.trend, 1, each.unit_root) for each in Weighting1.terms)
     drift_bonus, drift_evenness = 100.0, 0.0
 
     def _departs(self, candidates: Candidates) -> np.ndarray:

@@ -53,7 +53,7 @@ def _fit(state: dict[str, Any], strategy: Strategy) -> Fit:
     shared = plan["max_order"], sp[:, None], plan["c_n"]
     plan = Plan(*shared)
     if isinstance(strategy, Averaging):  # without a smoother, it has no windows
-        plan = AveragingPlan(*shared, sp, 0 * sp, 0 * sp, 0 * sp)
+        plan = AveragingPlan(*shared, sp, 0 * sp, 0 * sp, 0 * sp, sp[:, None] < 0)
     return Fit(strategy, panels[0], panels[-1], plan, _seeds_by_place(plan))
 
 

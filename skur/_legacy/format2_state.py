@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 _PARTS = {
-    "adjustments": ["effects 1", "outliers 1"],
+    "adjustments": ["effects 1", "temporary changes 1"],
     "lags": "lag families 1",
     "members": ["smoother 1", "seasonal naive 1", "pooled smoother 1"],
     "combination": "combination 1",
@@ -23,17 +23,19 @@ def migrate_format2(state: dict[str, Any]) -> dict[str, Any]:
     if saved["fit"] is not None:
         fit = dict(saved["fit"][1])
         fit["strategy"] = _strategy(*fit["strategy"])
-        fit["plan"] = (
-            fit["plan"][0],
-            {
-                "n_validation" if name == "n_judged" else name: values
-                for name, values in fit["plan"][1].items()
-            },
-        )
+        fit["plan"] = _plan(*fit["plan"])
         places = np.arange(len(fit["plan"][1]["c_n"]))
         fit["path_seeds"] = "path seeds", {"by_series": places, "n_joint_dates": 0}
         saved = saved | {"fit": ("fit", fit)}
     return state | {"attributes": attributes, "learned": (kind, saved)}
+
+
+def _plan(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """A period was a year by its number alone."""
+    if "n_judged" in (fields := dict(fields)):
+        fields["n_validation"] = fields.pop("n_judged")
+        fields["is_year"] = np.isin(fields["periods"], (52, 53, 364, 365, 366))
+    return kind, fields
 
 
 def _strategy(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from skur._core.averager.inputs.drivers import Drivers, Holidays
 from skur._core.averager.inputs.plan import AveragingPlan
 from skur._core.averager.inputs.pool import Sums
 from skur._core.averager.method import Parts
@@ -54,6 +55,8 @@ _CLASSES: dict[str, type] = {
     "averaging plan": AveragingPlan,
     "parts": Parts,
     "sums": Sums,
+    "drivers": Drivers,
+    "holidays": Holidays,
     "terms": Terms,
     "exog lags": ExogLags,
     "panel": Panel,

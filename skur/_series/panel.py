@@ -20,7 +20,7 @@ from skur._series.rows.packed import refuse_packed
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import conform
-from skur._series.time.seasons import phases
+from skur._series.time.seasons import phases, wall_times
 from skur._warnings import warn
 
 # A grid longer than both of these is nearly all gaps, and could exhaust the memory.
@@ -163,25 +163,31 @@ class Panel:
             )
         return _exog_records(self.encoding.apply(X, unneeded), self.y)
 
-    def batch(self, series: Ints, periods: tuple[int, ...]) -> Batch:
-        """Lay the given series out on their grids."""
+    def batch(
+        self, series: Ints, periods: tuple[int, ...], timed: bool = False
+    ) -> Batch:
+        """Lay the given series out on their grids, with their times if `timed`."""
         length = self.length[series]
         steps = range(1 - int(length.max()), 1)
         values = self.on_grid(self.y, series, steps)[:, 0]
         exog = self.on_grid(self.exog, series, steps)
-        return Batch(
-            values, exog, length, periods, self._phases(series, steps, periods)
-        )
+        phases, times = self._clocks(series, steps, periods, timed)
+        return Batch(values, exog, length, periods, phases, times=times)
 
     def future(
-        self, series: Ints, periods: tuple[int, ...], horizon: int, exog: Records | None
+        self,
+        series: Ints,
+        periods: tuple[int, ...],
+        horizon: int,
+        exog: Records | None,
+        timed: bool = False,
     ) -> Future:
         """Lay out what is known of the steps ahead."""
         steps = range(1, horizon + 1)
         known = np.full((len(series), len(self.exog_columns), horizon), np.nan)
         if exog is not None:
             known = self.on_grid(exog, series, steps)
-        return Future(known, self._phases(series, steps, periods))
+        return Future(known, *self._clocks(series, steps, periods, timed))
 
     def on_grid(self, records: Records | None, series: Ints, steps: range) -> Floats:
         """Lay aligned records on a range of steps, NaN if absent: (B, columns, T)."""
@@ -205,8 +211,11 @@ class Panel:
     def _first_ticks(self) -> Ints:
         return self.calendar.ticks(np.arange(len(self.length)), 1 - self.length)
 
-    def _phases(self, series: Ints, steps: range, periods: tuple[int, ...]) -> Ints:
-        return phases(self.calendar, series, 1 - self.length[series], steps, periods)
+    def _clocks(
+        self, series: Ints, steps: range, periods: tuple[int, ...], timed: bool
+    ) -> tuple[Ints, Ints | None]:
+        grid = self.calendar, series, 1 - self.length[series], steps
+        return phases(*grid, periods), wall_times(*grid) if timed else None
 
     def _merged(
         self, y: pd.DataFrame, X: pd.DataFrame | None

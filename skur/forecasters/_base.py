@@ -129,13 +129,17 @@ class BaseAutoregression(GuardedForecaster):
         """
         return self._report(fh, reports.selection, [])
 
-    def get_coefficients(self, fh: Any = None) -> pd.DataFrame:
+    def get_coefficients(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Return each step's forecast as an equation in the levels and data's units.
 
         Parameters
         ----------
         fh : int, list, range or ForecastingHorizon, optional
             The steps. By default, the horizon last given to `fit` or `predict`.
+        X : pandas.DataFrame, optional
+            Regressors for the dates ahead, which only an averager reads. Its effects
+            may bend, so its equation is exact for this X. By default that is any X
+            ahead that `fit` was given, or else each column's median.
 
         Returns
         -------
@@ -147,7 +151,7 @@ class BaseAutoregression(GuardedForecaster):
             multiplies regressor ``price`` at step 2, ``price@0`` at the origin, and
             ``price@-1`` at the date before.
             A term that a step does not use has coefficient zero. With X, an averager's
-            equation gives the forecast before the floor is applied.
+            equation gives the forecast before any floor or ceiling.
 
         Examples
         --------
@@ -166,7 +170,9 @@ class BaseAutoregression(GuardedForecaster):
             exog_columns=fit.history.exog_columns,
             exog_lags=fit.strategy.exog_lags,
         )
-        return reports.in_equation_order(self._report(fh, report, []))
+        with self._asking(fh, X) as given:
+            exog = fit.history.exog if given is None else fit.history.read_exog(given)
+            return reports.in_equation_order(self._report(fh, report, [], exog))
 
     def summary(self, fh: Any = None) -> Summary:
         """Describe the fit in a few lines, for a terminal or a notebook.

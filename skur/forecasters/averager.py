@@ -7,22 +7,28 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
 from skur._core.algebra.arrays import Ints
+from skur._core.averager.inputs.drivers import Drivers
 from skur._core.averager.inputs.pool import Sums
 from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.strategy import Averaging
 from skur._fitted import reports
+from skur._fitted.effects import effects
+from skur._fitted.fit import Fit
 from skur._fitted.planning import plan_panel
 from skur._fitted.pooling import panel_sums
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
-from skur.forecasters._base import BaseAutoregression
+from skur._series.time.holidays import read_holidays
+from skur._series.time.seasons import has_dates
+from skur.forecasters._base import BaseAutoregression, request_of
 from skur.forecasters._inputs import explained
-from skur.forecasters._parameters import checked_flag
-from skur.forecasters._sktime import own_horizon
+from skur.forecasters._parameters import checked_exog_lags, checked_flag
+from skur.forecasters._sktime import FRAMES, own_horizon
 
 _MAX_PERIOD = 1_000_000
 _MAX_SEASONS = 8
@@ -32,10 +38,11 @@ _PRETRAINED_STEPS = 48
 class MultistepAverager(BaseAutoregression):
     """Average many autoregressions, each step by its own weights.
 
-    Three families of short lags are fitted to the seasonally adjusted series: levels, a
-    unit root, and a unit root with drift. A fourth, the smoother family, regresses on
+    The effects of X and holidays, outliers and level shifts are taken out first. Three
+    families of short lags are fitted to the seasonally adjusted rest: levels, a unit
+    root, and a unit root with drift. A fourth, the smoother family, regresses on
     weighted means of the whole past, and sees long seasons and slow levels. The
-    shares follow past errors. Any series with at least one value gets a forecast.
+    weights follow past errors. Any series with at least one value gets a forecast.
 
     Parameters
     ----------
@@ -51,6 +58,14 @@ class MultistepAverager(BaseAutoregression):
     pool : bool, default False
         Let series of one frequency learn from each other. A forecast then depends on
         the other series. `pretrain` works with either setting.
+    holidays : str, mapping, list or None, default None
+        A code of the ``holidays`` package, such as "DE" or "US-IL"; a mapping from date
+        to name, for your own events, past and future; or a list of these. Codes need
+        the ``holidays`` extra. A saved model keeps the dates that it used.
+    exog_lags : int, default 0
+        X also acts from this many earlier dates.
+    ceiling : float or None, default None
+        No forecast, quantile or path goes above it.
 
     Attributes
     ----------
@@ -78,11 +93,17 @@ class MultistepAverager(BaseAutoregression):
         sp: int | list[int] | None = None,
         floor: float | str | None = "auto",
         pool: bool = False,
+        holidays: Any = None,
+        exog_lags: int = 0,
+        ceiling: float | None = None,
     ) -> None:
         self.max_order = max_order
         self.sp = sp
         self.floor = floor
         self.pool = pool
+        self.holidays = holidays
+        self.exog_lags = exog_lags
+        self.ceiling = ceiling
         super().__init__()
 
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -98,7 +119,7 @@ class MultistepAverager(BaseAutoregression):
             Indexed by series and then time. sktime refuses a frame with a column for
             each series here: pass ``frame.unstack().to_frame()``.
         X : pandas.DataFrame, optional
-            Regressors, whose effect is taken out of each series first.
+            Regressors. Their effects are lent to columns of the same names.
         fh : int, list or range, optional
             The steps to train for. By default, 1 to 48.
 
@@ -163,6 +184,47 @@ class MultistepAverager(BaseAutoregression):
         report = partial(reports.weights, family_names=tuple(FAMILIES))
         return self._report(fh, report, ["family", "method", "order"])
 
+    def get_effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Split each forecast into a baseline and what each driver adds to it.
+
+        A flag's effect is that against its being off, a number's against its recent
+        mean, and a text's against its first level. Effects that multiply share their
+        product in proportion. A closure takes the whole baseline away.
+
+        Parameters
+        ----------
+        fh, X
+            As in `predict`. Steps up to 0 say what the drivers added in the past.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like `predict`, in the units of y: ``baseline``, a column for each
+            column of X, and ``holidays`` if that is set. A row sums to the forecast.
+            If y has several columns, each of them has those.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skur import MultistepAverager
+        >>> X = pd.DataFrame({"promo": [t % 7 == 4 for t in range(62)]})
+        >>> y = 100 + 50 * X["promo"][:60]
+        >>> MultistepAverager().fit(y, X).get_effects(2, X).round()
+            baseline  promo
+        60     100.0   50.0
+        61     100.0    0.0
+        """
+        with self._asking(fh, X) as exog:
+            fit = self._fitted
+            request = request_of(fit.history, self._horizon_or(fh))
+            exog = None if exog is None else convert_to(exog, FRAMES)
+            values = self._answer(request, exog, effects(fit))
+        names = ["baseline", *fit.history.encoding.levels, "holidays"]
+        if self.holidays is None:
+            names, values = names[:-1], values[:, :-1]
+        table = self._frame(request, values, names)
+        return table.droplevel(0, axis=1) if len(self._column_labels) == 1 else table
+
     @property
     def _pools(self) -> bool:
         return checked_flag("pool", self.pool)
@@ -180,11 +242,33 @@ class MultistepAverager(BaseAutoregression):
             floor=_checked_floor(self.floor),
             pools=self._pools and of_table is None,
             sums=self._pretrained_sums + (of_table or Sums()),
+            ceiling=_checked_ceiling(self.ceiling, self.floor),
+            drivers=self._drivers(encoding),
         )
+
+    def _drivers(self, encoding: Encoding) -> Drivers:
+        names = [str(c) for name in encoding.levels for c in encoding.columns_of(name)]
+        sources = map(list(encoding.levels).index, encoding.sources)
+        n_lags = checked_exog_lags(self.exog_lags, None, encoding).count
+        return Drivers(
+            tuple(names), tuple(sources), n_lags, read_holidays(self.holidays)
+        )
+
+    def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        self._check_dated(panel)
+        return super()._new_fit(panel, fh)
+
+    def _check_dated(self, panel: Panel) -> None:
+        if self.holidays is not None and not has_dates(panel.calendar.like):
+            raise ValueError(
+                f"holidays needs dates, but y is indexed by {panel.y.dates.dtype}. "
+                "Give it a DatetimeIndex or a PeriodIndex, or mark the holidays in X."
+            )
 
     def _panel_sums(self, y: Any, X: Any, steps: Ints) -> Sums:
         """Return what these series lend to a pool."""
         panel = Panel.of(y, X, self._context)
+        self._check_dated(panel)
         strategy = self._strategy(panel.encoding)
         plan = plan_panel(strategy, panel, np.ones_like(panel.length))
         return panel_sums(strategy, panel, plan, steps)
@@ -224,3 +308,14 @@ def _checked_floor(floor: Any) -> float | str | None:
     if not (is_number and float(floor) < math.inf):
         raise ValueError(f"floor must be a number, 'auto' or None, not {floor!r}.")
     return float(floor)
+
+
+def _checked_ceiling(ceiling: Any, floor: Any) -> float | None:
+    if ceiling is None:
+        return None
+    is_number = isinstance(ceiling, Real) and not isinstance(ceiling, bool)
+    if not (is_number and float(ceiling) > -math.inf):
+        raise ValueError(f"ceiling must be a number or None, not {ceiling!r}.")
+    if isinstance(floor, Real) and float(floor) > float(ceiling):
+        raise ValueError(f"ceiling must be at least the floor, {floor}, not {ceiling}.")
+    return float(ceiling)

@@ -77,7 +77,8 @@ def test_ljung_box_matches_statsmodels():
 
 class ClassicalSeason(Season):
     class decomposition(Decomposition):
-        memory, outlier, _trend = 1.0, np.inf, staticmethod(moving_average)
+        memory, outlier, few_cycles = 1.0, np.inf, 0.0
+        _trend = staticmethod(moving_average)
 
 
 @pytest.mark.parametrize("sp", [4, 7])

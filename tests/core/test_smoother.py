@@ -7,10 +7,11 @@ import pytest
 from skur._core.algebra.smoothing import exponential_mean, trailing_mean
 from skur._core.averager.combine.weights import Errors
 from skur._core.averager.inputs.features import SmoothedFeatures
+from skur._core.averager.inputs.periods import Year
 from skur._core.averager.inputs.profiles import Profiles
 from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.square_root import from_roots, root_slope, to_roots
 from skur._core.averager.inputs.window import Scaler, Window
-from skur._core.averager.intervals.square_root import from_roots, root_slope, to_roots
 from skur._core.averager.members.ridge import SmootherRows
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
@@ -57,7 +58,7 @@ def test_a_profile_smooths_what_the_origin_has_seen_of_the_slot():
             assert_close(found[origin], expected)
 
 
-@pytest.mark.parametrize("periods", [(), (5,), (5, 15), (52,)])
+@pytest.mark.parametrize("periods", [(), (5,), (5, 15), (Year(52),)])
 def test_no_column_sees_past_its_origin(periods):
     x, steps = gappy(160), np.array([1, 3, 20])
     features, scaler = summarized(x, periods)

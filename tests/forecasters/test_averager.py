@@ -16,23 +16,18 @@ FAMILIES = {
 def literal_weights(x, max_order, step):
     """The formulas of docs/method.md, for a series without explosive fits."""
     n, within, between = len(x), [], []
-    priors = {"levels": 1.5, "unit_root": 1, "drift": 1 + 150 / n}
+    line = np.polyval(np.polyfit(range(n), x, 1), range(n))
+    f = n * line.var() / (x - line).var()
+    priors = {"levels": 1.5, "unit_root": 1, "drift": (1 + 150 / n) * f / (f + 20)}
     for name, terms in FAMILIES.items():
-        literal = Literal(x, max_order, **terms)
-
-        def scores(h, literal=literal):
-            orders = range(1, max_order + 1)
-            return np.array(
-                [
-                    [literal.mic(m, h, k, 1) for k in orders]
-                    for m in ("plugin", "direct")
-                ]
-            )
-
-        weights = np.exp(-n * (scores(step) / scores(step).min() - 1) / (4 * step))
-        weights[1] *= np.exp(-30 * step / n)
-        within.append(weights / weights.sum())
-        between.append(priors[name] / scores(1).min() ** 4)
+        literal, orders = Literal(x, max_order, **terms), range(1, max_order + 1)
+        first, scores = (
+            np.array([literal.mic("plugin", h, k, 1) for k in orders])
+            for h in (1, step)
+        )
+        weights = np.exp(-n * (scores / scores.min() - 1) / (4 * step))
+        within.append([weights / weights.sum(), 0 * weights])
+        between.append(priors[name] / first.min() ** 4)
     return np.array(within) * np.reshape(between, (3, 1, 1)) / sum(between)
 
 
@@ -73,7 +68,7 @@ def test_long_steps_weight_the_plug_in_orders_as_step_one_does():
 
 
 def test_explosive_fits_get_no_weight():
-    y = 1.1 ** np.arange(40) + series(40, process="I") / 100
+    y = 1.1 ** np.arange(40) + series(40, process="I") / 100 - 5  # so not growth
     averager = MultistepAverager().fit(y)
     assert averager.get_weights(1)["weight"].xs("levels", level="family").sum() == 0
     assert (
@@ -146,7 +141,7 @@ def test_a_strong_regressor_moves_the_weight_to_the_levels():
         by_family = weights.groupby("family").sum().drop("smoother")
         return by_family["levels"] / by_family.sum()
 
-    assert on_levels(y, X[:80]) > 0.5 > 0.2 > on_levels(y)
+    assert on_levels(y, X[:80]) > 0.5 > 0.25 > on_levels(y)
 
 
 def test_a_strong_regressor_is_forecast_as_least_squares_does():

@@ -119,8 +119,10 @@ def test_the_regressors_filter_counts_days_and_not_steps(freq):
     X = pd.DataFrame({"heat": heat + 0.2 * noise(len(t), 1)}, t)
     y = 200 + 30 * np.sin(2 * np.pi * day) + 20 * heat + noise(len(t))
     fitted = MultistepAverager().fit(pd.Series(y, t), X)
-    attenuation = heat.var() / X["heat"].var()
-    assert_close(fitted.get_coefficients(1)["heat@1"], 20 * attenuation, rtol=0.05)
+    ahead = pd.DataFrame({"heat": [-0.7, 0.7]}, t[-2:] + 2 * t.freq)
+    slope = fitted.get_effects(2, ahead)["heat"].diff().iloc[1] / 1.4
+    near = np.abs(np.abs(X["heat"]) - 0.7) < 0.05
+    assert_close(slope, 20 * np.abs(heat[near]).mean() / 0.7, rtol=0.05)
 
 
 def test_a_regressor_that_is_all_season_adds_nothing():

@@ -89,7 +89,9 @@ def spoilers(kind):
 @pytest.mark.parametrize("kind", ["wild", "constant", "short", "one sale"])
 def test_odd_series_do_not_spoil_the_rest(kind):
     by_key = shops(100, noise=0.1)
-    expected = pooled(by_key, 6).predict()
+    # Without its outlier the wild series is like any other, and lends as one.
+    tamed = shops(1, seed=9) if kind == "wild" else {}
+    expected = pooled(by_key | tamed, 6).predict().loc[list(by_key)]
     others = {f"odd{k}": y.rename("y") for k, y in enumerate(spoilers(kind))}
     found = pooled(by_key | others, 6).predict()
     assert np.isfinite(found).all(axis=None)

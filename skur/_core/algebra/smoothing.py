@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from skur._core.algebra.arrays import Floats, last_true, ratio
+from skur._core.algebra.arrays import Floats, count_true, last_true, ratio
 
 _KNOWN_SHARE = 0.6  # of a window, for its mean to count
 _FORGOTTEN = 1e-200
@@ -63,3 +63,17 @@ def known_mean(values: NDArray, weights: Floats | float = 1.0) -> Floats:
     total = (known * weights).sum(axis=-1, keepdims=True)
     sums = (np.where(known, values, 0.0) * weights).sum(axis=-1, keepdims=True)
     return sums / np.where(total > 0, total, 1.0)
+
+
+def median(values: Floats) -> Floats:
+    """Skip NaN, far more quickly than `numpy.nanmedian`: (..., T) -> (..., 1).
+
+    Of two middle values it takes the higher.
+    """
+    middle = count_true(~np.isnan(values))[..., None] // 2
+    return np.take_along_axis(np.sort(values, axis=-1), middle, axis=-1)
+
+
+def led(values: Floats, lead: int) -> Floats:
+    """Return the values `lead` dates after each date, or NaN."""
+    return lagged(values[..., ::-1], lead)[..., ::-1]

@@ -1,12 +1,13 @@
 """The averager's method, as a sequence of parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from skur._core.algebra.arrays import Ints
 from skur._core.averager.adjust.adjustment import Adjustment
-from skur._core.averager.adjust.effects import Effects
-from skur._core.averager.adjust.outliers import Outliers
+from skur._core.averager.adjust.effects.adjustment import Effects
+from skur._core.averager.adjust.sequence import Adjustments
+from skur._core.averager.adjust.temporary_changes import TemporaryChanges
 from skur._core.averager.combine.combination import Combination
 from skur._core.averager.inputs.by_step import joined
 from skur._core.averager.inputs.pool import Sums
@@ -26,7 +27,7 @@ class Parts:
 
     adjustments: tuple[type[Adjustment], ...] = (
         Effects,
-        Outliers,
+        TemporaryChanges,
     )
     lags: type[LagFamilies] = LagFamilies  # the forecast that each member then amends
     members: tuple[type[Member], ...] = (
@@ -46,24 +47,19 @@ class Parts:
 
     def fit(self, data: Training, steps: Ints) -> Average:
         """Adjust, fit the members, weight them by their errors, and describe those."""
-        adjustments, data = self._adjusted(data)
+        adjustments, data = Adjustments.fit(self.adjustments, data)
         lags = self.lags.fit(data, steps)
         solved = []
         for some in Steps.chunks(data, steps):
             combination, errors = self.combination.fit(lags, self.members, some)
-            solved.append((combination, self.intervals.fit(errors, data)))
+            solved.append((combination, self.intervals.fit(errors, adjustments, data)))
         combination, intervals = joined(solved, len(steps))
         return self.model.of(adjustments, lags, combination, intervals, data)
 
     def lend(self, data: Training, steps: Ints) -> Sums:
-        """Return what a batch adds to a pool."""
-        _, data = self._adjusted(data)
-        lent = (kind.lend(data, steps) for kind in self.members)
+        """Return what a batch adds to a pool, whatever that holds already."""
+        alone = replace(data, pool=replace(data.pool, sums=Sums()))
+        adjustments, data = Adjustments.fit(self.adjustments, alone)
+        lent = [part.lend() for part in adjustments.parts]
+        lent += [kind.lend(data, steps) for kind in self.members]
         return sum(lent, self.lags.lend(data))
-
-    def _adjusted(self, data: Training) -> tuple[tuple[Adjustment, ...], Training]:
-        adjustments = []
-        for kind in self.adjustments:
-            adjustments.append(kind.fit(data))
-            data = data.with_rest(adjustments[-1].transform(data.rest))
-        return tuple(adjustments), data

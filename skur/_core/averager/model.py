@@ -1,17 +1,18 @@
 """The averager's fitted parts, and the forecasts that they make together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ahead
+from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
 from skur._core.algebra.smoothing import lagged
-from skur._core.averager.adjust.adjustment import Adjustment, Targets
+from skur._core.averager.adjust.equations import equations_in_y
+from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.combine.combination import Combination
-from skur._core.averager.inputs.bounds import Bounds
+from skur._core.averager.inputs.bounds import Limits
 from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.training import Training, as_given
 from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._core.averager.members.lags.families import LagFamilies
@@ -26,20 +27,22 @@ from skur._core.forecasts.distribution import Forecast
 class Average:
     """The members forecast the adjusted series, and the adjustments are then undone."""
 
-    version = "average 1"
+    version = "average 2"
 
-    adjustments: tuple[Adjustment, ...]
+    adjustments: Adjustments
     lags: LagFamilies
     combination: Combination
     intervals: EmpiricalIntervals
     scaler: Scaler
     n_validation: int
-    floor: float | str | None
+    limits: Limits
+    n_exog_lags: int
+    _at_origin: list[Floats] = field(default_factory=list)  # of the training data
 
     @classmethod
     def of(
         cls,
-        adjustments: tuple[Adjustment, ...],
+        adjustments: Adjustments,
         lags: LagFamilies,
         combination: Combination,
         intervals: EmpiricalIntervals,
@@ -47,7 +50,9 @@ class Average:
     ) -> Self:
         """Keep of the training data only what a forecast needs."""
         parts = adjustments, lags, combination, intervals
-        return cls(*parts, data.scaler, data.n_validation, data.floor)
+        return cls(
+            *parts, data.scaler, data.n_validation, data.limits, data.drivers.n_lags
+        )
 
     @property
     def families(self) -> tuple[Candidates, ...]:
@@ -71,93 +76,119 @@ class Average:
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step."""
-        stages, steps = self._stages(history, self.scaler.n_dates), self.lags.steps
-        lags, _, rest = self._rest_ahead(stages, future, spread)
-        mean = self._restored(rest, stages, future)
-        origins = self._origins(history, np.array([-1]), future.phases[..., steps - 1])
+        adjusted, steps = self._adjusted(history, self.scaler.n_dates), self.lags.steps
+        lags, _, rest = self._rest_ahead(adjusted, future, spread)
+        estimate = adjusted.inverse_transform(rest, future, steps)
+        origins = self._origins(history, adjusted, np.array([-1]), future.at(steps))
         if not spread:
-            return Forecast.of_points(origins.bounds.clip(mean))
-        return self.intervals.around(mean, lags, origins)
+            return Forecast.of_points(origins.bounds.clip(estimate.mean))
+        return self.intervals.around(estimate, lags, origins)
 
     def fitted(self, history: Batch) -> Forecast:
-        """Forecast each date one step ahead. Before the window, by the lags alone."""
+        """Forecast each date one step ahead."""
         n_dates, first = history.values.shape[1], np.array([0])
-        stages = self._stages(history, n_dates)
-        lags, features = (
-            self.lags.fitted(self._lags_input(stages)),
-            self._features(stages),
+        adjusted = self._adjusted(history, n_dates)
+        lags, rest = self._rest_in_sample(adjusted)
+        estimate = adjusted.inverse_transform(rest, None, first)
+        dates = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_validation))
+        origins = self._origins(history, adjusted, dates, history)
+        return self.intervals.of_steps(first).around(estimate, lags, origins)
+
+    def equations(self, history: Batch, future: Future) -> Equations:
+        """Write out the forecasts. All but the lags and X goes into the constant."""
+        adjusted, steps = self._adjusted(history, self.scaler.n_dates), self.lags.steps
+        _, weight, rest = self._rest_ahead(adjusted, future, spread=False)
+        own = self.lags.equations(self._lags_input(adjusted), _without_exog(future))
+        found, mean = equations_in_y(
+            adjusted, weight[..., None] * own.lags, rest, future, steps
         )
-        window, combination = features.window, self.combination.of_steps(first)
+        if history.exog.shape[1]:
+            return found
+        cut = self.limits.bounds(history.values, len(steps)).clip(mean) - mean
+        return replace(found, deterministic=found.deterministic + cut[..., None])
+
+    def effects(self, history: Batch, future: Future | None) -> Floats:
+        """Split `forecast`, or else `fitted`, as `Adjustments.effects` does.
+
+        Where a bound cuts the forecast, the effects give way in proportion.
+        """
+        if future is None:
+            adjusted = self._adjusted(history, history.values.shape[1])
+            _, rest = self._rest_in_sample(adjusted)
+        else:
+            adjusted = self._adjusted(history, self.scaler.n_dates)
+            *_, rest = self._rest_ahead(adjusted, future, spread=False)
+        parts = adjusted.effects(rest, future, self.lags.steps)
+        bounds = self.limits.bounds(history.values, rest.shape[1])
+        total, baseline = parts[:, :-1].sum(axis=1), parts[:, -1].copy()
+        parts[:, -1] = bounds.clip(baseline)
+        left = np.abs(bounds.clip(baseline + total) - parts[:, -1])
+        parts[:, :-1] *= ratio(left, np.abs(total), 1.0).clip(max=1.0)[:, None]
+        return parts
+
+    def far_regressors(self, future: Future, asked: Bools) -> Bools:
+        """Tell which lie a whole range beyond training's, at (B, S) steps: (B, q)."""
+        own_date = np.s_[:, :: self.n_exog_lags + 1]
+        seen, x = self.adjustments.history.exog[own_date], future.exog[own_date]
+        low, high = (f.reduce(seen, axis=2, keepdims=True) for f in (np.fmin, np.fmax))
+        x = x[..., self.lags.steps - 1]
+        is_far = (np.maximum(x - high, low - x) > high - low) & (high > low)
+        return count_true(is_far & asked[:, None]) > 0
+
+    def _adjusted(self, history: Batch, n_dates: int) -> Adjustments:
+        """Adjust so many dates up to the last value."""
+        return self.adjustments.on(history, n_dates + _n_missing(history))
+
+    def _lags_input(self, adjusted: Adjustments) -> Batch:
+        return adjusted.rest
+
+    def _rest_ahead(
+        self, adjusted: Adjustments, future: Future, spread: bool
+    ) -> tuple[Forecast, Floats, Floats]:
+        """Return the lag families' forecast, their weight, and the combination's."""
+        rest, scaler = self._lags_input(adjusted), self.scaler
+        recent = rest.tail(self.n_validation + _n_missing(rest))
+        lags = self.lags.forecast(recent, _without_exog(future), spread)
+        members = self._members_ahead(adjusted, future)
+        weight, amendment = self.combination.combine(scaler.apply(lags.mean), members)
+        return lags, weight, lags.mean + amendment * scaler.unit
+
+    def _members_ahead(self, adjusted: Adjustments, future: Future) -> Floats:
+        """Return their (B, S, M) forecasts, which no X ahead can change."""
+        is_training = adjusted is self.adjustments
+        if is_training and self._at_origin:
+            return self._at_origin[0]
+        features = SmoothedFeatures.of(Window.of(adjusted.rest, self.scaler))
+        clocks = features.window.clocks_ahead(future, self.lags.steps)
+        members = self.combination.forecasts(features, slice(-1, None), clocks)[:, :, 0]
+        if is_training:
+            self._at_origin[:] = [members]
+        return members
+
+    def _rest_in_sample(self, adjusted: Adjustments) -> tuple[Forecast, Floats]:
+        """Do the same for each date, one step ahead. Before the window, by lags."""
+        lags, scaler = self.lags.fitted(self._lags_input(adjusted)), self.scaler
+        features = SmoothedFeatures.of(Window.of(adjusted.rest, scaler))
+        window, combination = features.window, self.combination.of_steps(np.array([0]))
         clocks = ahead(window.clocks, np.array([1]))
         by_origin = combination.forecasts(features, slice(None), clocks)[:, 0].mT
         usable = usable_targets(window)[:, None]
         by_target = np.where(usable, lagged(by_origin, 1), np.nan).mT
-        members = np.full((*history.values.shape, by_target.shape[2]), np.nan)
-        members[:, -self.scaler.n_dates :] = by_target[:, -n_dates:]
-        _, amendment = combination.combine(self.scaler.apply(lags.mean), members)
-        mean = self._restored(lags.mean + amendment * self.scaler.unit, stages, None)
-        dates = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_validation))
-        origins = self._origins(history, dates, history.phases)
-        return self.intervals.of_steps(first).around(mean, lags, origins)
+        members = np.full((*lags.mean.shape, by_target.shape[2]), np.nan)
+        members[:, -scaler.n_dates :] = by_target[:, -members.shape[1] :]
+        _, amendment = combination.combine(scaler.apply(lags.mean), members)
+        return lags, lags.mean + amendment * scaler.unit
 
-    def equations(self, history: Batch, future: Future) -> Equations:
-        """Write out the forecasts. All but the lags and X goes into the constant."""
-        stages, steps = self._stages(history, self.scaler.n_dates), self.lags.steps
-        lags, weight, rest = self._rest_ahead(stages, future, spread=False)
-        if not history.exog.shape[1]:
-            rest = Bounds.of(history.values, self.floor, len(steps)).clip(rest)
-        own = self.lags.equations(self._lags_input(stages), _without_exog(future))
-        constant = weight * own.deterministic[..., 0] + (rest - weight * lags.mean)
-        equations = replace(
-            own, lags=weight[..., None] * own.lags, deterministic=constant[..., None]
-        )
-        for adjustment, past in self._backwards(stages):
-            equations = adjustment.fold_into(equations, Targets(past, future, steps))
-        return equations
-
-    def _stages(self, history: Batch, n_dates: int) -> list[Batch]:
-        """Return the dates up to the last value, before and after each adjustment."""
-        stages = [history.tail(n_dates + _n_missing(history))]
-        for adjustment in self.adjustments:
-            stages.append(adjustment.transform(stages[-1]))
-        return stages
-
-    def _lags_input(self, stages: list[Batch]) -> Batch:
-        """The lags read the values with their outliers."""
-        return stages[-2]
-
-    def _features(self, stages: list[Batch]) -> SmoothedFeatures:
-        return SmoothedFeatures.of(Window.of(stages[-1], self.scaler))
-
-    def _rest_ahead(
-        self, stages: list[Batch], future: Future, spread: bool
-    ) -> tuple[Forecast, Floats, Floats]:
-        """Return the lag families' forecast, their weight, and the combination's."""
-        rest, features = self._lags_input(stages), self._features(stages)
-        recent = rest.tail(self.n_validation + _n_missing(rest))
-        lags = self.lags.forecast(recent, _without_exog(future), spread)
-        clocks = features.window.clocks_ahead(future, self.lags.steps)
-        members = self.combination.forecasts(features, slice(-1, None), clocks)[:, :, 0]
-        weight, amendment = self.combination.combine(
-            self.scaler.apply(lags.mean), members
-        )
-        return lags, weight, lags.mean + amendment * self.scaler.unit
-
-    def _restored(
-        self, rest: Floats, stages: list[Batch], future: Future | None
-    ) -> Floats:
-        for adjustment, past in self._backwards(stages):
-            targets = Targets(past, future, self.lags.steps)
-            rest = adjustment.inverse_transform(rest, targets)
-        return rest
-
-    def _backwards(self, stages: list[Batch]) -> list[tuple[Adjustment, Batch]]:
-        return list(zip(self.adjustments, stages, strict=False))[::-1]
-
-    def _origins(self, history: Batch, dates: Ints, phases: Ints) -> Origins:
-        bounds = Bounds.of(history.values, self.floor, phases.shape[2])
-        recent = history.tail(self.n_validation)
-        return Origins(recent, dates, phases, bounds, self.scaler)
+    def _origins(
+        self,
+        history: Batch,
+        adjusted: Adjustments,
+        dates: Ints,
+        targets: Batch | Future,
+    ) -> Origins:
+        bounds = self.limits.bounds(history.values, targets.phases.shape[2])
+        recent = as_given(history, adjusted.rest, self.n_validation)
+        return Origins(recent, dates, targets.phases, bounds, self.scaler)
 
 
 def _n_missing(batch: Batch) -> int:

@@ -1,11 +1,15 @@
 """The averager's strategy: settle what each series supports, and fit its parts."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.periods import YEARS
+from skur._core.averager.inputs.bounds import Limits
+from skur._core.averager.inputs.dates import steps_in_day
+from skur._core.averager.inputs.drivers import Drivers
+from skur._core.averager.inputs.periods import are_years
 from skur._core.averager.inputs.plan import AveragingPlan
 from skur._core.averager.inputs.pool import Pool, Sums
 from skur._core.averager.inputs.training import Training
@@ -17,6 +21,9 @@ from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import largest_order
 from skur._core.forecasts.contract import Cadence, Model, Plan, Supply, penalty_rate
 from skur._core.selection.strategy import Selection
+
+_HISTORY_DAYS = 730  # that parts may read of data within the day
+_MOST_ROWS = 40_000  # of those
 
 # A saved model keeps its plan, so these may change without a new version.
 _LARGEST_ORDER = 8  # by default
@@ -32,17 +39,21 @@ _LADDER = 1.25  # windows grow by this factor, so that many series share one len
 class Averaging:
     """The user's settings, and the parts that are fitted under them."""
 
+    reads_times: ClassVar[bool] = True
+
     max_order: int | None = None
     sp: tuple[int, ...] | None = None  # ascending
     floor: float | str | None = "auto"
     pools: bool = False  # whether `sums` still lacks those of the panel being fitted
     sums: Sums = field(default_factory=Sums)
     parts: Parts = field(default_factory=Parts)
+    ceiling: float | None = None
+    drivers: Drivers = field(default_factory=Drivers)
 
     @property
     def exog_lags(self) -> ExogLags:
-        """X enters at the date forecast alone."""
-        return ExogLags()
+        """X enters at the date forecast, and at those before it that were asked for."""
+        return ExogLags(self.drivers.n_lags)
 
     @property
     def n_deterministic(self) -> int:
@@ -59,7 +70,8 @@ class Averaging:
         n = batch.observed.sum(axis=1, keepdims=True)
         periods = np.tile(self.sp, (len(n), 1)) if self.sp else cadence.periods
         # Days have too few years for an index each: the smoother has that season alone.
-        is_outer_year = np.isin(periods, YEARS) & (periods > periods[:, :1])
+        is_year = are_years(periods, cadence.step_length)
+        is_outer_year = is_year & (periods > periods[:, :1])
         adjustable = (n >= 2 * periods) & ~is_outer_year
         adjusted = np.where(adjustable, periods, 1).max(axis=1)
         longest = np.where(n > periods, periods, 1).max(axis=1)
@@ -70,7 +82,14 @@ class Averaging:
         c_n = penalty_rate(_PENALTY, np.minimum(n[:, 0], n_lag_rows))
         n_dates = _dates_for(batch, np.maximum(_WINDOW_ROWS, _LEAST_CYCLES * longest))
         return AveragingPlan(
-            order, periods, c_n, adjusted, n_dates, n_validation, cadence.step_length
+            order,
+            periods,
+            c_n,
+            adjusted,
+            n_dates,
+            n_validation,
+            cadence.step_length,
+            is_year,
         )
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
@@ -90,8 +109,12 @@ class Averaging:
 
     def _training(self, batch: Batch, plan: Plan) -> Training:
         assert isinstance(plan, AveragingPlan)
-        pool = Pool(self.sums, (int(plan.step_length[0]), plan.shared_periods))
-        return Training(batch, batch, plan, pool, self.floor)
+        step_length, periods = int(plan.step_length[0]), map(int, plan.shared_periods)
+        pool = Pool(self.sums, (step_length, tuple(periods)))
+        n_rows = min(_HISTORY_DAYS * steps_in_day(step_length), _MOST_ROWS)
+        rest = batch.tail(max(int(plan.n_dates[0]), int(n_rows)))
+        limits = Limits(self.floor, self.ceiling)
+        return Training(batch, rest, plan, pool, limits, self.drivers)
 
     def _orders(self, batch: Batch, n_validation: Ints) -> Ints:
         """Return K: the one given, or the largest that the lags' window supports."""

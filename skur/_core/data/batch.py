@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
+
+_BY_DATE = ("values", "exog", "phases", "times")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Batch:
     periods: tuple[int, ...]  # of the P seasons, ascending
     phases: Ints  # (B, P, T)
     n_held: int = 0  # leading columns of `exog` that every step reads at the first
+    times: Ints | None = (
+        None  # (B, T): wall clock seconds since 1970, if there are dates
+    )
 
     @classmethod
     def of(cls, values: Floats, periods: tuple[int, ...] = ()) -> "Batch":
@@ -46,9 +52,11 @@ class Batch:
         """Keep the last dates."""
         if n_dates >= self.values.shape[1]:
             return self
-        last = np.s_[..., -n_dates:]
-        values, exog, phases = self.values[last], self.exog[last], self.phases[last]
-        return replace(self, values=values, exog=exog, phases=phases)
+        return _indexed(self, np.s_[..., -n_dates:], _BY_DATE)
+
+    def take(self, series: Ints) -> "Batch":
+        """Keep some of the series."""
+        return _indexed(self, series, (*_BY_DATE, "end"))
 
     def slip(self, sp: int, future: "Future | None" = None) -> Ints:
         """Count the slots gained since the first date: (B, T), or (B, H) ahead."""
@@ -68,3 +76,17 @@ class Future:
 
     exog: Floats  # (B, q, H); NaN where the user gave none
     phases: Ints  # (B, P, H)
+    times: Ints | None = None  # (B, H)
+
+    def at(self, steps: Ints) -> "Future":
+        """Keep some of the steps."""
+        return _indexed(self, np.s_[..., steps - 1], _BY_DATE)
+
+    def take(self, series: Ints) -> "Future":
+        """Keep some of the series."""
+        return _indexed(self, series, _BY_DATE)
+
+
+def _indexed(whole: Any, index: Any, names: tuple[str, ...]) -> Any:
+    arrays = {name: getattr(whole, name, None) for name in names}
+    return replace(whole, **{k: v[index] for k, v in arrays.items() if v is not None})

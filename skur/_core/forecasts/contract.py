@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -105,6 +105,8 @@ class Model(Protocol):
 
 class Strategy(Protocol):
     """A way to weight candidates. Its fields are saved with a fit."""
+
+    reads_times: ClassVar[bool]  # whether batches need theirs
 
     @property
     def exog_lags(self) -> ExogLags:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,8 @@ LARGEST_DEFAULT_ORDER = 40
 @dataclass(frozen=True)
 class Selection:
     """Choose among orders 1..K by a criterion, or take order K if there is none."""
+
+    reads_times: ClassVar[bool] = False
 
     terms: Terms
     max_order: int | None = None

@@ -11,9 +11,16 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.time.axes import Spacing
+from skur._series.time.axes import Spacing, TimeAxis
 from skur._series.time.calendar import Calendar, within_range
-from skur._series.time.clock import DAY, WEEK, YEAR, wall_clock, week_and_slot
+from skur._series.time.clock import (
+    DAY,
+    WEEK,
+    YEAR,
+    tick_length,
+    wall_clock,
+    week_and_slot,
+)
 
 _MOST_SEASONS = 2
 _FEBRUARY_28 = 58  # days after 1 January
@@ -62,16 +69,43 @@ def phases(
         if not any(clocks):
             continue
         padding = np.minimum(since_first[places], 0)
-        dated = since_first[places] - padding + first[places, None]
-        ticks = calendar.ticks(series[places, None], dated)
-        codes, distinct = pd.factorize(ticks.ravel())
-        with within_range(calendar.like):
-            dates = axis.write(distinct, np.zeros_like(distinct), calendar.like)
-        wall = wall_clock(dates)
+        wall, codes = _wall_clocks(calendar, axis, series[places], first[places], steps)
         for index, clock in enumerate(clocks):
             if clock:
-                out[places, index] = clock(*wall)[codes].reshape(ticks.shape) + padding
+                out[places, index] = clock(*wall)[codes] + padding
     return out
+
+
+def wall_times(
+    calendar: Calendar, series: Ints, first: Ints, steps: range
+) -> Ints | None:
+    """Return `Batch.times`. Before each series' `first` step they stand still."""
+    if not has_dates(calendar.like):
+        return None
+    out = np.empty((len(series), len(steps)), dtype=np.int64)
+    for axis, _, places in calendar.kinds(series):
+        (days, times), codes = _wall_clocks(
+            calendar, axis, series[places], first[places], steps
+        )
+        out[places] = (days * 86_400 + times // 10**9)[codes]
+    return out
+
+
+def has_dates(like: pd.Index) -> bool:
+    """Tell whether an index holds days of the calendar, and not counts or durations."""
+    return isinstance(like, pd.DatetimeIndex | pd.PeriodIndex) and tick_length(like) > 0
+
+
+def _wall_clocks(
+    calendar: Calendar, axis: TimeAxis, series: Ints, first: Ints, steps: range
+) -> tuple[tuple[Ints, Ints], Ints]:
+    """Return the `wall_clock` of the distinct dates, and each step's place in them."""
+    dated = np.maximum(np.arange(steps.start, steps.stop), first[:, None])
+    ticks = calendar.ticks(series[:, None], dated)
+    codes, distinct = pd.factorize(ticks.ravel())
+    with within_range(calendar.like):
+        dates = axis.write(distinct, np.zeros_like(distinct), calendar.like)
+    return wall_clock(dates), codes.reshape(ticks.shape)
 
 
 def _periods(spacing: Spacing) -> list[int]:

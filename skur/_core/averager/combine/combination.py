@@ -47,7 +47,11 @@ class Combination(ByStep):
             members.append(member)
             if found is not None:
                 weight, errors = errors.combined_with(
-                    actual - found.past, found.prior, found.prior_sd, cls.huber_bound
+                    actual - found.past,
+                    found.prior,
+                    found.prior_sd,
+                    cls.huber_bound,
+                    found.stride,
                 )
                 weights *= 1 - weight[..., None]
                 weights[..., place] = weight

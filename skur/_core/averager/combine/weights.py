@@ -42,11 +42,13 @@ class Errors:
         prior: Floats | float,
         prior_sd: Floats | float,
         huber_bound: float,
+        stride: int = 1,
     ) -> tuple[Floats, "Errors"]:
         """Return the (B, S) weight of a forecast that errs by `others`, and new errors.
 
         The weight that would have done best (Bates and Granger 1969) is a least squares
-        slope, here under Huber weights. It is shrunk toward a normal prior.
+        slope, here under Huber weights. It is shrunk toward a normal prior. The other
+        forecast may have only every `stride`-th origin.
         """
         both = self.known & ~np.isnan(others)
         own, count = self.values * both, count_true(both)
@@ -58,7 +60,11 @@ class Errors:
         apart, along = np.vecdot(weighted, gain), np.vecdot(weighted, own)
         best = np.clip(ratio(along, apart), 0.0, 1.0)
         left = np.vecdot(weights, (own - best[..., None] * gain) ** 2)
-        evidence = prior_sd**2 * apart * count / self.overlap
+        evidence = prior_sd**2 * apart * count / np.maximum(self.overlap / stride, 1)
         evidence *= count > 1  # a slope fits one error exactly, which proves nothing
         weight = prior + (best - prior) * ratio(evidence, evidence + left)
-        return weight, replace(self, values=self.values - weight[..., None] * gain)
+        values = self.values - weight[..., None] * gain
+        if stride > 1:  # the other origins would have gained as much
+            left = ratio(np.vecdot(np.abs(values), both), np.abs(own).sum(axis=-1), 1.0)
+            values *= np.where(both, 1.0, left[..., None])
+        return weight, replace(self, values=values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import carried, exponential_mean, trailing_mean
-from skur._core.averager.inputs.periods import YEARS
+from skur._core.averager.inputs.periods import Year
 from skur._core.averager.inputs.profiles import Profiles
 from skur._core.averager.inputs.window import Window
 
@@ -40,7 +40,7 @@ class _Seasonal:
     ) -> "_Seasonal":
         """Smooth ``values - mean`` in each slot of the period at `clock`."""
         scaler, period, profiles = window.scaler, window.periods[clock], None
-        memories = (_YEAR_MEMORY,) if period in YEARS else _PROFILE_MEMORIES
+        memories = (_YEAR_MEMORY,) if isinstance(period, Year) else _PROFILE_MEMORIES
         gain = np.where(
             scaler.series_type.is_multiplicative, np.fmax(mean + scaler.mean, 0.0), 1.0
         )
@@ -82,7 +82,7 @@ class SmoothedFeatures:
         means = [carried(z)] if cycle > 1 else []
         seasonals = []
         for clock, period in enumerate(window.periods):
-            if period in YEARS:
+            if isinstance(period, Year):
                 year = trailing_mean(adjusted, period)
                 for lead in (0, max(round(_YEAR_WIDTH * period / 2), 2)):
                     smooth = trailing_mean(adjusted, 2 * lead + 1) if lead else adjusted

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._core.algebra.arrays import Bools, Ints
+from skur._core.averager.inputs.periods import Year
 from skur._core.forecasts.contract import Plan
 
 
@@ -16,6 +17,7 @@ class AveragingPlan(Plan):
     n_dates: Ints  # of the smoother's window
     n_validation: Ints  # the last of those: lag families fit them, and set the weights
     step_length: Ints  # in seconds, or 0 if unknown
+    is_year: Bools  # (B, P): of each period
 
     @property
     def kinds(self) -> list[Ints]:
@@ -27,6 +29,12 @@ class AveragingPlan(Plan):
     def shortest_period(self) -> Ints:
         """That of the seasons of which a series has two cycles, or 1."""
         return np.where(self.adjusted_period > 1, self.periods[:, 0], 1)
+
+    @property
+    def shared_periods(self) -> tuple[int, ...]:
+        """The periods of series that have the same ones, with any `Year` marked."""
+        marked = zip(super().shared_periods, self.is_year[0], strict=False)
+        return tuple(Year(period) if is_year else period for period, is_year in marked)
 
     @property
     def place(self) -> int | None:

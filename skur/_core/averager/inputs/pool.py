@@ -42,3 +42,9 @@ class Pool:
     def get(self, name: str, *detail: object) -> Floats | None:
         """Return what has been lent, if anything."""
         return self.sums.by_key.get(self.key(name, *detail))
+
+    def all(self, name: str) -> dict[tuple, Floats]:
+        """Return all that has been lent under a name, by its detail."""
+        start = self.key(name)
+        found = self.sums.by_key.items()
+        return {key[len(start) :]: x for key, x in found if key[: len(start)] == start}

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from skur._core.algebra.arrays import Floats
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.intervals.square_root import from_roots, to_roots
+from skur._core.averager.inputs.square_root import from_roots, to_roots
 from skur._core.forecasts.distribution import Forecast
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which quantiles are kept
@@ -27,6 +27,8 @@ class EmpiricalForecast(Forecast):
     offset: Floats  # see `to_roots`
     bounds: Bounds
     at_floor: Floats  # the least probability of the floor itself
+    jump: Floats  # see `Estimate`
+    chance: Floats
 
     def quantiles(self, alpha: Floats) -> Floats:
         """Return one column for each probability: (r,) -> (r, len(alpha))."""
@@ -48,12 +50,18 @@ class EmpiricalForecast(Forecast):
         dof, which = np.unique(self.dof, return_inverse=True)
         student = stdtrit(dof[:, None], ndtr(SCORES))[which]
         errors = student + self.own_weight[:, None] * (self.shape - student)
-        mean, offset = self.mean[:, None], self.offset[:, None]
+        jump, chance = self.jump[:, None], self.chance[:, None]
+        lasts = np.where(jump > 0, ndtr(SCORES) > 1 - chance, ndtr(SCORES) < chance)
+        mean, offset = (
+            self.mean[:, None] + jump * (lasts - chance),
+            self.offset[:, None],
+        )
         floor = self.bounds.floor[:, None]
         center, gaps = to_roots(mean, offset), self.sd[:, None] * errors
         # Adding the difference to the forecast keeps the digits of a distant level.
         knots = mean + (from_roots(center + gaps, offset) - from_roots(center, offset))
         knots = np.where(ndtr(SCORES) < self.at_floor[:, None], floor, knots)
+        mean = self.mean[:, None]
         knots = np.where(SCORES >= _INNER_SCORE, np.maximum(knots, mean), knots)
         knots = np.where(SCORES <= -_INNER_SCORE, np.minimum(knots, mean), knots)
         return np.maximum.accumulate(self.bounds.clip(knots), axis=1)

@@ -1,21 +1,23 @@
 """The distribution around a combination's forecasts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Floats, Ints, ahead, count_true, ratio
 from skur._core.algebra.smoothing import exponential_mean
+from skur._core.averager.adjust.adjustment import Estimate
+from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.combine.weights import Errors
 from skur._core.averager.inputs.bounds import Bounds
 from skur._core.averager.inputs.by_step import ByStep
 from skur._core.averager.inputs.periods import base_slots
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.square_root import root_slope
+from skur._core.averager.inputs.training import Training, as_given
 from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.intervals.distribution import EmpiricalForecast
 from skur._core.averager.intervals.past_errors import PastErrors, SqrtTransform
-from skur._core.averager.intervals.square_root import root_slope
 from skur._core.data.batch import Batch
 from skur._core.forecasts.distribution import Forecast
 
@@ -35,10 +37,14 @@ class Origins:
 class EmpiricalIntervals(ByStep):
     """Quantiles of past errors, shrunk toward the lag families' Student ones."""
 
-    version = "empirical intervals 1"
+    version = "empirical intervals 2"
     own_size_rows = 3.0  # independent errors at which their size counts half
     own_shape_rows = 20.0  # and their shape
-    small_sample = 4.0  # few errors understate: the variance grows by 4 / their number
+    small_sample = 6.0  # few errors understate: the variance grows by 6 / their number
+    dof_per_error = (
+        0.4  # a series' spread drifts, so its errors tell less than they seem
+    )
+    largest_jump = 4.0  # root mean squares, to which one that was set aside is cut
     least_dof = 3.0  # of the Student shape that they shrink toward
     borrowed_rows = 3.0  # degrees of freedom that a pool's noise is worth
     floor_memory = 0.97  # of the recent share of values at the floor
@@ -47,27 +53,30 @@ class EmpiricalIntervals(ByStep):
     borrowed_sd: Floats  # (B, S): zero unless a pool suggests one
 
     @classmethod
-    def fit(cls, errors: Errors, data: Training) -> Self:
+    def fit(cls, errors: Errors, adjustments: Adjustments, data: Training) -> Self:
         """Describe the errors from the origins of the validation window."""
-        roots = SqrtTransform.of(data.given.tail(data.n_validation), data.scaler)
-        past = PastErrors.of(errors, roots)
+        recent = as_given(data.given, data.rest, data.n_validation)
+        roots = SqrtTransform.of(recent, data.scaler)
+        past = PastErrors.of(cls._in_y(errors, adjustments, data.scaler), roots)
         return cls(past, errors.borrowed_sd + np.zeros_like(past.size))
 
-    def around(self, mean: Floats, lags: Forecast, origins: Origins) -> Forecast:
+    def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
         """Give (B, N) forecasts their distribution.
 
         Its size is a weighted geometric mean of the past errors' and the lag families'
         standard deviation, which knows of errors not yet seen.
         """
-        n, unit = self.errors.n_effective, origins.scaler.unit
+        mean, n, unit = estimate.mean, self.errors.n_effective, origins.scaler.unit
         roots = SqrtTransform.of(origins.recent, origins.scaler)
         offset = roots.offset * unit
         modelled, modelled_dof = self._modelled(lags, unit)
+        modelled = modelled * estimate.factor
         modelled *= root_slope(mean, mean + modelled, offset)
         own = self._own_size(roots, origins) * unit
         sd = _geometric(modelled, own, n, self.own_size_rows)
         # A few errors can all be zero by chance, and so would a geometric mean be.
         sd = np.maximum(sd, modelled / (1 + n / self.own_size_rows) ** 2)
+        sd = np.hypot(sd, estimate.sd * root_slope(mean, mean + estimate.sd, offset))
 
         def for_each(part: Floats) -> Floats:
             return np.broadcast_to(part, mean.shape + part.shape[2:])
@@ -75,14 +84,37 @@ class EmpiricalIntervals(ByStep):
         return EmpiricalForecast(
             mean=origins.bounds.clip(mean),
             sd=sd,
-            dof=np.minimum(np.maximum(np.rint(n) + 1, self.least_dof), modelled_dof),
-            lasting=np.nan_to_num(lags.lasting),
+            dof=np.minimum(
+                np.maximum(np.rint(n * self.dof_per_error) + 1, self.least_dof),
+                modelled_dof,
+            ),
+            lasting=self._lasting(np.nan_to_num(lags.lasting)),
             shape=for_each(self.errors.shape),
             own_weight=for_each(n / (n + self.own_shape_rows)),
             offset=for_each(offset),
-            bounds=origins.bounds,
+            bounds=origins.bounds.pinned(estimate.factor == 0, mean),
             at_floor=for_each(self._share_at_floor(origins)),
+            jump=estimate.jump,
+            chance=estimate.chance,
         )
+
+    @classmethod
+    def _in_y(cls, errors: Errors, adjustments: Adjustments, scaler: Scaler) -> Errors:
+        """Turn errors in the rest into errors in y, whose jumps may come again."""
+        values, steps, last = errors.values, errors.steps, -errors.values.shape[2]
+        if ((factor := adjustments.past_factor[:, last:]) != 1).any():
+            values = values * ahead(factor, steps)
+        if (sizes := adjustments.set_aside[..., last:]).any():
+            outliers, level = sizes[0] / scaler.unit, sizes[1].cumsum(1) / scaler.unit
+            jumps = (ahead(outliers + level, steps) - level[:, None]) * errors.known
+            size = np.sqrt(ratio(np.vecdot(values, values), count_true(errors.known)))
+            bound = cls.largest_jump * size[..., None]
+            values = values + jumps.clip(-bound, bound)
+        return replace(errors, values=values)
+
+    def _lasting(self, of_lags: Floats) -> Floats:
+        """Let steps move together as far as neighbouring errors have."""
+        return 1 - (1 - of_lags) * (1 - self.errors.correlation)
 
     def _modelled(self, lags: Forecast, unit: Floats) -> tuple[Floats, Floats]:
         """Return the lag families' deviation and degrees of freedom, with a pool's."""

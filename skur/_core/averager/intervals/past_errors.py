@@ -18,9 +18,9 @@ from skur._core.averager.combine.weights import Errors
 from skur._core.averager.inputs.by_step import ByStep
 from skur._core.averager.inputs.features import OFFSET
 from skur._core.averager.inputs.periods import base_cycle, base_slots
+from skur._core.averager.inputs.square_root import to_roots
 from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.intervals.distribution import SCORES
-from skur._core.averager.intervals.square_root import to_roots
 from skur._core.data.batch import Batch
 
 _VOLATILITY_ROWS = 20  # the memory of recent volatility, beyond two cycles
@@ -65,6 +65,7 @@ class PastErrors(ByStep):
     n_effective: Floats  # (B, S): the independent errors behind it
     slot_factors: Floats  # (B, S, cycle)
     shape: Floats  # (B, S, scores): the standard error's quantiles
+    correlation: Floats  # (B, S): the mean one among as many neighbours as the step
 
     @classmethod
     def of(cls, errors: Errors, roots: SqrtTransform) -> "PastErrors":
@@ -95,4 +96,14 @@ class PastErrors(ByStep):
         ranks = np.clip(ranks, 0, np.maximum(count - 1, 0)[..., None])
         ordered = np.sort(np.where(known, misses, np.inf), axis=-1)
         shape = ratio(np.take_along_axis(ordered, ranks, axis=-1), size[..., None])
-        return cls(size, n_effective, factors, shape)
+        return cls(
+            size, n_effective, factors, shape, _correlation(misses * known, steps)
+        )
+
+
+def _correlation(errors: Floats, steps: Ints) -> Floats:
+    """Compare the variance of h errors in a row, at step h, with one's: (B, S)."""
+    sums, before = errors.cumsum(axis=2), np.arange(errors.shape[2]) - steps[:, None]
+    sums -= np.take_along_axis(sums, before.clip(0)[None], axis=2) * (before >= 0)
+    pairs = ratio(np.vecdot(sums, sums), np.vecdot(errors, errors)) - steps
+    return ratio(pairs, steps * (steps - 1.0)).clip(0, 1)

@@ -46,6 +46,7 @@ class Validation:
     prior: Floats | float  # (B, S)
     prior_sd: Floats | float
     borrowed_sd: Floats | float = 0.0  # of errors, if other series suggest one
+    stride: int = 1  # between the origins that have a forecast
 
 
 class Member(Protocol):

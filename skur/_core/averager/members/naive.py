@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints, ahead
 from skur._core.averager.inputs.by_step import ByStep
 from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.periods import YEARS, repeating_period
+from skur._core.averager.inputs.periods import WEEKS_IN_YEAR, Year, repeating_period
 from skur._core.averager.inputs.profiles import Profiles
 from skur._core.averager.members.member import Member, Steps, Validation
 
@@ -38,7 +38,7 @@ class SeasonalNaive(ByStep, Member):
         period, clock = repeating_period(window.periods), len(window.periods) - 1
         if period not in window.periods:
             clock = 0
-        elif period == YEARS[0]:
+        elif isinstance(period, Year) and period == WEEKS_IN_YEAR:
             clock = -1
         last = Profiles.of(window.z, window.clocks[:, clock], period, (0.0,), np.nan)
         return last.known_at(origins, clocks[:, clock])[:, :, 0]

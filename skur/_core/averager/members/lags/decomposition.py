@@ -26,6 +26,9 @@ class Decomposition:
     memory = 0.85  # the weight of a cycle against the next
     outlier = 3.0  # mean deviations, beyond which a value fades
     shrinkage = 1.5  # indices vanish below this ratio of signal to noise
+    few_cycles = (
+        3.0  # with two, the noise counts this much again, as it is ill measured
+    )
     least_noise = 0.02  # so that no series dominates a panel's indices
 
     indices: Floats  # (B, sp): in units of the trend if multiplicative, or of `unit`
@@ -50,6 +53,8 @@ class Decomposition:
         weights, slots = known * cls.memory**age, batch.phases[:, place] % sp
         outlier = np.where(series_type.is_intermittent, np.inf, cls.outlier)
         indices, noise = _slot_means(deviations, weights, slots, sp, outlier)
+        n_cycles = known.sum(axis=1, keepdims=True) / sp
+        noise = noise * (1 + cls.few_cycles / np.maximum(n_cycles - 1, 1) ** 2)
         seen = sums_by_slot(weights, slots, sp) > 0
         return cls(indices, seen, noise, scales, spread * units.scale)
 

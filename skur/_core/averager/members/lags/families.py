@@ -27,7 +27,7 @@ _ROUNDING = 1e-9
 class LagFamilies:
     """F families that have a constant or no deterministic column."""
 
-    version = "lag families 1"
+    version = "lag families 2"
     season_kind: ClassVar[type[Season]] = Season
     weighting: ClassVar[Weighting] = Weighting()
 

@@ -4,16 +4,15 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
-from skur._core.algebra.smoothing import evenness
+from skur._core.algebra.smoothing import evenness, known_mean
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
-from skur._core.data.rows import direct_rows, lag_coefficients
+from skur._core.data.rows import lag_coefficients
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Plan
 from skur._core.forecasts.lag_family import LagFamily
-from skur._core.predictors.iteration import Iterated
 
 FAMILIES = {
     "levels": Terms("c"),
@@ -21,7 +20,6 @@ FAMILIES = {
     "drift": Terms("c", unit_root=True),
 }
 _LEVELS, _UNIT_ROOT, _DRIFT = range(3)
-_ROUNDING = 1e-9
 _LEAST_PRIOR = 1e-9  # so that a family which alone is left still gets the weight
 
 
@@ -29,13 +27,12 @@ class Weighting:
     """Akaike weights within a family, and powers of the best score between them."""
 
     terms = tuple(FAMILIES.values())
-    direct_discount = 30.0  # a direct candidate's prior is exp(-30 h / n)
-    direct_departure = 2.0  # standard errors that it may be from plug-in
     unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
     cycle_margin = 0.5  # other roots may reach 1 + 0.5 / n
     family_power = 4.0  # a family's weight falls with this power of its score
     levels_prior = 1.5  # against 1 for the unit root family
     drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
+    trend_f = 20.0  # the F statistic of a straight line, at which its prior is halved
     drift_evenness = 0.25  # with changes less even than this, its prior falls
 
     def fit(
@@ -53,7 +50,7 @@ class Weighting:
             usable = self._usable_orders(fits)
             anyway = ~usable.any(axis=1, keepdims=True)
             weights = self._candidate_weights(fits, usable | anyway)
-            in_variance = np.zeros_like(weights)  # plug-in's variances cost less
+            in_variance = np.zeros_like(weights)
             in_variance[:, :, PLUGIN] = weights.sum(axis=2)
             families.append(LagFamily(fits, weights, in_variance))
             best.append(np.where(usable, fits.scores[:, 0, DIRECT], np.inf).min(1))
@@ -80,40 +77,19 @@ class Weighting:
         return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
 
     def _candidate_weights(self, candidates: Candidates, usable: Bools) -> Floats:
-        """Weight one family's candidates: (B, S, 2, K).
+        """Weight one family's plug-in orders: (B, S, 2, K).
 
-        A step too long to score weights the plug-in orders as step 1 does.
+        A step too long to score weights them as step 1 does. Direct candidates get no
+        weight, since the smoother is the averager's direct forecast.
         """
         scored, n = candidates.scored, candidates.sample.n_observed[:, None]
         first_step = candidates.scores[:, :1]
         scores = np.where(scored[..., None, None], candidates.scores, first_step)
-        steps = np.where(scored, candidates.steps, 1)
-        prior = np.ones(scores.shape)
-        prior[:, :, DIRECT] = (scored * np.exp(-self.direct_discount * steps / n))[
-            ..., None
-        ]
-        prior[:, : candidates.direct.shape[1], DIRECT] *= ~self._departs(candidates)
-        return plausibility(scores, prior * usable[:, None, None], n / steps)
+        prior = usable[:, None, None] * self._method_prior(candidates)
+        return plausibility(scores, prior, n / np.where(scored, candidates.steps, 1))
 
-    def _departs(self, candidates: Candidates) -> Bools:
-        """Tell which direct forecasts are far from plug-in's of that order: (B, S', K).
-
-        A direct fit has not seen the last h origins. After a launch or a jump among
-        them, it extrapolates wildly, however well it fits its own rows.
-        """
-        sample, direct = candidates.sample, candidates.direct
-        steps = candidates.steps[: direct.shape[1]]
-        plugin = Iterated(
-            sample, candidates.one_step.coefficients, steps
-        ).coefficients()
-        has_lags = sample.depth >= sample.max_order
-        last = -1 - has_lags[:, ::-1].argmax(axis=1)
-        regressors = direct_rows(sample, np.array([1])).regressors(slice(None))
-        at_last = regressors[np.arange(len(last)), :, last]
-        gap = np.vecdot(direct - plugin, at_last[:, None, None])
-        assert candidates.residual is not None
-        error = np.sqrt(candidates.residual[:, : len(steps), PLUGIN])
-        return np.abs(gap) > self.direct_departure * error + _ROUNDING
+    def _method_prior(self, candidates: Candidates) -> Floats:
+        return np.eye(2)[:, [PLUGIN]]
 
     def _family_weights(self, best: Floats, sample: Sample) -> Floats:
         """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
@@ -126,6 +102,7 @@ class Weighting:
         weights[:, _LEVELS] *= self.levels_prior
         weights[:, _DRIFT] *= 1 + self.drift_bonus / sample.n_observed
         weights[:, _DRIFT] *= self._drift_credit(sample)
+        weights[:, _DRIFT] *= self._trend_credit(sample)
         weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -137,3 +114,15 @@ class Weighting:
         beyond_one_jump = even * n_changes - 1
         credit = ratio(beyond_one_jump, self.drift_evenness * n_changes, 1.0)
         return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)
+
+    def _trend_credit(self, sample: Sample) -> Floats:
+        """Discount a drift where a straight line explains no more than chance: (B,)."""
+        known = sample.depth > 0
+        x, dates = (
+            np.nan_to_num(each - known_mean(each))
+            for each in np.where(known, [sample.level, sample.batch.positions], np.nan)
+        )
+        explained = ratio(np.vecdot(x, dates) ** 2, np.vecdot(dates, dates))
+        left = np.maximum(np.vecdot(x, x) - explained, 0.0) / sample.n_observed
+        credit = ratio(explained, explained + self.trend_f * left, 1.0)
+        return np.maximum(credit, _LEAST_PRIOR)

@@ -6,59 +6,64 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true
-from skur._core.algebra.smoothing import lagged
+from skur._core.algebra.smoothing import lagged, led, median
 from skur._core.averager.adjust.adjustment import Adjustment
-from skur._core.averager.inputs.periods import YEARS, repeating_period
+from skur._core.averager.inputs.periods import repeating_period, year_period
 from skur._core.averager.inputs.series_type import SeriesType
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
-_YEARS_OF_MONTHS = (4, 12)
-_ODD_SHARE = 0.6  # of an episode's dates, since its quiet slots may look as usual
+_ODD_SHARE = 0.6  # of a run's dates, since its quiet slots may look as usual
 _LEAST_SIZE = 4.0  # median changes from year to year
 _LEAST_SHARE = 0.35  # and this share of the level, if never negative
 _LEAST_YEARS = 0.08  # the least length, and at least two dates
 
 
 @dataclass(frozen=True)
-class Outliers(Adjustment):
+class TemporaryChanges(Adjustment):
     """They are looked for anew in the window of whatever is transformed."""
 
-    version = "outliers 1"
+    version = "temporary changes 1"
 
     series_type: SeriesType
     n_dates: int
 
     @classmethod
-    def fit(cls, data: Training) -> "Outliers":
+    def fit(cls, data: Training) -> "TemporaryChanges":
         """There is nothing to estimate."""
         return cls(data.series_type, data.n_dates)
 
     def transform(self, batch: Batch) -> Batch:
         """Replace them."""
-        window = without_episodes(batch.tail(self.n_dates), self.series_type)
+        recent = batch.tail(self.n_dates)
+        if (window := _replaced(recent, self.series_type)) is recent:
+            return batch
         values = np.hstack([batch.values[:, : -self.n_dates], window.values])
         return replace(batch, values=values)
 
+    def set_aside(self, past: Batch) -> Floats:
+        """They are runs of outliers."""
+        outliers = np.nan_to_num(past.values - self.transform(past).values)
+        return np.array([outliers, np.zeros_like(outliers)])
 
-def without_episodes(batch: Batch, series_type: SeriesType) -> Batch:
+
+def _replaced(batch: Batch, series_type: SeriesType) -> Batch:
     """Replace runs of values that lie far beyond the same slot of two other years.
 
     Those are the years before and after, so a trend or a lasting shift is never odd.
-    The first and the last year have only the two next to them, and there an episode
+    The first and the last year have only the two next to them, and there a run
     counts only if the series' own end is in line with both. In shorter cycles such
     runs are mostly weather, which comes again.
     """
     x, period = batch.values, repeating_period(batch.periods)
-    is_a_year = period in _YEARS_OF_MONTHS or max(batch.periods, default=0) in YEARS
-    if not is_a_year or x.shape[1] <= 2 * period:
+    if not year_period(batch.periods) or x.shape[1] <= 2 * period:
         return batch
     length = max(math.ceil(_LEAST_YEARS * period), 2)
-    before, after = lagged(x, period), _later(x, period)
+    before, after = lagged(x, period), led(x, period)
     is_first, is_last = np.isnan(before), np.isnan(after)
-    one = np.where(is_first, _later(after, period), before)
+    one = np.where(is_first, led(after, period), before)
     other = np.where(is_last, lagged(before, period), after)
-    usual = _median(np.abs(x - before))
+    usual = median(np.abs(x - before))
     nearest = np.clip(x, np.minimum(one, other), np.maximum(one, other))
     excess = np.abs(x - nearest)
     least = _LEAST_SHARE * np.fmax(x, nearest) * series_type.never_negative
@@ -78,18 +83,7 @@ def without_episodes(batch: Batch, series_type: SeriesType) -> Batch:
     return replace(batch, values=np.where(inside, (one + other) / 2, x))
 
 
-def _later(values: Floats, lead: int) -> Floats:
-    """Return the values `lead` dates after each date, or NaN."""
-    return lagged(values[:, ::-1], lead)[:, ::-1]
-
-
 def _count_back(flags: Bools, length: int) -> Floats:
     """Count the set flags among each date and the ``length - 1`` before it."""
     total = np.cumsum(flags, axis=1, dtype=float)
     return total - np.nan_to_num(lagged(total, length))
-
-
-def _median(values: Floats) -> Floats:
-    """Skip NaN, far more quickly than `numpy.nanmedian`: (B, 1)."""
-    middle = count_true(~np.isnan(values))[:, None] // 2
-    return np.take_along_axis(np.sort(values, axis=1), middle, axis=1)

@@ -1,4 +1,4 @@
-"""The effect of the regressors, estimated apart from the season and the level."""
+"""The effects of format 2: one straight, additive slope for each regressor."""
 
 from dataclasses import dataclass, replace
 
@@ -7,18 +7,17 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
 from skur._core.algebra.linalg import EXACT, independent, inverse_factor
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._core.averager.adjust.adjustment import Adjustment, Targets
+from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
-from skur._core.forecasts.contract import Equations
 
 _DAY = 86_400  # seconds
 
 
 @dataclass(frozen=True)
-class Effects(Adjustment):
+class Effects1(Adjustment):
     """``y = rest + slopes' (X - center)``."""
 
     version = "effects 1"
@@ -30,13 +29,13 @@ class Effects(Adjustment):
     counts: Bools  # (B, q, 1): False for a column that adds nothing
 
     @classmethod
-    def fit(cls, training: Training) -> "Effects":
+    def fit(cls, training: Training) -> "Effects1":
         """Filter y and X alike, and regress the one on the other (Frisch-Waugh).
 
         The filter takes out the mean of each slot of the adjusted season, and a
         smoothed level. Of several memories for that, the one that fits best is used.
         """
-        batch, place = training.rest, training.plan.place
+        batch, place = training.given, training.plan.place
         if not batch.exog.shape[1]:
             nothing = np.empty((len(batch.values), 0, 1))
             return cls(nothing, nothing, nothing > 0)
@@ -67,32 +66,23 @@ class Effects(Adjustment):
         """Return the rest, without regressors."""
         if not batch.exog.shape[1]:
             return batch
-        rest = batch.values - self._in_the_past(batch)
+        rest = batch.values - self._by_column(Targets(batch, None, batch.end)).sum(1)
         return replace(batch, values=rest, exog=batch.exog[:, :0])
 
-    def inverse_transform(self, rest: Floats, targets: Targets) -> Floats:
+    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
         """Add the effect, which is NaN where a regressor is missing ahead."""
+        return rest.mapped(1.0, self._by_column(targets).sum(axis=1))
+
+    def effects(self, baseline: Floats, targets: Targets) -> Floats:
+        """Measure each from zero, and give the holidays none."""
+        from_zero = self._by_column(targets) + self.slopes * self.center * self.counts
+        return np.hstack([from_zero, np.zeros_like(baseline)[:, None]])
+
+    def _by_column(self, targets: Targets) -> Floats:
+        exog = targets.dates.exog
         if targets.future is None:
-            return rest + self._in_the_past(targets.past)
-        return rest + self._of_exog(targets.future.exog[..., targets.steps - 1])
-
-    def fold_into(self, equations: Equations, targets: Targets) -> Equations:
-        """Give X its slopes at each step's own date."""
-        lags, steps = equations.lags, targets.steps
-        recent = self._in_the_past(targets.past.tail(lags.shape[2]))[:, None, ::-1]
-        moved = np.vecdot(lags[..., : recent.shape[2]], recent)
-        moved += (self.slopes * self.center).sum(axis=1)
-        is_own_step = steps[:, None, None] == np.arange(1, steps[-1] + 1)
-        constant = equations.deterministic - moved[..., None]
-        exog = self.slopes[:, None] * is_own_step
-        return replace(equations, deterministic=constant, exog=exog)
-
-    def _of_exog(self, exog: Floats) -> Floats:
-        return np.where(self.counts, self.slopes * (exog - self.center), 0.0).sum(1)
-
-    def _in_the_past(self, batch: Batch) -> Floats:
-        """A missing regressor counts as its mean: (B, T)."""
-        return self._of_exog(np.where(np.isnan(batch.exog), self.center, batch.exog))
+            exog = np.where(np.isnan(exog), self.center, exog)
+        return np.where(self.counts, self.slopes * (exog - self.center), 0.0)
 
 
 def _less_slot_means(data: Floats, weights: Floats, slots: Ints, sp: int) -> Floats:

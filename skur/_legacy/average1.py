@@ -1,0 +1,14 @@
+"""The model of format 2."""
+
+from skur._core.averager.adjust.sequence import Adjustments
+from skur._core.averager.model import Average
+from skur._core.data.batch import Batch
+
+
+class Average1(Average):
+    """Its lags were fitted without the outliers, and then forecast from them."""
+
+    version = "average 1"
+
+    def _lags_input(self, adjusted: Adjustments) -> Batch:
+        return adjusted.stages[-2]
