@@ -5,6 +5,7 @@ from typing import Any
 
 from skur._core.algebra.arrays import Ints
 from skur._core.averager.adjust.adjustment import Adjustment
+from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
@@ -26,6 +27,7 @@ class Parts:
     """The classes that make a forecast. A saved model names each by its `version`."""
 
     adjustments: tuple[type[Adjustment], ...] = (
+        Closures,
         Effects,
         TemporaryChanges,
     )
