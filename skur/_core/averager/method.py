@@ -7,6 +7,7 @@ from skur._core.algebra.arrays import Ints
 from skur._core.averager.adjust.adjustment import Adjustment
 from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
+from skur._core.averager.adjust.month_length import MonthLength
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
 from skur._core.averager.combine.combination import Combination
@@ -28,6 +29,7 @@ class Parts:
 
     adjustments: tuple[type[Adjustment], ...] = (
         Closures,
+        MonthLength,
         Effects,
         TemporaryChanges,
     )
