@@ -8,6 +8,7 @@ from skur._core.averager.adjust.adjustment import Adjustment
 from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.adjust.month_length import MonthLength
+from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
 from skur._core.averager.combine.combination import Combination
@@ -32,6 +33,7 @@ class Parts:
         MonthLength,
         Effects,
         TemporaryChanges,
+        Outliers,
     )
     lags: type[LagFamilies] = LagFamilies  # the forecast that each member then amends
     members: tuple[type[Member], ...] = (

@@ -1,0 +1,105 @@
+"""Tell additive outliers from level shifts, by what follows a jump.
+
+The distinction is that of Chen and Liu (1993).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
+from skur._core.algebra.smoothing import carried
+from skur._core.averager.adjust.jumps import Jumps
+from skur._core.averager.inputs.periods import short_periods
+from skur._core.data.batch import Batch
+
+_LONGEST_RUN = 2  # of outliers
+_LEAST_WIDTH = 12  # dates, or two cycles, on either side of a shift
+_WIDTHS_AFTER = 1, 4  # since a sudden fall often has a slow recovery
+_TOLERANCE = 0.3  # of a jump, by which the lasting change may differ from it
+_LEAST_SIZE = 4.0  # of a jump, in mean deviations of the level before it
+_CHANCES = 0.25, 0.9  # that a jump lasts, in white noise and in a random walk
+_PRIOR_JUMPS = 2  # that this chance is worth, against those that the series has had
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    """Their sizes, in logarithms for a series whose changes grow with it."""
+
+    offset: Floats  # (B, 1): added before the logarithm, or NaN if none is taken
+    outliers: Floats  # (B, T), and zero elsewhere
+    shifts: Floats  # (B, T): on the first date of each new level
+    unsettled: Floats  # (B, 1): the last value's outlier, which may yet be a shift
+    chance: Floats  # (B, 1): that it is one
+
+    @classmethod
+    def find(cls, batch: Batch, may_have: Bools) -> "Anomalies | None":
+        """Look in the series that `may_have` any, or give None if none has a jump."""
+        jumps = Jumps.of(batch)
+        is_jump = jumps.is_jump & may_have
+        if not is_jump.any():
+            return None
+        cycles = [0, *short_periods(batch.periods)]
+        width = max(2 * cycles[-1], _LEAST_WIDTH)
+        wait = cycles[-1] * (len(cycles) > 2)  # odd days of hours are no new level
+        outliers, shifts, unsettled = found = np.zeros((3, *is_jump.shape))
+        for series in np.flatnonzero(is_jump.any(axis=1)):  # they are few
+            dates = batch.observed[series]
+            own = jumps.changes[series, dates], is_jump[series, dates]
+            found[:, series, dates] = _classify(*own, width, wait)
+        found *= ~jumps.may_recur(batch)
+
+        usual = jumps.changes * ~is_jump
+        r = ratio(np.vecdot(usual[:, 1:], usual[:, :-1]), np.vecdot(usual, usual))
+        n_outliers, n_shifts, n_unsettled = count_true(found != 0)
+        prior = _PRIOR_JUMPS * (1 + 2 * r).clip(*_CHANCES)
+        chance = (n_shifts + prior) / (n_shifts + n_outliers + _PRIOR_JUMPS)
+        chance = 1 - (1 - chance) ** n_unsettled**2  # a second value is nearly proof
+        found *= jumps.unit
+        last = np.nan_to_num(carried(np.where(batch.observed, unsettled, np.nan)))
+        return cls(
+            jumps.offset, outliers + unsettled, shifts, last[:, -1:], np.c_[chance]
+        )
+
+    def affine(self, sizes: Floats) -> tuple[Floats, Floats]:
+        """Return the factor and the shift by which (B, N) sizes move a value."""
+        in_logs = ~np.isnan(self.offset)
+        factor = np.exp(sizes * in_logs)
+        return factor, np.where(in_logs, (factor - 1) * self.offset, sizes)
+
+
+def _classify(changes: Floats, is_jump: Bools, width: int, wait: int) -> Floats:
+    """Return one series' outliers, shifts, and outliers that reach its end: (3, n).
+
+    A jump is an outlier if the series soon comes more than halfway back, and a shift if
+    the median level over `width` dates moves by as much, and over `wait` have followed.
+    Any other is left as it is.
+    """
+    outliers, shifts, unsettled = found = np.zeros((3, len(changes)))
+    level, done = (changes - changes[~is_jump].mean()).cumsum(), 0
+    for start in np.flatnonzero(is_jump):
+        jump, n_left = changes[start], len(changes) - start
+        after = changes[start : start + _LONGEST_RUN + 1].cumsum()
+        before = changes[max(start - _LONGEST_RUN, 0) : start][::-1].cumsum()
+        old = level[max(start - width, 0) : start]
+        if (
+            start < done
+            or abs(jump) <= _LEAST_SIZE * np.abs(old - np.median(old)).mean()
+        ):
+            continue
+        if (is_back := after / jump < 0.5).any():
+            length = is_back.argmax()
+            line = after[length] * np.arange(1, length + 1) / (length + 1)
+            outliers[start : start + length] = after[:length] - line
+            done = start + length + 1
+        elif (before / jump < -0.5).any():
+            continue  # the way back from a change too small to count
+        elif start == 1:
+            outliers[0] = -jump
+        elif n_left <= _LONGEST_RUN:
+            unsettled[start:], done = jump, len(changes)
+        elif n_left > wait:
+            new = (np.median(level[start : start + k * width]) for k in _WIDTHS_AFTER)
+            misses = (np.array([*new]) - np.median(old)) / jump - 1
+            shifts[start] = jump * (np.abs(misses).max() < _TOLERANCE)
+    return found

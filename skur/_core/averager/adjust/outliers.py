@@ -1,0 +1,74 @@
+"""Outliers and level shifts, which the members should neither learn from nor repeat."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from skur._core.algebra.arrays import Bools, Floats
+from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
+from skur._core.averager.adjust.anomalies import Anomalies
+from skur._core.averager.inputs.training import Training
+from skur._core.data.batch import Batch
+
+
+@dataclass(frozen=True)
+class Outliers(Adjustment):
+    """The rest has no outliers, and is all at the level at which training ended.
+
+    They are looked for anew in whatever is transformed, since later values tell.
+    """
+
+    version = "outliers 1"
+
+    may_have: Bools  # (B, 1)
+    training: Batch
+    in_training: Anomalies | None
+
+    @classmethod
+    def fit(cls, data: Training) -> Self:
+        """In an intermittent series every sale is a jump, and none is an outlier."""
+        may_have = ~data.series_type.is_intermittent
+        return cls(may_have, data.rest, Anomalies.find(data.rest, may_have))
+
+    def _found(self, batch: Batch) -> Anomalies | None:
+        if batch is self.training:
+            return self.in_training
+        return Anomalies.find(batch, self.may_have)
+
+    def transform(self, batch: Batch) -> Batch:
+        """Take them out."""
+        if (found := self._found(batch)) is None:
+            return batch
+        factor, shift = found.affine(self._level(found, batch) + found.outliers)
+        return replace(batch, values=(batch.values - shift) / factor)
+
+    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
+        """Go on from the level at the origin. A last jump lasts by its chance."""
+        if (found := self._found(targets.past)) is None:
+            return rest
+        level = self._level(found, targets.past)
+        if targets.future is None:
+            return rest.mapped(*found.affine(level - found.shifts))
+        gone = rest.mapped(*found.affine(level[:, -1:]))
+        lasts = gone.mapped(*found.affine(found.unsettled))
+        jump, chance = lasts.mean - gone.mean, found.chance + np.zeros_like(rest.mean)
+        return replace(gone, mean=gone.mean + chance * jump, jump=jump, chance=chance)
+
+    def set_aside(self, past: Batch) -> Floats | float:
+        """See `Adjustment`."""
+        if (found := self._found(past)) is None:
+            return 0.0
+        sizes, values = [], past.values
+        for each in (found.outliers, found.shifts):
+            factor, shift = found.affine(each)
+            without = (values - shift) / factor
+            sizes.append(np.nan_to_num(values - without) * (each != 0))
+            values = without
+        return np.array(sizes)
+
+    def _level(self, found: Anomalies, batch: Batch) -> Floats:
+        """Add up the shifts from the end of training to each date: (B, T)."""
+        is_trained = batch.positions <= self.training.end[:, None]
+        so_far = (found.shifts * is_trained).sum(axis=1, keepdims=True)
+        return found.shifts.cumsum(axis=1) - so_far
