@@ -7,6 +7,7 @@ from skur._core.algebra.arrays import Ints
 from skur._core.averager.adjust.adjustment import Adjustment
 from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
+from skur._core.averager.adjust.growth import Growth
 from skur._core.averager.adjust.month_length import MonthLength
 from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.sequence import Adjustments
@@ -34,6 +35,7 @@ class Parts:
         Effects,
         TemporaryChanges,
         Outliers,
+        Growth,
     )
     lags: type[LagFamilies] = LagFamilies  # the forecast that each member then amends
     members: tuple[type[Member], ...] = (
