@@ -11,6 +11,7 @@ from skur._core.averager.adjust.growth import Growth
 from skur._core.averager.adjust.month_length import MonthLength
 from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.sequence import Adjustments
+from skur._core.averager.adjust.stopped import Stopped
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
 from skur._core.averager.combine.combination import Combination
 from skur._core.averager.inputs.by_step import joined
@@ -31,6 +32,7 @@ class Parts:
 
     adjustments: tuple[type[Adjustment], ...] = (
         Closures,
+        Stopped,
         MonthLength,
         Effects,
         TemporaryChanges,
