@@ -21,6 +21,7 @@ from skur._core.averager.intervals.empirical import EmpiricalIntervals
 from skur._core.averager.members.lags.families import LagFamilies
 from skur._core.averager.members.member import Member, Steps
 from skur._core.averager.members.naive import SeasonalNaive
+from skur._core.averager.members.periodic import PeriodicRegression
 from skur._core.averager.members.pooled import PooledSmoother
 from skur._core.averager.members.smoother import Smoother
 from skur._core.averager.model import Average
@@ -44,6 +45,7 @@ class Parts:
         Smoother,
         SeasonalNaive,
         PooledSmoother,
+        PeriodicRegression,
     )
     combination: type[Combination] = Combination
     intervals: type[EmpiricalIntervals] = EmpiricalIntervals
