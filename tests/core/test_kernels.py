@@ -1,5 +1,8 @@
 """The small numerical kernels against NumPy, SciPy and statsmodels."""
 
+import statistics
+from itertools import combinations
+
 import numpy as np
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -20,8 +23,10 @@ from skur._core.algebra.polynomial import (
     with_roots_divided,
 )
 from skur._core.algebra.running_fits import running_coefficients
+from skur._core.averager.adjust.jumps import _slot_medians
 from skur._core.averager.inputs.pool import Pool, Sums
 from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.intervals.past_errors import _correlation
 from skur._core.averager.members.lags.decomposition import Decomposition, moving_average
 from skur._core.averager.members.lags.season import Season
 from skur._core.data.batch import Batch
@@ -99,3 +104,28 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
     batch = Batch.of(x[None], (sp,))
     season = ClassicalSeason.of(batch, 0, SeriesType.of(batch), Pool(Sums(), (0, ())))
     assert_close(season.remove(batch).values[0], expected)
+
+
+@pytest.mark.parametrize("period", [1, 4, 7])
+def test_slot_medians_skip_gaps_and_follow_the_calendar(period):
+    rng = np.random.default_rng(period)
+    values = np.where(rng.random((2, 2, 50)) < 0.2, np.nan, rng.normal(size=(2, 2, 50)))
+    phases = 11 + rng.choice([1, 1, 1, 2], (2, 1, 50)).cumsum(axis=2)
+    found = _slot_medians(values, phases, period)
+    for series, kind, date in np.ndindex(values.shape):
+        slots = phases[series, 0] % period
+        own = values[series, kind, slots == slots[date]]
+        expected = statistics.median_high(own[~np.isnan(own)])
+        assert found[series, kind, date] == expected
+
+
+def test_the_correlation_of_errors_is_the_mean_over_pairs_in_a_run():
+    steps, rng = np.array([1, 2, 5]), np.random.default_rng(0)
+    errors = 1 + rng.normal(size=(1, 3, 4000))
+    found = _correlation(errors, steps)[0]
+    assert found[0] == 0
+    for place in (1, 2):
+        own, pairs = errors[0, place], combinations(range(steps[place]), 2)
+        each = [own[j - i :] @ own[: i - j] / (own @ own) for i, j in pairs]
+        # Only the runs that the end of the sample cuts short are left out.
+        assert found[place] == pytest.approx(np.mean(each), abs=0.002)
