@@ -49,8 +49,7 @@ class Anomalies:
             found[:, series, dates] = _classify(*own, width, wait)
         found *= ~jumps.may_recur(batch)
 
-        usual = jumps.changes * ~is_jump
-        r = ratio(np.vecdot(usual[:, 1:], usual[:, :-1]), np.vecdot(usual, usual))
+        r = _autocorrelation(jumps.changes * ~is_jump)
         n_outliers, n_shifts, n_unsettled = count_true(found != 0)
         prior = _PRIOR_JUMPS * (1 + 2 * r).clip(*_CHANCES)
         chance = (n_shifts + prior) / (n_shifts + n_outliers + _PRIOR_JUMPS)
@@ -66,6 +65,16 @@ class Anomalies:
         in_logs = ~np.isnan(self.offset)
         factor = np.exp(sizes * in_logs)
         return factor, np.where(in_logs, (factor - 1) * self.offset, sizes)
+
+
+def _autocorrelation(changes: Floats) -> Floats:
+    """Return that at lag 1: -0.5 for white noise, 0 for a random walk: (B,).
+
+    What is left at lag 2 comes from a smooth season or trend, and does not count.
+    """
+    slow = np.vecdot(changes[:, 2:], changes[:, :-2]).clip(0)
+    neighbours = np.vecdot(changes[:, 1:], changes[:, :-1])
+    return ratio(neighbours - slow, np.vecdot(changes, changes) - slow)
 
 
 def _classify(changes: Floats, is_jump: Bools, width: int, wait: int) -> Floats:

@@ -19,6 +19,7 @@ _TRIMMED = 2, 0.01  # the number, and then the share, that those leave out
 _OFFSET = 0.05  # of the mean, added before a logarithm
 _LEAST_VALUES = 12
 _LEAST_CYCLES = 3  # for a slot's median to ignore one of them
+_LIKE_SIZE = 0.25  # of a jump, that the same event reaches in another year
 _ROUNDING = 1e-9
 
 
@@ -40,7 +41,10 @@ class Jumps:
         logs = np.log(x * is_positive + _OFFSET)
         changes = _unusual_changes(np.stack([x, logs], axis=1), batch)
         spread = _trimmed_size(changes)
-        in_logs = is_positive & (spread[:, 1] * np.exp(known_mean(logs)) < spread[:, 0])
+        # A shift of the wrong kind also moves the season, and so makes further jumps.
+        squares = (changes / (spread + _ROUNDING)).clip(-_BOUND, _BOUND) ** 2
+        cost = np.log(spread + _ROUNDING) + known_mean(squares) / 2
+        in_logs = is_positive & (cost[:, 1] + known_mean(logs) < cost[:, 0])
         chosen = np.arange(len(x)), in_logs[:, 0].astype(int)
 
         n = count_true(batch.observed)[:, None]
@@ -61,17 +65,18 @@ class Jumps:
     def may_recur(self, batch: Batch) -> Bools:
         """Tell where a jump may be a yearly event, for the smoother to learn: (B, T).
 
-        It may if that date of the next or the last year has half a jump, or if a series
-        of over a year has that date only once.
+        It may if that date of the next or the last year has a change of a like size, or
+        if a series of over a year has that date only once.
         """
         year = year_period(batch.periods)
         if not isinstance(year, Year):
             return np.zeros_like(self.changes, bool)
-        large = np.where(batch.observed, np.abs(self.changes) > self.bound / 2, np.nan)
+        sizes = np.where(batch.observed, np.abs(self.changes), np.nan)
         for _ in range(1 if year <= WEEKS_IN_YEAR + 1 else 2):  # weeks, or days
-            large = np.fmax(large, np.fmax(lagged(large, 1), led(large, 1)))
-        other = np.fmax(lagged(large, year), led(large, year))
-        return (other != 0) & (batch.end[:, None] > year)
+            sizes = np.fmax(sizes, np.fmax(lagged(sizes, 1), led(sizes, 1)))
+        other = np.fmax(lagged(sizes, year), led(sizes, year))
+        is_unlike = other <= np.maximum(self.bound / 2, _LIKE_SIZE * sizes)
+        return ~is_unlike & (batch.end[:, None] > year)
 
 
 def _unusual_changes(x: Floats, batch: Batch) -> Floats:
