@@ -20,7 +20,7 @@ _LEAST_OPEN = 3  # values in the validation window, for the others to count as m
 class Closures(Adjustment):
     """States in which y has always been zero. They are missing, and zero ahead.
 
-    A state is a column at 0 or at 1, a text's first level, or one holiday.
+    A state is a column at 0 or at 1, a text's first level, one holiday, or any.
     """
 
     version = "closures 1"
@@ -59,9 +59,8 @@ class Closures(Adjustment):
         """Give zero there, with no error."""
         if not self.closes.size:
             return rest
-        return rest.mapped(
-            np.where(self._causes(targets.dates).any(axis=1), 0.0, 1.0), 0.0
-        )
+        closed = self._causes(targets.dates).any(axis=1)
+        return rest.mapped(np.where(closed, 0.0, 1.0), 0.0)
 
     def effects(self, baseline: Floats, targets: Targets) -> Floats | float:
         """The causes of a closure share the loss."""
@@ -89,8 +88,9 @@ class Closures(Adjustment):
             columns.append(int(places[0]))
         if drivers.holidays and self.is_daily and dates.times is not None:
             days, holidays = dates.times // DAY, drivers.holidays
-            for code in range(len(holidays.names)):
-                own = holidays.days[holidays.codes == code]
+            codes = range(len(holidays.names))
+            each = [holidays.days[holidays.codes == k] for k in codes]
+            for own in (*each, holidays.days):
                 states.append(np.isin(days, own)[:, None])
                 columns.append(-1)
         return np.concatenate(states, axis=1), columns
