@@ -1,6 +1,6 @@
 """The averager's strategy: settle what each series supports, and fit its parts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -121,6 +121,7 @@ class Averaging:
         if self.max_order:
             return np.full_like(n_validation, self.max_order)
         orders = np.empty_like(n_validation)
+        batch = replace(batch, exog=batch.exog[:, :0])  # the lags are fitted without X
         for length in np.unique(n_validation).tolist():
             found = largest_order(
                 batch.tail(length), FAMILIES["levels"], _ROWS_PER_LAG, _LARGEST_ORDER

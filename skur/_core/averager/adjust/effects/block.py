@@ -69,15 +69,12 @@ class Block:
         cls, batch: Batch, shows_month_ends: Bools, data: Training
     ) -> tuple["Block", Floats, Sums]:
         """Return it, with its `fits` of the batch and what it lends."""
-        slots, age = (
-            Slots.of(batch, data.plan.place),
-            batch.end[:, None] - batch.positions,
-        )
+        slots = Slots.of(batch, data.plan.place)
+        age = batch.end[:, None] - batch.positions
         y = np.where(slots.open_at(batch), batch.values, np.nan)
         recency = (1 + age / np.minimum(batch.end, y.shape[1])[:, None]) ** -2.0
         regressors = Regressors.of(batch, recency, data.drivers)
-        lacks_x = (np.isnan(batch.exog) & regressors.varies).any(axis=1)
-        weights = recency * ~np.isnan(y) * ~lacks_x
+        weights = recency * ~np.isnan(y) * ~regressors.incomplete(batch)
         weights *= ratio(weights.sum(axis=1), np.vecdot(weights, weights))[:, None]
         memory = 0.5 ** (1 / (_HALFLIFE * steps_in_day(data.step_length)))
         filter = Filter(weights, slots.at(batch), slots.is_open.shape[1], memory)

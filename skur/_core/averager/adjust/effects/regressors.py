@@ -1,7 +1,7 @@
 """The terms of X: slopes, splines, and interactions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -53,7 +53,8 @@ class Regressors:
         ranks = count_true(x > low)[..., None] * np.arange(1, _N_KNOTS + 1)
         knots = np.fmax(np.take_along_axis(above, ranks // (_N_KNOTS + 1), 2), low)
         # A column that earlier ones explain adds nothing, and is scaled to zero.
-        scale[(high > low) & (Units(batch, Terms()).exog_scale == 0)] = np.inf
+        filled = replace(batch, exog=np.where(np.isnan(x), center, x))
+        scale[(high > low) & (Units(filled, Terms()).exog_scale == 0)] = np.inf
         limits = ((part - center) / scale for part in (low, high, knots))
         return cls(drivers, is_flag, center, scale, *limits)
 
@@ -61,6 +62,16 @@ class Regressors:
     def varies(self) -> Bools:
         """Whether it has taken two values."""
         return self.high > self.low
+
+    def incomplete(self, batch: Batch) -> Bools:
+        """Tell which dates lack a regressor, and so teach nothing: (B, T).
+
+        A column with far fewer values than another must not cost that one its rows.
+        """
+        is_missing = np.isnan(batch.exog)
+        n = count_true(~is_missing & batch.observed[:, None])[..., None] * self.varies
+        is_full = 2 * n > n.max(axis=1, keepdims=True, initial=0)
+        return (is_missing & is_full).sum(axis=1) > 0
 
     def standardize(self, exog: Floats) -> tuple[Floats, Floats]:
         """Return z near the range seen, and its excess. A missing x has z = 0."""
