@@ -1,14 +1,17 @@
 """The intervals of format 2."""
 
+import numpy as np
+
 from skur._core.algebra.arrays import Floats
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.combine.weights import Errors
 from skur._core.averager.inputs.window import Scaler
-from skur._core.averager.intervals.empirical import EmpiricalIntervals
+from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
+from skur._core.averager.intervals.past_errors import SqrtTransform
 
 
 class EmpiricalIntervals1(EmpiricalIntervals):
-    """They had lighter tails, and took the rest's errors as they were."""
+    """They had lighter tails, the rest's errors, and one share at the floor."""
 
     version = "empirical intervals 1"
     dof_per_error, small_sample = 1.0, 4.0
@@ -19,3 +22,6 @@ class EmpiricalIntervals1(EmpiricalIntervals):
 
     def _lasting(self, of_lags: Floats) -> Floats:
         return of_lags
+
+    def _floor_by_slot(self, origins: Origins, roots: SqrtTransform) -> Floats:
+        return np.ones(origins.phases.shape[::2])

@@ -5,7 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ahead, count_true, ratio
+from skur._core.algebra.arrays import (
+    Floats,
+    Ints,
+    ahead,
+    count_true,
+    ratio,
+    sums_by_slot,
+)
 from skur._core.algebra.smoothing import exponential_mean
 from skur._core.averager.adjust.adjustment import Estimate
 from skur._core.averager.adjust.sequence import Adjustments
@@ -93,7 +100,8 @@ class EmpiricalIntervals(ByStep):
             own_weight=for_each(n / (n + self.own_shape_rows)),
             offset=for_each(offset),
             bounds=origins.bounds.pinned(estimate.factor == 0, mean),
-            at_floor=for_each(self._share_at_floor(origins)),
+            at_floor=self._share_at_floor(origins)
+            * self._floor_by_slot(origins, roots),
             jump=estimate.jump,
             chance=estimate.chance,
         )
@@ -138,6 +146,22 @@ class EmpiricalIntervals(ByStep):
         is_at_floor = np.where(recent.observed, recent.values == floor, np.nan)
         share = exponential_mean(is_at_floor, self.floor_memory)
         return np.nan_to_num(share[:, origins.dates])
+
+    def _floor_by_slot(self, origins: Origins, roots: SqrtTransform) -> Floats:
+        """Compare that share in each date's slot with the overall one: (B, N).
+
+        The zeros of closed Sundays say nothing of Mondays. Intermittent ones do.
+        """
+        recent, floor = origins.recent, origins.bounds.floor[:, :1]
+        n_at_floor, n = (
+            sums_by_slot(flags, roots.slots, roots.cycle)
+            for flags in (recent.values == floor, recent.observed)
+        )
+        overall = ratio(n_at_floor.sum(axis=1), n.sum(axis=1))[:, None]
+        factors = (ratio(n_at_floor, overall) + 1) / (n + 1)
+        is_random = origins.scaler.series_type.is_intermittent
+        factors = np.where(is_random, 1.0, factors.clip(max=1.0))
+        return np.take_along_axis(factors, base_slots(origins.phases, roots.cycle), 1)
 
 
 def _geometric(
