@@ -12,6 +12,11 @@ from skur._fitted.summary_rows import DIAGNOSTICS, FAMILY_COLUMNS
 
 _MAX_ROWS = 24
 _LEVEL = 0.05
+_MAX_ANOMALIES = 10
+_EFFECTS = (
+    "Effects against a number's recent mean, a flag's being off, a text's first level, "
+    "or no holiday{}.\nlow and high: a tenth of the values lie beyond."
+)
 _FORMATS = {
     "score": "{:#.4g}",
     "other method": "{:+.1%}",
@@ -20,18 +25,24 @@ _FORMATS = {
     "direct": "{:.0%}",
     "coefficient": "{:#.4g}",
     "standard error": "{:#.4g}",
+    "value": "{:.4g}",
+    "effect": "{:+#.4g}",
+    "share": "{:+.1%}",
+    "size": "{:+#.4g}",
     **{name.replace("_", " "): "{:.0%}" for name in FAMILY_COLUMNS},
 }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
-    """Text for a terminal and HTML for a notebook, from three DataFrames."""
+    """Text for a terminal and HTML for a notebook, from five DataFrames."""
 
     title: str
     steps: pd.DataFrame  # one row for each series and step
     diagnostics: pd.DataFrame  # one row for each series
     coefficients: pd.DataFrame  # one row for each series and term of its step 1
+    effects: pd.DataFrame  # one row for each series, driver and level
+    anomalies: pd.DataFrame  # one row for each outlier and level shift
 
     @classmethod
     def of(
@@ -40,6 +51,8 @@ class Summary:
         rows: pd.DataFrame,
         equation: pd.DataFrame,
         errors: pd.DataFrame,
+        effects: pd.DataFrame,
+        anomalies: pd.DataFrame,
     ) -> "Summary":
         """Arrange `summary_rows`, and the equation of step 1 with its errors."""
         diagnostics = rows[DIAGNOSTICS]
@@ -49,7 +62,8 @@ class Summary:
         else:
             diagnostics = diagnostics.iloc[:1].reset_index(drop=True)
         steps = rows.drop(columns=DIAGNOSTICS)
-        return cls(title, steps, diagnostics, _terms_in_use(equation, errors))
+        terms = _terms_in_use(equation, errors)
+        return cls(title, steps, diagnostics, terms, effects, anomalies)
 
     def __repr__(self) -> str:
         lines = [self.title, *self._facts()]
@@ -76,6 +90,10 @@ class Summary:
             table = self.coefficients.dropna(axis=1, how="all")
             table = table.set_axis(table.index.get_level_values("term"))
             yield _as_text(table), "The equation of step 1, as in get_coefficients."
+        if len(self.effects):
+            yield _as_text(self._by_driver()), _EFFECTS.format(median)
+        if len(self.diagnostics) == 1 and len(self.anomalies):
+            yield self._largest_anomalies()
 
     def _by_step(self) -> pd.DataFrame:
         table = self.steps
@@ -92,6 +110,26 @@ class Summary:
             table = table.drop(columns="direct_weight")
         return table.set_axis(table.index.get_level_values("step"))
 
+    def _by_driver(self) -> pd.DataFrame:
+        table, levels = self.effects, ["driver", "level"]
+        if len(self.diagnostics) > 1:
+            return table.groupby(level=levels, sort=False).agg(
+                series=("form", "size"),
+                effect=("effect", "median"),
+                share=("share", "median"),
+                form=("form", lambda forms: forms.mode()[0]),
+            )
+        table = table.reset_index(levels).set_index(levels)
+        return table.dropna(axis=1, how="all")
+
+    def _largest_anomalies(self) -> tuple[pd.DataFrame, str]:
+        table = self.anomalies.set_axis(self.anomalies.index.get_level_values("date"))
+        legend = "Outliers and level shifts that were set aside"
+        if len(table) > _MAX_ANOMALIES:
+            legend += f": the largest {_MAX_ANOMALIES} of {len(table):,}"
+        rank = table["size"].abs().rank(method="first", ascending=False)
+        return _as_text(table[rank.to_numpy() <= _MAX_ANOMALIES]), f"{legend}."
+
     def _facts(self) -> list[str]:
         table = self.diagnostics
         n, roots, p_values = (
@@ -106,6 +144,7 @@ class Summary:
                 f"Largest root: median {roots.median():.3f}, highest {roots.max():.3f}",
                 f"Residual autocorrelation (Ljung-Box, {_LEVEL:.0%} level): found in "
                 f"{(p_values < _LEVEL).sum():,} of {p_values.count():,} series tested",
+                *self._counts_of_anomalies(),
             ]
         test = "cannot be tested"
         if p_values.notna().item():
@@ -116,6 +155,11 @@ class Summary:
             f"Largest root: {roots.item():.3f}",
             f"Residual autocorrelation (Ljung-Box): {test}",
         ]
+
+    def _counts_of_anomalies(self) -> Iterator[str]:
+        for kind, rows in self.anomalies.groupby("kind", sort=False):
+            count = rows.index.droplevel("date").nunique()
+            yield f"{kind.capitalize()}s set aside: {len(rows):,} in {count:,} series"
 
     def _seasons(self) -> str:
         """Name the periods, and in a panel how many series have each set of them."""

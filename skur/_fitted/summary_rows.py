@@ -7,6 +7,7 @@ from skur._core.algebra.arrays import ratio
 from skur._core.algebra.linalg import EXACT
 from skur._core.algebra.polynomial import largest_root
 from skur._core.averager.members.lags.weighting import FAMILIES
+from skur._core.averager.model import Average
 from skur._core.criteria.ranking import DIRECT, admissible
 from skur._core.forecasts.equations import one_step_standard_errors
 from skur._core.forecasts.lag_family import LagFamily
@@ -24,6 +25,7 @@ DIAGNOSTICS = [
     "ljung_box_lags",
     "p_value",
 ]
+_ANOMALIES = np.array(["outlier", "level shift"])
 _TESTED_LAGS = 10  # beyond the order
 
 
@@ -54,6 +56,25 @@ def standard_errors(solved: Solved, fit: Fit) -> pd.DataFrame:
     errors = one_step_standard_errors(model.candidates, model.shares)
     columns, lags = fit.history.exog_columns, fit.strategy.exog_lags
     return reports.coefficients(solved, columns, lags, errors)
+
+
+def anomalies(solved: Solved, fit: Fit) -> pd.DataFrame:
+    """Report the outliers and level shifts that an averager has set aside."""
+    sizes = np.zeros((len(solved.owner), 0, len(_ANOMALIES)))
+    if isinstance(solved.model, Average):
+        found = solved.model.adjusted(solved.history).set_aside
+        sizes = found[:, solved.owner].transpose(1, 2, 0)
+    pair, place, kind = np.nonzero(sizes)
+    series, steps = solved.series[solved.owner[pair]], place + 1 - sizes.shape[1]
+    dates = fit.history.calendar.dates(series, steps) if len(pair) else None
+    return pd.DataFrame(
+        {
+            "pair": pair,
+            "date": fit.history.y.dates[:0] if dates is None else dates,
+            "kind": _ANOMALIES[kind],
+            "size": sizes[pair, place, kind],
+        }
+    )
 
 
 def _diagnostics(solved: Solved) -> list[np.ndarray]:

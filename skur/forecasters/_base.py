@@ -13,8 +13,9 @@ from skur._core.algebra.arrays import Floats
 from skur._fitted import prediction, reports
 from skur._fitted.fit import Fit
 from skur._fitted.paths import paths
+from skur._fitted.responses import responses
 from skur._fitted.summary import Summary
-from skur._fitted.summary_rows import standard_errors, summary_rows
+from skur._fitted.summary_rows import anomalies, standard_errors, summary_rows
 from skur._series.frequency.inference import TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
@@ -189,9 +190,11 @@ class BaseAutoregression(GuardedForecaster):
             Ljung-Box test of the one-step residuals, each step's order and method, how
             close the other method came, the averager's weight on each family, and the
             one-step equation. Where one model was chosen, that has least squares
-            standard errors, which take the choice as given. A panel is condensed to
-            one row a step. The figures of every series are in the DataFrames
-            ``steps``, ``diagnostics`` and ``coefficients``.
+            standard errors, which take the choice as given. An averager adds the
+            effects of X and holidays, measured as in `skur.plotting.plot_effects`, and
+            the outliers and level shifts that it set aside. A panel is condensed. The
+            figures of every series are in the DataFrames ``steps``, ``diagnostics``,
+            ``coefficients``, ``effects`` and ``anomalies``.
 
         Examples
         --------
@@ -204,7 +207,12 @@ class BaseAutoregression(GuardedForecaster):
         self.check_is_fitted()
         rows = self._report(self._horizon_or(fh, default=1), summary_rows, [])
         errors = self._report(1, partial(standard_errors, fit=self._fitted), [])
-        return Summary.of(repr(self), rows, self.get_coefficients(1), errors)
+        report = partial(responses, fit=self._fitted)
+        effects = self._report(1, report, ["driver", "level"]).droplevel("step")
+        equation = self.get_coefficients(1)
+        return Summary.of(
+            repr(self), rows, equation, errors, effects, self._anomalies()
+        )
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return observed values less their forecasts.
@@ -334,6 +342,10 @@ class BaseAutoregression(GuardedForecaster):
 
     def _observed(self) -> pd.DataFrame:
         return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
+
+    def _anomalies(self) -> pd.DataFrame:
+        report = partial(anomalies, fit=self._fitted)
+        return self._report(1, report, ["date"]).droplevel("step")
 
     def _report(
         self,

@@ -2,12 +2,14 @@
 
 from skur.plotting._backtest import plot_backtest
 from skur.plotting._choices import plot_criteria, plot_selection
+from skur.plotting._effects import plot_effects
 from skur.plotting._forecast import plot_forecast
 from skur.plotting._penalty import plot_penalty_path
 
 __all__ = [
     "plot_backtest",
     "plot_criteria",
+    "plot_effects",
     "plot_forecast",
     "plot_penalty_path",
     "plot_selection",

@@ -16,7 +16,7 @@ from skur.plotting._runs import Runs
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOR = "#0072b2"
+_COLOR, _SET_ASIDE = "#0072b2", "#d55e00"
 _HORIZONS_OF_HISTORY = 6
 _LEAST_HISTORY = 60
 
@@ -33,6 +33,8 @@ def plot_forecast(
     y: Any = None,
 ) -> "Axes":
     """Plot the history, the forecast and a fan of intervals.
+
+    The outliers and level shifts that an averager set aside are marked.
 
     Parameters
     ----------
@@ -97,6 +99,8 @@ def plot_forecast(
     if outlook.observed is not None:
         shown = _recent(outlook, history, may_run_on=y is not None)
         Runs.unbroken(shown.index).line(ax, shown, color="0.2", label="observed")
+        if outlook.anomalies is not None:
+            _mark(ax, outlook.anomalies, shown)
     runs = Runs(outlook.mean.index, outlook.gaps)
     runs.line(ax, outlook.mean, color=_COLOR, label="forecast")
     for depth, (level, bounds) in enumerate(outlook.bounds.items(), start=1):
@@ -111,6 +115,18 @@ def plot_forecast(
     time_ticks(ax, runs.times)
     add_legend(ax, own_figure)
     return ax
+
+
+def _mark(ax: "Axes", kinds: pd.Series, shown: pd.Series) -> None:
+    """Ring each outlier, and draw a line at the first date of each new level."""
+    outliers = shown[shown.index.isin(kinds.index[kinds == "outlier"])]
+    if len(outliers):
+        points = outliers.index, outliers.to_numpy(float)
+        ax.plot(*points, "o", color=_SET_ASIDE, fillstyle="none", label="outlier")
+    shifts = shown.index[shown.index.isin(kinds.index[kinds == "level shift"])]
+    for count, date in enumerate(shifts):
+        label = None if count else "level shift"
+        ax.axvline(date, color=_SET_ASIDE, ls="--", lw=1, label=label)
 
 
 def _recent(outlook: Outlook, history: int | None, may_run_on: bool) -> pd.Series:

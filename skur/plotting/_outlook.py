@@ -30,6 +30,7 @@ class Outlook:
     mean: pd.Series
     bounds: dict[float, pd.DataFrame]  # by coverage, with columns lower and upper
     gaps: Bools  # whether steps are left out between each forecast and the next
+    anomalies: pd.Series | None  # the kind of each that a skur forecaster set aside
 
     @classmethod
     def of(
@@ -56,9 +57,14 @@ class Outlook:
                 table = table[table.columns.unique(0)[column]]
                 bounds = {level: table[level] for level in levels}
 
-        past = _remembered(forecaster) if y is None else _frame(y)
+        own, past, anomalies = _own(forecaster), None if y is None else _frame(y), None
+        if own is not None:
+            past = own._observed() if past is None else past
+            whole_key = (means.columns[column], *key) if means.shape[1] > 1 else key
+            anomalies = _timed(rows_of(own._anomalies(), whole_key))["kind"]
         observed = None if past is None else _matching(past, key, mean, means.shape[1])
-        return cls(title, observed, mean, bounds, _gaps(forecaster, mean, observed))
+        gaps = _gaps(forecaster, mean, observed)
+        return cls(title, observed, mean, bounds, gaps, anomalies)
 
 
 def _predict(forecaster: BaseForecaster, fh: Any, X: Any) -> pd.DataFrame:
@@ -96,18 +102,18 @@ def _choose(means: pd.DataFrame, series: Hashable) -> tuple[int, Key, str]:
     return columns.index(key[0]), key[1:], title_of(key, [None, *levels])
 
 
-def _remembered(forecaster: Any) -> pd.DataFrame | None:
-    """Return a skur forecaster's data, from within wrappers that leave y as it is."""
+def _own(forecaster: Any) -> BaseAutoregression | None:
+    """Return a skur forecaster, also from within wrappers that leave y as it is."""
     # Imported late, since sktime's composites are slow to load.
     from sktime.forecasting.compose import ForecastingPipeline
 
     if not getattr(forecaster, "is_fitted", False):
         return None
     if isinstance(forecaster, BaseAutoregression):
-        return forecaster._observed()
+        return forecaster
     is_pipeline = isinstance(forecaster, ForecastingPipeline)
     inner = "forecaster_" if is_pipeline else "best_forecaster_"
-    return _remembered(getattr(forecaster, inner, None))
+    return _own(getattr(forecaster, inner, None))
 
 
 def _matching(y: pd.DataFrame, key: Key, mean: pd.Series, n_columns: int) -> pd.Series:

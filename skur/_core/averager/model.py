@@ -135,6 +135,10 @@ class Average:
         is_far = (np.maximum(x - high, low - x) > high - low) & (high > low)
         return count_true(is_far & asked[:, None]) > 0
 
+    def adjusted(self, history: Batch) -> Adjustments:
+        """Adjust as many of its last dates as training did, to report on them."""
+        return self.adjustments.on(history, self.adjustments.rest.values.shape[1])
+
     def _adjusted(self, history: Batch, n_dates: int) -> Adjustments:
         """Adjust so many dates up to the last value."""
         return self.adjustments.on(history, n_dates + _n_missing(history))
