@@ -1,12 +1,17 @@
-"""Refresh the README's printed example, the guide's pictures and the notebooks.
+"""Refresh what the samples print, the guide's pictures and the notebooks.
+
+It writes over any output that has changed, so read the diff.
 
 python -m tests.benchmarks.figures
 """
 
+import doctest
+import importlib
 import io
 import os
 import re
 import runpy
+import textwrap
 import time
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -16,7 +21,7 @@ from nbclient import NotebookClient
 from sktime.datasets import load_airline, load_lynx
 
 from skur import MultistepAverager, MultistepSelector, MultistepSelectorCV
-from skur.plotting import plot_criteria, plot_forecast, plot_penalty_path
+from skur.plotting import plot_criteria, plot_effects, plot_forecast, plot_penalty_path
 
 ROOT = Path(__file__).parents[2]
 IMAGES = ROOT / "docs/images"
@@ -33,7 +38,42 @@ def show_example():
     readme.write_text(text, encoding="utf-8")
 
 
-def draw():
+class Rewriter(doctest.DocTestRunner):
+    """Runs samples, and notes each output that has changed."""
+
+    def __init__(self):
+        super().__init__(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+        self.changes = []
+
+    def report_failure(self, out, test, example, got):
+        start = test.lineno + example.lineno + example.source.count("\n")
+        got = re.sub(r"(?m)^\n", "<BLANKLINE>\n", re.sub(r"(?m) +$", "", got))
+        text = textwrap.indent(got, " " * example.indent)
+        self.changes.append((start, start + example.want.count("\n"), text))
+
+
+def show_samples(path):
+    """Put what a page's or a module's samples print below them. Return their names."""
+    text, rewriter = path.read_text(encoding="utf-8"), Rewriter()
+    if ">>>" not in text:
+        return {}
+    if path.suffix == ".md":
+        tests = [doctest.DocTestParser().get_doctest(text, {}, path.name, None, 0)]
+    else:
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        module = importlib.import_module(name.removesuffix(".__init__"))
+        tests = doctest.DocTestFinder().find(module)
+    for test in tests:
+        rewriter.run(test, clear_globs=False)
+    lines = text.splitlines(keepends=True)
+    for start, stop, output in sorted(rewriter.changes, reverse=True):
+        lines[start:stop] = [output]
+    path.write_text("".join(lines), encoding="utf-8")
+    return tests[0].globs
+
+
+def draw(cafe):
+    plot_effects(cafe)[0].figure.savefig(IMAGES / "effects.png", dpi=100)
     ax = plot_forecast(MultistepAverager().fit(load_airline()), fh=24)
     ax.figure.savefig(IMAGES / "forecast.png", dpi=110)
     ax = plot_criteria(MultistepSelector().fit(load_lynx()), step=5)
@@ -51,7 +91,9 @@ def rerun(path):
 
 if __name__ == "__main__":
     show_example()
-    draw()
+    patterns = "README.md", "docs/*.md", "skur/**/*.py"
+    names = {path: show_samples(path) for p in patterns for path in ROOT.glob(p)}
+    draw(names[ROOT / "docs/guide.md"]["cafe"])
     os.environ.pop("MPLBACKEND", None)  # only the kernel's own backend saves pictures
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
         start = time.perf_counter()
