@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, ratio
-from skur._core.algebra.smoothing import known_mean
+from skur._core.algebra.smoothing import known_mean, median
 from skur._core.averager.adjust.effects.filtering import Filter
 from skur._core.averager.combine.weights import Errors
 
@@ -16,6 +16,8 @@ _LEAST_GAP = 0.1  # between the forms, in errors, below which effects just add
 _MULTIPLIES = 0.7, 0.5  # the prior of that form's weight, and its deviation
 _USELESS = 0.0, 0.3  # and of the weight on no effect at all
 _HUBER_BOUND = 3.0
+_SHOCK = 10.0  # median errors
+_LEAST_LEVEL = 0.1  # of the mean, added to the level that errors are relative to
 
 
 @dataclass(frozen=True)
@@ -73,20 +75,37 @@ class Forms:
     def weighted(self, y: Floats, fits: Floats, filter: Filter) -> "Forms":
         """Weight the forms against each other, and then both against no effect.
 
-        The errors are those of a smoothed level and season, with the effects that
-        (2, B, T) `fits` found out of their sample.
+        The errors are the relative ones of a smoothed level and season, with the
+        effects that (2, B, T) `fits` found out of their sample.
         """
+        level = filter.level(np.nan_to_num(np.abs(y) / self.unit)[..., None]).mT
         none, added, multiplied = (
             replace(self, additive=a, multiplicative=b)._errors(y, fits, filter)
+            / (level + _LEAST_LEVEL)
             for a, b in np.array([[0.0, 0], [1, 0], [0, 1]])
         )
-        size, gap = (known_mean(e[:, 0] ** 2) for e in (added, added - multiplied))
-        matters = self.can_multiply & (gap > _LEAST_GAP**2 * size)
-        prior, prior_sd = (np.where(matters, part, 0.0) for part in _MULTIPLIES)
-        errors = Errors.of(added, np.array([y.shape[1]]))
-        share, errors = errors.combined_with(multiplied, prior, prior_sd, _HUBER_BOUND)
+        share = self._multiplying_share(none, added, multiplied)
+        mixed = added + share[..., None] * (multiplied - added)
+        errors = Errors.of(mixed, np.array([y.shape[1]]))
         kept = 1 - errors.combined_with(none, *_USELESS, _HUBER_BOUND)[0]
         return replace(self, additive=kept * (1 - share), multiplicative=kept * share)
+
+    def _multiplying_share(
+        self, none: Floats, added: Floats, multiplied: Floats
+    ) -> Floats:
+        """Compare the forms' (B, 1, T) errors, except where a shock made both miss."""
+        least = np.minimum(np.abs(added), np.abs(multiplied))
+        added = np.where(least > _SHOCK * median(least), np.nan, added)
+        size, gap, effect = (
+            known_mean((added - other)[:, 0] ** 2) for other in (0, multiplied, none)
+        )
+        # A series that has shown no effect may borrow one, and then the prior holds.
+        just_adds = (gap <= _LEAST_GAP**2 * size) & (effect > size)
+        matters = self.can_multiply & ~just_adds
+        prior, prior_sd = (np.where(matters, part, 0.0) for part in _MULTIPLIES)
+        errors = Errors.of(added, np.array([added.shape[2]]))
+        # No Huber weights: the few dates that tell the forms apart have large errors.
+        return errors.combined_with(multiplied, prior, prior_sd, added.shape[2])[0]
 
     def _errors(self, y: Floats, fits: Floats, filter: Filter) -> Floats:
         """Return them times the root of each date's weight, or NaN: (B, 1, T)."""
@@ -95,10 +114,16 @@ class Forms:
         season = filter.slot_means(rest)
         level, usual = filter.level(rest), filter.level(season)
         multiplies = self.can_multiply[..., None] & (usual > 0)
-        forecast = np.where(
-            multiplies, season * ratio(level, usual), season + level - usual
+        plain = season + level - usual
+        scaled = np.where(multiplies, season * ratio(level, usual), plain)
+        errors = (
+            factor
+            * (rest - np.array([plain, scaled]))[..., 0]
+            * np.sqrt(filter.weights)
         )
-        errors = factor * (rest - forecast)[..., 0] * np.sqrt(filter.weights)
+        # With a season of the wrong kind, any column that trends would seem to help.
+        best = np.abs(errors).sum(axis=2).argmin(axis=0)
+        errors = errors[best, np.arange(len(y))]
         return np.where(filter.weights > 0, errors, np.nan)[:, None]
 
 
