@@ -132,7 +132,8 @@ class Average:
         seen, x = self.adjustments.history.exog[own_date], future.exog[own_date]
         low, high = (f.reduce(seen, axis=2, keepdims=True) for f in (np.fmin, np.fmax))
         x = x[..., self.lags.steps - 1]
-        is_far = (np.maximum(x - high, low - x) > high - low) & (high > low)
+        span = np.where(high > low, high - low, np.abs(low) + (low == 0))  # or its size
+        is_far = np.maximum(x - high, low - x) > span
         return count_true(is_far & asked[:, None]) > 0
 
     def adjusted(self, history: Batch) -> Adjustments:
