@@ -23,7 +23,7 @@ from skur._fitted.planning import plan_panel
 from skur._fitted.pooling import panel_sums
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
-from skur._series.time.holidays import read_holidays
+from skur._series.time.holidays import plain_holidays, read_holidays
 from skur._series.time.seasons import has_dates
 from skur.forecasters._base import BaseAutoregression, request_of
 from skur.forecasters._inputs import explained
@@ -224,6 +224,12 @@ class MultistepAverager(BaseAutoregression):
             names, values = names[:-1], values[:, :-1]
         table = self._frame(request, values, names)
         return table.droplevel(0, axis=1) if len(self._column_labels) == 1 else table
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if self.is_fitted:  # else the parameter is unchecked, and workers need it whole
+            state["attributes"]["holidays"] = plain_holidays(self.holidays)
+        return state
 
     @property
     def _pools(self) -> bool:
