@@ -174,6 +174,21 @@ def test_a_floor_is_each_members_and_not_the_totals():
     np.testing.assert_allclose(pick(result)["forecast"], -500, atol=1)
 
 
+def test_a_ceiling_is_each_members_and_not_the_totals():
+    table = flat().assign(y=lambda t: t.y.clip(upper=100.3))
+    result = forecast(table, MultistepAverager(ceiling=100.3), coverage=0.99)
+    assert result.dropna(subset=IDS)["upper_0.99"].max() == 100.3
+    np.testing.assert_allclose(pick(result)["forecast"], 500, atol=2)
+
+
+def test_totals_know_the_holidays():
+    table, fairs = flat(), pd.date_range(end=DAYS[-1] + DAYS.freq, periods=9, freq="5D")
+    table["y"] *= 1 + table["ds"].isin(fairs)
+    result = forecast(table, MultistepAverager(holidays=dict.fromkeys(fairs, "fair")))
+    np.testing.assert_allclose(pick(result)["forecast"], [1000, 500, 500], rtol=0.02)
+    assert_adds_up(result)
+
+
 def test_a_total_of_one_member_is_that_member():
     result = backtest(shops(DAYS), MultistepAverager(pool=True), coverage=0.8)
     member = pick(result, state="south", store=3, item="tea").drop(columns=IDS)

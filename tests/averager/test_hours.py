@@ -1,0 +1,40 @@
+"""Data within the day."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skur import MultistepAverager
+from tests.averager.samples import HOURS, assert_near, dates, forecast, noisy, uniform
+
+
+@pytest.mark.parametrize("n_new", [0, 3, 26])
+def test_the_morning_foretells_the_evening_from_any_origin(n_new):
+    """A day's noon is high by as much as its early hours were low."""
+    n, hour = 24 * 150, np.arange(24 * 150) % 24
+    swing = 40 * (uniform(150) - 0.5).repeat(24) * np.where(hour < 12, -1, 1)
+    mean = np.resize(HOURS, n) + swing
+    y, end = noisy(mean, "h", 0.01), n - 48 + 8
+    model = pickle.loads(pickle.dumps(MultistepAverager().fit(y[:end])))
+    if n_new:
+        model.update(y[end : end + n_new], update_params=False)
+    origin = end + n_new
+    assert_near(model.predict(8), mean[: origin + 8], atol=4)
+
+
+@pytest.mark.parametrize("last_hour", [16, 17])
+def test_52_or_53_open_hours_a_week_are_no_year(last_hour):
+    index = dates(24 * 7 * 8, "h")
+    closing = np.array([18, 18, 18, 18, 18, last_hour, 0])[index.day_of_week]
+    index, period = index[(index.hour >= 9) & (index.hour < closing)], 36 + last_hour
+    mean = np.resize(50 + 100 * uniform(period), len(index))
+    assert_near(forecast(noisy(mean, index), period), mean, rtol=0.06)
+
+
+def test_364_open_slots_a_week_are_no_year():
+    index = dates(96 * 7 * 8, "15min")
+    index = pd.DatetimeIndex(index[(index.hour >= 8) & (index.hour < 21)])
+    mean = np.resize(50 + 100 * uniform(364), len(index))
+    assert_near(forecast(noisy(mean, index), 52), mean, rtol=0.06)
