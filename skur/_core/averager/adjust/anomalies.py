@@ -88,14 +88,12 @@ def _classify(changes: Floats, is_jump: Bools, width: int, wait: int) -> Floats:
     level, done = (changes - changes[~is_jump].mean()).cumsum(), 0
     for start in np.flatnonzero(is_jump):
         jump, n_left = changes[start], len(changes) - start
+        old = level[max(start - width, 0) : start]
+        usual = _median(old)
+        if start < done or abs(jump) <= _LEAST_SIZE * np.abs(old - usual).mean():
+            continue
         after = changes[start : start + _LONGEST_RUN + 1].cumsum()
         before = changes[max(start - _LONGEST_RUN, 0) : start][::-1].cumsum()
-        old = level[max(start - width, 0) : start]
-        if (
-            start < done
-            or abs(jump) <= _LEAST_SIZE * np.abs(old - np.median(old)).mean()
-        ):
-            continue
         if (is_back := after / jump < 0.5).any():
             length = is_back.argmax()
             line = after[length] * np.arange(1, length + 1) / (length + 1)
@@ -108,7 +106,13 @@ def _classify(changes: Floats, is_jump: Bools, width: int, wait: int) -> Floats:
         elif n_left <= _LONGEST_RUN:
             unsettled[start:], done = jump, len(changes)
         elif n_left > wait:
-            new = (np.median(level[start : start + k * width]) for k in _WIDTHS_AFTER)
-            misses = (np.array([*new]) - np.median(old)) / jump - 1
+            new = (_median(level[start : start + k * width]) for k in _WIDTHS_AFTER)
+            misses = (np.array([*new]) - usual) / jump - 1
             shifts[start] = jump * (np.abs(misses).max() < _TOLERANCE)
     return found
+
+
+def _median(values: Floats) -> float:
+    """Return NumPy's, in a tenth of the time that it takes on a few values."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
