@@ -1,9 +1,8 @@
 """The averager on 17 real tasks, against the peers' figures, for docs/accuracy.md.
 
-python -m tests.benchmarks.arena FOLDER [--pool] [--paths] [--regressors] [--lightgbm]
-                                        [--picture FILE]
+python -m tests.benchmarks.arena FOLDER [--pool] [--paths] [--lightgbm] [--picture FILE]
 
-FOLDER holds tasks.csv, peers.csv and a Parquet file for each task.
+FOLDER holds tasks.csv, peers.csv, chronos.csv and a Parquet file for each task.
 """
 
 import argparse
@@ -21,13 +20,17 @@ DECILES = np.arange(1, 10) / 10
 LEVELS = [0.025, *DECILES.tolist(), 0.975]
 
 
-def windows(folder, task):
-    """Yield the training panel and the held-out rows of each window."""
+def windows(folder, task, thinned=False):
+    """Yield the training panel and the held-out rows of each window.
+
+    A large panel that is `thinned` keeps every second series.
+    """
     table = pd.read_parquet(folder / f"{task.name}.parquet")
-    whole = {
-        key: rows.set_index("ds").drop(columns="unique_id").asfreq(task.freq)
-        for key, rows in table.groupby("unique_id")
-    }
+    groups = list(table.groupby("unique_id"))
+    whole = {}
+    for key, rows in groups[:: 1 + (thinned and len(groups) > 250)]:
+        rows = rows.set_index("ds").drop(columns="unique_id").asfreq(task.freq)
+        whole[key] = rows.ffill().bfill().assign(y=rows["y"])
     for window in range(task.windows):
         held = task.horizon + window * task.stride
         past = {key: rows[:-held] for key, rows in whole.items()}
@@ -41,12 +44,12 @@ def averager(task, past, ahead, regressors=False, paths=False, **settings):
     fitted = MultistepAverager(**settings).fit(past[["y"]], X, fh=task.horizon)
     answers = fitted.predict(X=future), fitted.predict_quantiles(X=future, alpha=LEVELS)
     mean, quantiles = (
-        part.to_numpy().reshape(task.series, task.horizon, -1) for part in answers
+        part.to_numpy().reshape(-1, task.horizon, part.shape[1]) for part in answers
     )
     if not paths:
         return mean[..., 0], quantiles, None
     drawn = fitted.predict_paths(n_paths=400, random_state=0).to_numpy()
-    totals = drawn.reshape(task.series, task.horizon, -1).sum(axis=1)
+    totals = drawn.reshape(len(mean), task.horizon, -1).sum(axis=1)
     return mean[..., 0], quantiles, np.quantile(totals, [0.05, 0.95], axis=1)
 
 
@@ -101,16 +104,16 @@ def window_scores(task, past, actual, mean, quantiles, total_range):
     return pd.DataFrame(scores)[scale > 0]
 
 
-def run(folder, tasks, method):
+def run(folder, tasks, method, thinned=False):
     """Return each task's mean scores and processor seconds."""
     results = {}
     for task in tasks.itertuples():
         parts, seconds = [], 0.0
-        for past, ahead in windows(folder, task):
+        for past, ahead in windows(folder, task, thinned):
             begin = time.process_time()
             answers = method(task, past, ahead)
             seconds += time.process_time() - begin
-            actual = ahead["y"].to_numpy().reshape(task.series, -1)
+            actual = ahead["y"].to_numpy().reshape(-1, task.horizon)
             parts.append(window_scores(task, past, actual, *answers))
         results[task.name] = {**pd.concat(parts).mean(), "seconds": seconds}
     return pd.DataFrame(results).T
@@ -155,15 +158,18 @@ def draw(peers, best, own, path):
     figure.savefig(path, dpi=110)
 
 
-def main(folder, pool, paths, regressors, lightgbm_too, picture):
+def main(folder, pool, paths, lightgbm_too, picture):
     tasks = pd.read_csv(folder / "tasks.csv").set_index("name", drop=False)
     peers = pd.read_csv(folder / "peers.csv")
     single = peers[peers["method"] != "combination"]
     best = single.groupby("task")[["rmsse", "sql"]].min().loc[tasks.index]
+    chronos = pd.read_csv(folder / "chronos.csv").set_index("task")
     alone = run(folder, tasks, averager)
     table = {
         "RMSSE": alone["rmsse"] / best["rmsse"],
         "quantile loss": alone["sql"] / best["sql"],
+        "RMSSE / Chronos-2": alone["rmsse"] / chronos["rmsse"],
+        "loss / Chronos-2": alone["sql"] / chronos["sql"],
         "covered": alone["cover"],
         "seconds": alone["seconds"],
     }
@@ -171,9 +177,9 @@ def main(folder, pool, paths, regressors, lightgbm_too, picture):
         table["total covered"] = run(folder, tasks, partial(averager, paths=True))[
             "total_cover"
         ]
-    report("Against the best peer of each task", pd.DataFrame(table))
+    report("Against the best peer of each task", pd.DataFrame(table).loc[tasks.index])
     if picture:
-        draw(peers, best["rmsse"], alone, picture)
+        draw(pd.concat([peers, chronos.reset_index()]), best["rmsse"], alone, picture)
     by_kind = table["RMSSE"].groupby(tasks["kind"]).agg(geometric_mean)
     print(f"By kind: {by_kind.round(3).to_dict()}")
     print(f"MASE on m4_hourly: {alone['mase']['m4_hourly']:.3f}\n")
@@ -191,18 +197,12 @@ def main(folder, pool, paths, regressors, lightgbm_too, picture):
         table["LightGBM seconds"] = peer["seconds"]
     if table:
         report("Against the unpooled averager", pd.DataFrame(table).loc[panels.index])
-    if regressors:
-        some = tasks.loc[["bikes", "victoria"]]
-        ratios = (run(folder, some, partial(averager, regressors=True)) / alone).loc[
-            some.index
-        ]
-        report("With X against without", ratios[["rmsse", "sql"]])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    for option in ("pool", "paths", "regressors", "lightgbm"):
+    for option in ("pool", "paths", "lightgbm"):
         parser.add_argument(f"--{option}", action="store_true")
     parser.add_argument("--picture", help="where to save error against time")
     start()

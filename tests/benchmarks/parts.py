@@ -1,0 +1,99 @@
+"""What each part of the averager earns on the arena, for docs/accuracy.md.
+
+python -m tests.benchmarks.parts FOLDER [NAME ...]
+
+It removes one part at a time. Panels of over 250 series keep every second one.
+"""
+
+import argparse
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from skur import MultistepAverager
+from skur._core.averager.method import Parts
+from tests.benchmarks.arena import averager, geometric_mean, run
+from tests.benchmarks.common import print_table, start
+
+
+def without_part(name):
+    lists = (f for f in fields(Parts) if isinstance(f.default, tuple))
+    kept = {f.name: tuple(k for k in f.default if k.__name__ != name) for f in lists}
+    strategy = MultistepAverager._strategy
+
+    def reduced(self, encoding):
+        return replace(strategy(self, encoding), parts=Parts(**kept))
+
+    return patch.object(MultistepAverager, "_strategy", reduced)
+
+
+def with_constant(name, value):
+    return patch(f"skur._core.averager.{name}", value)
+
+
+WEIGHTING = "members.lags.weighting.Weighting"
+INTERVALS = "intervals.empirical.EmpiricalIntervals"
+PARTS = {
+    "smoother": "Smoother",
+    "seasonal naive": "SeasonalNaive",
+    "periodic regression": "PeriodicRegression",
+    "outliers and shifts": "Outliers",
+    "temporary changes": "TemporaryChanges",
+    "growth": "Growth",
+    "stopped series": "Stopped",
+    "month length": "MonthLength",
+    "month ends": "Effects",
+}
+CONSTANTS = {
+    "seasonal indices": ("members.lags.decomposition.Decomposition.shrinkage", 1e12),
+    "their fading": ("members.lags.decomposition.Decomposition.memory", 1.0),
+    "their Huber weights": ("members.lags.decomposition.Decomposition.outlier", np.inf),
+    "their optimism": ("combine.combination.Combination.index_optimism", 0.0),
+    "levels family": (f"{WEIGHTING}.levels_prior", 1e-9),
+    "drift's prior": (f"{WEIGHTING}.drift_bonus", 0.0),
+    "drift's evenness": (f"{WEIGHTING}.drift_evenness", 0.0),
+    "smoother's fading": ("members.ridge._OLDEST_WEIGHT", 1.0),
+    "smoother's winsorizing": ("members.ridge._OUTLIER", 1e9),
+    "combination's Huber weights": ("combine.combination.Combination.huber_bound", 1e9),
+    "shape of past errors": (f"{INTERVALS}.own_shape_rows", 1e12),
+    "width by volatility": ("intervals.past_errors._VOLATILITY_WEIGHT", 0.0),
+    "width by slot": ("intervals.past_errors._SLOT_ROWS", 1e12),
+}
+REMOVALS = {name: partial(without_part, part) for name, part in PARTS.items()} | {
+    name: partial(with_constant, *change) for name, change in CONSTANTS.items()
+}
+REMOVALS["smoother's ridge"] = partial(
+    patch.multiple, "skur._core.averager.members.ridge", _RIDGE=0.01, _RIDGE_PER_STEP=0
+)
+
+
+def main(folder, names):
+    tasks = pd.read_csv(folder / "tasks.csv").set_index("name", drop=False)
+    whole, rows = run(folder, tasks, averager, thinned=True), []
+    for name in names or REMOVALS:
+        with REMOVALS[name]():
+            ratios = (run(folder, tasks, averager, True) / whole)[["rmsse", "sql"]]
+        worst = ratios.max(axis=1)
+        rows.append(
+            {
+                "part": name,
+                "RMSSE": f"{geometric_mean(ratios['rmsse']) - 1:+.1%}",
+                "quantile loss": f"{geometric_mean(ratios['sql']) - 1:+.1%}",
+                "most": f"{worst.max() - 1:+.1%}",
+                "on": worst.idxmax(),
+            }
+        )
+        print(*rows[-1].values(), flush=True)
+    print_table("The rise in error without each part", rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*")
+    start()
+    main(*vars(parser.parse_args()).values())
