@@ -23,15 +23,15 @@ LEVELS = [0.025, *DECILES.tolist(), 0.975]
 def windows(folder, task, thinned=False):
     """Yield the training panel and the held-out rows of each window.
 
-    A large panel that is `thinned` keeps every second series.
+    If `thinned`, take 8 windows at most, and every fourth series of a large panel.
     """
     table = pd.read_parquet(folder / f"{task.name}.parquet")
     groups = list(table.groupby("unique_id"))
     whole = {}
-    for key, rows in groups[:: 1 + (thinned and len(groups) > 250)]:
+    for key, rows in groups[:: 4 if thinned and len(groups) > 100 else 1]:
         rows = rows.set_index("ds").drop(columns="unique_id").asfreq(task.freq)
         whole[key] = rows.ffill().bfill().assign(y=rows["y"])
-    for window in range(task.windows):
+    for window in range(min(task.windows, 8) if thinned else task.windows):
         held = task.horizon + window * task.stride
         past = {key: rows[:-held] for key, rows in whole.items()}
         ahead = {key: rows[-held:][: task.horizon] for key, rows in whole.items()}

@@ -2,7 +2,8 @@
 
 python -m tests.benchmarks.parts FOLDER [NAME ...]
 
-It removes one part at a time. Panels of over 250 series keep every second one.
+It removes one part at a time. It takes 8 windows at most, and every fourth series of a
+panel of over 100.
 """
 
 import argparse
