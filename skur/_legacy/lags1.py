@@ -20,7 +20,7 @@ class Weighting1(Weighting):
 
     direct_discount = 30.0  # a direct candidate's prior is exp(-30 h / n)
     direct_departure = 2.0  # standard errors that it may be from plug-in
-    trend_f = 0.0
+    trend_f, last_scored = 0.0, np.inf
 
     def _method_prior(self, candidates: Candidates) -> Floats:
         scored, n = candidates.scored, candidates.sample.n_observed[:, None]

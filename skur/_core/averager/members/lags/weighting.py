@@ -1,5 +1,7 @@
 """Weight three families of lag candidates by their scores."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
@@ -27,6 +29,7 @@ class Weighting:
     """Akaike weights within a family, and powers of the best score between them."""
 
     terms = tuple(FAMILIES.values())
+    last_scored = 12.0  # the scores of later steps cost time, and earn nothing
     unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
     cycle_margin = 0.5  # other roots may reach 1 + 0.5 / n
     family_power = 4.0  # a family's weight falls with this power of its score
@@ -46,7 +49,7 @@ class Weighting:
         families, best, orders = [], [], range(1, int(plan.max_order[0]) + 1)
         for terms in self.terms:
             sample = Sample.of(batch, terms, orders)
-            fits = fit_candidates(sample, steps, "mic", plan.c_n, all_direct=False)
+            fits = self._candidates(sample, steps, plan.c_n)
             usable = self._usable_orders(fits)
             anyway = ~usable.any(axis=1, keepdims=True)
             weights = self._candidate_weights(fits, usable | anyway)
@@ -59,6 +62,13 @@ class Weighting:
         n = sample.n_observed[:, None].astype(float)
         likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
         return tuple(families), weights, likely[:, 0, :, 0]
+
+    def _candidates(self, sample: Sample, steps: Ints, c_n: Floats) -> Candidates:
+        early = steps[steps <= self.last_scored]
+        fits = fit_candidates(sample, early, "mic", c_n, all_direct=False)
+        scores = np.full((len(c_n), len(steps), *fits.scores.shape[2:]), np.nan)
+        scores[:, : len(early)] = fits.scores
+        return replace(fits, steps=steps, scores=scores)
 
     def _usable_orders(self, candidates: Candidates) -> Bools:
         """Tell which one-step fits are scored, and either exact or stable: (B, K).
