@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skur._core.averager.inputs.days import DayTable
+from skur._core.averager.inputs.cycles import DayTable
 from skur._core.averager.inputs.series_type import SeriesType
 from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.members import periodic

@@ -11,8 +11,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, count_true, ratio
 from skur._core.averager.inputs.by_step import ByStep
+from skur._core.averager.inputs.cycles import N_LEAD_DAYS, DayTable
 from skur._core.averager.inputs.dates import DAY
-from skur._core.averager.inputs.days import N_LEAD_DAYS, DayTable
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.members.member import Member, Steps, Validation
 from skur._core.data.batch import Batch
