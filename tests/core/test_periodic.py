@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from skur._core.averager.inputs.cycles import DayTable
+from skur._core.averager.inputs.cycles import CycleTable
 from skur._core.averager.inputs.series_type import SeriesType
-from skur._core.averager.inputs.window import Scaler
+from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.members import periodic
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
@@ -18,7 +18,9 @@ def laid_out(level=0.0):
     values = level + np.random.default_rng(0).normal(size=(1, N_DAYS * CYCLE + 5))
     batch = Batch.of(values, (CYCLE, 7 * CYCLE))
     scaler = Scaler.of(batch, SeriesType.of(batch), values.size)
-    return scaler.apply(values)[0], DayTable.of(batch, scaler, batch.phases[:, 0, -1:])
+    return scaler.apply(values)[0], CycleTable.of(
+        Window.of(batch, scaler), batch.phases[:, 0, -1:], N_DAYS
+    )
 
 
 @pytest.mark.parametrize("day", [30, 41, N_DAYS - 1])
@@ -45,7 +47,7 @@ def test_a_row_reads_the_values_up_to_its_origin(day):
 
 def test_restoring_a_target_gives_the_value_again():
     z, table = laid_out(level=6.0)
-    restored = table.restore(table.targets(STEPS), slice(None))[0]
+    restored = table.restore(table.targets(STEPS))[0]
     origins = 4 + (np.arange(7, 45) + 1) * CYCLE
     assert_close(restored[:, 7:45], z[origins + STEPS[:, None]])
 
@@ -70,12 +72,13 @@ def test_the_errors_are_those_of_refitting_without_each_day():
         squares += periodic._LEAST_SQUARE * squares.mean()
         ridge = periodic._RIDGE / (n + 1) * squares
 
-        _, misses = leave_one_out(x, y, recency, ridge * periodic._FIRST_UNEXPLAINED)
+        rough, _ = leave_one_out(x, y, recency, ridge * periodic._FIRST_UNEXPLAINED)
+        misses = y - x @ rough
         bound = periodic._HUBER_BOUND * np.average(np.abs(misses), weights=recency)
         weights = recency * np.minimum(bound / np.abs(misses), 1)
         unexplained = min(weights @ misses**2 / (weights @ y**2), 1)
         solved, misses = leave_one_out(x, y, weights, ridge * unexplained)
 
         assert counts[0, place] == n
-        assert_close(coefficients[0, place], solved)
+        assert_close(coefficients[0, place], solved, atol=1e-8)
         assert_close(forecasts[0, place, known], table.level[0, known] + y - misses)

@@ -186,12 +186,13 @@ def test_quiet_slots_get_narrow_intervals(level):
     assert sd[2] < 5
 
 
-def test_in_sample_values_are_one_step_forecasts():
-    t = days(300)
-    y = pd.Series(WEEK[t.day_of_week] + 4 * noise(300), t)
-    fitted = MultistepAverager().fit(y[:290])
+@pytest.mark.parametrize("n", [300, 700])  # the longer has a periodic regression
+def test_in_sample_values_are_one_step_forecasts(n):
+    t = days(n)
+    y = pd.Series(WEEK[t.day_of_week] + 4 * noise(n), t)
+    fitted = MultistepAverager().fit(y[:-10])
     ahead = fitted.predict(1)
-    assert_same(fitted.update(y[290:], update_params=False).predict([-9]), ahead)
+    assert_same(fitted.update(y[-10:], update_params=False).predict([-9]), ahead)
     bounds = fitted.predict_interval(range(-250, 1)).to_numpy()
     assert 0.85 < np.mean((bounds[:, 0] < y[-251:]) & (y[-251:] < bounds[:, 1])) < 0.97
 

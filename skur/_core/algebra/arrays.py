@@ -107,3 +107,8 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     counts = stops - starts
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (stops - counts.cumsum())[owner]
+
+
+def matvec(matrix: Floats, vector: Floats) -> Floats:
+    """Multiply stacks: (..., k, m) and (..., m) -> (..., k)."""
+    return (matrix @ vector[..., None])[..., 0]

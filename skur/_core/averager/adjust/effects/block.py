@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
+from skur._core.algebra.arrays import Bools, Floats, Ints, matvec, ratio, sums_by_slot
 from skur._core.averager.adjust.effects.design import Columns, Design
-from skur._core.averager.adjust.effects.evidence import matvec
 from skur._core.averager.adjust.effects.filtering import Filter
 from skur._core.averager.adjust.effects.forms import Forms
 from skur._core.averager.adjust.effects.regression import Regression

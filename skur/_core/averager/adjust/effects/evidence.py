@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ratio
+from skur._core.algebra.arrays import Floats, Ints, matvec, ratio
 
 _LARGEST_PRIOR = 1e8
 _LEAST_NOISE = 1e-9  # of the target's square
@@ -71,8 +71,3 @@ class Ridge:
         scale, gram = scale[..., used], gram[..., used[:, None], used]
         system = gram * scale[..., None] * scale[..., None, :] + np.eye(len(used))
         return system, scale, used
-
-
-def matvec(matrix: Floats, vector: Floats) -> Floats:
-    """Multiply stacks: (..., k, m) and (..., m) -> (..., k)."""
-    return (matrix @ vector[..., None])[..., 0]

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ratio
+from skur._core.algebra.arrays import Floats, Ints, matvec, ratio
 from skur._core.algebra.linalg import EXACT
-from skur._core.averager.adjust.effects.evidence import matvec
 from skur._core.averager.adjust.effects.filtering import Filter
 
 N_FOLDS = 4
