@@ -21,6 +21,7 @@ from skur._core.data.batch import Batch
 _LEAST_ROWS = 42
 _LARGEST_PRIOR = 0.55  # its prior weight on a long series
 _HALF_PRIOR_ROWS = 90  # at which it has half of that
+_HALF_PRIOR_CYCLES = 5  # ahead, since it sees less of a long season than the smoother
 _PRIOR_SD = 0.15
 _RIDGE = 100.0  # rows' worth of belief in zero, times the share left unexplained
 _LEAST_SQUARE = 0.05  # of the columns' mean square, added to each one's for that ridge
@@ -51,6 +52,7 @@ class PeriodicRegression(ByStep, Member):
         coefficients, by_row, n = _solve(table, steps.values)
         past = _by_origin(by_row, phases[:, -1:] - phases, cycle)
         trust = (n >= _LEAST_ROWS) * n**2 / (n**2 + _HALF_PRIOR_ROWS**2)
+        trust /= 1 + (steps.values / (_HALF_PRIOR_CYCLES * cycle)) ** 2
         found = Validation(past, trust * _LARGEST_PRIOR, trust * _PRIOR_SD, 0.0, cycle)
         return cls(coefficients, steps.values[None], batch), found
 

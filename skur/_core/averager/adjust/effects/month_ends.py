@@ -51,7 +51,10 @@ def _week(periods: tuple[int, ...], step_length: int) -> int:
 def _flags(times: Ints, week: int) -> Bools:
     """Mark the first open days of each month, and then the last: (B, 2 days, T)."""
     first = times.min() // DAY
-    days, mask = np.arange(first, times.max() // DAY + 1), np.arange(7) < week
+    days, mask = (
+        np.arange(first, times.max() // DAY + 1),
+        [day < week for day in range(7)],
+    )
     months = month_of(days)
     start, day, stop = (
         each.astype("M8[D]")
