@@ -7,10 +7,12 @@ from skur._legacy.effects1 import Effects1
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
 from skur._legacy.lags1 import LagFamilies1
+from skur._legacy.smoother1 import Smoother1
 
 _PARTS: tuple[Any, ...] = (
     Effects1,
     LagFamilies1,
+    Smoother1,
     EmpiricalIntervals1,
     Average1,
 )

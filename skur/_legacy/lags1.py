@@ -52,9 +52,13 @@ class Weighting1(Weighting):
 
 
 class Decomposition1(Decomposition):
-    """Its noise was taken as measured."""
+    """Older cycles counted less, and its noise was taken as measured."""
 
-    few_cycles = 0.0
+    few_cycles, memory = 0.0, 0.85
+
+    @classmethod
+    def _weights(cls, known: Bools, sp: int) -> Floats:
+        return known * cls.memory ** (np.arange(known.shape[1])[::-1] / sp)
 
 
 class _Season(Season):

@@ -51,14 +51,12 @@ PARTS = {
 }
 CONSTANTS = {
     "seasonal indices": ("members.lags.decomposition.Decomposition.shrinkage", 1e12),
-    "their fading": ("members.lags.decomposition.Decomposition.memory", 1.0),
     "their Huber weights": ("members.lags.decomposition.Decomposition.outlier", np.inf),
     "their optimism": ("combine.combination.Combination.index_optimism", 0.0),
     "levels family": (f"{WEIGHTING}.levels_prior", 1e-9),
     "drift's prior": (f"{WEIGHTING}.drift_bonus", 0.0),
     "drift's evenness": (f"{WEIGHTING}.drift_evenness", 0.0),
     "smoother's fading": ("members.ridge._OLDEST_WEIGHT", 1.0),
-    "smoother's winsorizing": ("members.ridge._OUTLIER", 1e9),
     "combination's Huber weights": ("combine.combination.Combination.huber_bound", 1e9),
     "shape of past errors": (f"{INTERVALS}.own_shape_rows", 1e12),
     "width by volatility": ("intervals.past_errors._VOLATILITY_WEIGHT", 0.0),

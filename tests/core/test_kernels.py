@@ -82,7 +82,7 @@ def test_ljung_box_matches_statsmodels():
 
 class ClassicalSeason(Season):
     class decomposition(Decomposition):
-        memory, outlier, few_cycles = 1.0, np.inf, 0.0
+        outlier, few_cycles = np.inf, 0.0
         _trend = staticmethod(moving_average)
 
 

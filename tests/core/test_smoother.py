@@ -13,6 +13,7 @@ from skur._core.averager.inputs.series_type import SeriesType
 from skur._core.averager.inputs.square_root import from_roots, root_slope, to_roots
 from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.members.ridge import SmootherRows
+from skur._core.averager.members.smoother import Smoother
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
 
@@ -73,7 +74,7 @@ def test_no_column_sees_past_its_origin(periods):
 def test_the_regression_and_its_folds(step):
     features, _ = summarized(gappy(120), (5,))
     rows = SmootherRows.of(features, np.array([1, 2, 6]))
-    (coefficients,), (past,) = rows.fit(120)
+    (coefficients,), (past,) = Smoother._solve(rows, 120)
     index, z, level = [1, 2, 6].index(step), features.window.z[0], features.level[0]
 
     dates = np.array(
@@ -97,14 +98,10 @@ def test_the_regression_and_its_folds(step):
     ridge *= min(
         weights @ misses**2 / (weights @ target**2) * (1 + design.shape[1] / n), 1
     )
-    bound = 1.5 * np.abs(misses).mean()
-    clipped = target - misses + np.clip(misses, -bound, bound)
-    assert_close(coefficients[index], [*solve(clipped, ridge), 0], atol=1e-6)
+    assert_close(coefficients[index], [*solve(target, ridge), 0], atol=1e-6)
     for fold in range(4):
         inside = dates // 30 == fold
-        expected = level[dates[inside]] + design[inside] @ solve(
-            clipped, ridge, ~inside
-        )
+        expected = level[dates[inside]] + design[inside] @ solve(target, ridge, ~inside)
         assert_close(past[index, dates[inside]], expected, atol=1e-6)
 
 

@@ -13,13 +13,12 @@ from skur._core.predictors.row_sums import gram_matrix
 
 N_FOLDS = 4  # blocks of dates, each forecast by a fit to the others
 _LEAST_HISTORY = 3
-_FIRST_RIDGE = 0.075  # of the full one, for the fit that finds the outliers
+_FIRST_RIDGE = 0.075  # of the full one, for the fit that finds what stays unexplained
 _LEAST_RIDGE = 1e-9
 _OLDEST_WEIGHT = 0.2  # of the oldest row against the newest
 _RIDGE = 8.0  # rows' worth of belief that a coefficient is zero
 _RIDGE_PER_STEP = 2.0  # more for each step, since errors overlap
 _LEAST_SQUARE = 0.05  # added to a column's mean square for that ridge
-_OUTLIER = 1.5  # mean errors, at which a target is winsorized
 
 
 def usable_targets(window: Window) -> Bools:
@@ -78,45 +77,48 @@ class SmootherRows:
     def grams(self) -> Floats:
         """The sums of each fold, with the target first: (folds, B, S, 1 + m, 1 + m)."""
         grams = []
-        for at in self._folds:
+        for at in self.folds:
             own, shared = self.own[..., at], self.shared[:, None, :, at]
             rows = Rows((own,), (shared,), self.origins[..., at])
             grams.append(gram_matrix(rows, rows.origins))
         return np.stack(grams)
 
-    def fit(self, n_validation: int) -> tuple[Floats, Floats]:
-        """Return (B, S, m) coefficients, and forecasts of z from the other folds' fit.
+    def rough_fit(self) -> tuple[Floats, Floats]:
+        """Return a lightly shrunk fit's (B, S, W) errors, and the (B, S, m - 1) ridge.
 
-        The ridge is scaled by the share of the target that stays unexplained, so a very
-        regular series is hardly shrunk. The constant is left out: the lag families
-        carry any drift. Forecasts are (B, S, n_validation), from the last origins.
+        That is scaled by the share of the target that stays unexplained, so a very
+        regular series is hardly shrunk.
         """
-        grams = self.grams[..., :-1, :-1]
-        total, n_rows = grams.sum(axis=0), count_true(self.origins)
-        squares = total[..., 1:, 1:]
-        ridge = self.ridge_of(self.grams.sum(axis=0), n_rows)[..., :-1]
-        rough = ridge_solution(squares, total[..., 0, 1:], _FIRST_RIDGE * ridge)
+        whole, n_rows = self.grams.sum(axis=0), count_true(self.origins)
+        ridge, total = self.ridge_of(whole, n_rows)[..., :-1], whole[..., :-1, :-1]
+        rough = ridge_solution(
+            total[..., 1:, 1:], total[..., 0, 1:], _FIRST_RIDGE * ridge
+        )
         misses = (self.own[:, :, 0] - self._moves(_padded(rough))) * self.origins
         unexplained = ratio(np.vecdot(misses, misses), total[..., 0, 0], 1.0)
         unexplained *= 1 + ratio(rough.shape[-1], n_rows)
-        ridge *= np.minimum(unexplained, 1.0)[..., None]
+        return misses, ridge * np.minimum(unexplained, 1.0)[..., None]
 
-        typical = ratio(np.vecdot(np.abs(misses), 1 / self.root), n_rows)
-        bound = _OUTLIER * typical[..., None] * self.root
-        excess = misses - np.clip(misses, -bound, bound)
-        cross = grams[..., 0, 1:] - self._products(excess)[..., :-1]
+    def solve(self, ridge: Floats, cross: Floats, n: int) -> tuple[Floats, Floats]:
+        """Return (B, S, m) coefficients, and forecasts of z from the other folds' fit.
+
+        `cross` is each fold's X'y. The constant is left out: the lag families carry any
+        drift. Forecasts are (B, S, n), from the last origins.
+        """
         # Leave out each fold in turn, and then none.
-        gram = np.concatenate([squares - grams[..., 1:, 1:], squares[None]])
-        cross = cross.sum(axis=0) - np.concatenate([cross, np.zeros_like(cross[:1])])
+        gram, cross = (
+            sums.sum(axis=0) - np.concatenate([sums, np.zeros_like(sums[:1])])
+            for sums in (self.grams[..., 1:-1, 1:-1], cross[..., :-1])
+        )
         *by_fold, whole = _padded(ridge_solution(gram, cross, ridge))
-        return whole, self.forecasts(by_fold, n_validation)
+        return whole, self.forecasts(by_fold, n)
 
     def forecasts(self, by_fold: list[Floats], n_origins: int) -> Floats:
         """Forecast z from the last origins, by each one's fold: (B, S, n_origins)."""
         first = self.root.shape[2] - n_origins
         parts = [
             self._moves(coefficients, slice(max(at.start, first), at.stop))
-            for coefficients, at in zip(by_fold, self._folds, strict=True)
+            for coefficients, at in zip(by_fold, self.folds, strict=True)
             if at.stop > first
         ]
         found = np.concatenate(parts, axis=2) / self.root[..., first:]
@@ -133,21 +135,13 @@ class SmootherRows:
         return share[..., None] * (squares + _LEAST_SQUARE * squares[..., -1:])
 
     @property
-    def _folds(self) -> list[slice]:
+    def folds(self) -> list[slice]:
+        """The blocks of dates."""
         length = self.root.shape[2] // N_FOLDS
         return [slice(fold * length, (fold + 1) * length) for fold in range(N_FOLDS)]
 
     def _moves(self, coefficients: Floats, dates: slice = slice(None)) -> Floats:
         return moves(self.own[:, :, 1:, dates], self.shared[..., dates], coefficients)
-
-    def _products(self, values: Floats) -> Floats:
-        """Multiply (B, S, W) values with the columns, by fold: (folds, B, S, m)."""
-        products = []
-        for at in self._folds:
-            own = np.vecdot(self.own[:, :, 1:, at], values[:, :, None, at])
-            shared = values[..., at] @ self.shared[..., at].mT
-            products.append(np.dstack([own, shared]))
-        return np.stack(products)
 
 
 def _padded(coefficients: Floats) -> Floats:

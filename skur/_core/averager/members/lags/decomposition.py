@@ -21,9 +21,8 @@ INDICES = "indices 1"
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Classical decomposition, in which old cycles and outliers count less."""
+    """Classical decomposition, in which outliers count less."""
 
-    memory = 0.85  # the weight of a cycle against the next
     outlier = 3.0  # mean deviations, beyond which a value fades
     shrinkage = 1.5  # indices vanish below this ratio of signal to noise
     few_cycles = (
@@ -48,9 +47,9 @@ class Decomposition:
         base = np.where(scales, trend + units.center / units.scale, spread)
         deviations = ratio(level - trend, base * (base > _ROUNDING * scales), np.nan)
 
-        known, age = ~np.isnan(deviations), np.arange(level.shape[1])[::-1] / sp
+        known = ~np.isnan(deviations)
         deviations[~known] = 0.0
-        weights, slots = known * cls.memory**age, batch.phases[:, place] % sp
+        weights, slots = cls._weights(known, sp), batch.phases[:, place] % sp
         outlier = np.where(series_type.is_intermittent, np.inf, cls.outlier)
         indices, noise = _slot_means(deviations, weights, slots, sp, outlier)
         n_cycles = known.sum(axis=1, keepdims=True) / sp
@@ -92,6 +91,10 @@ class Decomposition:
     def _trend(values: Floats, sp: int) -> Floats:
         """Extend it to both ends, so that two cycles give two values of each slot."""
         return _extended(moving_average(values, sp))
+
+    @classmethod
+    def _weights(cls, known: Bools, sp: int) -> Floats:
+        return known.astype(float)
 
     def _james_stein(self, indices: Floats, noise: Floats) -> Floats:
         """Multiply by ``(1 - 1.5 noise / signal)+``, with their variance as signal."""

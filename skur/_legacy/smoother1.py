@@ -1,0 +1,28 @@
+"""The smoother of format 2."""
+
+import numpy as np
+
+from skur._core.algebra.arrays import Floats, count_true, ratio
+from skur._core.averager.members.ridge import SmootherRows
+from skur._core.averager.members.smoother import Smoother
+
+_OUTLIER = 1.5  # mean errors
+
+
+class Smoother1(Smoother):
+    """Its targets were winsorized."""
+
+    version = "smoother 1"
+
+    @staticmethod
+    def _solve(rows: SmootherRows, n_origins: int) -> tuple[Floats, Floats]:
+        misses, ridge = rows.rough_fit()
+        usual = ratio(
+            np.vecdot(np.abs(misses), 1 / rows.root), count_true(rows.origins)
+        )
+        bound = _OUTLIER * usual[..., None] * rows.root
+        excess, products = misses - np.clip(misses, -bound, bound), []
+        for at in rows.folds:
+            own = np.vecdot(rows.own[:, :, 1:, at], excess[:, :, None, at])
+            products.append(np.dstack([own, excess[..., at] @ rows.shared[..., at].mT]))
+        return rows.solve(ridge, rows.grams[..., 0, 1:] - np.stack(products), n_origins)
