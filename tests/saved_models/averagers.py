@@ -108,4 +108,28 @@ def scenarios():
         "walk": Scenario(walk),
         "moved": Scenario(daily, daily_X, update_params=False),
         "refitted": Scenario(weekly, update_params=True),
+    } | format3_scenarios()
+
+
+def format3_scenarios():
+    """The parts and settings that format 2 did not have."""
+    y, X = shop(500, "D", 7)
+    monthly, weekly = shop(70, "MS", 8, noise=0.02)[0], shop(90, "W", 9)[0]
+    is_open = np.random.default_rng(1).random(len(X)) > 0.1
+    is_open[[495, 501]] = False
+    dips = np.where(y.index.strftime("%m-%d").isin(["01-01", "05-01", "12-25"]), 0.4, 1)
+    own = {"2023-07-14": "fair", "2024-02-27": "fair"}
+    days = monthly.index.days_in_month.to_numpy()
+    flow = 0 * monthly + np.c_[days * (100 + np.sin(np.arange(70)))]
+    return {
+        "holidays": Scenario(y * np.c_[dips], settings={"holidays": ["DE", own]}),
+        "holidays-weeks": Scenario(weekly, settings={"holidays": "US"}),
+        "lags-ceiling": Scenario(y, X, {"exog_lags": 2, "ceiling": 120}),
+        "closures": Scenario(y * np.c_[is_open[:500]], X.assign(open=is_open)),
+        "month-ends": Scenario(y + np.c_[70 * (y.index.day == 1)]),
+        "month-length": Scenario(flow),
+        "growth": Scenario(monthly * np.c_[1.06 ** np.arange(70)]),
+        "shift": Scenario(changed(monthly, slice(30), 3)),
+        "last-jump": Scenario(changed(y[-100:], [94], 5)),
+        "stopped": Scenario(changed(y, slice(-40, None), 0)),
     }
