@@ -23,11 +23,24 @@ def explained(y: Any = None, X: Any = None) -> Iterator[None]:
     try:
         yield
     except TypeError:
+        _refuse_text_dates(y, "y")
+        _refuse_text_dates(X, "X")
         if isinstance(y, pd.Series | pd.DataFrame):
             Records.of(y, "y")
         if isinstance(X, pd.Series | pd.DataFrame):
             check_index(X.index, "X")
         raise
+
+
+def _refuse_text_dates(data: Any, role: str) -> None:
+    if not isinstance(data, pd.Series | pd.DataFrame) or data.empty:
+        return
+    dates = data.index.get_level_values(-1)
+    if isinstance(dates[0], str):
+        raise TypeError(
+            f"{role} is indexed by text, such as {dates[0]!r}, where its dates belong. "
+            "Convert them with pd.to_datetime, and make them the last index level."
+        ) from None
 
 
 def check_fractions(name: str, values: Any) -> None:

@@ -102,3 +102,18 @@ def test_an_array_of_several_columns():
     found = PlugInAR(2).fit(WIDE.to_numpy()).predict(3)
     assert isinstance(found, np.ndarray)
     assert_close(found, PlugInAR(2).fit(WIDE).predict(3))
+
+
+@pytest.mark.parametrize(
+    ("y", "exog"), [(WIDE["tea"], X), (SHOPS, SHOPS_X)], ids=["series", "panel"]
+)
+def test_dates_left_as_text_are_named(y, exog):
+    def as_text(data):
+        return data.rename(index=str)
+
+    with pytest.raises(TypeError, match=r"y is indexed by text.*pd\.to_datetime"):
+        PlugInAR(1).fit(as_text(y))
+    with pytest.raises(TypeError, match="X is indexed by text"):
+        PlugInAR(1).fit(y, as_text(exog))
+    with pytest.raises(TypeError, match="X is indexed by text"):
+        PlugInAR(1).fit(y, exog).predict(1, as_text(exog))
