@@ -175,7 +175,7 @@ def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> No
         pair = so_far.argmax()
         place, column = np.argwhere(holes[owner[pair], :, : stops[pair]].T)[-1]
         step = place + 1 - lags.reach
-        remedy = "Give X a row for every date up to the last step."
+        remedy = "Give X, or forecast_table's future, every date up to that step."
         raise panel.names.error(
             series[so_far],
             "missing_exog",

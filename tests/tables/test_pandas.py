@@ -155,7 +155,7 @@ def test_numbers_as_text(missing):
         (TABLE, {"time_col": "date"}, r"\['unique_id', 'ds', 'y', 'price'\].*time_col"),
         (TABLE, {"future": FUTURE.assign(heat=1)}, "'heat'.*is a regressor"),
         (TABLE, {"future": FUTURE[:6]}, "'c' has no rows in future"),
-        (TABLE, {"future": FUTURE[:8]}, "'c' needs X at"),
+        (TABLE, {"future": FUTURE[:8]}, "'c' needs X at.*forecast_table's future"),
         (TABLE, {"coverage": [80]}, "between 0 and 1"),
         (TABLE, {"on_error": "ignore"}, "'raise', 'skip'"),
         (TABLE["y"], {}, "pandas, Polars or Dask"),
