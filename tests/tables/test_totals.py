@@ -319,7 +319,9 @@ def test_a_total_keeps_the_regressors_that_its_members_share(
     result = forecast(past, PlugInAR(1), 5, future=future, coverage=0.9)
     width = result.assign(width=result["upper_0.9"] - result["lower_0.9"])
     assert pick(width, state="north", store=1)["width"].max() < 5  # it knows both
-    assert 30 < pick(width)["width"].max() < 150  # the fair, and not the offers
+    # The grand total lacks the offers, so its members' bounds are the nearer.
+    summed = width.dropna().groupby("ds")["width"].sum()
+    np.testing.assert_allclose(pick(width)["width"], summed)
     assert np.ptp(pick(result)["forecast"]) > 100
     assert_adds_up(result)
 
@@ -440,3 +442,36 @@ def test_the_pipeline_of_sktime_reconciles_too(model):
     assert abs(excess.item()) > 1e-3
     np.testing.assert_allclose(found["jam"], base["jam"] + excess / 3)
     np.testing.assert_allclose(found["__total"], found["jam"] + found["tea"])
+
+
+def test_totals_leave_the_effects_of_their_members_own_regressors():
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=126)
+    table = pd.MultiIndex.from_product([list("abc"), days], names=["unique_id", "ds"])
+    table = table.to_frame(index=False)
+    table[["promo", "gone"]] = rng.random((len(table), 2)) < [0.2, 0.1]
+    table.loc[120, "gone"] = True
+    noise = rng.normal(1, 0.03, len(table))
+    table["y"] = 100 * noise * (1 + table["promo"]) * ~table["gone"]
+    is_past = table["ds"] < days[-14]
+    future = table[~is_past].drop(columns="y")
+    plain, found = (
+        forecast_table(
+            MultistepAverager(), table[is_past], 14, future=future, totals=each
+        )
+        for each in (None, True)
+    )
+    members = found.dropna(subset="unique_id")["forecast"].to_numpy()
+    np.testing.assert_allclose(members, plain["forecast"])
+    assert future["gone"].any()
+    assert (members[future["gone"]] == 0).all()
+
+
+def test_a_member_that_is_closed_stays_at_zero():
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=140)
+    table = pd.MultiIndex.from_product([list("ab"), days], names=["unique_id", "ds"])
+    table = table.to_frame(index=False)
+    fairs = dict.fromkeys([*days[5::17], days[-1] + days.freq], "fair")
+    is_shut = table["ds"].isin(list(fairs)) & (table["unique_id"] == "a")
+    table["y"] = rng.normal(100, 10, len(table)) * ~is_shut
+    found = forecast_table(MultistepAverager(holidays=fairs), table, 1, totals=True)
+    assert found["forecast"][0] == 0 < found["forecast"][1] == found["forecast"][2]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, chunks
+from skur._core.algebra.arrays import Bools, Floats, chunks
 from skur._series.rows.names import Names, SeriesMessage
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
@@ -35,6 +35,7 @@ class BaseForecast:
     values: Floats  # (models, H, the forecast and its bounds); NaN where there are none
     variance: float
     scale: float
+    is_informed: Bools  # (models,): whether it had every regressor that its members had
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,9 @@ def _answer(job: Job, chunk: TotalsChunk, log: Log) -> Outcome:
             values[answer.numbers[is_dated], place, :, : found.shape[-1]] = found
     scales = mean_change(y, season, power=1)
     scales = np.where(np.isnan(scales), mean_change(y, 1, power=1), scales)
-    bases = map(BaseForecast, values, naive_variance(y, season), scales)
+    informed = np.array([{*m.known, *m.past} <= {*rows.columns} for m in job.models])
+    variances = naive_variance(y, season)
+    bases = map(BaseForecast, values, variances, scales, [informed] * len(y))
     keys = [(chunk.window, key) for key in chunk.histories]
     return Outcome(found=dict(zip(keys, bases, strict=True)))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from skur._core.algebra.arrays import Floats
+from skur._core.algebra.arrays import Bools, Floats
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome
 from skur._tables.parsing.text import decoded, encoded
@@ -57,15 +57,19 @@ def _of_window(
     keys, summing = summing_matrix(heads[list(job.columns.ids)], job.groupings)
     shape = len(job.models), job.horizon, len(names)
     series = rows[names].to_numpy(copy=True).reshape(-1, *shape)
-    none = BaseForecast(np.full(shape, np.nan), np.nan, np.nan)
+    none = BaseForecast(
+        np.full(shape, np.nan), np.nan, np.nan, np.zeros(shape[0], bool)
+    )
     own = [bases.get((window, key), none) for key in keys]
     totals = np.stack([each.values for each in own])
     variances = np.array([each.variance for each in own])
+    is_informed = np.stack([each.is_informed for each in own])
     for place, model in enumerate(job.models):
         series[:, place], totals[:, place] = _adjusted(
             summing,
             series[:, place],
             totals[:, place],
+            is_informed[:, place],
             (heads[VARIANCE].to_numpy(), variances),
             _limits(model, heads[LOWEST].to_numpy()),
         )
@@ -112,12 +116,14 @@ def _adjusted(
     summing: csr_array,
     series: Floats,
     totals: Floats,
+    is_informed: Bools,
     variances: tuple[Floats, Floats],
     limits: tuple[Floats, Floats],
 ) -> tuple[Floats, Floats]:
     """Reconcile (N or T, H, forecast and bounds). Bounds move with their forecast.
 
-    A total without a base forecast has no say, and sums its members' bounds.
+    A total without a base forecast has no say, and sums its members' bounds. Nor has
+    one that lacked their regressors, since it would undo their effects.
     """
 
     def summed(values: Floats) -> Floats:
@@ -127,21 +133,27 @@ def _adjusted(
     lower, upper = (limit[:, None, None] for limit in limits)
     lower = np.where(series >= lower, lower, -np.inf)
     upper = np.where(series <= upper, upper, np.inf)
+    is_closed = series[..., :1] == 0  # as by a closure
+    lower, upper = (np.where(is_closed & (series == 0), 0.0, x) for x in (lower, upper))
     has_base = ~np.isnan(totals[:, 0, 0])
+    has_say = has_base & is_informed
     forecasts = series[..., 0]
-    if has_base.any():
+    if has_say.any():
         forecasts = reconciled(
-            summing[has_base],
+            summing[has_say],
             forecasts,
-            totals[has_base, :, 0],
+            totals[has_say, :, 0],
             variances[0],
-            variances[1][has_base],
+            variances[1][has_say],
             (lower[..., 0], upper[..., 0]),
         )
     series = _moved(series, forecasts, lower, upper)
     sums = summed(series)
     totals = _moved(totals, sums[..., 0], summed(lower), summed(upper))
-    return series, np.where(has_base[:, None, None], totals, sums)
+    # Without the regressors its errors were larger than its members' together can be.
+    is_wider = np.abs(totals - sums[..., :1]) > np.abs(sums - sums[..., :1])
+    is_summed = ~has_base[:, None, None] | is_wider & ~is_informed[:, None, None]
+    return series, np.where(is_summed, sums, totals)
 
 
 def _moved(base: Floats, forecasts: Floats, lower: Floats, upper: Floats) -> Floats:
