@@ -37,7 +37,8 @@ def effects(fit: Fit) -> Question:
 
     def read(forecast: Forecast) -> Floats:
         assert isinstance(forecast, _Decomposed)
-        return forecast.parts @ summing + 0.0  # which clears the sign of -0.0
+        summed = np.nan_to_num(forecast.parts) @ summing + 0.0  # never -0.0
+        return np.where(np.isnan(forecast.parts) @ summing, np.nan, summed)
 
     asked = Question.of(read, len(names) + 2, spread=False)
     return replace(asked, instead=decomposed)

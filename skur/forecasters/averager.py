@@ -195,7 +195,7 @@ class MultistepAverager(BaseAutoregression):
         ----------
         fh, X
             As in `predict`. Steps up to 0 say what the drivers added in the past.
-            They are NaN where lags are missing, as just after a closure.
+            The baseline is NaN where lags are missing, as just after a closure.
 
         Returns
         -------

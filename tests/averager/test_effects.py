@@ -182,3 +182,13 @@ def test_the_effects_of_a_panel_sum_to_its_forecasts(fh, params):
     for name in y:
         assert list(found[name]) == ["baseline", "p", "x", "open", "kind", "holidays"]
         assert_close(found[name].sum(axis=1), expected[name])
+
+
+def test_the_day_after_a_closure_has_its_effects():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.random((200, 2)) < [0.3, 0.1], columns=["promo", "shut"])
+    y = (100 + 50 * X["promo"] + rng.normal(size=200)) * ~X["shut"]
+    effects = MultistepAverager().fit(y, X).get_effects(range(-149, 1))
+    assert effects["baseline"].isna().any()
+    expected = 50 * (X["promo"] & ~X["shut"])[50:]
+    np.testing.assert_allclose(effects["promo"], expected, atol=2)

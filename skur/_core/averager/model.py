@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
-from skur._core.algebra.smoothing import lagged
+from skur._core.algebra.smoothing import carried, lagged
 from skur._core.averager.adjust.equations import equations_in_y
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.combine.combination import Combination
@@ -110,20 +110,23 @@ class Average:
     def effects(self, history: Batch, future: Future | None) -> Floats:
         """Split `forecast`, or else `fitted`, as `Adjustments.effects` does.
 
-        Where a bound cuts the forecast, the effects give way in proportion.
+        Where a bound cuts the forecast, the effects give way in proportion. A past date
+        without a forecast has no baseline, and the effects that its own value implies.
         """
         if future is None:
             adjusted = self._adjusted(history, history.values.shape[1])
-            _, rest = self._rest_in_sample(adjusted)
+            _, forecast = self._rest_in_sample(adjusted)
+            rest = np.where(np.isnan(forecast), carried(adjusted.rest.values), forecast)
         else:
             adjusted = self._adjusted(history, self.scaler.n_dates)
-            *_, rest = self._rest_ahead(adjusted, future, spread=False)
+            forecast = rest = self._rest_ahead(adjusted, future, spread=False)[-1]
         parts = adjusted.effects(rest, future, self.lags.steps)
         bounds = self.limits.bounds(history.values, rest.shape[1])
         total, baseline = parts[:, :-1].sum(axis=1), parts[:, -1].copy()
         parts[:, -1] = bounds.clip(baseline)
         left = np.abs(bounds.clip(baseline + total) - parts[:, -1])
         parts[:, :-1] *= ratio(left, np.abs(total), 1.0).clip(max=1.0)[:, None]
+        parts[:, -1][np.isnan(forecast)] = np.nan
         return parts
 
     def far_regressors(self, future: Future, asked: Bools) -> Bools:
