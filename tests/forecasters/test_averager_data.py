@@ -48,7 +48,12 @@ def test_a_list_of_periods_on_integers_and_through_gaps():
 
 @pytest.mark.parametrize(
     ("periods", "n_cycles", "drifts", "limit"),
-    [((12,), 8, False, 0.9), ((52,), 2, False, 1.0), ((24, 168), 4, True, 1.2)],
+    [
+        ((12,), 8, False, 0.9),
+        ((52,), 2, False, 1.0),
+        ((24, 168), 4, True, 1.2),
+        ((7, 364), 2, False, 1.1),
+    ],
 )
 def test_very_regular_series(periods, n_cycles, drifts, limit):
     assert (

@@ -51,6 +51,8 @@ class PeriodicRegression(ByStep, Member):
         table = _whole(batch, data.scaler, phases[:, -1:])
         coefficients, by_row, n = _solve(table, steps.values)
         past = _by_origin(by_row, phases[:, -1:] - phases, cycle)
+        # In the first year the others have no profile yet, which would flatter it.
+        past = np.where(steps.rows.origins[..., -data.n_origins :], past, np.nan)
         trust = (n >= _LEAST_ROWS) * n**2 / (n**2 + _HALF_PRIOR_ROWS**2)
         trust /= 1 + (steps.values / (_HALF_PRIOR_CYCLES * cycle)) ** 2
         found = Validation(past, trust * _LARGEST_PRIOR, trust * _PRIOR_SD, 0.0, cycle)
