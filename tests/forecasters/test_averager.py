@@ -17,7 +17,9 @@ def literal_weights(x, max_order, step):
     """The formulas of docs/method.md, for a series without explosive fits."""
     n, within, between = len(x), [], []
     line = np.polyval(np.polyfit(range(n), x, 1), range(n))
-    f = n * line.var() / (x - line).var()
+    r = max(np.dot(x[1:] - x.mean(), x[:-1] - x.mean()) / (n * x.var()), 0)
+    explained = max(line.var() / x.var(), r**2)
+    f = n * explained / (1 - explained)
     priors = {"levels": 1.5, "unit_root": 1, "drift": (1 + 150 / n) * f / (f + 20)}
     for name, terms in FAMILIES.items():
         literal, orders = Literal(x, max_order, **terms), range(1, max_order + 1)

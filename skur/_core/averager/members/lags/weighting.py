@@ -35,7 +35,7 @@ class Weighting:
     family_power = 4.0  # a family's weight falls with this power of its score
     levels_prior = 1.5  # against 1 for the unit root family
     drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
-    trend_f = 20.0  # the F statistic of a straight line, at which its prior is halved
+    trend_f = 20.0  # the F statistic against noise, at which its prior is halved
     drift_evenness = 0.25  # with changes less even than this, its prior falls
 
     def fit(
@@ -126,13 +126,15 @@ class Weighting:
         return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)
 
     def _trend_credit(self, sample: Sample) -> Floats:
-        """Discount a drift where a straight line explains no more than chance: (B,)."""
+        """Discount a drift in noise, which no line and no last value explains: (B,)."""
         known = sample.depth > 0
         x, dates = (
             np.nan_to_num(each - known_mean(each))
             for each in np.where(known, [sample.level, sample.batch.positions], np.nan)
         )
         explained = ratio(np.vecdot(x, dates) ** 2, np.vecdot(dates, dates))
-        left = np.maximum(np.vecdot(x, x) - explained, 0.0) / sample.n_observed
+        total, lagged = np.vecdot(x, x), np.vecdot(x[:, 1:], x[:, :-1]).clip(0)
+        explained = np.maximum(explained, ratio(lagged**2, total))
+        left = np.maximum(total - explained, 0.0) / sample.n_observed
         credit = ratio(explained, explained + self.trend_f * left, 1.0)
         return np.maximum(credit, _LEAST_PRIOR)
