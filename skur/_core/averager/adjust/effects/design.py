@@ -21,6 +21,11 @@ class Columns:
     excess: Floats  # (B, q, T): how far X lies beyond the range that `values` cover
     terms: list[Term]
 
+    @property
+    def is_main(self) -> Bools:
+        """Which columns are those of a main term: (m,)."""
+        return self.each([term.is_main for term in self.terms])
+
     def each(self, by_term: NDArray | list) -> NDArray:
         """Repeat something of each term for its columns: (..., terms) -> (..., m)."""
         return np.repeat(by_term, [term.columns.shape[1] for term in self.terms], -1)

@@ -84,7 +84,7 @@ def _covariance(
     columns: Columns, rows: EffectRows, ridge: Ridge, solved: Floats
 ) -> Floats:
     """Return the posterior's, with more doubt about the main terms: (2, B, m, m)."""
-    is_main = columns.each([term.is_main for term in columns.terms])
+    is_main = columns.is_main
     is_seen = ridge.gram.diagonal(0, 1, 2) > 0
     least = np.where(
         is_seen, _SEEN_PRIOR / _n_main(columns, is_seen) ** 2, _UNSEEN_PRIOR
@@ -99,5 +99,4 @@ def _covariance(
 
 def _n_main(columns: Columns, is_seen: Bools) -> Floats:
     """Count the main columns among the (B, m) that vary, and at least one: (B, 1)."""
-    is_main = columns.each([term.is_main for term in columns.terms])
-    return np.maximum(count_true(is_seen & is_main), 1.0)[:, None]
+    return np.maximum(count_true(is_seen & columns.is_main), 1.0)[:, None]
