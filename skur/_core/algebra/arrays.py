@@ -112,3 +112,8 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 def matvec(matrix: Floats, vector: Floats) -> Floats:
     """Multiply stacks: (..., k, m) and (..., m) -> (..., k)."""
     return (matrix @ vector[..., None])[..., 0]
+
+
+def extremes(values: Floats) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest, skipping NaN: (..., T) -> (..., 1) each."""
+    return np.fmin.reduce(values, -1)[..., None], np.fmax.reduce(values, -1)[..., None]

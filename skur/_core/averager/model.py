@@ -5,7 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    ahead,
+    count_true,
+    extremes,
+    ratio,
+)
 from skur._core.algebra.smoothing import carried, lagged
 from skur._core.averager.adjust.equations import equations_in_y
 from skur._core.averager.adjust.sequence import Adjustments
@@ -133,7 +141,7 @@ class Average:
         """Tell which lie a whole range beyond training's, at (B, S) steps: (B, q)."""
         own_date = np.s_[:, :: self.n_exog_lags + 1]
         seen, x = self.adjustments.history.exog[own_date], future.exog[own_date]
-        low, high = (f.reduce(seen, axis=2, keepdims=True) for f in (np.fmin, np.fmax))
+        low, high = extremes(seen)
         x = x[..., self.lags.steps - 1]
         span = np.where(high > low, high - low, np.abs(low) + (low == 0))  # or its size
         is_far = np.maximum(x - high, low - x) > span

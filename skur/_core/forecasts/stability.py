@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, weighted_sum
+from skur._core.algebra.arrays import Bools, Floats, Ints, extremes, ratio, weighted_sum
 from skur._core.algebra.polynomial import largest_root
 from skur._core.data.batch import Batch, Future
 from skur._core.data.rows import lag_coefficients
@@ -44,7 +44,7 @@ class Runaways:
         Regressors that leave their own range allow as many times more.
         """
         steps, none = model.families[0].steps, np.zeros(len(mean))
-        low, high = _extremes(history.values)
+        low, high = extremes(history.values)
         if not (((mean < low) | (mean > high)) & asked).any():
             return cls(none, none)
         beyond = np.where(asked, _beyond(mean, *_plausible(history, steps)), 0.0)
@@ -66,7 +66,7 @@ def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
 
     That is their mean rate and half as much again, up to a doubling in ten steps.
     """
-    (low, high), observed = _extremes(history.values), history.observed
+    (low, high), observed = extremes(history.values), history.observed
     ends = np.c_[observed.argmax(axis=1), -1 - observed[:, ::-1].argmax(axis=1)]
     first, last = np.abs(np.take_along_axis(history.values, ends, axis=1)).T[..., None]
     grown = np.maximum(ratio(last, first), 1.0)
@@ -77,12 +77,8 @@ def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
 
 def _exog_excursion(history: Batch, future: Future) -> Floats:
     """Return how many times its range any regressor goes beyond that: (B,)."""
-    low, high = _extremes(history.exog)
+    low, high = extremes(history.exog)
     return ratio(_beyond(future.exog, low, high), high - low).max((1, 2), initial=0.0)
-
-
-def _extremes(values: Floats) -> tuple[Floats, Floats]:
-    return np.fmin.reduce(values, -1)[..., None], np.fmax.reduce(values, -1)[..., None]
 
 
 def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:

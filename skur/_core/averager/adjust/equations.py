@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ratio
+from skur._core.algebra.arrays import Floats, Ints, extremes, ratio
 from skur._core.algebra.smoothing import median
 from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.data.batch import Future
@@ -43,7 +43,7 @@ def equations_in_y(
 def _slopes(adjusted: Adjustments, rest: Floats, future: Future, steps: Ints) -> Floats:
     """Move each column from its lowest value to its highest: (B, S, q)."""
     seen = adjusted.stages[0].exog
-    low, high = (np.nan_to_num(f.reduce(seen, axis=2)) for f in (np.fmin, np.fmax))
+    low, high = np.nan_to_num(extremes(seen))[..., 0]
     high = np.where(high > low, high, low + 1)
 
     def forecast(column: int, values: Floats) -> Floats:

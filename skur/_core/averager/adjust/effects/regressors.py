@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, count_true
+from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, extremes
 from skur._core.algebra.smoothing import known_mean
 from skur._core.averager.adjust.effects.term import Term, fourier
 from skur._core.averager.inputs.dates import DAY, weekday
@@ -39,9 +39,7 @@ class Regressors:
     def of(cls, batch: Batch, weights: Floats, drivers: Drivers) -> "Regressors":
         """Describe X on the dates that have a value."""
         x = np.where(batch.observed[:, None], batch.exog, np.nan)
-        low, high = (
-            np.nan_to_num(f.reduce(x, 2)[..., None]) for f in (np.fmin, np.fmax)
-        )
+        low, high = np.nan_to_num(extremes(x))
         is_flag = (np.isnan(x) | (x == 0) | (x == 1)).all(axis=2, keepdims=True)
         span = np.where(high > low, high - low, 1.0)  # so that squares do not overflow
         mean = known_mean((x - low) / span, weights[:, None])
