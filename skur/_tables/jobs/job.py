@@ -40,6 +40,8 @@ class Job:
     freq: Any
     fill: float | None
     groupings: tuple[tuple, ...]  # the ids that each kind of total keeps
+    cumulative: bool = False  # whether the result holds running totals
+    effect_names: tuple[str, ...] = ()  # the columns that sum to the forecast, if asked
     # Learned from the whole table:
     time_dtype: Any = None
     _reader: Reader | None = None
@@ -141,6 +143,21 @@ class Job:
     ) -> pd.DataFrame | None:
         """Return rows of the result, indexed by the number of their series."""
         raise NotImplementedError
+
+    def with_running_totals(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Sum the values of each forecast from step 1 on, if the job is cumulative.
+
+        Each forecast is a block of `horizon` rows. Its bounds are left as they are,
+        because the forecaster has already given those of the running totals.
+        """
+        if not self.cumulative:
+            return table
+        sums = {}
+        for name in ("actual", "forecast", *self.effect_names):
+            if name in self.result_names:
+                by_step = table[name].to_numpy().reshape(-1, self.horizon)
+                sums[name] = by_step.cumsum(axis=1).ravel()
+        return table.assign(**sums)
 
     def as_given(self, dates: pd.Index) -> pd.Series:
         """Return dates in the type of the table's."""
