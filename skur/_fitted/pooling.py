@@ -3,7 +3,7 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.pool import Sums
+from skur._core.averager.inputs.training import Sums
 from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan
 from skur._fitted.planning import n_other_columns, training_batch

@@ -8,12 +8,10 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
 from skur._core.algebra.smoothing import known_mean
+from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.averager.adjust.effects.adjustment import Effects
-from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.inputs.dates import DAY, spans
-from skur._core.averager.inputs.drivers import Holidays
-from skur._core.averager.inputs.periods import short_periods
+from skur._core.averager.inputs.calendar import DAY, Holidays, short_periods, spans
 from skur._core.averager.model import Average
 from skur._core.data.batch import Batch, Future
 from skur._fitted.fit import Fit, Solved

@@ -1,6 +1,6 @@
 """The model of format 2."""
 
-from skur._core.averager.adjust.sequence import Adjustments
+from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.averager.model import Average
 from skur._core.data.batch import Batch
 

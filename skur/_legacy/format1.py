@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.series_type import SeriesType
-from skur._core.averager.members.lags.decomposition import moving_average
+from skur._core.averager.inputs.window import SeriesType
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.season import Season, moving_average
 from skur._core.averager.strategy import Averaging
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch

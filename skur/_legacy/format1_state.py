@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skur._core.averager.inputs.plan import AveragingPlan
+from skur._core.averager.inputs.training import AveragingPlan
 from skur._core.averager.strategy import Averaging
 from skur._core.forecasts.contract import Plan, Strategy
 from skur._core.selection.strategy import Selection

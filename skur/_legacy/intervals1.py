@@ -3,8 +3,8 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Floats
-from skur._core.averager.adjust.sequence import Adjustments
-from skur._core.averager.combine.weights import Errors
+from skur._core.averager.adjust.adjustment import Adjustments
+from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._core.averager.intervals.past_errors import SqrtTransform

@@ -3,9 +3,8 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats
-from skur._core.averager.members.lags.decomposition import Decomposition
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.season import Decomposition, Season
 from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN

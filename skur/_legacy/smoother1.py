@@ -3,8 +3,8 @@
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, count_true, ratio
-from skur._core.averager.members.ridge import SmootherRows
 from skur._core.averager.members.smoother import Smoother
+from skur._core.averager.members.smoother_rows import SmootherRows
 
 _OUTLIER = 1.5  # mean errors
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from skur._core.averager.inputs.drivers import Drivers, Holidays
-from skur._core.averager.inputs.plan import AveragingPlan
-from skur._core.averager.inputs.pool import Sums
+from skur._core.averager.inputs.calendar import Drivers, Holidays
+from skur._core.averager.inputs.training import AveragingPlan, Sums
 from skur._core.averager.method import Parts
 from skur._core.averager.strategy import Averaging
 from skur._core.data.exog_lags import ExogLags

@@ -12,8 +12,8 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.drivers import Drivers
-from skur._core.averager.inputs.pool import Sums
+from skur._core.averager.inputs.calendar import Drivers
+from skur._core.averager.inputs.training import Sums
 from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.strategy import Averaging
 from skur._fitted import reports

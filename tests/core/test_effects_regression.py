@@ -10,13 +10,14 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 from sklearn import linear_model
 
-from skur._core.averager.adjust.effects.evidence import Ridge
-from skur._core.averager.adjust.effects.filtering import Filter
-from skur._core.averager.adjust.effects.holidays import holiday_terms
-from skur._core.averager.adjust.effects.month_ends import month_end_terms
-from skur._core.averager.adjust.effects.rows import N_FOLDS, EffectRows
-from skur._core.averager.adjust.effects.term import fourier
-from skur._core.averager.inputs.dates import DAY, MONTH
+from skur._core.algebra.ridge import Ridge
+from skur._core.averager.adjust.effects.regression import N_FOLDS, EffectRows, Filter
+from skur._core.averager.adjust.effects.terms import (
+    fourier,
+    holiday_terms,
+    month_end_terms,
+)
+from skur._core.averager.inputs.calendar import DAY, MONTH
 from skur._series.time.holidays import read_holidays
 from tests.helpers import assert_close
 

@@ -24,11 +24,14 @@ from skur._core.algebra.polynomial import (
 )
 from skur._core.algebra.running_fits import running_coefficients
 from skur._core.averager.adjust.jumps import _slot_medians
-from skur._core.averager.inputs.pool import Pool, Sums
-from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.training import Pool, Sums
+from skur._core.averager.inputs.window import SeriesType
 from skur._core.averager.intervals.past_errors import _correlation
-from skur._core.averager.members.lags.decomposition import Decomposition, moving_average
-from skur._core.averager.members.lags.season import Season
+from skur._core.averager.members.lags.season import (
+    Decomposition,
+    Season,
+    moving_average,
+)
 from skur._core.data.batch import Batch
 from skur._core.forecasts.ljung_box import ljung_box
 from tests.helpers import assert_close

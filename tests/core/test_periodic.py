@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from skur._core.averager.inputs.cycles import CycleTable
-from skur._core.averager.inputs.series_type import SeriesType
-from skur._core.averager.inputs.window import Scaler, Window
+from skur._core.averager.inputs.window import Scaler, SeriesType, Window
 from skur._core.averager.members import periodic
+from skur._core.averager.members.periodic import CycleTable
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
 

@@ -5,15 +5,19 @@ import pandas as pd
 import pytest
 
 from skur._core.algebra.smoothing import exponential_mean, trailing_mean
-from skur._core.averager.combine.weights import Errors
-from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.periods import Year
-from skur._core.averager.inputs.profiles import Profiles
-from skur._core.averager.inputs.series_type import SeriesType
-from skur._core.averager.inputs.square_root import from_roots, root_slope, to_roots
-from skur._core.averager.inputs.window import Scaler, Window
-from skur._core.averager.members.ridge import SmootherRows
+from skur._core.averager.combine import Errors
+from skur._core.averager.inputs.calendar import Year
+from skur._core.averager.inputs.features import Profiles, SmoothedFeatures
+from skur._core.averager.inputs.window import (
+    Scaler,
+    SeriesType,
+    Window,
+    from_roots,
+    root_slope,
+    to_roots,
+)
 from skur._core.averager.members.smoother import Smoother
+from skur._core.averager.members.smoother_rows import SmootherRows
 from skur._core.data.batch import Batch
 from tests.helpers import assert_close
 

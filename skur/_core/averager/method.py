@@ -4,22 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skur._core.algebra.arrays import Ints
-from skur._core.averager.adjust.adjustment import Adjustment
+from skur._core.averager.adjust.adjustment import Adjustment, Adjustments
 from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.adjust.growth import Growth
 from skur._core.averager.adjust.month_length import MonthLength
 from skur._core.averager.adjust.outliers import Outliers
-from skur._core.averager.adjust.sequence import Adjustments
 from skur._core.averager.adjust.stopped import Stopped
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
-from skur._core.averager.combine.combination import Combination
-from skur._core.averager.inputs.by_step import joined
-from skur._core.averager.inputs.pool import Sums
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.combine import Combination
+from skur._core.averager.inputs.training import Sums, Training
 from skur._core.averager.intervals.empirical import EmpiricalIntervals
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.member import Member, Steps
+from skur._core.averager.members.member import Member, Steps, joined
 from skur._core.averager.members.naive import SeasonalNaive
 from skur._core.averager.members.periodic import PeriodicRegression
 from skur._core.averager.members.pooled import PooledSmoother

@@ -15,16 +15,16 @@ from skur._core.algebra.arrays import (
     ratio,
 )
 from skur._core.algebra.smoothing import carried, lagged
+from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.averager.adjust.equations import equations_in_y
-from skur._core.averager.adjust.sequence import Adjustments
-from skur._core.averager.combine.combination import Combination
+from skur._core.averager.combine import Combination
 from skur._core.averager.inputs.bounds import Limits
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.training import Training, as_given
 from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.ridge import usable_targets
+from skur._core.averager.members.smoother_rows import usable_targets
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations

@@ -7,14 +7,10 @@ import numpy as np
 
 from skur._core.algebra.arrays import Ints
 from skur._core.averager.inputs.bounds import Limits
-from skur._core.averager.inputs.dates import steps_in_day
-from skur._core.averager.inputs.drivers import Drivers
-from skur._core.averager.inputs.periods import are_years
-from skur._core.averager.inputs.plan import AveragingPlan
-from skur._core.averager.inputs.pool import Pool, Sums
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.calendar import Drivers, are_years, steps_in_day
+from skur._core.averager.inputs.training import AveragingPlan, Pool, Sums, Training
 from skur._core.averager.members.lags.weighting import FAMILIES
-from skur._core.averager.members.ridge import N_FOLDS
+from skur._core.averager.members.smoother_rows import N_FOLDS
 from skur._core.averager.method import Parts
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags

@@ -10,7 +10,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
 from skur._core.algebra.smoothing import carried
 from skur._core.averager.adjust.jumps import Jumps
-from skur._core.averager.inputs.periods import short_periods
+from skur._core.averager.inputs.calendar import short_periods
 from skur._core.data.batch import Batch
 
 _LONGEST_RUN = 2  # of outliers

@@ -7,8 +7,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.dates import DAY
-from skur._core.averager.inputs.drivers import Drivers
+from skur._core.averager.inputs.calendar import DAY, Drivers
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch, Future
 

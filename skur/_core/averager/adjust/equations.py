@@ -6,7 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, extremes, ratio
 from skur._core.algebra.smoothing import median
-from skur._core.averager.adjust.sequence import Adjustments
+from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.data.batch import Future
 from skur._core.forecasts.contract import Equations
 

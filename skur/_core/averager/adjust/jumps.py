@@ -6,7 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
 from skur._core.algebra.smoothing import carried, known_mean, lagged, led, median
-from skur._core.averager.inputs.periods import (
+from skur._core.averager.inputs.calendar import (
     WEEKS_IN_YEAR,
     Year,
     short_periods,

@@ -9,7 +9,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
 from skur._core.algebra.smoothing import lagged
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.dates import DAY, MONTH, spans
+from skur._core.averager.inputs.calendar import DAY, MONTH, spans
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 

@@ -8,8 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, run_lengths
 from skur._core.algebra.smoothing import carried, lagged
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.dates import DAY
-from skur._core.averager.inputs.periods import year_period
+from skur._core.averager.inputs.calendar import DAY, year_period
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 

@@ -8,9 +8,9 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, count_true
 from skur._core.algebra.smoothing import lagged, led, median
 from skur._core.averager.adjust.adjustment import Adjustment
-from skur._core.averager.inputs.periods import repeating_period, year_period
-from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.calendar import repeating_period, year_period
 from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.window import SeriesType
 from skur._core.data.batch import Batch
 
 _ODD_SHARE = 0.6  # of a run's dates, since its quiet slots may look as usual

@@ -1,17 +1,70 @@
-"""The last dates of each series, in the members' units."""
+"""The last dates of each series, and the scales on which they are measured."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.smoothing import known_mean, lagged
-from skur._core.averager.inputs.periods import base_cycle
-from skur._core.averager.inputs.series_type import SeriesType
+from skur._core.averager.inputs.calendar import base_cycle
 from skur._core.data.batch import Batch, Future
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
+
+_SWITCHES_PER_SALE = 0.1  # to or from zero, beyond which a series is intermittent
+
+
+@dataclass(frozen=True)
+class SeriesType:
+    """Flags for each series: (B, 1)."""
+
+    never_negative: Bools
+    is_intermittent: Bools  # zeros come and go at random: a ratio to its level is wild
+    is_multiplicative: Bools  # its season is
+
+    @classmethod
+    def of(cls, batch: Batch) -> "SeriesType":
+        """Look at all the values.
+
+        The zeros of a closure or of a product's end seldom switch from one date to the
+        next, and those of a quiet slot seldom from one cycle to the next.
+        """
+        lowest = np.fmin.reduce(batch.values, axis=1, keepdims=True)
+        is_intermittent = np.zeros_like(lowest, dtype=bool)
+        if (lowest == 0).any():
+            sells = np.sign(batch.values)
+            switches = [
+                np.nansum(np.abs(sells - lagged(sells, lag)), axis=1, keepdims=True)
+                for lag in (1, *batch.periods[:1])
+            ]
+            n_sales = np.nansum(sells, axis=1, keepdims=True)
+            per_sale = ratio(np.min(switches, axis=0), n_sales)
+            is_intermittent = (lowest == 0) & (per_sale > _SWITCHES_PER_SALE)
+        return cls(lowest >= 0, is_intermittent, (lowest >= 0) & ~is_intermittent)
+
+
+def to_roots(values: Floats, offset: Floats) -> Floats:
+    """Return ``2 sqrt(c (x + c)) - 2c``, or x where it is negative or c is zero.
+
+    That is a Box-Cox square root which joins the line at zero.
+    """
+    return 2 * values / (1 + np.sqrt(1 + _relative(values, offset)))
+
+
+def from_roots(roots: Floats, offset: Floats) -> Floats:
+    """Undo `to_roots`."""
+    return roots * (1 + _relative(roots, offset) / 4)
+
+
+def root_slope(low: Floats, high: Floats, offset: Floats) -> Floats:
+    """Return the mean slope of `to_roots` between two values of one sign."""
+    first, second = (np.sqrt(1 + _relative(x, offset)) for x in (low, high))
+    return 2 / (first + second)
+
+
+def _relative(values: Floats, offset: Floats) -> Floats:
+    return np.maximum(values, 0.0) / np.where(offset > 0, offset, np.inf)
 
 
 @dataclass(frozen=True)

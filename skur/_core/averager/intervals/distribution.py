@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from skur._core.algebra.arrays import Floats
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.inputs.square_root import from_roots, to_roots
+from skur._core.averager.inputs.window import from_roots, to_roots
 from skur._core.forecasts.distribution import Forecast
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which quantiles are kept

@@ -14,17 +14,15 @@ from skur._core.algebra.arrays import (
     sums_by_slot,
 )
 from skur._core.algebra.smoothing import exponential_mean
-from skur._core.averager.adjust.adjustment import Estimate
-from skur._core.averager.adjust.sequence import Adjustments
-from skur._core.averager.combine.weights import Errors
+from skur._core.averager.adjust.adjustment import Adjustments, Estimate
+from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.inputs.by_step import ByStep
-from skur._core.averager.inputs.periods import base_slots
-from skur._core.averager.inputs.square_root import root_slope
+from skur._core.averager.inputs.calendar import base_slots
 from skur._core.averager.inputs.training import Training, as_given
-from skur._core.averager.inputs.window import Scaler
+from skur._core.averager.inputs.window import Scaler, root_slope
 from skur._core.averager.intervals.distribution import EmpiricalForecast
 from skur._core.averager.intervals.past_errors import PastErrors, SqrtTransform
+from skur._core.averager.members.member import ByStep
 from skur._core.data.batch import Batch
 from skur._core.forecasts.distribution import Forecast
 

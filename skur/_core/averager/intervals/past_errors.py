@@ -14,13 +14,12 @@ from skur._core.algebra.arrays import (
     sums_by_slot,
 )
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._core.averager.combine.weights import Errors
-from skur._core.averager.inputs.by_step import ByStep
+from skur._core.averager.combine import Errors
+from skur._core.averager.inputs.calendar import base_cycle, base_slots
 from skur._core.averager.inputs.features import OFFSET
-from skur._core.averager.inputs.periods import base_cycle, base_slots
-from skur._core.averager.inputs.square_root import to_roots
-from skur._core.averager.inputs.window import Scaler
+from skur._core.averager.inputs.window import Scaler, to_roots
 from skur._core.averager.intervals.distribution import SCORES
+from skur._core.averager.members.member import ByStep
 from skur._core.data.batch import Batch
 
 _VOLATILITY_ROWS = 20  # the memory of recent volatility, beyond two cycles

@@ -1,17 +1,45 @@
 """What every member does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, chunks
 from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.pool import Sums
-from skur._core.averager.inputs.training import Training
-from skur._core.averager.members.ridge import SmootherRows
+from skur._core.averager.inputs.training import Sums, Training
+from skur._core.averager.members.smoother_rows import SmootherRows
+
+
+class ByStep:
+    """A dataclass whose arrays start with the axes (B, S)."""
+
+    def of_steps(self, index: Ints) -> Self:
+        """Pick steps."""
+        return _by_array(lambda array: array[:, index], self)
+
+
+def joined(chunks: list[Any], n_steps: int) -> Any:
+    """Put chunks of steps one after another, and repeat the last up to `n_steps`."""
+
+    def join(*arrays: np.ndarray) -> np.ndarray:
+        whole = np.concatenate(arrays, axis=1)
+        return whole[:, np.minimum(np.arange(n_steps), whole.shape[1] - 1)]
+
+    return _by_array(join, *chunks)
+
+
+def _by_array(function: Callable, *parts: Any) -> Any:
+    first = parts[0]
+    if isinstance(first, ByStep):
+        fields = (tuple(vars(part).values()) for part in parts)
+        return type(first)(*_by_array(function, *fields))
+    if isinstance(first, tuple):
+        return tuple(_by_array(function, *each) for each in zip(*parts, strict=True))
+    return function(*parts) if isinstance(first, np.ndarray) else first
+
 
 _ORIGINS_AT_A_TIME = 2**18  # of all series and steps
 

@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead
-from skur._core.averager.inputs.by_step import ByStep
-from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.periods import WEEKS_IN_YEAR, Year, repeating_period
-from skur._core.averager.inputs.profiles import Profiles
-from skur._core.averager.members.member import Member, Steps, Validation
+from skur._core.averager.inputs.calendar import WEEKS_IN_YEAR, Year, repeating_period
+from skur._core.averager.inputs.features import Profiles, SmoothedFeatures
+from skur._core.averager.members.member import ByStep, Member, Steps, Validation
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.smoothing import evenness, known_mean
-from skur._core.averager.inputs.pool import ROWS, Sums
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.training import ROWS, Sums, Training
 from skur._core.averager.inputs.window import Window
 from skur._core.averager.members.member import Steps, Validation
-from skur._core.averager.members.ridge import N_FOLDS, ridge_solution
 from skur._core.averager.members.smoother import Smoother
+from skur._core.averager.members.smoother_rows import N_FOLDS, ridge_solution
 
 WEIGHTS, NOISE = "weights 1", "noise 1"
 

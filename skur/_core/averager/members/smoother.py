@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from skur._core.algebra.arrays import Floats, Ints, count_true
-from skur._core.averager.inputs.by_step import ByStep
 from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.members.member import Member, Steps, Validation
-from skur._core.averager.members.ridge import SmootherRows, moves
+from skur._core.averager.members.member import ByStep, Member, Steps, Validation
+from skur._core.averager.members.smoother_rows import SmootherRows, moves
 
 
 @dataclass(frozen=True)

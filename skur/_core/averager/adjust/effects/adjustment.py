@@ -6,15 +6,134 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, chunks
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    chunks,
+    matvec,
+    ratio,
+    sums_by_slot,
+)
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.effects.block import Block
-from skur._core.averager.adjust.effects.design import Columns
-from skur._core.averager.adjust.effects.month_ends import shows_month_ends
-from skur._core.averager.adjust.effects.term import CALENDAR, HOLIDAYS
-from skur._core.averager.inputs.pool import Sums
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.adjust.effects.design import Columns, Design, Regressors
+from skur._core.averager.adjust.effects.forms import Forms
+from skur._core.averager.adjust.effects.regression import (
+    N_FOLDS,
+    EffectRows,
+    Filter,
+    Regression,
+)
+from skur._core.averager.adjust.effects.terms import (
+    CALENDAR,
+    HOLIDAYS,
+    shows_month_ends,
+)
+from skur._core.averager.inputs.calendar import Year, steps_in_day
+from skur._core.averager.inputs.training import Sums, Training
 from skur._core.data.batch import Batch, Future
+
+_HALFLIFE = 2.0  # of the level, in days, or in steps if those are longer
+_N_RUNS = 2 * N_FOLDS  # of dates in the window, which the folds take in turn
+_LEAST_ZEROS = 3  # that make a slot closed
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The season that is filtered out. A year of days or weeks has too few cycles."""
+
+    place: int | None
+    is_open: Bools  # (B, period): False where y is always zero, as solar power at night
+
+    @classmethod
+    def of(cls, batch: Batch, place: int | None) -> "Slots":
+        """Take the season at `place`."""
+        if place is None or isinstance(batch.periods[place], Year):
+            return cls(None, np.ones((len(batch.values), 1), bool))
+        period = batch.periods[place]
+        n_values, n_sales = (
+            sums_by_slot(flags, batch.phases[:, place] % period, period)
+            for flags in (batch.observed, np.nan_to_num(batch.values) != 0)
+        )
+        return cls(place, (n_sales > 0) | (n_values < _LEAST_ZEROS))
+
+    def at(self, dates: Batch | Future) -> Ints:
+        """Return each date's slot: (B, T)."""
+        if self.place is None:
+            return np.zeros(dates.phases.shape[::2], np.int64)
+        return dates.phases[:, self.place] % self.is_open.shape[1]
+
+    def open_at(self, dates: Batch | Future) -> Bools:
+        """Tell where there can be an effect: (B, T)."""
+        return np.take_along_axis(self.is_open, self.at(dates), axis=1)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Arrays with a first axis of 2 hold both of the `Forms`."""
+
+    design: Design
+    slots: Slots
+    forms: Forms
+    coefficients: Floats  # (2, B, m)
+    covariance: Floats  # (2, B, m, m)
+    recent: Floats  # (B, m): the columns, smoothed as the level is
+
+    @classmethod
+    def fit(
+        cls, batch: Batch, shows_month_ends: Bools, data: Training
+    ) -> tuple["Block", Floats, Sums]:
+        """Return it, with its `fits` of the batch and what it lends."""
+        slots = Slots.of(batch, data.plan.place)
+        age = batch.end[:, None] - batch.positions
+        y = np.where(slots.open_at(batch), batch.values, np.nan)
+        recency = (1 + age / np.minimum(batch.end, y.shape[1])[:, None]) ** -2.0
+        regressors = Regressors.of(batch, recency, data.drivers)
+        weights = recency * ~np.isnan(y) * ~regressors.incomplete(batch)
+        weights *= ratio(weights.sum(axis=1), np.vecdot(weights, weights))[:, None]
+        memory = 0.5 ** (1 / (_HALFLIFE * steps_in_day(data.step_length)))
+        filter = Filter(weights, slots.at(batch), slots.is_open.shape[1], memory)
+
+        design = Design(regressors, shows_month_ends, batch.periods, data.step_length)
+        columns, forms = design.columns(batch), Forms.of(y, recency)
+        folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
+        rows = EffectRows.of(columns.values, forms.targets(y), filter, folds)
+        found = Regression.fit(columns, rows, filter.n_rows, data.pool)
+
+        by_fold = found.by_fold.transpose(1, 2, 0, 3) @ columns.values
+        forms = forms.weighted(y, by_fold[:, :, folds, np.arange(len(folds))], filter)
+        recent = matvec(
+            columns.values, (1 - memory) * memory**age * (age < batch.end[:, None])
+        )
+        block = cls(design, slots, forms, found.coefficients, found.covariance, recent)
+        return block, block.fits(columns, batch), found.lent
+
+    def fits(
+        self, columns: Columns, dates: Batch | Future, chosen: Bools | bool = True
+    ) -> Floats:
+        """Return f and g, or the part of the `chosen` columns: (2, B, T).
+
+        Beyond the range seen, exp(g) rises along a line.
+        """
+        coefficients = self.coefficients * chosen
+        beyond = coefficients[..., : columns.excess.shape[1], None] * columns.excess
+        beyond[1] = np.minimum(beyond[1], np.log1p(np.abs(beyond[1])))
+        inside = matvec(columns.values.mT, coefficients)
+        return (inside + beyond.sum(axis=2)) * self.slots.open_at(dates)
+
+    def standard_errors(self, columns: Columns, dates: Batch | Future) -> Floats:
+        """Return those of f and g, less what the level has absorbed: (2, B, T)."""
+        change = columns.values - self.recent[..., None]
+        change[:, : columns.excess.shape[1]] += columns.excess
+        variance = (change * (self.covariance @ change)).sum(axis=2)
+        return np.sqrt(np.maximum(variance, 0.0)) * self.slots.open_at(dates)
+
+    def lacks_x(self, dates: Batch | Future) -> Bools:
+        """Tell where a regressor that may count is missing: (B, T)."""
+        has_slope = self.coefficients[..., : dates.exog.shape[1], None].any(axis=0)
+        counts = self.design.regressors.varies | has_slope
+        return (np.isnan(dates.exog) & counts).sum(axis=1) > 0
+
 
 _BUDGET = 2**21  # numbers in the columns of a block
 _WIDTH_OF_REGRESSOR, _WIDTH_OF_HOLIDAYS = 20, 150  # about so many columns

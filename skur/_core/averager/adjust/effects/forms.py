@@ -6,8 +6,8 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, ratio
 from skur._core.algebra.smoothing import known_mean, median
-from skur._core.averager.adjust.effects.filtering import Filter
-from skur._core.averager.combine.weights import Errors
+from skur._core.averager.adjust.effects.regression import Filter
+from skur._core.averager.combine import Errors
 
 _LARGEST_LOG = 7.0
 _SMALL = 0.05  # of the mean: the share of values below it is the offset, in means

@@ -7,8 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
-from skur._core.averager.inputs.pool import Sums
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.inputs.training import Sums, Training
 from skur._core.averager.members.lags.season import Season
 from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates

@@ -1,4 +1,4 @@
-"""Ridge regression with a prior variance for each group of columns (MacKay 1992)."""
+"""Ridge regression."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""One direct ridge regression on the smoothed features for each step."""
+"""The smoother's regression."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,1 +1,0 @@
-"""The members' weights, from their past errors."""
