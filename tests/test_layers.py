@@ -17,10 +17,8 @@ LAYERS = [
     ({"_legacy"}, ARRAYS | {"pandas"}),
     ({"_persistence"}, ARRAYS | {"pandas"}),
     ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
-    (
-        {"plotting", "_regressor", "_tables"},
-        ARRAYS | {"pandas", "sktime", "sklearn", "joblib", "matplotlib"},
-    ),
+    ({"_regressor", "_tables"}, ARRAYS | {"pandas", "sktime", "sklearn", "joblib"}),
+    ({"plotting"}, ARRAYS | {"pandas", "sktime", "matplotlib"}),
 ]
 FLOORS = {  # of a layer, from the lowest up
     "_core": "algebra data predictors criteria forecasts selection averager",
