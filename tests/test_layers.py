@@ -69,14 +69,19 @@ def test_only_loading_imports_the_old_formats():
     assert users == {"_legacy", "_persistence"}
 
 
-def test_no_extra_is_needed_to_forecast():
+def test_a_new_model_needs_no_extra_and_no_code_of_old_formats():
     program = """
 import sys
 sys.modules.update(dict.fromkeys(["matplotlib", "tqdm", "statsmodels", "distributed"]))
-import pandas, skur
-print(skur.MultistepAverager().fit(pandas.Series([3.0])).predict(1).item())
+import pandas, pathlib, pickle, skur
+model = skur.MultistepAverager().fit(pandas.Series([3.0]))
+print(pickle.loads(pickle.dumps(model)).predict(1).item())
+print("skur._legacy" in sys.modules)
+old = min(pathlib.Path("tests/saved_models/format2/averagers").glob("*.pickle"))
+pickle.loads(old.read_bytes())
+print("skur._legacy" in sys.modules)
 """
     output = subprocess.check_output(
-        [sys.executable, "-c", program], cwd=PACKAGE.parent
+        [sys.executable, "-c", program], cwd=PACKAGE.parent, text=True
     )
-    assert float(output) == 3.0
+    assert output.split() == ["3.0", "False", "True"]

@@ -1,4 +1,4 @@
-"""The plain data of format 2, rewritten as that of the current format."""
+"""The plain data of format 2, rewritten as that of format 3."""
 
 from typing import Any
 

@@ -5,6 +5,7 @@ hold those names and the dataclasses' field names, so neither may change unnotic
 """
 
 import datetime
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -16,21 +17,24 @@ from pandas.tseries.frequencies import to_offset
 _OFFSET_ARGUMENTS_TO_SKIP = ("calendar",)  # rebuilt from the week mask and the holidays
 
 
-def to_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> Any:
-    """Flatten a value. `classes` names the dataclasses that may occur in it.
+def to_plain(
+    value: Any, name_of: Callable[[type], str | None], done: dict[int, Any]
+) -> Any:
+    """Flatten a value. `name_of` gives a class its saved name, or None if it has none.
 
-    One that occurs twice gives the same tuple twice, through `done`.
+    `done` holds the dataclasses flattened so far, by their id, so that an object which
+    occurs twice gives the same tuple twice.
     """
 
     def plain(part: Any) -> Any:
-        return to_plain(part, classes, done)
+        return to_plain(part, name_of, done)
 
     if id(value) in done:
         return done[id(value)]
-    if isinstance(value, type) and value in classes.values():
-        return "class", next(name for name, kind in classes.items() if kind is value)
-    if is_dataclass(value) and type(value) in classes.values():
-        name = next(name for name, kind in classes.items() if kind is type(value))
+    if isinstance(value, type):
+        name = name_of(value)
+        return value if name is None else ("class", name)
+    if is_dataclass(value) and (name := name_of(type(value))):
         saved = _saved_fields(value).items()
         done[id(value)] = name, {k: plain(getattr(value, field)) for k, field in saved}
         return done[id(value)]
@@ -61,21 +65,30 @@ def to_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> Any:
     return value
 
 
-def from_plain(value: Any, classes: dict[str, type], done: dict[int, Any]) -> Any:
-    """Undo `to_plain`."""
+def from_plain(
+    value: Any, class_named: Callable[[str], type], done: dict[int, Any]
+) -> Any:
+    """Rebuild what `to_plain` flattened. `class_named` finds a class by saved name."""
+
+    def rebuilt(part: Any) -> Any:
+        return from_plain(part, class_named, done)
+
     if isinstance(value, list):
-        return [from_plain(part, classes, done) for part in value]
+        return list(map(rebuilt, value))
     if not isinstance(value, tuple):
         return value
     kind, *parts = value
     if kind == "class":
-        return classes[parts[0]]
-    if kind not in classes:
-        return _BUILDERS[kind](*from_plain(parts, classes, done))
+        return class_named(parts[0])
+    if kind in _BUILDERS:
+        return _BUILDERS[kind](*rebuilt(parts))
     if id(value) not in done:
-        names, saved = _saved_fields(classes[kind]), parts[0].items()
-        arguments = {names.get(k, k): from_plain(v, classes, done) for k, v in saved}
-        done[id(value)] = classes[kind](**arguments)
+        dataclass = class_named(kind)
+        field_names = _saved_fields(dataclass)
+        arguments = {
+            field_names.get(key, key): rebuilt(part) for key, part in parts[0].items()
+        }
+        done[id(value)] = dataclass(**arguments)
     return done[id(value)]
 
 
@@ -86,6 +99,7 @@ def _saved_fields(kind: Any) -> dict[str, str]:
 
 
 def _index_parts(index: pd.Index) -> tuple:
+    """Return the name of an index's kind, and the arguments of that kind's builder."""
     name = index.name
     if isinstance(index, pd.MultiIndex):
         return "levels", list(index.levels), list(index.codes), list(index.names)
@@ -124,6 +138,7 @@ def _zone_name(zone: datetime.tzinfo | None) -> str | datetime.timedelta | None:
 
 
 def _dates(utc: np.ndarray, zone: Any, name: Any) -> pd.Index:
+    """Rebuild a DatetimeIndex from its times in UTC and the name of its zone."""
     dates = pd.DatetimeIndex(utc, name=name)
     if isinstance(zone, datetime.timedelta):
         zone = datetime.timezone(zone)
@@ -131,6 +146,7 @@ def _dates(utc: np.ndarray, zone: Any, name: Any) -> pd.Index:
 
 
 def _values(values: list, dtype: str, name: Any) -> pd.Index:
+    """Rebuild an index from a list of labels and the name of their type."""
     index = pd.Index(values, dtype=object, name=name, tupleize_cols=False)
     try:
         return index.astype(dtype)
@@ -139,6 +155,7 @@ def _values(values: list, dtype: str, name: Any) -> pd.Index:
 
 
 def _offset(kind: str, n: int, normalize: bool, arguments: dict) -> Any:
+    """Rebuild a pandas frequency from the name of its class and its arguments."""
     return to_offset(getattr(offsets, kind)(n, normalize=normalize, **arguments))
 
 
