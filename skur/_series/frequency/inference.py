@@ -25,7 +25,7 @@ from skur._series.frequency.search import Search
 from skur._series.rows.records import Records
 from skur._series.time.axes import CLOSED, Count, Days, Months, Offset, TimeAxis
 from skur._series.time.calendar import Calendar, snapped
-from skur._series.time.clock import DAY, has_weekdays, inferred_freq, wall_clock
+from skur._series.time.clock import DAY_NS, has_weekdays, inferred_freq, wall_clock
 
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _CALENDARS_TO_BORROW = 8
@@ -103,7 +103,7 @@ def without_empty_slots(shown: Calendar, records: Records) -> Calendar:
     if not gappy.any():
         return shown
     for axis, stride, series in shown.kinds(everything):
-        is_fine = 0 < axis.spacing(stride, shown.like).step <= DAY
+        is_fine = 0 < axis.spacing(stride, shown.like).step <= DAY_NS
         gappy[series] &= is_fine and not isinstance(axis, Offset)
 
     search, observed = (

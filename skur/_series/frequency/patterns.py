@@ -8,7 +8,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Ints
 from skur._series.rows.records import Records
 from skur._series.time.axes import Days, MonthDays, OpenHours, TimeAxis, month_and_day
-from skur._series.time.clock import DAY, HOUR, WEEK, wall_clock, week_and_slot
+from skur._series.time.clock import DAY_NS, HOUR_NS, WEEK_NS, wall_clock, week_and_slot
 
 _WEEKS_TO_SHOW_CLOSED = 3.75  # four, of which the first or last day may be a holiday
 _ODDS = 100  # more slots must be empty than this many times what chance leaves empty
@@ -20,8 +20,8 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, 
     """Yield the axis of open slots of each group of series that has closed ones."""
     weeks, slots = week_and_slot(*wall_clock(records.dates))
     for pattern, counts, members in _patterns(records, series, slots):
-        step = math.gcd(DAY, *np.diff(pattern).tolist())
-        n_open, n_slots = len(pattern), WEEK // step
+        step = math.gcd(DAY_NS, *np.diff(pattern).tolist())
+        n_open, n_slots = len(pattern), WEEK_NS // step
         if n_open in (1, n_slots):
             continue
         first, last = (
@@ -35,9 +35,9 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, 
         shown &= n_slots - n_open > _ODDS * empty_by_chance
         # A rare time of day is an opening time, unless it alone makes the step finer.
         if np.count_nonzero(np.diff(pattern) == step) < n_open / 2:
-            shown &= _all_recur(counts, pattern % DAY)
-        if step == DAY:
-            yield Days(tuple((pattern // DAY).tolist())), members[shown]
+            shown &= _all_recur(counts, pattern % DAY_NS)
+        if step == DAY_NS:
+            yield Days(tuple((pattern // DAY_NS).tolist())), members[shown]
         else:
             yield OpenHours(tuple(pattern.tolist())), members[shown]
 
@@ -47,9 +47,9 @@ def wall_clock_hours(records: Records, series: Ints) -> Iterator[tuple[TimeAxis,
     if not getattr(records.dates, "tz", None):
         return
     for times, _, members in _patterns(records, series, wall_clock(records.dates)[1]):
-        step = math.gcd(DAY, *np.diff(times).tolist())
-        if HOUR < step < DAY and len(times) * step == DAY:
-            yield OpenHours(tuple(range(int(times[0]), WEEK, step))), members
+        step = math.gcd(DAY_NS, *np.diff(times).tolist())
+        if HOUR_NS < step < DAY_NS and len(times) * step == DAY_NS:
+            yield OpenHours(tuple(range(int(times[0]), WEEK_NS, step))), members
 
 
 def monthly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:

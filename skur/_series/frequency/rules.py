@@ -16,7 +16,7 @@ from skur._series.time.axes import (
     OpenHours,
     TimeAxis,
 )
-from skur._series.time.clock import DAY, has_weekdays, tick_length
+from skur._series.time.clock import DAY_NS, has_weekdays, tick_length
 
 _MONTHLY_OFFSETS = {
     "month end": (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
@@ -35,7 +35,9 @@ _OFFSETS: dict[type, tuple[TimeAxis, int]] = {
     for offset, months in zip(kinds, (1, 3, 12), strict=True)
 }
 _NINE_TO_FIVE = OpenHours(
-    tuple(day * DAY + hour * DAY // 24 for day in range(5) for hour in range(9, 17))
+    tuple(
+        day * DAY_NS + hour * DAY_NS // 24 for day in range(5) for hour in range(9, 17)
+    )
 )
 
 
@@ -87,7 +89,9 @@ def rules_before_closed_slots(dates: pd.Index, freq: Any) -> list[Rule]:
 def rules_after_closed_slots(dates: pd.Index) -> list[Rule]:
     """List the calendars for series that show no closed slots of their own."""
     if isinstance(dates, pd.PeriodIndex):
-        daily = has_weekdays(dates) and tick_length(dates) == DAY and dates.freq.n == 1
+        daily = (
+            has_weekdays(dates) and tick_length(dates) == DAY_NS and dates.freq.n == 1
+        )
         return [*_BUSINESS_DAYS * daily, Rule(Count(), dates.freq.n, adjacent=0.0)]
     if isinstance(dates, pd.DatetimeIndex):
         office = Rule(_NINE_TO_FIVE, 1, adjacent=1.0)

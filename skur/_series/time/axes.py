@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from skur._core.algebra.arrays import Ints
 from skur._series.time.clock import (
     A_MONDAY,
-    DAY,
-    WEEK,
-    YEAR,
+    DAY_NS,
+    WEEK_NS,
+    YEAR_NS,
     from_wall_clock,
     tick_length,
     wall_clock,
@@ -110,9 +110,9 @@ class Days(TimeAxis):
     def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """List the open days."""
         if len(self.open) == 7:
-            return Spacing(stride * DAY)
-        slots = tuple(day * DAY for day in self.open)
-        return Spacing(DAY, slots) if stride == 1 else Spacing(0)
+            return Spacing(stride * DAY_NS)
+        slots = tuple(day * DAY_NS for day in self.open)
+        return Spacing(DAY_NS, slots) if stride == 1 else Spacing(0)
 
 
 WEEKDAYS = Days(tuple(range(5)))
@@ -146,7 +146,7 @@ class OpenHours(TimeAxis):
 
     @property
     def _step(self) -> int:
-        return math.gcd(DAY, *np.diff(self.slots).tolist())
+        return math.gcd(DAY_NS, *np.diff(self.slots).tolist())
 
     def _listed(self, weeks: Ints, like: pd.Index) -> tuple[pd.Index, int]:
         """List more than these weeks, and find where week 0 begins in the list."""
@@ -166,7 +166,7 @@ def _first_week(like: pd.Index) -> int:
 def _opening_times(
     hours: OpenHours, dtype: Any, origin: int, weeks: range
 ) -> tuple[pd.Index, int]:
-    like, (weekday, times) = pd.Index([], dtype=dtype), np.divmod(hours.slots, DAY)
+    like, (weekday, times) = pd.Index([], dtype=dtype), np.divmod(hours.slots, DAY_NS)
     monday = A_MONDAY + 7 * origin
     days = (monday + 7 * np.c_[weeks] + weekday).ravel()
     times = np.tile(times, len(weeks))
@@ -206,18 +206,18 @@ class Months(TimeAxis):
         months = days.view("M8[D]").astype("M8[M]")
         late = days - _ANCHORS[self.anchor](months).view(np.int64)
         on_axis = (late == 0) | (self.anchor == "month")
-        return months.view(np.int64), np.where(on_axis, late * DAY + times, OFF_AXIS)
+        return months.view(np.int64), np.where(on_axis, late * DAY_NS + times, OFF_AXIS)
 
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`. In a month too short for the day, take its last."""
         months = ticks.astype("M8[M]")
-        late = (delays // DAY).astype("m8[D]")
+        late = (delays // DAY_NS).astype("m8[D]")
         days = np.minimum(_ANCHORS[self.anchor](months) + late, _last_day(months))
-        return from_wall_clock(days.view(np.int64), delays % DAY, like)
+        return from_wall_clock(days.view(np.int64), delays % DAY_NS, like)
 
     def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Count twelfths of a year."""
-        return Spacing(stride * YEAR // 12)
+        return Spacing(stride * YEAR_NS // 12)
 
 
 @dataclass(frozen=True)
@@ -236,12 +236,12 @@ class MonthDays(TimeAxis):
     def write(self, ticks: Ints, delays: Ints, like: pd.Index) -> pd.Index:
         """Undo `read`."""
         months, rank = np.divmod(ticks, len(self.days))
-        late = (np.array(self.days)[rank] - 1) * DAY
+        late = (np.array(self.days)[rank] - 1) * DAY_NS
         return Months("month").write(months, late + delays, like)
 
     def spacing(self, stride: int, like: pd.Index) -> Spacing:
         """Count equal parts of a month."""
-        return Spacing(stride * YEAR // (12 * len(self.days)))
+        return Spacing(stride * YEAR_NS // (12 * len(self.days)))
 
 
 def month_and_day(days: Ints) -> tuple[Ints, Ints]:
@@ -290,10 +290,10 @@ def _observed_spacing(freq: Any, start: pd.Timestamp) -> Spacing:
         start, periods=_DATES_THAT_SHOW_A_SPACING, freq=freq, unit="s"
     )
     days, times = wall_clock(dates)
-    span = int(days[-1] - days[0]) * DAY
-    if span >= WEEK * len(dates):
-        per_year = round(YEAR * (len(dates) - 1) / span)
-        return Spacing(YEAR // per_year if per_year and 24 % per_year == 0 else 0)
+    span = int(days[-1] - days[0]) * DAY_NS
+    if span >= WEEK_NS * len(dates):
+        per_year = round(YEAR_NS * (len(dates) - 1) / span)
+        return Spacing(YEAR_NS // per_year if per_year and 24 % per_year == 0 else 0)
     slots = np.unique(week_and_slot(days, times)[1])
-    step = math.gcd(DAY, *np.diff(slots).tolist())
+    step = math.gcd(DAY_NS, *np.diff(slots).tolist())
     return Spacing(step, tuple((slots - slots[0] % step).tolist()))

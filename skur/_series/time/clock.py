@@ -7,21 +7,21 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Ints
 
-DAY = 86_400 * 10**9  # times of day, and durations, are in nanoseconds
-HOUR = DAY // 24
-WEEK = 7 * DAY
-YEAR = 1461 * DAY // 4
+DAY_NS = 86_400 * 10**9  # times of day, and durations, are in nanoseconds
+HOUR_NS = DAY_NS // 24
+WEEK_NS = 7 * DAY_NS
+YEAR_NS = 1461 * DAY_NS // 4
 A_MONDAY = 4  # days are counted from Thursday, 1 January 1970
 _UNIT_LENGTHS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _PERIOD_LENGTHS = {
-    "Y": YEAR,
-    "Q": YEAR // 4,
-    "M": YEAR // 12,
-    "W": WEEK,
-    "D": DAY,
-    "B": DAY,
-    "h": HOUR,
-    "min": DAY // 1440,
+    "Y": YEAR_NS,
+    "Q": YEAR_NS // 4,
+    "M": YEAR_NS // 12,
+    "W": WEEK_NS,
+    "D": DAY_NS,
+    "B": DAY_NS,
+    "h": HOUR_NS,
+    "min": DAY_NS // 1440,
     "s": 10**9,
 }
 
@@ -36,27 +36,27 @@ def tick_length(dates: pd.Index) -> int:
 def has_weekdays(dates: pd.Index) -> bool:
     """Tell whether each date falls on one day of the week."""
     is_dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
-    return is_dated and 0 < tick_length(dates) <= DAY
+    return is_dated and 0 < tick_length(dates) <= DAY_NS
 
 
 def wall_clock(dates: pd.Index) -> tuple[Ints, Ints]:
     """Return each date's day number and time of day."""
     tick = tick_length(dates)
-    if isinstance(dates, pd.PeriodIndex) and tick >= DAY:
+    if isinstance(dates, pd.PeriodIndex) and tick >= DAY_NS:
         return dates.asfreq("D").asi8, np.zeros(len(dates), dtype=np.int64)
     wall = dates.tz_localize(None) if getattr(dates, "tz", None) else dates
-    days, ticks = np.divmod(wall.asi8, DAY // tick)
+    days, ticks = np.divmod(wall.asi8, DAY_NS // tick)
     return days, ticks * tick
 
 
 def from_wall_clock(days: Ints, times: Ints, like: pd.Index, **zoning: Any) -> pd.Index:
     """Undo `wall_clock`. `zoning` says what `tz_localize` does at a clock change."""
     tick = tick_length(like)
-    if isinstance(like, pd.PeriodIndex) and tick >= DAY:
+    if isinstance(like, pd.PeriodIndex) and tick >= DAY_NS:
         return pd.PeriodIndex.from_ordinals(days, freq="D").asfreq(like.freq)
-    if np.abs(days).max(initial=0) >= 2**63 // (DAY // tick):
+    if np.abs(days).max(initial=0) >= 2**63 // (DAY_NS // tick):
         raise OverflowError
-    ticks = days * (DAY // tick) + times // tick
+    ticks = days * (DAY_NS // tick) + times // tick
     if isinstance(like, pd.PeriodIndex):
         return pd.PeriodIndex.from_ordinals(ticks, freq=like.freq)
     wall = pd.DatetimeIndex(ticks.view(f"M8[{like.unit}]"))
@@ -82,7 +82,7 @@ def clock_jumps(dates: pd.Index) -> Ints | None:
 def week_and_slot(days: Ints, times: Ints) -> tuple[Ints, Ints]:
     """Return the week's number, and the time since it began on Monday."""
     weeks, weekday = np.divmod(days - A_MONDAY, 7)
-    return weeks, weekday * DAY + times
+    return weeks, weekday * DAY_NS + times
 
 
 def inferred_freq(dates: pd.Index) -> Any:

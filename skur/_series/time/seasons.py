@@ -14,9 +14,9 @@ from skur._core.algebra.arrays import Ints
 from skur._series.time.axes import Spacing, TimeAxis
 from skur._series.time.calendar import Calendar, within_range
 from skur._series.time.clock import (
-    DAY,
-    WEEK,
-    YEAR,
+    DAY_NS,
+    WEEK_NS,
+    YEAR_NS,
     tick_length,
     wall_clock,
     week_and_slot,
@@ -110,43 +110,51 @@ def _wall_clocks(
 
 def _periods(spacing: Spacing) -> list[int]:
     step, slots = spacing.step, spacing.slots
-    if step == DAY:
+    if step == DAY_NS:
         return [len(slots) or 7, 365]
     if slots:
-        return [len({slot % DAY for slot in slots}), len(slots)]
-    units = (DAY, WEEK) if step < DAY else (52 * WEEK if step % WEEK == 0 else YEAR,)
+        return [len({slot % DAY_NS for slot in slots}), len(slots)]
+    units = (
+        (DAY_NS, WEEK_NS)
+        if step < DAY_NS
+        else (52 * WEEK_NS if step % WEEK_NS == 0 else YEAR_NS,)
+    )
     return [unit // step for unit in units if step and unit % step == 0]
 
 
 def _clock(spacing: Spacing, period: int) -> Clock | None:
     """Return the way to read a period from the date, or None if it counts steps."""
     step, slots = spacing.step, spacing.slots
-    if not step or (step > DAY and step % WEEK):
+    if not step or (step > DAY_NS and step % WEEK_NS):
         return None  # months need none: each has its step
-    if slots and period % len(slots) == 0 and period * step != 365 * DAY:
+    if slots and period % len(slots) == 0 and period * step != 365 * DAY_NS:
         return partial(_open_slots, slots)
-    if slots and period == len({slot % DAY for slot in slots}):
+    if slots and period == len({slot % DAY_NS for slot in slots}):
         return partial(_open_times, slots)
     if _is_a_year(period, spacing):
         return partial(_place_in_year, period)
     cycle = period * step
-    if step <= DAY and DAY % step == 0 and (cycle % WEEK == 0 or DAY % cycle == 0):
+    if (
+        step <= DAY_NS
+        and DAY_NS % step == 0
+        and (cycle % WEEK_NS == 0 or DAY_NS % cycle == 0)
+    ):
         return partial(_all_slots, step)
     return None
 
 
 def _is_a_year(period: int, spacing: Spacing) -> bool:
-    if spacing.step > DAY:
-        return abs(period * spacing.step - YEAR) < spacing.step and period > 1
-    open_in_year = YEAR / WEEK * len(spacing.slots)
-    return 365 * DAY <= period * spacing.step <= 366 * DAY or (
+    if spacing.step > DAY_NS:
+        return abs(period * spacing.step - YEAR_NS) < spacing.step and period > 1
+    open_in_year = YEAR_NS / WEEK_NS * len(spacing.slots)
+    return 365 * DAY_NS <= period * spacing.step <= 366 * DAY_NS or (
         (1 - _HOLIDAY_SHARE) * open_in_year <= period <= open_in_year + 1
     )
 
 
 def _all_slots(step: int, days: Ints, times: Ints) -> Ints:
     weeks, slots = week_and_slot(days, times)
-    return weeks * (WEEK // step) + slots // step
+    return weeks * (WEEK_NS // step) + slots // step
 
 
 def _open_slots(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
@@ -156,8 +164,8 @@ def _open_slots(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
 
 def _open_times(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
     """Count the times of day at which it ever opens, on the days that it does."""
-    weekdays, hours = (np.unique(part) for part in np.divmod(slots, DAY))
-    return _open_slots(tuple((weekdays[:, None] * DAY + hours).ravel()), days, times)
+    weekdays, hours = (np.unique(part) for part in np.divmod(slots, DAY_NS))
+    return _open_slots(tuple((weekdays[:, None] * DAY_NS + hours).ravel()), days, times)
 
 
 def _place_in_year(period: int, days: Ints, times: Ints) -> Ints:

@@ -20,7 +20,7 @@ from skur._series.frequency.rules import MONTH_ANCHORS, Rule, stated_rule
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS, Days, Months, OpenHours
-from skur._series.time.clock import DAY, WEEK, YEAR, tick_length, wall_clock
+from skur._series.time.clock import DAY_NS, WEEK_NS, YEAR_NS, tick_length, wall_clock
 from skur._tables.chunks.strays import rule_of_most
 from skur._tables.parsing.times import Times
 
@@ -62,7 +62,7 @@ def checked_freq(freq: Any) -> Any:
 
 def has_hours(freq: Any) -> bool:
     """Tell whether the steps of a checked `freq` can fall within a day."""
-    return isinstance(freq, pd.offsets.Tick) and freq.nanos % DAY > 0
+    return isinstance(freq, pd.offsets.Tick) and freq.nanos % DAY_NS > 0
 
 
 def checked_fill(fill: Any) -> float | None:
@@ -100,13 +100,13 @@ def freq_rule(times: Times, freq: Any) -> Rule:
         axes = map(Months, MONTH_ANCHORS)
         axis = min(axes, key=lambda axis: off_grid(dates, axis, 1, dates[:1]).sum())
         return replace(rule, axis=axis)
-    if has_hours(freq) and getattr(dates, "tz", None) and DAY % freq.nanos == 0:
+    if has_hours(freq) and getattr(dates, "tz", None) and DAY_NS % freq.nanos == 0:
         slots = np.unique(wall_clock(dates)[1] % freq.nanos)
         if (
             len(slots) == 1
             and off_grid(dates, rule.axis, rule.stride or 1, dates[:1]).any()
         ):
-            hours = OpenHours(tuple(range(int(slots[0]), WEEK, freq.nanos)))
+            hours = OpenHours(tuple(range(int(slots[0]), WEEK_NS, freq.nanos)))
             return Rule(
                 hours, 1, adjacent=0.0
             )  # by the wall clock, not by elapsed time
@@ -156,7 +156,7 @@ def absent_dates(rows: Records, rule: Rule, end: int | None) -> tuple[Ints, pd.I
 def refuse_coarser(rows: Records, rule: Rule) -> None:
     """Refuse monthly series among days, and daily ones among hours."""
     step = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
-    if not isinstance(rows.dates, pd.DatetimeIndex) or not 0 < step < YEAR // 12:
+    if not isinstance(rows.dates, pd.DatetimeIndex) or not 0 < step < YEAR_NS // 12:
         return
     own = own_calendars(rows)
     coarser = np.zeros(len(rows.names), dtype=bool)
@@ -165,7 +165,7 @@ def refuse_coarser(rows: Records, rule: Rule) -> None:
     for axis, _, places in own.kinds(settled):
         series = settled[places]
         is_daily = isinstance(axis, Days) & (own.delay[series] == 0)
-        coarser[series] = isinstance(axis, Months) | (is_daily & (step < DAY))
+        coarser[series] = isinstance(axis, Months) | (is_daily & (step < DAY_NS))
     if coarser.any():
         raise rows.names.error(
             np.flatnonzero(coarser),

@@ -21,8 +21,8 @@ from skur._series.time.axes import (
     month_and_day,
 )
 from skur._series.time.clock import (
-    DAY,
-    YEAR,
+    DAY_NS,
+    YEAR_NS,
     has_weekdays,
     tick_length,
     wall_clock,
@@ -82,7 +82,7 @@ def warn_of_closed_slots(rows: Records, counts: Ints, span: slice) -> None:
 def warn_of_daily_series(rows: Records, rule: Rule) -> None:
     """Name the series with a row on most days and never two, in a table of hours."""
     step = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
-    if not has_weekdays(rows.dates) or not 0 < step < DAY:
+    if not has_weekdays(rows.dates) or not 0 < step < DAY_NS:
         return
     gaps = np.diff(wall_clock(rows.dates)[0][rows.codes], prepend=0)
     starts = rows.bounds[:-1]
@@ -154,7 +154,7 @@ def _stray(date: object) -> str:
 def _positions(dates: pd.Index) -> tuple[Floats, float]:
     """Return the dates as numbers, and half a year in their unit."""
     ticks, length = Count().read(dates, dates)[0], tick_length(dates)
-    return ticks.astype(float), YEAR / 2 / length if length else math.inf
+    return ticks.astype(float), YEAR_NS / 2 / length if length else math.inf
 
 
 def _n_far(times: Floats, counts: Ints, half_year: float) -> int:

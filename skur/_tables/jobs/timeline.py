@@ -14,7 +14,7 @@ from skur._series.frequency.inference import (
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
-from skur._series.time.clock import WEEK
+from skur._series.time.clock import WEEK_NS
 from skur._series.time.seasons import calendar_periods, step_lengths
 from skur._tables.chunks.filling import refuse_coarser
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of, rows_up_to
@@ -54,7 +54,9 @@ class Timeline:
     def longest_delay(self) -> int:
         """The most steps that a series may lack before a cutoff, and not have ended."""
         seconds = int(step_lengths(self.calendar)[0])
-        week = WEEK // 10**9 // seconds if seconds else 0  # it may be closed for most
+        week = (
+            WEEK_NS // 10**9 // seconds if seconds else 0
+        )  # it may be closed for most
         return max(self.horizon, week, _LEAST_DELAY)
 
     def dates(self, positions: Ints) -> pd.Index:

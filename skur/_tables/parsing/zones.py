@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.time.clock import DAY, HOUR, utc_offsets, wall_clock, week_and_slot
+from skur._series.time.clock import (
+    DAY_NS,
+    HOUR_NS,
+    utc_offsets,
+    wall_clock,
+    week_and_slot,
+)
 
 OFFSET = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
 _USUAL_SHARE = 0.85  # of the dates; the rest may be strays
@@ -53,8 +59,10 @@ def local_zone(dates: pd.Index, offsets: Ints | None) -> datetime.tzinfo | None:
         return None
     if dates.tz is None and np.sort(counts)[-2] == 1:  # likelier a stray
         return None
-    offsets = (11 * HOUR - times[is_usual]) % DAY - 11 * HOUR  # that give midnight
-    if np.ptp(offsets) > HOUR:
+    offsets = (
+        11 * HOUR_NS - times[is_usual]
+    ) % DAY_NS - 11 * HOUR_NS  # that give midnight
+    if np.ptp(offsets) > HOUR_NS:
         return None
     return _zone_with(utc[is_usual], offsets, is_exact=dates.tz is None)
 
@@ -67,7 +75,7 @@ def as_utc(dates: pd.Index) -> pd.Index:
 def _n_slots(dates: pd.Index) -> Ints:
     """Count the distinct times of the day, and of the week."""
     slots = week_and_slot(*wall_clock(dates))[1]
-    return np.array([len(np.unique(slots % DAY)), len(np.unique(slots))])
+    return np.array([len(np.unique(slots % DAY_NS)), len(np.unique(slots))])
 
 
 def _is_fixed(dates: pd.Index) -> bool:
