@@ -9,37 +9,47 @@ from skur._extras import require
 
 
 def library_of(table: Any, role: str) -> str:
-    """Name a table's library, or refuse what is no table."""
+    """Return "pandas", "polars", "dask" or "pyspark", or refuse what is no table.
+
+    `role` is the name of the argument, for messages.
+    """
     if isinstance(table, pd.DataFrame):
         return "pandas"
-    kind = type(table)
-    library = kind.__module__.partition(".")[0].removesuffix("_expr")
-    if kind.__module__.startswith("pyspark.pandas"):
+    module, class_name = type(table).__module__, type(table).__name__
+    if module.startswith("pyspark.pandas"):
         raise TypeError(f"{role} is of pandas on Spark. Pass {role}.to_spark().")
+    library = module.partition(".")[0].removesuffix("_expr")  # as in "dask_expr"
     is_known = library in ("polars", "dask", "pyspark")
-    if not is_known or not kind.__name__.endswith("Frame"):
+    if not is_known or not class_name.endswith("Frame"):
         raise TypeError(
             f"{role} must be a Spark, pandas, Polars or Dask DataFrame, not "
-            f"{kind.__name__}."
+            f"{class_name}."
         )
     return library
 
 
 def column_names(table: Any, role: str) -> list:
-    """List a table's columns, and compute nothing."""
-    is_polars = library_of(table, role) == "polars"
-    return list(table.collect_schema() if is_polars else table.columns)
+    """List a table's columns, without computing a lazy table."""
+    if library_of(table, role) == "polars":
+        return list(table.collect_schema())
+    return list(table.columns)
 
 
-def to_pandas(table: Any, names: Sequence[Hashable]) -> pd.DataFrame:
-    """Collect some columns of any table. Those of a pandas table are not copied."""
+def to_pandas(
+    table: Any, names: Sequence[Hashable], exact: Sequence[Hashable] = ()
+) -> pd.DataFrame:
+    """Collect some columns of any table. Columns of a pandas table are not copied.
+
+    `exact` is as in `from_spark`.
+    """
     library = library_of(table, "table")
     if library == "pandas":
         return pd.DataFrame({name: table[name] for name in names}, copy=False)
     if library == "dask":
         return table[list(names)].compute()
     if library == "pyspark":
-        return from_spark(plainly_named(table, names).toArrow(), names, zone_of(table))
+        rows = plainly_named(table, names).toArrow()
+        return from_spark(rows, names, zone_of(table), exact)
     require("pyarrow", "polars")
     collected = table.lazy().select(names).collect()
     columns = {column.name: _from_polars(column) for column in collected}
@@ -47,22 +57,34 @@ def to_pandas(table: Any, names: Sequence[Hashable]) -> pd.DataFrame:
 
 
 def plainly_named(table: Any, names: Sequence[Hashable]) -> Any:
-    """Select Spark's columns under new names, since it reads dots and ignores case."""
-    plain = table.toDF(*(f"c{place}" for place in range(len(table.columns))))
-    return plain.select([f"c{table.columns.index(name)}" for name in names])
+    """Select columns of a Spark table, renamed c0, c1, ... by their places in it.
+
+    Spark takes a dot in a name for a nested field, and ignores the case of names.
+    """
+    renamed = table.toDF(*(f"c{place}" for place in range(len(table.columns))))
+    return renamed.select([f"c{table.columns.index(name)}" for name in names])
 
 
-def from_spark(rows: Any, names: Sequence[Hashable], zone: str) -> pd.DataFrame:
-    """Convert Spark's rows from an Arrow table, with its instants in a time zone."""
-    arrow, columns = require("pyarrow", "spark"), {}
+def from_spark(
+    rows: Any, names: Sequence[Hashable], zone: str, exact: Sequence[Hashable] = ()
+) -> pd.DataFrame:
+    """Convert an Arrow table of Spark's rows to pandas, with timestamps in `zone`.
+
+    Decimals with a fraction become floats, except in the columns named in `exact`.
+    """
+    arrow = require("pyarrow", "spark")
+    columns = {}
     for name, cells in zip(names, rows.columns, strict=True):
-        if arrow.types.is_integer(cells.type) and cells.null_count:  # as for Polars
+        has_fraction = arrow.types.is_decimal(cells.type) and cells.type.scale
+        if arrow.types.is_integer(cells.type) and cells.null_count:
+            # Integers beside a null would become floats, and large ones lose digits.
             column = cells.to_pandas(types_mapper=pd.ArrowDtype).convert_dtypes()
-        elif arrow.types.is_decimal(cells.type) and cells.type.scale:
+        elif has_fraction and name not in exact:
             column = cells.cast("float64").to_pandas()
-        elif getattr(cells.type, "tz", None):  # which Java may spell in its own way
-            column = cells.cast(arrow.timestamp("us", "UTC")).to_pandas()
-            column = column.dt.tz_convert(zone)
+        elif getattr(cells.type, "tz", None):
+            # Java may spell the zone in a way that pandas does not know.
+            in_utc = cells.cast(arrow.timestamp("us", "UTC")).to_pandas()
+            column = in_utc.dt.tz_convert(zone)
         else:
             column = cells.to_pandas(date_as_object=False)
         columns[name] = column
@@ -72,17 +94,21 @@ def from_spark(rows: Any, names: Sequence[Hashable], zone: str) -> pd.DataFrame:
 def zone_of(table: Any) -> str:
     """Return the time zone of a Spark table's session, as pandas spells it."""
     session = table.sparkSession
-    zones = session.sparkContext._jvm.java.time.ZoneId  # it knows "PST" and "GMT+8"
-    zone = zones.of(session.conf.get("spark.sql.session.timeZone"), zones.SHORT_IDS)
-    return "UTC" if (name := zone.normalized().getId()) == "Z" else name
+    setting = session.conf.get("spark.sql.session.timeZone")
+    # Java's own class knows every spelling that Spark takes, such as "PST" and "GMT+8".
+    java_zones = session.sparkContext._jvm.java.time.ZoneId
+    name = java_zones.of(setting, java_zones.SHORT_IDS).normalized().getId()
+    return "UTC" if name == "Z" else name
 
 
 def _from_polars(column: Any) -> pd.Series:
-    if str(column.dtype).endswith("Int128"):  # which Arrow lacks
+    """Convert a column of Polars to pandas, keeping every digit of large integers."""
+    if str(column.dtype).endswith("Int128"):  # Arrow has no such type
         narrow = column.cast(int, strict=False)
-        if narrow.null_count() > column.null_count():
+        has_overflowed = narrow.null_count() > column.null_count()
+        if has_overflowed:
             return pd.Series(column.to_list(), dtype=object)
         column = narrow
-    # Integers beside a null would become floats, which lose the digits of large ones.
+    # Integers beside a null would become floats, and large ones lose digits.
     is_nullable = column.dtype.is_integer() and column.has_nulls()
     return column.to_pandas(use_pyarrow_extension_array=is_nullable)
