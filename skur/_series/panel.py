@@ -47,7 +47,7 @@ class Panel:
         """Read series and their regressors."""
         records, exog, encoding = Records.of_y(y), None, Encoding({})
         if X is not None and X.shape[1]:
-            encoding = Encoding.of(X)
+            encoding = Encoding.of(X, finds_flags=not context.is_table)
             exog = _exog_records(encoding.apply(X), records)
         dates = records.dates
         freq = dates.step if isinstance(dates, pd.RangeIndex) else None

@@ -42,6 +42,10 @@ class TableContext:
     rule: Rule | None = None  # the calendar of every series, if that is settled
     survey: CalendarCounts | None = None
     pool: Any = None  # the sums of all its series, for a forecaster that pools
+    is_table: bool = True
+
+
+NO_TABLE = TableContext(is_table=False)  # for data given straight to a forecaster
 
 
 def infer_calendar(records: Records, freq: Any, context: TableContext) -> Calendar:
