@@ -1,14 +1,24 @@
 """The units in which the core computes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
+from skur._core.algebra.arrays import Bools, Floats, Ints, extremes, ratio
 from skur._core.algebra.linalg import independent, inverse_factor
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
+
+# Values that differ by less than this share of their size are one number, rounded in
+# different ways. It allows for a sum of some dozens of terms.
+_SAME_NUMBER = 64 * np.finfo(float).eps
+# A column this small, both in itself and beside the largest column, may be a zero that
+# was computed with rounding. sin(pi t) reaches it at about t = 2,000,000.
+_ROUNDED_ZERO = 1e-9
+# Such a column may also be a real regressor in tiny units, and is kept if its t
+# statistic exceeds this. The value is a judgment: chance gives it once in 16,000.
+_CLEAR_EFFECT = 4.0
 
 
 @dataclass(frozen=True)
@@ -24,24 +34,24 @@ class Units:
 
     @cached_property
     def center(self) -> Floats:
-        """(B, 1). Only a model that absorbs a shift may be centred."""
+        """Each series' origin: (B, 1). It is 0 unless the model absorbs a shift."""
         return _origin(
             self.batch.values, bool(self.terms.names) or self.terms.unit_root
         )
 
     @cached_property
     def scale(self) -> Floats:
-        """(B, 1)."""
+        """The scale of each series: (B, 1)."""
         return _power_of_two(self.batch.values)
 
     @cached_property
     def exog_center(self) -> Floats:
-        """(B, q, 1)."""
+        """The origin of each regressor: (B, q, 1)."""
         return _origin(self.batch.exog, bool(self.terms.names and self.batch.exog.size))
 
     @cached_property
     def exog_scale(self) -> Floats:
-        """(B, q, 1); zero for a column that adds nothing."""
+        """The scale of each regressor, or 0 if it adds nothing: (B, q, 1)."""
         if not self.batch.exog.size:
             return self.exog_center
         scale = _power_of_two(self.batch.exog)
@@ -53,7 +63,7 @@ class Units:
         return values / self.scale - self.center / self.scale
 
     def standardize_exog(self, exog: Floats) -> Floats:
-        """Convert (B, q, T) regressors from the data's units; idle ones become zero."""
+        """Convert (B, q, T) regressors from the data's units; unused ones become 0."""
         return ratio(exog, self.exog_scale) - ratio(self.exog_center, self.exog_scale)
 
     def restore(self, values: Floats) -> Floats:
@@ -62,12 +72,31 @@ class Units:
 
     @property
     def n_exog(self) -> Ints:
-        """The number of exogenous columns that count: (B,)."""
+        """The number of regressors that are used: (B,)."""
         return (self.exog_scale > 0).sum(axis=(1, 2))
 
 
+def regressor_ranges(batch: Batch) -> tuple[Floats, Floats]:
+    """Return each regressor's extremes on the dates that lack nothing: (B, q, 1)."""
+    complete = batch.observed & ~np.isnan(batch.exog).any(axis=1)
+    return extremes(np.where(complete[:, None], batch.exog, np.nan))
+
+
+def is_constant(low: Floats, high: Floats) -> Bools:
+    """Tell whether columns with these extremes hold one number, but for rounding."""
+    return high - low <= _SAME_NUMBER * np.abs(high)
+
+
+def without_constant_regressors(batch: Batch) -> Batch:
+    """Set constant regressors to zero, so that they cannot act as an intercept."""
+    if not batch.exog.size:
+        return batch
+    constant = is_constant(*regressor_ranges(batch))
+    return replace(batch, exog=batch.exog * np.where(constant, 0.0, 1.0))
+
+
 def _power_of_two(values: Floats) -> Floats:
-    """Return one near the largest value, since dividing by it is exact: (..., 1)."""
+    """Return a power of two near the largest value, to divide by exactly: (..., 1)."""
     largest = np.fmax.reduce(np.abs(values), axis=-1, keepdims=True, initial=0.0)
     return np.ldexp(0.5, np.frexp(largest)[1])
 
@@ -84,14 +113,46 @@ def _origin(values: Floats, centred: bool, count: int = 5) -> Floats:
 
 
 def _informative(batch: Batch, exog: Floats, terms: Terms) -> Bools:
-    """Tell which regressors vary, and not as a sum of earlier columns: (B, q)."""
+    """Tell which regressors add something to the terms and earlier columns: (B, q).
+
+    `exog` holds the batch's regressors, centred and scaled. A constant column is
+    informative only in a model that has no constant of its own.
+    """
     complete = batch.observed & ~np.isnan(exog).any(axis=1)
-    first = np.take_along_axis(exog, complete.argmax(axis=1)[:, None, None], axis=2)
-    varies = ((exog != first) & complete[:, None]).any(axis=2, keepdims=True)
     deterministic = terms.columns(batch.positions, batch.slip(terms.sp))
-    columns = np.concatenate([deterministic, exog * varies], axis=1)
+    n_terms = len(terms.names)
+    columns = np.concatenate([deterministic, exog], axis=1)
     columns = np.where(complete[:, None], columns, 0.0)
-    kept = independent(inverse_factor(columns @ columns.mT))[:, len(terms.names) :]
-    n_kept = len(terms.names) + kept.sum(axis=1)
+
+    if n_terms:
+        # Centring would leave nothing of a constant but its rounding errors.
+        columns[:, n_terms:][is_constant(*regressor_ranges(batch))[..., 0]] = 0.0
+    size = np.fmax.reduce(np.abs(batch.exog), axis=2, initial=0.0)
+    largest = size.max(axis=1, keepdims=True)
+    is_tiny = (size > 0) & (size < _ROUNDED_ZERO * np.minimum(largest, 1.0))
+    for series, place in np.argwhere(is_tiny):
+        values = np.where(complete[series], batch.values[series], np.nan)
+        if not _has_clear_effect(values, columns[series], n_terms + place):
+            columns[series, n_terms + place] = 0.0
+
+    kept = independent(inverse_factor(columns @ columns.mT))[:, n_terms:]
+    n_kept = n_terms + kept.sum(axis=1)
     too_few_to_tell = complete.sum(axis=1) <= np.maximum(n_kept, 1)
     return kept | too_few_to_tell[:, None]
+
+
+def _has_clear_effect(values: Floats, columns: Floats, place: int) -> bool:
+    """Test one of (m, T) columns in a regression of a series on them and its lag."""
+    values = values / _power_of_two(values)
+    values = values - np.nanmean(values)
+    rows = np.flatnonzero(~np.isnan(values[1:] + values[:-1])) + 1
+    others = np.delete(columns, place, axis=0)[:, rows]
+    controls = np.vstack([np.ones(len(rows)), values[rows - 1], others]).T
+    tested = np.column_stack([values[rows], columns[place, rows]])
+    slopes, _, rank, _ = np.linalg.lstsq(controls, tested)
+    target, column = (tested - controls @ slopes).T
+
+    explained = ratio((target @ column) ** 2, column @ column)
+    dof = len(rows) - rank - 1
+    variance = ratio(target @ target - explained, dof, otherwise=np.inf)
+    return bool(explained > _CLEAR_EFFECT**2 * variance)

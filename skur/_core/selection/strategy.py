@@ -20,6 +20,7 @@ from skur._core.data.lengths import (
 )
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
+from skur._core.data.units import without_constant_regressors
 from skur._core.forecasts.contract import Cadence, Plan, Supply, penalty_rate
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.root_doubt import RootDoubted
@@ -98,8 +99,14 @@ class Selection:
         doubts = plausibility(candidates.scores, allowed, n_over_h)
         if self.terms.unit_root:
             return LagFamily(candidates, shares, doubts)
-        # Differencing lowers the degree of the trend by one.
-        trend = "c" if self.terms.trend == "ct" else "n"
-        rooted = replace(self, terms=replace(self.terms, trend=trend, unit_root=True))
-        with_root = partial(rooted.fit, batch, plan, steps)
+        with_root = partial(self._fit_with_root, batch, plan, steps)
         return RootDoubted(candidates, shares, doubts, with_root, plan.c_n)
+
+    def _fit_with_root(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
+        """Fit the same forecaster with a unit root imposed, for the intervals."""
+        # Differencing lowers the degree of the trend by one. So it removes a constant,
+        # also one that was given as a column of X.
+        trend = "c" if self.terms.trend == "ct" else "n"
+        batch = without_constant_regressors(batch)
+        terms = replace(self.terms, trend=trend, unit_root=True)
+        return replace(self, terms=terms).fit(batch, plan, steps)
