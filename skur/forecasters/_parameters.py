@@ -13,6 +13,8 @@ from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import listing
 
 _MAX_DUMMIES = 500
+# The time of a fit grows with the cube of its columns, and 5,000 take minutes.
+_MAX_EXOG_COLUMNS = 1000
 
 
 def checked_terms(trend: Any, sp: Any, unit_root: Any) -> Terms:
@@ -34,6 +36,7 @@ def checked_flag(name: str, value: Any) -> bool:
 def checked_exog_lags(count: Any, past: Any, encoding: Encoding) -> ExogLags:
     """Check how X enters. `past` is None, a column's name, or a list of names."""
     count = whole_number("exog_lags", count, MAX_ORDER, least=0)
+    _check_exog_width(len(encoding.sources), count)
     names = past_names(past)
     if unknown := [name for name in names if name not in encoding.levels]:
         known = f"X has {list(encoding.levels)}" if encoding.levels else "there is no X"
@@ -45,6 +48,20 @@ def checked_exog_lags(count: Any, past: Any, encoding: Encoding) -> ExogLags:
         place for place, name in enumerate(encoding.sources) if name in names
     )
     return ExogLags(count if encoding.sources else 0, places)
+
+
+def _check_exog_width(n_columns: int, n_lags: int) -> None:
+    """Refuse an X so wide, with its dummies and lags, that the fit would hang."""
+    width = n_columns * (1 + n_lags)
+    if width <= _MAX_EXOG_COLUMNS:
+        return
+    remedy = "Keep the columns that matter most, or a few principal components."
+    if n_lags:
+        remedy = f"Lower exog_lags from {n_lags}, or give fewer columns."
+    raise ValueError(
+        f"X has {width:,} columns, counting dummies and lags, and the limit is "
+        f"{_MAX_EXOG_COLUMNS:,}. {remedy}"
+    )
 
 
 def past_names(past: Any) -> list:

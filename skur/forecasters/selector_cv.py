@@ -1,6 +1,7 @@
 """The selector, with its penalty chosen by a backtest."""
 
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from skur.forecasters._splits import checked_splitter
 from skur.forecasters.selector import MultistepSelector
 
 _DEFAULT_STEPS = np.arange(1, 13)
+# Every fold of every series is scored at each penalty, so a million take minutes.
+_MAX_PENALTIES = 10_000
 
 
 class MultistepSelectorCV(BaseSelector):
@@ -39,7 +42,7 @@ class MultistepSelectorCV(BaseSelector):
     penalties : list of float or None, default None
         The values to try for the c in ``C_n = c ln(n) / n``; of equal scores the first
         wins. None tries every range between the breakpoints, and of equal scores takes
-        the one nearest the paper's 2.
+        the one nearest the paper's 2. A list may hold up to 10,000.
     cv : sktime splitter or None, default None
         The folds. None spreads ten origins over the second half of each series, and
         scores the steps given to `fit`, or else 1 to 12, up to a quarter of the length.
@@ -189,11 +192,20 @@ def _search(backtest: Backtest, scores: FoldScores) -> Search:
 
 
 def _checked_penalties(penalties: Any) -> Floats | None:
+    """Check the list of penalties to try. None stands for the whole path."""
     if penalties is None:
         return None
-    if not pd.api.types.is_list_like(penalties) or not len(given := list(penalties)):
+    given = []
+    if pd.api.types.is_list_like(penalties):
+        given = list(islice(penalties, _MAX_PENALTIES + 1))
+    if not given:
         raise ValueError(
             "penalties must be a list of numbers, such as [1, 2, 3], or None for the "
             f"whole path, not {penalties!r}."
+        )
+    if len(given) > _MAX_PENALTIES:
+        raise ValueError(
+            f"penalties has more values than the limit of {_MAX_PENALTIES:,}. Pass "
+            "penalties=None, which tries every penalty exactly, and is faster."
         )
     return np.array([non_negative("Each of penalties", value) for value in given])
