@@ -50,7 +50,7 @@ class ExogLags:
         *shape, width, horizon = coefficients.shape
         n_columns = width // (self.count + 1)
         out = np.zeros((*shape, n_columns, self.reach + horizon))
-        for place, (column, lag) in enumerate(self._sources(n_columns)):
+        for place, (column, lag) in enumerate(self.sources(n_columns)):
             first, of_lag = self.reach - lag, coefficients[..., place, :]
             if column in self.past:
                 out[..., column, first] = of_lag.sum(axis=-1)
@@ -64,7 +64,7 @@ class ExogLags:
         is_past = np.isin(np.arange(n_columns), self.past)[:, None]
         return np.where(is_past, steps <= 0, steps > -self.count)
 
-    def _sources(self, n_columns: int) -> list[tuple[int, int]]:
+    def sources(self, n_columns: int) -> list[tuple[int, int]]:
         """List the column and the lag behind each new column, held ones first."""
         others = [column for column in range(n_columns) if column not in self.past]
         return [
@@ -75,7 +75,7 @@ class ExogLags:
 
     def _lagged(self, exog: Floats) -> Floats:
         n_series, n_columns, n_dates = exog.shape
-        sources = self._sources(n_columns)
+        sources = self.sources(n_columns)
         out = np.full((n_series, len(sources), n_dates), np.nan)
         for place, (column, lag) in enumerate(sources):
             out[:, place, lag:] = exog[:, column, : max(n_dates - lag, 0)]
