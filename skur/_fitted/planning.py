@@ -6,7 +6,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Ints
 from skur._core.data.batch import Batch
-from skur._core.forecasts.contract import Cadence, Plan, Strategy
+from skur._core.forecasts.contract import Cadence, Plan, Strategy, Supply
 from skur._series.batching import unplanned_batches
 from skur._series.panel import Panel
 from skur._series.time.seasons import calendar_periods, step_lengths
@@ -14,52 +14,85 @@ from skur._series.time.seasons import calendar_periods, step_lengths
 
 def plan_panel(strategy: Strategy, panel: Panel, furthest: Ints) -> Plan:
     """Plan each series for forecasts up to its `furthest` step."""
-    periods, lengths = calendar_periods(panel.calendar), step_lengths(panel.calendar)
-    places, parts = [], []
-    for series, batch in _supplied_batches(strategy, panel, furthest):
+    periods = calendar_periods(panel.calendar)
+    lengths = step_lengths(panel.calendar)
+    places, plans = [], []
+    for series, batch in _checked_batches(strategy, panel, furthest):
+        cadence = Cadence(periods[series], lengths[series])
         places.append(series)
-        parts.append(strategy.plan(batch, Cadence(periods[series], lengths[series])))
-    joined = Plan.joined(parts)
-    return joined.of(np.concatenate(places).argsort())
+        plans.append(strategy.plan(batch, cadence))
+    in_panel_order = np.concatenate(places).argsort()
+    return Plan.joined(plans).of(in_panel_order)
 
 
 def check_supply(strategy: Strategy, panel: Panel, furthest: Ints) -> None:
-    """Refuse series too short for their `furthest` step."""
-    for _ in _supplied_batches(strategy, panel, furthest):
+    """Refuse series that have too few regression rows for their `furthest` step."""
+    for _ in _checked_batches(strategy, panel, furthest):
         pass
 
 
+def furthest_supported(strategy: Strategy, panel: Panel, furthest: Ints) -> Ints:
+    """Return each series' last step, up to `furthest`, that has enough rows to fit."""
+    supported = np.empty_like(furthest)
+    for series, batch in _batches(strategy, panel):
+        # Rows grow fewer with the step, so bisect. Step 1 was checked in the fit.
+        low, high = np.ones_like(series), furthest[series]
+        while (low < high).any():
+            middle = (low + high + 1) // 2
+            supply = strategy.supply(batch, middle)
+            is_enough = supply.found >= supply.needed
+            low = np.where(is_enough, middle, low)
+            high = np.where(is_enough, high, middle - 1)
+        supported[series] = low
+    return supported
+
+
 def training_batch(strategy: Strategy, panel: Panel, plan: Plan, series: Ints) -> Batch:
-    """Lay out the series that share `plan`, as the strategy wants them."""
+    """Lay out the series that share `plan`, with the columns of X and their lags."""
     batch = panel.batch(series, plan.shared_periods, strategy.reads_times)
     return strategy.exog_lags.widen(batch)
 
 
 def n_other_columns(strategy: Strategy, panel: Panel) -> int:
-    """Count the columns of a regression besides its lags."""
+    """Count the columns of a regression besides the lags of y."""
     n_exog = len(panel.exog_columns) * (1 + strategy.exog_lags.count)
     return strategy.n_deterministic + n_exog
 
 
-def _supplied_batches(
+def _batches(strategy: Strategy, panel: Panel) -> Iterator[tuple[Ints, Batch]]:
+    """Yield all series of a panel in batches, each with its series' numbers."""
+    for series in unplanned_batches(panel, n_other_columns(strategy, panel)):
+        yield series, strategy.exog_lags.widen(panel.batch(series, strategy.periods))
+
+
+def _checked_batches(
     strategy: Strategy, panel: Panel, furthest: Ints
 ) -> Iterator[tuple[Ints, Batch]]:
-    """Yield every batch, then refuse all series too short for their `furthest` step."""
-    found, needed, span, length = np.empty((4, len(panel.names)), dtype=np.int64)
-    for series in unplanned_batches(panel, n_other_columns(strategy, panel)):
-        batch = strategy.exog_lags.widen(panel.batch(series, strategy.periods))
+    """Yield every batch, then refuse the series too short for their `furthest` step.
+
+    The error comes last so that it can name all such series, whichever their batch.
+    """
+    found, needed, span, n_observed = np.empty((4, len(panel.names)), dtype=np.int64)
+    for series, batch in _batches(strategy, panel):
         supply = strategy.supply(batch, furthest[series])
-        found[series], needed[series] = supply.found, supply.needed
-        span[series], length[series] = supply.span, batch.observed.sum(axis=1)
+        found[series] = supply.found
+        needed[series] = supply.needed
+        span[series] = supply.span
+        n_observed[series] = batch.observed.sum(axis=1)
         yield series, batch
-    if len(short := np.flatnonzero(found < needed)):
-        figures = (part[short[0]] for part in (found, needed, span, length))
-        raise panel.names.error(short, "too_short", _shortage(*figures))
+    short = np.flatnonzero(found < needed)
+    if len(short):
+        problem = _describe_shortage(Supply(found, needed, span), n_observed, short[0])
+        raise panel.names.error(short, "too_short", problem)
 
 
-def _shortage(found: int, needed: int, span: int, length: int) -> str:
+def _describe_shortage(supply: Supply, n_observed: Ints, series: int) -> str:
+    """Say how many observations a series needs, how many it has, and what to do."""
+    found, needed = supply.found[series], supply.needed[series]
+    span, length = supply.span[series], n_observed[series]
+    rows_without_gaps = max(length - span + 1, 0)
     gaps = ""
-    if found != max(length - span + 1, 0):
+    if found != rows_without_gaps:
         gaps = (
             f" with missing values, which leave {found} of the {needed} complete "
             "regression rows that it needs"
@@ -67,5 +100,5 @@ def _shortage(found: int, needed: int, span: int, length: int) -> str:
     return (
         f"is too short: it needs {needed + span - 1} observations in a row, and has "
         f"{length}{gaps}. Give it more data, or ask for a lower order, fewer trend, "
-        "seasonal or X columns, or (DirectAR only) fewer steps."
+        "seasonal or X columns, or (with the direct method) fewer steps."
     )

@@ -13,13 +13,16 @@ from skur._core.algebra.arrays import Floats
 from skur._fitted import prediction, reports
 from skur._fitted.fit import Fit
 from skur._fitted.paths import paths
+from skur._fitted.planning import furthest_supported
 from skur._fitted.responses import responses
 from skur._fitted.summary import Summary
 from skur._fitted.summary_rows import anomalies, standard_errors, summary_rows
-from skur._series.frequency.inference import TableContext
+from skur._series.frequency.inference import NO_TABLE, TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
+from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
+from skur._warnings import warn
 from skur.forecasters._inputs import seed_from
 from skur.forecasters._interface import GuardedForecaster
 from skur.forecasters._sktime import FRAMES
@@ -228,7 +231,8 @@ class BaseAutoregression(GuardedForecaster):
         -------
         pandas.Series or pandas.DataFrame
             Errors one step ahead in the sample, NaN where lags are missing, and
-            errors from the end of the sample after it.
+            errors from the end of the sample after it. A date so far ahead that
+            `DirectAR` has too few rows for it is NaN too, with a warning.
 
         Examples
         --------
@@ -245,7 +249,7 @@ class BaseAutoregression(GuardedForecaster):
         records = history.y if y is None else history.read_y(given)
         request = Request.of_rows(history, records)
         exog = None if X is None else pd.DataFrame(X)
-        values = records.values - self._answer(request, exog, prediction.MEAN)
+        values = records.values - self._forecasts_within_reach(request, exog)
         if not is_pandas:
             return self._in_container(self._like_y(request, values))
         residuals = self._frame(request, values).reindex(y.index)
@@ -264,7 +268,7 @@ class BaseAutoregression(GuardedForecaster):
 
     @property
     def _context(self) -> TableContext:
-        return self.get_config().get(CONTEXT) or TableContext()
+        return self.get_config().get(CONTEXT) or NO_TABLE
 
     def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
         self._keep(
@@ -324,6 +328,27 @@ class BaseAutoregression(GuardedForecaster):
         fit = self._fitted
         exog = fit.history.read_exog(X, unneeded=fit.strategy.exog_lags.past)
         return prediction.predict(fit, request, exog, question)
+
+    def _forecasts_within_reach(self, request: Request, X: Any) -> Floats:
+        """Forecast the pairs whose steps have enough rows, and leave the others NaN."""
+        try:
+            return self._answer(request, X, prediction.MEAN)
+        except SeriesError as error:
+            if error.code != "too_short":
+                raise
+        fit, names = self._fitted, self._fitted.history.names
+        furthest = request.furthest(len(names))
+        reach = furthest_supported(fit.strategy, fit.training, furthest)
+        within = request.steps <= reach[request.series]
+        forecasts = np.full((len(within), 1), np.nan)
+        if within.any():
+            forecasts[within] = self._answer(request.where(within), X, prediction.MEAN)
+        problem = (
+            "is too short to forecast its furthest dates directly, so their residuals "
+            "are NaN. Give it more data, or ask for a lower order."
+        )
+        warn(UserWarning(names.describe(request.series[~within], "too_short", problem)))
+        return forecasts
 
     def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:
         """Label (R, C) answers, with each variable's beside the others."""

@@ -2,6 +2,11 @@
 
 from typing import Any
 
+from sktime.forecasting.base import ForecastingHorizon
+
+from skur._fitted.fit import Fit
+from skur._series.panel import Panel
+from skur.forecasters._base import request_of
 from skur.forecasters._single_method import SingleMethodAR
 
 
@@ -9,7 +14,8 @@ class DirectAR(SingleMethodAR):
     """Regress each step ahead on the newest lags, by least squares.
 
     Each step uses every row that it can, and regressors at its own date only. A step
-    with fewer rows than coefficients is an error.
+    with fewer rows than coefficients is an error. If `fit` is given dates as its
+    horizon, that error waits until they are forecast.
 
     Parameters
     ----------
@@ -60,3 +66,14 @@ class DirectAR(SingleMethodAR):
     ) -> None:
         self.past_exog = past_exog
         super().__init__(order, trend, sp, unit_root, exog_lags)
+
+    def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        """Fit the panel. A horizon of dates is checked, but solved only when asked.
+
+        An update may bring a distant date within reach. And sktime's
+        `ConformalIntervals` gives each window all later dates, but needs only a few.
+        """
+        if fh is not None and not fh.is_relative:
+            request_of(panel, fh)
+            return super()._new_fit(panel, None)
+        return super()._new_fit(panel, fh)

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+from sktime.forecasting.conformal import ConformalIntervals
 
-from skur import DirectAR, MultistepSelector, PlugInAR
+from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
 from tests.helpers import assert_close, assert_same, months, regressors, series
 
 X = regressors(months(84))
 PAST, AHEAD = X[:80], X[80:]
 Y = series(index=months(80), process="II") + 5 * PAST["price"].rename("sales")
+ROUNDED_ZERO = np.sin(np.pi * np.arange(84))
+ROUNDED_ONE = np.sin(X["heat"]) ** 2 + np.cos(X["heat"]) ** 2
 
 
 def test_a_step_responds_to_its_own_regressors_only(forecaster):
@@ -57,11 +60,13 @@ def test_regressors_must_cover_the_training_dates():
 
 
 @pytest.mark.parametrize(
-    "extra", [3.0, 0.0, X["price"], 2 * X["price"] - X["heat"]], ids=range(4)
+    "extra",
+    [3.0, 0.0, X["price"], 2 * X["price"] - X["heat"], ROUNDED_ZERO, ROUNDED_ONE],
+    ids=range(6),
 )
 def test_a_column_that_adds_nothing_changes_nothing(forecaster, extra):
     wider = X.assign(extra=extra)
-    for model in (forecaster, MultistepSelector(trend="n")):
+    for model in (forecaster, MultistepSelector(trend="n", sp=2)):
         plain = model.clone().fit(Y, PAST, fh=4)
         model.fit(Y, wider[:80], fh=4)
         assert_close(model.predict(X=wider), plain.predict(X=X))
@@ -73,3 +78,45 @@ def test_an_absent_row_of_y_keeps_its_regressors(forecaster):
         forecaster.clone().fit(Y.mask(np.arange(80) == 78), PAST).predict(4, AHEAD)
     )
     assert_same(forecaster.fit(Y.drop(Y.index[78]), PAST).predict(4, AHEAD), expected)
+
+
+@pytest.mark.parametrize("unit_root", [False, True])
+@pytest.mark.parametrize("kind", [PlugInAR, DirectAR, MultistepSelector])
+def test_a_constant_column_is_the_constant_of_a_model_without_one(kind, unit_root):
+    wider = X.assign(level=2.5)
+    given = kind(3, trend="n", unit_root=unit_root).fit(40 + Y, wider[:80], fh=4)
+    own = kind(3, trend="c", unit_root=unit_root).fit(40 + Y, PAST, fh=4)
+    assert_close(given.predict(X=wider), own.predict(X=X))
+    assert_close(given.predict_interval(X=wider), own.predict_interval(X=X))
+
+
+@pytest.mark.parametrize(
+    "units", [[1e-14, 1], [1e-14, 1e-14], [1, 1e14], [1e-90, 1e90]]
+)
+def test_a_real_regressor_in_tiny_units_is_not_taken_for_rounding(units):
+    expected = PlugInAR(2).fit(Y, PAST).predict(4, X)
+    assert_close(PlugInAR(2).fit(Y, PAST * units).predict(4, X * units), expected)
+
+
+def test_too_many_columns_or_penalties_are_refused(forecaster):
+    with pytest.raises(ValueError, match=r"1,002 columns.*1,000\. Lower exog_lags"):
+        forecaster.clone().set_params(exog_lags=500).fit(Y, PAST)
+    with pytest.raises(ValueError, match=r"1,001 columns.*1,000\. Keep the columns"):
+        forecaster.fit(Y, np.ones((80, 1001)))
+    with pytest.raises(ValueError, match=r"limit of 10,000\. Pass penalties=None"):
+        MultistepSelectorCV(range(10**12)).fit(Y)
+
+
+@pytest.mark.filterwarnings("ignore:.*(explosive|times the range)")
+def test_residuals_beyond_the_reach_of_direct_are_missing():
+    direct = DirectAR(2).fit(Y[:12], fh=Y.index[12:30])
+    with pytest.raises(ValueError, match="too short"):
+        direct.predict()
+    with pytest.warns(UserWarning, match="residuals are NaN"):
+        residuals = direct.predict_residuals(Y[12:30])
+    assert_close(residuals[:8], Y[12:20] - direct.predict(8))
+    assert residuals[8:].isna().all()
+    with pytest.warns(UserWarning, match="residuals are NaN"):
+        conformal = ConformalIntervals(DirectAR(1)).fit(Y[:24], fh=[1])
+    lower, upper = conformal.predict_interval().iloc[0]
+    assert lower < conformal.predict().item() < upper
