@@ -15,7 +15,11 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
 from sktime.split import SingleWindowSplitter
+from sktime.transformations.series.boxcox import LogTransformer
+from sktime.transformations.series.detrend import Deseasonalizer, Detrender
+from sktime.transformations.series.difference import Differencer
 from sktime.transformations.series.exponent import ExponentTransformer
+from sktime.transformations.series.impute import Imputer
 
 from skur import MultistepAverager, MultistepSelector, MultistepSelectorCV, PlugInAR
 from skur.plotting import (
@@ -223,7 +227,7 @@ def test_selection_shows_order_zero_as_the_smoother(monkeypatch):
     [
         (NaiveForecaster(), True),
         (TrendForecaster(), False),
-        (ExponentTransformer(0.5) * PlugInAR(order=1), True),
+        (ExponentTransformer(0.5) * NaiveForecaster(), True),
     ],
     ids=["naive", "no intervals", "pipeline"],
 )
@@ -254,6 +258,45 @@ def test_forecast_takes_any_forecaster(other, has_fan):
 def test_forecast_finds_the_history_inside_a_wrapper(wrapper):
     y = series(index=months(40))
     assert_close(lines(plot_forecast(wrapper.clone().fit(y), [1, 2]))["observed"], y)
+
+
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        Differencer(),
+        LogTransformer() * Differencer([1, 12]),
+        Deseasonalizer(12),
+        Detrender(),
+    ],
+    ids=["difference", "log and two differences", "season", "trend"],
+)
+def test_forecast_undoes_a_pipelines_transformations(transformer):
+    y = series(index=months(50)) + 100
+    pipeline = (transformer * PlugInAR(order=1)).fit(y[:45])
+    assert_close(lines(plot_forecast(pipeline, [1, 2]))["observed"], y[:45])
+    pipeline.update(y[45:], update_params=False)
+    assert_close(lines(plot_forecast(pipeline, [1, 2]))["observed"], y)
+
+
+def test_forecast_undoes_a_pipeline_on_a_panel():
+    y = series(index=months(40)) + 100
+    pipeline = (LogTransformer() * PlugInAR(order=1)).fit(panel({"a": y, "b": 2 * y}))
+    assert_close(lines(plot_forecast(pipeline, [1], series="b"))["observed"], 2 * y)
+
+
+@pytest.mark.parametrize("memory", ["latest", "none"])
+def test_forecast_shows_no_history_that_a_pipeline_cannot_restore(memory):
+    pipeline = (Differencer(memory=memory) * PlugInAR(order=1)).fit(series())
+    with pytest.warns(UserWarning, match="no history. Pass them as y="):
+        assert list(lines(plot_forecast(pipeline, [1]))) == ["forecast"]
+
+
+def test_forecast_says_when_a_pipeline_cleaned_the_history():
+    y = series(index=months(40))
+    y.iloc[20] = np.nan
+    pipeline = (Imputer("linear") * PlugInAR(order=1)).fit(y)
+    drawn = lines(plot_forecast(pipeline, [1]))
+    assert_close(drawn["observed, cleaned"], y.interpolate())
 
 
 def test_forecast_takes_arrays():
@@ -355,6 +398,48 @@ def test_backtest_with_several_id_columns_or_none():
     assert ax.lines[1].get_markevery() == [True, False, True]
 
 
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("empty", [None, np.nan, pd.NA])
+def test_backtest_names_totals(convert, empty):
+    table = backtest()
+    table["unique_id"] = table["unique_id"].replace("rum", None)
+    for name in empty, (empty,):
+        ax = plot_backtest(convert(table), series=name)
+        assert ax.get_title() == "Total of all series"
+        assert_close(lines(ax)["actual"], range(111, 117))
+    ax = plot_backtest(
+        convert(table.assign(shop=7.0)), series=(7, empty), id_col=["shop", "unique_id"]
+    )
+    assert ax.get_title() == "shop: 7 (total)"
+
+
+def test_backtest_gives_each_of_many_models_a_plot():
+    naive = backtest().query("unique_id == 'tea' and model == 'naive'")
+    errors = {"a": 5, "b": 1, "c": -3, "d": 2, "e": 400}
+    table = pd.concat(
+        naive.assign(model=name, forecast=naive["actual"] + error)
+        for name, error in errors.items()
+    )
+    ax = plot_backtest(table)
+    ax.figure.savefig(io.BytesIO(), dpi=20)
+    assert legend(ax) == ["actual", *errors, "cutoff"]
+    small = [each for each in ax.figure.axes if each is not ax]
+    titles = ["b: MAE 1", "d: MAE 2", "c: MAE 3", "a: MAE 5", "e: MAE 400"]
+    assert [each.get_title("left") for each in small] == titles
+    assert len({each.get_ylim() for each in small}) == 1
+    assert_close(lines(small[0])["b"], lines(ax)["b"])
+    assert all(each.collections for each in small)
+    given = pyplot.subplots()[1]
+    assert plot_backtest(table, ax=given).figure.axes == [given]
+
+
+def test_backtest_draws_running_totals_window_by_window():
+    table = backtest(cutoffs=(10, 11), horizon=2).query("unique_id == 'tea'")
+    running = table.groupby(["model", "cutoff"])["actual"].cumsum()
+    ax = plot_backtest(table.assign(actual=running))
+    assert_close(lines(ax)["actual"], [11, 23, np.nan, 12, 25])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -396,6 +481,19 @@ def test_the_penalty_path_draws_each_range_in_its_row():
     assert ax.yaxis.get_major_formatter()(2, 0) == "7"
     assert ax.figure.axes == [ax]
     assert ax.lines[0].get_xdata() == [3, 3]
+
+
+@pytest.mark.parametrize("penalty", [0, 0.3, 2, 10])
+def test_the_penalty_path_labels_its_orders_clear_of_the_line(penalty):
+    selector = MultistepSelector(penalty=penalty).fit(series(), fh=6)
+    ax = plot_penalty_path(selector)
+    ax.figure.draw_without_rendering()
+    line = ax.lines[0].get_window_extent().x0
+    assert len(ax.texts) >= 6
+    assert not any(text.get_window_extent().containsx(line) for text in ax.texts)
+    assert "numbers are orders" in legend(ax)
+    listed = [int(label.get_text()) for label in ax.child_axes[0].get_yticklabels()]
+    assert listed == selector.get_selection()["order"].tolist()
 
 
 @pytest.mark.parametrize("penalties", [None, [300, 0, 1]])

@@ -1,4 +1,4 @@
-"""Plots of what a forecaster chose, and why."""
+"""`plot_criteria` and `plot_selection`: which order and method a forecaster chose."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -9,21 +9,29 @@ import pandas as pd
 from skur._checks import MAX_STEP, whole_number
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._selector_base import BaseSelector
-from skur.plotting._axes import add_legend, axes_or_new, whole_ticks
-from skur.plotting._keys import choose, keys_of, rows_of, title_of
-from skur.plotting._runs import Runs
+from skur.plotting._axes import (
+    BLUE,
+    GREEN,
+    VERMILION,
+    add_legend,
+    axes_or_new,
+    set_integer_ticks,
+)
+from skur.plotting._keys import choose_key, keys_in_index, rows_with_key, series_title
+from skur.plotting._lines import draw_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Told apart by shape as well as by colour.
-STYLES: dict[str, dict[str, Any]] = {
-    "plugin": {"label": "plug-in", "color": "#0072b2", "marker": "o"},
-    "direct": {"label": "direct", "color": "#d55e00", "marker": "s"},
+# The methods differ in shape as well as in colour, so that they show in grey print.
+METHOD_STYLES: dict[str, dict[str, Any]] = {
+    "plugin": {"label": "plug-in", "color": BLUE, "marker": "o"},
+    "direct": {"label": "direct", "color": VERMILION, "marker": "s"},
 }
-_SMOOTHER: dict[str, Any] = {"label": "smoother", "color": "#009e73", "marker": "^"}
-_RING: dict[str, Any] = {"s": 170, "facecolors": "none", "edgecolors": "k", "zorder": 3}
-_WIDEST_LINEAR_RANGE = 5  # of the largest score over the smallest
+_SMOOTHER_STYLE: dict[str, Any] = {"label": "smoother", "color": GREEN, "marker": "^"}
+# If the largest score is more than this multiple of the smallest, a linear axis hides
+# the differences among the best ones, so the axis is logarithmic. Chosen by eye.
+_WIDEST_LINEAR_RATIO = 5
 
 
 def plot_criteria(
@@ -61,26 +69,42 @@ def plot_criteria(
     """
     check_fitted(forecaster, BaseSelector, "a MultistepSelector")
     fh = [whole_number("step", step, MAX_STEP)]
-    criteria, title = one_series(forecaster.get_criteria(fh), 3, series)
+    # The criteria of a series are indexed by three levels: step, method and order.
+    criteria, heading = report_of_series(forecaster.get_criteria(fh), series, 3)
+    selection, _ = report_of_series(forecaster.get_selection(fh), series)
     scores = criteria["score"].loc[step]
-    choice = one_series(forecaster.get_selection(fh), 1, series)[0].loc[step]
     if scores.isna().all():
         raise ValueError(
             f"Step {step} is too long to score on this series. Plot a shorter step, or "
             "lower max_order."
         )
-    own_figure, ax = ax is None, axes_or_new(ax)
-    for method, style in STYLES.items():
+
+    is_own_figure = ax is None
+    ax = axes_or_new(ax)
+    for method, style in METHOD_STYLES.items():
         ax.plot(scores[method].index, scores[method].to_numpy(), markersize=4, **style)
-    label = f"chosen: {STYLES[choice['method']]['label']}, order {choice['order']}"
-    ax.scatter([choice["order"]], [choice["score"]], label=label, **_RING)
-    if 0 < scores.min() * _WIDEST_LINEAR_RANGE < scores.max():
+    _ring_choice(ax, selection.loc[step])
+    if scores.min() > 0 and scores.max() > _WIDEST_LINEAR_RATIO * scores.min():
         ax.set_yscale("log")
-    name = "PMIC and DMIC" if forecaster._selection.criterion == "mic" else "APE"
-    ax.set(xlabel="order", ylabel="score", title=f"{title}{name} at step {step}")
-    whole_ticks(ax.xaxis)
-    add_legend(ax, own_figure)
+    criterion = "PMIC and DMIC" if forecaster._selection.criterion == "mic" else "APE"
+    ax.set(xlabel="order", ylabel="score", title=f"{heading}{criterion} at step {step}")
+    set_integer_ticks(ax.xaxis)
+    add_legend(ax, is_own_figure)
     return ax
+
+
+def _ring_choice(ax: "Axes", choice: pd.Series) -> None:
+    """Draw a ring around the chosen score, and name the choice in the legend."""
+    method = METHOD_STYLES[choice["method"]]["label"]
+    ax.scatter(
+        [choice["order"]],
+        [choice["score"]],
+        label=f"chosen: {method}, order {choice['order']}",
+        s=170,
+        facecolors="none",
+        edgecolors="k",
+        zorder=3,
+    )
 
 
 def plot_selection(
@@ -119,38 +143,51 @@ def plot_selection(
     'step'
     """
     check_fitted(forecaster)
-    table, title = one_series(forecaster.get_selection(fh), 1, series)
-    own_figure, ax = ax is None, axes_or_new(ax)
-    runs = Runs(table.index, np.diff(table.index) > 1)
-    runs.line(ax, table["order"], color="0.8", zorder=1)
-    styles = {**STYLES, "smoother": _SMOOTHER}
-    kinds = np.where(table["order"] == 0, "smoother", table["method"])
-    for kind, rows in table.groupby(kinds):
-        ax.scatter(rows.index, rows["order"], **styles[kind])
-    ax.set(xlabel="step", ylabel="order", title=f"{title}Order and method at each step")
-    ax.update_datalim([(0, 0), (0, table["order"].max() + 1)], updatex=False)
+    selection, heading = report_of_series(forecaster.get_selection(fh), series)
+    orders = selection["order"]
+
+    is_own_figure = ax is None
+    ax = axes_or_new(ax)
+    skips_a_step = np.diff(selection.index) > 1
+    draw_line(ax, orders, skips_a_step, color="0.8", zorder=1)
+    styles = {**METHOD_STYLES, "smoother": _SMOOTHER_STYLE}
+    methods = np.where(orders == 0, "smoother", selection["method"])
+    for method, rows in selection.groupby(methods):
+        ax.scatter(rows.index, rows["order"], **styles[method])
+    title = f"{heading}Order and method at each step"
+    ax.set(xlabel="step", ylabel="order", title=title)
+    # The axis starts at 0, so that a change of one order does not look large.
+    ax.update_datalim([(0, 0), (0, orders.max() + 1)], updatex=False)
     ax.autoscale_view(scalex=False)
-    whole_ticks(ax.xaxis, ax.yaxis)
-    add_legend(ax, own_figure)
+    set_integer_ticks(ax.xaxis)
+    set_integer_ticks(ax.yaxis)
+    add_legend(ax, is_own_figure)
     return ax
 
 
 def check_fitted(
-    forecaster: Any, kind: Any = BaseAutoregression, name: str = "a skur forecaster"
+    forecaster: Any,
+    required_class: Any = BaseAutoregression,
+    description: str = "a skur forecaster",
 ) -> None:
-    """Refuse what is not a fitted forecaster of some kind."""
-    if not isinstance(forecaster, kind):
+    """Refuse a forecaster that is not of the required class, or is not fitted."""
+    if not isinstance(forecaster, required_class):
         raise TypeError(
-            f"This plot needs {name}, not {type(forecaster).__name__}. From a pipeline "
-            "or a search, pass its forecaster_ or best_forecaster_."
+            f"This plot needs {description}, not {type(forecaster).__name__}. From a "
+            "pipeline or a search, pass its forecaster_ or best_forecaster_."
         )
     forecaster.check_is_fitted()
 
 
-def one_series(
-    report: pd.DataFrame, n_inner: int, series: Hashable
+def report_of_series(
+    report: pd.DataFrame, series: Hashable, n_inner_levels: int = 1
 ) -> tuple[pd.DataFrame, str]:
-    """Return a series' rows of a report, and the line that names it in a title."""
-    key = choose(keys_of(report, n_inner), series)
-    title = title_of(key, report.index.names)
-    return rows_of(report, key), title and f"{title}\n"
+    """Return one series' rows of a forecaster's report, and a heading that names it.
+
+    The last `n_inner_levels` levels of the index are the report's own. The heading is
+    a line to put in front of a title, and is empty for a lone series.
+    """
+    key = choose_key(keys_in_index(report, n_inner_levels), series)
+    name = series_title(key, report.index.names)
+    heading = f"{name}\n" if name else ""
+    return rows_with_key(report, key), heading

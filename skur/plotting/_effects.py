@@ -14,9 +14,9 @@ from skur._fitted.responses import responses
 from skur._series.horizon import Request
 from skur._series.rows.names import listing
 from skur.forecasters.averager import MultistepAverager
-from skur.plotting._axes import literal
+from skur.plotting._axes import escape_dollars
 from skur.plotting._choices import check_fitted
-from skur.plotting._keys import choose, rows_of, title_of
+from skur.plotting._keys import choose_key, rows_with_key, series_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ def plot_effects(
         )
     for each, (name, rows) in zip(axes, chosen.items(), strict=True):
         (_draw_curve if _is_curve(rows) else _draw_bars)(each, rows)
-        each.set_title(literal(name))
+        each.set_title(escape_dollars(name))
     return axes
 
 
@@ -101,7 +101,7 @@ def _responses_of(
         )
     index = fit.history.names.by_series.keys
     keys = [()] if index is None else index.tolist()
-    key, first = choose(keys, series), np.array([1])
+    key, first = choose_key(keys, series), np.array([1])
     request = Request(np.array([keys.index(key)]), first, first)
     report = partial(responses, fit=fit, quantiles=_QUANTILES)
     table = tabulate(fit, request, report, ["driver", "level"])
@@ -110,7 +110,9 @@ def _responses_of(
             "This fit has no effects to plot: no holiday falls among its values, or it "
             "was saved by a release with slopes alone. Check holidays, or fit again."
         )
-    return rows_of(table, key).droplevel("step"), title_of(key, table.index.names)
+    return rows_with_key(table, key).droplevel("step"), series_title(
+        key, table.index.names
+    )
 
 
 def _names(table: pd.DataFrame, drivers: Hashable | list[Hashable]) -> list[str]:
@@ -164,7 +166,7 @@ def _draw_bars(ax: "Axes", rows: pd.DataFrame) -> None:
     shares = rows["share"].map("{:+.0%}".format).where(rows["share"].notna(), "")
     labels = shares.mask(rows["form"].isin(["closes", "reference"]), rows["form"])
     ax.bar_label(bars, labels.tolist(), padding=3, size="small")
-    ax.set_yticks(places, map(literal, rows.index), size="small")
+    ax.set_yticks(places, map(escape_dollars, rows.index), size="small")
     ax.axvline(0, color="0.2", lw=1)
     ax.use_sticky_edges = False
     ax.margins(x=0.45)  # room for the labels
