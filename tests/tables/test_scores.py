@@ -1,3 +1,5 @@
+import warnings
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -85,6 +87,36 @@ def test_without_overlap_it_is_a_paired_t_test_on_windows():
     assert score_backtest(backtest(n_windows=4), baseline="low")["p_value"].isna().all()
 
 
+def test_a_squared_loss_changes_only_the_comparison():
+    squared = ((ROWS["forecast"] - ROWS["actual"]) / ROWS["scale"]) ** 2
+    means = squared.groupby([ROWS["model"], ROWS["cutoff"] - ROWS["unique_id"]]).mean()
+    scores = score_backtest(ROWS, baseline="low", loss="squared")
+    assert_close(scores["ratio"]["high"], means["high"].mean() / means["low"].mean())
+    assert_close(
+        scores["p_value"]["high"], stats.ttest_rel(means["high"], means["low"]).pvalue
+    )
+    assert_close(scores.drop(columns=["ratio", "p_value"]), score_backtest(ROWS))
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, lambda t: dd.from_pandas(t, 3)])
+@pytest.mark.parametrize(
+    ("by", "is_mixed"),
+    [
+        ((), True),
+        ("step", True),
+        ("state", True),
+        ("level", False),
+        (["step", "level"], False),
+        (["state", "store"], False),
+    ],
+)
+def test_a_score_that_mixes_totals_with_members_warns(by, is_mixed, convert):
+    rows = ROWS.assign(state="north", store=ROWS["unique_id"].replace(0, np.nan))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        score_backtest(convert(rows), by=by, id_col=["state", "store"])
+    assert any('by="level"' in str(each.message) for each in caught) == is_mixed
+
+
 @pytest.mark.parametrize("design", [(8, 3, 3), (10, 6, 3), (20, 4, 1), (30, 6, 1)])
 def test_equal_models_differ_one_time_in_twenty(design):
     scores = score_backtest(backtest(1500, *design), by="unique_id", baseline="low")
@@ -118,8 +150,9 @@ def test_any_table_gives_pandas_scores(convert):
         (ROWS.drop(columns="scale"), {}, "result of backtest_table"),
         (ROWS.drop(columns="when"), {"baseline": "low"}, "time column"),
         (ROWS[:0], {}, "no row"),
+        (ROWS, {"loss": "mse"}, "'absolute', 'squared', not 'mse'"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_errors(rows, options, message):
     with pytest.raises(ValueError, match=message):

@@ -1,4 +1,8 @@
-"""The sums of the losses of some whole series of a backtest."""
+"""Sum the losses of a backtest in each partition, so that little has to travel.
+
+A *group* holds the rows that `score_backtest` scores together, as `by` says. A *cell*
+holds the rows of one model in one group and window.
+"""
 
 import re
 from collections.abc import Hashable
@@ -8,72 +12,103 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints
+from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._tables.parsing.text import decoded
 
-COLUMNS = ["model", "cutoff", "step", "actual", "forecast", "scale"]
-RANK = "skur:rank"
+REQUIRED_COLUMNS = ["model", "cutoff", "step", "actual", "forecast", "scale"]
+LEVEL_RANK = "skur:rank"  # the column that sorts the levels of a hierarchy
+COMPARED_LOSS = "compared"  # the loss by which models are compared with the baseline
 
 
 @dataclass(frozen=True)
 class LossSums:
-    """Tables with a row for each model, group and window."""
+    """The losses of one partition. Each table has a row for each cell."""
 
-    cells: pd.DataFrame  # the model's number, the window's, and its overlap
-    labels: pd.DataFrame  # of the group
-    sums: pd.DataFrame  # of each loss
-    counts: pd.DataFrame  # of the rows that have it
+    cells: pd.DataFrame  # "model", "window", "overlap", "top_level" and "bottom_level"
+    labels: pd.DataFrame  # the values of the `by` columns
+    sums: pd.DataFrame  # a column for each loss
+    counts: pd.DataFrame  # how many rows went into each sum
 
 
 def loss_sums(
-    ids: list, keys: list, by_window: bool, models: dict, tables: list[pd.DataFrame]
+    ids: list,
+    by: list,
+    compared_power: int | None,
+    models: dict,
+    tables: list[pd.DataFrame],
 ) -> list[LossSums]:
-    """Sum a partition's losses by `keys`, on the rows that all `models` have."""
-    rows = pd.DataFrame({name: decoded(cells) for name, cells in tables[0].items()})
+    """Sum a partition's losses in each cell, on the rows that all `models` have.
+
+    `compared_power` is the power of the scaled errors by which models are compared,
+    or None if there is no baseline. The result is a list of at most one item, so that
+    the results of partitions can be added.
+    """
+    rows = pd.DataFrame({name: decoded(column) for name, column in tables[0].items()})
     rows = rows.reset_index(drop=True)
     if rows.empty:
         return []
-    if "level" in keys and "level" not in rows:
-        rows = rows.join(_levels(rows, ids).reset_index(drop=True))
-        keys = [each for key in keys for each in [RANK] * (key == "level") + [key]]
+    level_ranks, level_names = _hierarchy_levels(rows, ids)
+    if "level" in by and "level" not in rows:
+        rows[LEVEL_RANK], rows["level"] = level_ranks, level_names
+        place = by.index("level")
+        by = [*by[:place], LEVEL_RANK, *by[place:]]
+
+    series = group_numbers(rows, ids)
     model = pd.Index(list(models), object).get_indexer(rows["model"].astype(object))
-    series, losses = numbered(rows, ids), _losses(rows)
-    shared = _shared(rows, series, model, len(models), losses["mae"].notna().to_numpy())
-    cells = pd.DataFrame({"model": model, "group": numbered(rows, keys), "window": 0})
-    cells["overlap"] = 0
-    if by_window:
-        cells[["window", "overlap"]] = _timing(rows, series, _time_column(rows, ids))
-        cells["overlap"] *= losses["mase"].notna()
-    cell = numbered(cells[shared], ["model", "group", "window"])
-    firsts = np.flatnonzero(shared)[np.unique(cell, return_index=True)[1]]
-    by_cell, labels = losses[shared].groupby(cell), rows[keys].iloc[firsts]
-    cells = cells[shared].groupby(cell).max()
-    return [LossSums(cells, labels, by_cell.sum(), by_cell.count())] * bool(len(cell))
+    losses = _losses_by_row(rows)
+    keys = pd.DataFrame({"model": model, "group": group_numbers(rows, by)})
+    keys["window"], keys["overlap"], keys["level"] = 0, 0, level_ranks
+    if compared_power is not None:
+        losses[COMPARED_LOSS] = losses["mase"] ** compared_power
+        window, overlap = _windows_and_overlaps(rows, series, _time_column(rows, ids))
+        keys["window"] = window
+        keys["overlap"] = np.where(losses["mase"].notna(), overlap, 0)
+
+    has_error = losses["mae"].notna().to_numpy()
+    is_scored = _known_for_all_models(rows, series, model, len(models), has_error)
+    if not is_scored.any():
+        return []
+    keys, losses, labels = keys[is_scored], losses[is_scored], rows.loc[is_scored, by]
+    cell = group_numbers(keys, ["model", "group", "window"])
+    cells = keys.groupby(cell).agg(
+        model=("model", "first"),
+        window=("window", "first"),
+        overlap=("overlap", "max"),
+        top_level=("level", "min"),
+        bottom_level=("level", "max"),
+    )
+    _, first_rows = np.unique(cell, return_index=True)
+    by_cell = losses.groupby(cell)
+    return [LossSums(cells, labels.iloc[first_rows], by_cell.sum(), by_cell.count())]
 
 
-def numbered(rows: pd.DataFrame, names: list) -> Ints:
+def group_numbers(rows: pd.DataFrame, names: list) -> Ints:
     """Number the distinct values of some columns, in ascending order."""
     if not names:
         return np.zeros(len(rows), dtype=np.int64)
     return rows.groupby(names, dropna=False, observed=True).ngroup().to_numpy()
 
 
-def _levels(rows: pd.DataFrame, ids: list) -> pd.DataFrame:
-    """Name the ids that each row keeps, as "state/store", and rank the total first."""
-    kept, codes = np.unique(rows[ids].notna(), axis=0, return_inverse=True)
+def _hierarchy_levels(rows: pd.DataFrame, ids: list) -> tuple[Ints, np.ndarray]:
+    """Return the rank and the name of each row's level, such as "state/store".
+
+    A level is the set of ids that are not null. Levels with fewer ids rank first, and
+    among equals those with the earlier ids. The ranks agree between partitions.
+    """
+    has_id = rows[ids].notna()
+    level = group_numbers(has_id, ids)
+    _, first_rows = np.unique(level, return_index=True)
+    kept = has_id.to_numpy(bool)[first_rows]
     names = ["/".join(map(str, compress(ids, flags))) or "total" for flags in kept]
-    ranks = (kept.sum(axis=1) << len(ids)) - kept @ (1 << np.arange(len(ids))[::-1])
-    return pd.DataFrame({RANK: ranks, "level": names}).iloc[codes.ravel()]
+    as_binary_number = kept @ 2 ** np.arange(len(ids))[::-1]
+    ranks = kept.sum(axis=1) * 2 ** len(ids) - as_binary_number
+    return ranks[level], np.array(names, dtype=object)[level]
 
 
-def _losses(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns whose means are the scores."""
-
-    def numbers(name: str) -> np.ndarray:
-        return rows[name].to_numpy(np.float64, na_value=np.nan)
-
-    actual, scale = numbers("actual"), numbers("scale")
-    error = numbers("forecast") - actual
+def _losses_by_row(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each row's losses, in columns named for the scores that they lead to."""
+    actual, scale = _as_floats(rows["actual"]), _as_floats(rows["scale"])
+    error = _as_floats(rows["forecast"]) - actual
     losses = {
         "mae": np.abs(error),
         "rmse": error**2,
@@ -83,45 +118,63 @@ def _losses(rows: pd.DataFrame) -> pd.DataFrame:
     for name in rows:
         match = re.fullmatch(r"lower_(.+)", str(name))
         if match and f"upper_{match[1]}" in rows:
-            lower, upper = numbers(name), numbers(f"upper_{match[1]}")
+            lower, upper = _as_floats(rows[name]), _as_floats(rows[f"upper_{match[1]}"])
             inside = (lower <= actual) & (actual <= upper)
             losses[f"coverage_{match[1]}"] = np.where(np.isnan(lower), np.nan, inside)
     return pd.DataFrame(losses)
 
 
-def _shared(
-    rows: pd.DataFrame, series: Ints, model: Ints, n_models: int, known: Bools
+def _as_floats(column: pd.Series) -> Floats:
+    """Return a column of any numeric type as floats, with NaN for null."""
+    return column.to_numpy(np.float64, na_value=np.nan)
+
+
+def _known_for_all_models(
+    rows: pd.DataFrame, series: Ints, model: Ints, n_models: int, has_error: Bools
 ) -> Bools:
-    """Flag the rows that have an error in every model."""
-    cells = rows[["cutoff", "step"]].assign(series=series)
-    cell = numbered(cells, list(cells))
-    if pd.Index(cell * n_models + model).has_duplicates:
+    """Flag the rows at whose series, cutoff and step every model has an error."""
+    keys = rows[["cutoff", "step"]].assign(series=series)
+    target = group_numbers(keys, list(keys))
+    if pd.Index(target * n_models + model).has_duplicates:
         raise ValueError(
             "backtest has several rows for one model, cutoff and step. Name all the "
             "columns that tell its series apart with id_col."
         )
-    return (np.bincount(cell, known) == n_models)[cell]
+    n_errors = np.bincount(target, has_error)
+    return n_errors[target] == n_models
 
 
 def _time_column(rows: pd.DataFrame, ids: list) -> Hashable:
-    """Find it by its type, which is that of the cutoffs, and by its place."""
+    """Find the column of the dates forecast, which has the type of the cutoffs.
+
+    If several have that type, prefer the default name, and then the place where
+    `backtest_table` puts the dates.
+    """
     names = list(rows)
     before_model = names[: names.index("model")][-1:]
     for name in ("ds", *before_model, *names):
-        is_free = name in names and name not in (*ids, *COLUMNS)
-        if is_free and rows[name].dtype == rows["cutoff"].dtype:
+        is_candidate = name in names and name not in (*ids, *REQUIRED_COLUMNS)
+        if is_candidate and rows[name].dtype == rows["cutoff"].dtype:
             return name
     raise ValueError(
         "backtest has lost its time column, which shows how windows overlap. Keep it."
     )
 
 
-def _timing(rows: pd.DataFrame, series: Ints, time: Hashable) -> pd.DataFrame:
-    """Number each row's window from its series' last, and count those it runs into."""
-    both = pd.concat([rows["cutoff"], rows[time]], ignore_index=True)
-    codes, dates = both.factorize(sort=True)
-    cutoff, date = codes.reshape(2, -1) + series * len(dates)
-    cutoffs, own = np.unique(cutoff, return_inverse=True)
-    stop = np.searchsorted(cutoffs, (series + 1) * len(dates))
-    overlap = np.searchsorted(cutoffs, date) - own - 1
-    return pd.DataFrame({"window": stop - own, "overlap": overlap})
+def _windows_and_overlaps(
+    rows: pd.DataFrame, series: Ints, time: Hashable
+) -> tuple[Ints, Ints]:
+    """Return each row's window, and how many later cutoffs precede the row's date.
+
+    Windows are numbered backwards, so that the last one of every series is 1.
+    """
+    all_times = pd.concat([rows["cutoff"], rows[time]], ignore_index=True)
+    ranks, distinct_times = all_times.factorize(sort=True)
+    n_times = len(distinct_times)
+    # With these keys one sorted array holds the cutoffs of all series, one by one.
+    cutoff_key = series * n_times + ranks[: len(rows)]
+    date_key = series * n_times + ranks[len(rows) :]
+    cutoffs, own_cutoff = np.unique(cutoff_key, return_inverse=True)
+    end_of_series = np.searchsorted(cutoffs, (series + 1) * n_times)
+    overlap = np.searchsorted(cutoffs, date_key) - own_cutoff - 1
+    return end_of_series - own_cutoff, overlap
