@@ -1,13 +1,22 @@
 """`forecast_table` and `backtest_table`: the columns and the job of each."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, whole_number
 from skur._series.rows.libraries import column_names
-from skur._tables.arguments import checked_options, with_headers
+from skur._tables.arguments import (
+    check_regressors,
+    check_running_total_bounds,
+    checked_models,
+    checked_options,
+    checked_switch,
+    effect_columns,
+    future_with_headers,
+    with_headers,
+)
 from skur._tables.driver import run
 from skur._tables.jobs.backtesting import Backtesting
 from skur._tables.jobs.forecasting import Forecasting
@@ -15,12 +24,12 @@ from skur._tables.parsing.columns import (
     Columns,
     as_names,
     check_present,
-    is_nameless,
     key_remedies,
 )
-from skur._tables.runners.forecaster import TableForecaster
 from skur._tables.totals.groupings import checked_groupings
 
+# What to do, by the way in which a regressor was named, if the table lacks it.
+_IN_REGRESSORS = "Name only its own columns in regressors."
 _IN_FUTURE = "Every further column of future is a regressor."
 _IN_PAST_EXOG = "past_exog names it, so it is taken from the table."
 
@@ -41,6 +50,8 @@ def forecast_table(
     freq: Any = None,
     fill: float | None = None,
     totals: bool | Sequence[Sequence[str]] | None = None,
+    effects: bool = False,
+    cumulative: bool = False,
 ) -> Any:
     """Forecast every series of a long table from its own last date.
 
@@ -49,7 +60,7 @@ def forecast_table(
     Parameters
     ----------
     forecaster : sktime forecaster
-        It is cloned, and never changed.
+        It is cloned and fitted on the table, so any earlier fit is not used.
     table : pandas, Polars, Dask or Spark DataFrame
         One row for each series and date. Columns not named here are ignored.
     horizon : int
@@ -84,6 +95,16 @@ def forecast_table(
         ``[["state"], []]`` gives each state's and the grand total. True is every prefix
         of `id_col`. A total has null in the ids that it sums over. Each is forecast as
         a series, and all forecasts are then moved so that they add up. Bounds do not.
+    effects : bool, default False
+        Split each forecast into columns that sum to it: ``baseline``, ``effect_<name>``
+        for each regressor, and ``effect_holidays`` if the forecaster has holidays. They
+        mean what `MultistepAverager.get_effects` says, and need that forecaster. A
+        total has the sums of its members'. Reconciling changes only ``baseline``.
+    cumulative : bool, default False
+        Give running totals from step 1, with those totals' own bounds. So ``upper_0.9``
+        at step 7 is the stock that lasts a week 95% of the time. Any effects are summed
+        too. The bounds are simulated, with the same draws on every run, and need one of
+        skur's forecasters outside any pipeline.
 
     Returns
     -------
@@ -101,40 +122,70 @@ def forecast_table(
        unique_id    ds  forecast
     0          1  2011      10.0
     1          1  2012      11.0
+
+    What a promotion adds to the sales of the next three days:
+
+    >>> days = pd.DataFrame({"ds": pd.date_range("2025-01-01", periods=63)})
+    >>> days["promo"] = days.index % 5 == 1
+    >>> sales = days[:60].assign(y=100 + 50 * days["promo"])
+    >>> forecast_table(
+    ...     MultistepAverager(), sales, 3, id_col=None, future=days[60:],
+    ...     effects=True, cumulative=True,
+    ... ).set_index("ds").round()
+                forecast  baseline  effect_promo
+    ds
+    2025-03-02     100.0     100.0           0.0
+    2025-03-03     250.0     200.0          50.0
+    2025-03-04     350.0     300.0          50.0
     """
-    options = checked_options(horizon, coverage, on_error, freq, fill)
+    options = checked_options(horizon, coverage, on_error, freq, fill, cumulative)
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
-    groupings, known, given = checked_groupings(totals, ids), [], []
+    groupings = checked_groupings(totals, ids)
+    in_future: list = []
     if future is not None:
-        # A regressor "Y" beside the table's target "y" keeps its name.
-        own = column_names(with_headers(table, "table", list(keys)), "table")
-        in_both = [name for name in column_names(future, "future") if name in own]
-        future = with_headers(future, "future", [*keys, *in_both])
-        given = [n for n in column_names(future, "future") if not is_nameless(n)]
-        known = [name for name in given if name not in keys]
-    model = TableForecaster.of(type(forecaster).__name__, forecaster, known)
-    if options["coverage"] and not model.has_intervals:
+        future, in_future = future_with_headers(future, table, list(keys))
+    known = [name for name in in_future if name not in keys]
+
+    (model,) = checked_models({type(forecaster).__name__: forecaster}, known)
+    if options["coverage"] and not model.gives_bounds(cumulative=False):
         raise ValueError(f"{model.name} gives no intervals. Leave coverage out.")
+    if options["coverage"] and cumulative:
+        check_running_total_bounds([model])
+    effect_names = effect_columns(model) if checked_switch("effects", effects) else ()
 
     table = with_headers(table, "table", [*keys, *known, *model.past])
-    found = column_names(table, "table")
-    shared = not set(ids) & set(given)
-    borrowed = tuple(name for name in known if shared and name not in found)
-    check_present("table", found, keys)
+    in_table = column_names(table, "table")
+    check_present("table", in_table, keys)
     if future is not None:
-        check_present("future", given, {time_col: keys[time_col]})
-        check_present("future", given, dict.fromkeys(given, ""))
-    remedies = dict.fromkeys(model.past, _IN_PAST_EXOG) | dict.fromkeys(
-        known, _IN_FUTURE
-    )
-    _check_regressors(
-        found, keys, {n: r for n, r in remedies.items() if n not in borrowed}
-    )
-    of_future = [name for name in (*ids, time_col, *known) if name in given and known]
+        check_present("future", in_future, {time_col: keys[time_col]})
+        check_present("future", in_future, dict.fromkeys(in_future, ""))  # no repeats
+    # A future without ids applies to all series, and may supply their past regressors.
+    only_in_future = []
+    if not set(ids) & set(in_future):
+        only_in_future = [name for name in known if name not in in_table]
+    remedies = dict.fromkeys(model.past, _IN_PAST_EXOG)
+    remedies |= {name: _IN_FUTURE for name in known if name not in only_in_future}
+    check_regressors(in_table, keys, remedies)
+
+    read_from_future = []
+    if known:
+        read_from_future = [n for n in (*ids, time_col, *known) if n in in_future]
     columns = Columns(
-        ids, time_col, target_col, (*known,), (*model.past,), (*of_future,), borrowed
+        ids,
+        time_col,
+        target_col,
+        tuple(known),
+        tuple(model.past),
+        tuple(read_from_future),
+        tuple(only_in_future),
     )
-    job = Forecasting(models=[model], columns=columns, groupings=groupings, **options)
+    job = Forecasting(
+        models=[model],
+        columns=columns,
+        groupings=groupings,
+        effect_names=effect_names,
+        **options,
+    )
     return run(job, table, future, n_jobs, progress)
 
 
@@ -157,6 +208,7 @@ def backtest_table(
     freq: Any = None,
     fill: float | None = None,
     totals: bool | Sequence[Sequence[str]] | None = None,
+    cumulative: bool = False,
 ) -> Any:
     """Forecast the end of every series from earlier cutoffs, beside what happened.
 
@@ -178,13 +230,20 @@ def backtest_table(
     refit : bool, default True
         False fits at the first cutoff, and then only moves the lags.
     regressors : str or list of str, optional
-        The columns to use as X, which count as known ahead. A forecaster's
-        ``past_exog`` need not be among them, and is known only up to the cutoff.
+        The columns to use as X. The models are shown their values after each cutoff,
+        so name only what is really known ahead, such as planned promotions. For a
+        leading indicator or the weather, that would show the model the future. Use
+        ``DirectAR(past_exog=[...])`` for those: its columns need not be named here,
+        and are known only up to the cutoff.
     id_col, time_col, target_col, coverage, on_error, n_jobs, progress, freq, fill
         As in `forecast_table`.
     totals : True or list of lists of str, optional
         As in `forecast_table`. All windows then count from the table's last date, and
         the totals are fitted at every cutoff.
+    cumulative : bool, default False
+        As in `forecast_table`. ``actual`` is then a running total too, and is NaN from
+        a window's first missing value on. ``scale`` stays that of a single step. Beside
+        one of skur's forecasters, others have NaN for bounds, with a warning.
 
     Returns
     -------
@@ -208,45 +267,28 @@ def backtest_table(
     0  2005  naive    2004     1     9.0       6.0    1.7
     1  2006  naive    2005     1     8.0       9.0    2.0
     """
-    options = checked_options(horizon, coverage, on_error, freq, fill)
-    keys, known = key_remedies(id_col, time_col, target_col), as_names(regressors)
-    if not isinstance(forecasters, Mapping):
-        if isinstance(forecasters, list | tuple):
-            raise TypeError("Give several forecasters as a dict, by name.")
-        forecasters = {type(forecasters).__name__: forecasters}
-    if not forecasters:
-        raise ValueError("forecasters is empty. Give it at least one, by name.")
-    if refit not in (True, False):
-        raise TypeError(f"refit must be True or False, not {refit!r}.")
-    models = [
-        TableForecaster.of(name, each, known) for name, each in forecasters.items()
-    ]
+    options = checked_options(horizon, coverage, on_error, freq, fill, cumulative)
+    keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
+    if isinstance(forecasters, list | tuple):
+        raise TypeError("Give several forecasters as a dict, by name.")
+    known = as_names(regressors)
+    models = checked_models(forecasters, known)
+    if options["coverage"] and cumulative:
+        check_running_total_bounds(models)
     past = [name for model in models for name in model.past]
 
     table = with_headers(table, "table", [*keys, *known, *past])
-    found = column_names(table, "table")
-    check_present("table", found, keys)
-    remedies = dict.fromkeys(known, "Name only its own columns in regressors.")
-    _check_regressors(found, keys, dict.fromkeys(past, _IN_PAST_EXOG) | remedies)
+    in_table = column_names(table, "table")
+    check_present("table", in_table, keys)
+    remedies = dict.fromkeys(past, _IN_PAST_EXOG) | dict.fromkeys(known, _IN_REGRESSORS)
+    check_regressors(in_table, keys, remedies)
     job = Backtesting(
         models=models,
-        columns=Columns(
-            (*as_names(id_col),), time_col, target_col, (*known,), (*past,)
-        ),
+        columns=Columns(ids, time_col, target_col, tuple(known), tuple(past)),
         n_windows=whole_number("n_windows", n_windows, MAX_STEP),
         stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
-        refit=bool(refit),
-        groupings=checked_groupings(totals, (*as_names(id_col),)),
+        refit=checked_switch("refit", refit),
+        groupings=checked_groupings(totals, ids),
         **options,
     )
     return run(job, table, None, n_jobs, progress)
-
-
-def _check_regressors(found: list, keys: dict, remedies: dict[Hashable, str]) -> None:
-    for name in remedies:
-        if name in keys:
-            raise ValueError(
-                f"{name!r} is the table's id, time or target, so it cannot be a "
-                "regressor too. Leave it out."
-            )
-    check_present("table", found, keys | remedies)

@@ -200,3 +200,13 @@ def test_errors(options, message):
     usual = {"forecasters": PlugInAR(1), "table": TABLE, "horizon": 2}
     with pytest.raises((ValueError, TypeError), match=message):
         backtest_table(**usual | options)
+
+
+@pytest.mark.parametrize("call", [forecast_table, backtest_table])
+def test_a_fitted_forecaster_is_fitted_again_with_a_warning(call):
+    table = tables()[0]
+    fitted = PlugInAR(1).fit(pd.Series([1.0, 5.0, 2.0, 4.0, 3.0]))
+    with pytest.warns(UserWarning, match="PlugInAR is already fitted") as caught:
+        result = call(fitted, table, 2)
+    assert caught[0].filename == __file__
+    assert result.equals(call(PlugInAR(1), table, 2))

@@ -14,6 +14,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
 from sktime.transformations.hierarchical.aggregate import Aggregator
 from sktime.transformations.hierarchical.reconcile import Reconciler
+from sktime.transformations.series.exponent import ExponentTransformer
 
 from skur import (
     DirectAR,
@@ -319,9 +320,9 @@ def test_a_total_keeps_the_regressors_that_its_members_share(
     result = forecast(past, PlugInAR(1), 5, future=future, coverage=0.9)
     width = result.assign(width=result["upper_0.9"] - result["lower_0.9"])
     assert pick(width, state="north", store=1)["width"].max() < 5  # it knows both
-    # The grand total lacks the offers, so its members' bounds are the nearer.
+    # The grand total lacks the offers, and its members' bounds cap its own.
     summed = width.dropna().groupby("ds")["width"].sum()
-    np.testing.assert_allclose(pick(width)["width"], summed)
+    assert (pick(width)["width"].to_numpy() <= summed.to_numpy() + 1e-9).all()
     assert np.ptp(pick(result)["forecast"]) > 100
     assert_adds_up(result)
 
@@ -475,3 +476,34 @@ def test_a_member_that_is_closed_stays_at_zero():
     table["y"] = rng.normal(100, 10, len(table)) * ~is_shut
     found = forecast_table(MultistepAverager(holidays=fairs), table, 1, totals=True)
     assert found["forecast"][0] == 0 < found["forecast"][1] == found["forecast"][2]
+
+
+@pytest.mark.parametrize("model", [MultistepAverager(), PlugInAR(1)])
+@pytest.mark.parametrize("correlation", [0, 0.3, 1])
+def test_the_bounds_of_a_total_whose_members_have_their_own_prices(model, correlation):
+    rng, n_items, n_days = np.random.default_rng(0), 16, 205
+    slopes, sd = rng.uniform(0, 40, (n_items, 1)), rng.uniform(1, 3, (n_items, 1))
+    prices = rng.choice([3.0, 4.0, 5.0], (n_items, n_days))
+    errors = sd * np.sqrt(1 - correlation) * rng.normal(size=prices.shape)
+    errors += sd * np.sqrt(correlation) * rng.normal(size=n_days)
+    levels = range(n_items), pd.date_range("2024-01-01", periods=n_days)
+    table = pd.MultiIndex.from_product(levels, names=["unique_id", "ds"])
+    table = table.to_frame(index=False).assign(price=prices.ravel())
+    past = table.assign(y=(300 - slopes * prices + errors).ravel())
+    past = past[past["ds"] < levels[1][-5]]
+    result = forecast_table(model, past, 5, future=table, totals=True, coverage=0.9)
+    variance = (1 - correlation) * (sd**2).sum() + correlation * sd.sum() ** 2
+    width = (result["upper_0.9"] - result["lower_0.9"])[-5:].mean()
+    assert width == pytest.approx(2 * 1.645 * np.sqrt(variance), rel=0.25)
+
+
+@pytest.mark.parametrize(("name", "sign"), [("ceiling", 1), ("floor", -1)])
+def test_a_limit_inside_a_pipeline_holds_in_its_own_units(name, sign):
+    table = flat(0.0)
+    table["y"] += 100 + sign * (table["ds"] - DAYS[-1]).dt.days / 2 - 2 * sign
+    model = ExponentTransformer(0.5, offset=0) * MultistepAverager(**{name: 10})
+    result = forecast(table, model, 14, coverage=0.9)
+    values = ["forecast", "lower_0.9", "upper_0.9"]
+    assert (sign * (result.dropna()[values] - 100)).max(axis=None) == pytest.approx(0)
+    assert (sign * (pick(result)[values] - 500)).max(axis=None) <= 1e-9
+    assert_adds_up(result)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,19 @@ from skur._series.rows.records import Records
 from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
 from skur._tables.jobs.job import Job
-from skur._tables.jobs.pools import Pools, pool_dates, pool_sums
-from skur._tables.jobs.trial import Trial
+from skur._tables.jobs.pools import (
+    PooledSumsByDate,
+    pooled_sums_by_date,
+    pooling_dates,
+)
+from skur._tables.jobs.trial import ModelTrial
 from skur._tables.jobs.windows import Windows
 from skur._warnings import warn
+
+_TOO_SHORT = (
+    "is too short for some windows, and is left out of them for every model. Ask for "
+    "fewer windows or a shorter horizon to keep it in all."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,26 +44,29 @@ class Backtesting(Job):
 
     @property
     def cutoffs(self) -> Ints:
-        """The origins of the windows, in steps from the last date."""
-        return -self.horizon - self.stride * np.arange(self.n_windows)[::-1]
+        """The cutoffs of the windows, ascending, in steps from the last date."""
+        n_later_windows = np.arange(self.n_windows)[::-1]
+        return -self.horizon - self.stride * n_later_windows
 
     @property
     def least_rows(self) -> int:
-        """Count the rows of all the windows that the table's dates have room for."""
+        """The least rows that a series counts for in a chunk: those of its result."""
         n_dates = max(len(self.reader.schema.times.dates), self.reader.n_filled)
-        n_windows = min(self.n_windows, n_dates // self.stride + 1)
-        return max(super().least_rows, n_windows * self.horizon)
+        n_possible_windows = min(self.n_windows, n_dates // self.stride + 1)
+        return max(super().least_rows, n_possible_windows * self.horizon)
 
     def passes(self, fewest_rows: int | None = None) -> list[str]:
-        """Find the cutoffs of the whole table, and then the pools' sums up to them."""
-        pools = any(model.pools and model.is_ours for model in self.models)
-        return super().passes(fewest_rows) + ["cutoffs", "pools"] * pools
+        """Name the passes. Pooling needs all cutoffs, and then the sums up to them."""
+        passes = super().passes(fewest_rows)
+        if any(model.needs_pooled_sums for model in self.models):
+            return [*passes, "cutoffs", "pools"]
+        return passes
 
     def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows."""
-        none = np.empty(0, dtype=np.int64)
-        values = np.empty((0, len(self.forecast_names) + 2))
-        return self._result(labels, none, none, none, dates[:0], dates[:0], values)
+        empty = np.empty(0, dtype=np.int64)
+        values = np.empty((0, len(["actual", *self.forecast_names, "scale"])))
+        return self._result(labels, empty, empty, empty, dates[:0], dates[:0], values)
 
     def check_result(self, n_rows: int) -> None:
         """Refuse a backtest without a single forecast."""
@@ -65,7 +76,47 @@ class Backtesting(Job):
                 "horizon, or for forecasters that need less data."
             )
 
+    def answer(
+        self, rows: Records, future: FutureRows | None, log: Log
+    ) -> pd.DataFrame | None:
+        """Return `horizon` rows for each series, model and window, or None if none."""
+        windows = self._windows(rows, log.fault)
+        if windows is None:
+            return None
+        self._warn_of_missing_bounds()
+        is_wanted = np.ones_like(windows.has_begun)
+        if self.groupings:  # a series that has ended is left out of its totals
+            cutoffs = self.cutoffs[-is_wanted.shape[1] :]
+            is_wanted = ~self.timeline.has_ended(windows.rows, cutoffs)
+        trials = []
+        for place, model in enumerate(self.models):
+            trial = ModelTrial(self, model, windows, self._pooled_sums(place), log)
+            trial.run(self.refit, is_wanted)
+            trials.append(trial)
+
+        is_too_short = np.any([trial.is_too_short for trial in trials], axis=0)
+        if is_too_short.any():
+            series = np.flatnonzero(is_too_short.any(axis=1))
+            names = windows.rows.names
+            warn(UserWarning(names.describe(series, "too_short", _TOO_SHORT)))
+        has_forecast = np.stack([trial.has_forecast for trial in trials], axis=1)
+        is_kept = has_forecast & ~is_too_short[:, None]
+        if not is_kept.any():
+            return None
+        forecasts = np.stack([trial.forecasts for trial in trials], axis=1)
+        table = self._rows_of_windows(windows, is_kept, forecasts, log.labels)
+        # With totals, the steps are reconciled one by one before they are summed.
+        return table if self.groupings else self.with_running_totals(table)
+
+    def _warn_of_missing_bounds(self) -> None:
+        """Name the models whose bounds were asked for, but will be NaN."""
+        kind = "intervals for running totals" if self.cumulative else "intervals"
+        for model in self.models:
+            if self.coverage and not model.gives_bounds(self.cumulative):
+                warn(UserWarning(f"{model.name} gives no {kind}: its bounds are NaN."))
+
     def _windows(self, rows: Records, on_fault: OnFault) -> Windows | None:
+        """Lay out the windows of the sound series, or return None if there are none."""
         return skipping_faults(
             lambda series: Windows.of(
                 rows.take(series), self.context, self.cutoffs, self.horizon
@@ -75,82 +126,67 @@ class Backtesting(Job):
         )
 
     def _measure(self, name: str, rows: Records) -> Any:
-        if not (windows := self._windows(rows, ignore_fault)):
+        """Return a chunk's part in the pass that counts cutoffs, or that pools."""
+        windows = self._windows(rows, ignore_fault)
+        if windows is None:
             return None
         if name == "cutoffs":
-            fitted = windows.has_begun
-            if not self.refit:
-                fitted = fitted & (fitted.cumsum(axis=1) == 1)
-            dates = windows.rows.dates.take(windows.origins[fitted])
-            reaches = Counter(windows.reaches.tolist())
-            return {"dates": dates.value_counts().to_dict(), "reaches": reaches}
-        dates, reach = self._pool_dates_and_reach()
+            return self._count_cutoffs(windows)
+        dates, horizon = self._pooling_dates_and_horizon()
         return {
-            place: pool_sums(model, windows, dates, reach)
+            place: pooled_sums_by_date(model, windows, dates, horizon)
             for place, model in enumerate(self.models)
-            if model.pools and model.is_ours
+            if model.needs_pooled_sums
         }
 
-    def _pool_dates_and_reach(self) -> tuple[list, int]:
-        found = self.measured["cutoffs"]
-        n_usual = self.n_windows if self.refit else 1
-        return pool_dates(found["dates"], n_usual), max(found["reaches"])
+    def _count_cutoffs(self, windows: Windows) -> dict[str, dict]:
+        """Count the series that are fitted at each date, and that need each horizon."""
+        is_fitted = windows.has_begun
+        if not self.refit:
+            is_first_window = is_fitted.cumsum(axis=1) == 1
+            is_fitted = is_fitted & is_first_window
+        dates = windows.rows.dates.take(windows.origins[is_fitted])
+        return {
+            "dates": dates.value_counts().to_dict(),
+            "horizons": Counter(windows.grid_horizons.tolist()),
+        }
 
-    def _pools(self, place: int) -> Pools | None:
-        if not (self.models[place].pools and self.models[place].is_ours):
+    def _pooling_dates_and_horizon(self) -> tuple[list, int]:
+        """Return the dates up to which sums are pooled, and the sums' horizon."""
+        counts = self.measured["cutoffs"]
+        n_fits = self.n_windows if self.refit else 1
+        return pooling_dates(counts["dates"], n_fits), max(counts["horizons"])
+
+    def _pooled_sums(self, place: int) -> PooledSumsByDate | None:
+        """Return the pooled sums of the model at a place, if that model has any."""
+        if not self.models[place].needs_pooled_sums:
             return None
-        return Pools(*self._pool_dates_and_reach(), self.measured["pools"][place])
+        dates, horizon = self._pooling_dates_and_horizon()
+        return PooledSumsByDate(dates, horizon, self.measured["pools"][place])
 
-    def answer(self, rows: Records, future: FutureRows | None, log: Log) -> Any:
-        """Return H rows for each series, model and window."""
-        if not (windows := self._windows(rows, log.fault)):
-            return None
-        trials, has_ended = [], np.zeros_like(windows.has_begun)
-        if self.groupings:
-            cutoffs = self.cutoffs[-has_ended.shape[1] :]
-            has_ended = self.timeline.has_ended(windows.rows, cutoffs)
-        for place, model in enumerate(self.models):
-            pools, coverage = self._pools(place), self.coverage
-            if coverage and not model.has_intervals:
-                coverage = []
-                warn(
-                    UserWarning(f"{model.name} gives no intervals: its bounds are NaN.")
-                )
-            trials.append(Trial(model, windows, coverage, pools, log))
-            trials[-1].done |= has_ended  # so that it is not tried
-            trials[-1].run(self.refit, len(self.forecast_names))
-        short = np.any([trial.short for trial in trials], axis=0)
-        if short.any():
-            problem = (
-                "is too short for some windows, and is left out of them for every "
-                "model. Ask for fewer windows or a shorter horizon to keep it in all."
-            )
-            series = np.flatnonzero(short.any(axis=1))
-            warn(UserWarning(windows.rows.names.describe(series, "too_short", problem)))
-        kept = np.stack([trial.done & ~short & ~has_ended for trial in trials], axis=1)
-        forecasts = np.stack([trial.forecasts for trial in trials], axis=1)
-        return self._rows(windows, kept, forecasts, log.labels) if kept.any() else None
-
-    def _rows(
-        self, windows: Windows, kept: Bools, forecasts: Floats, labels: pd.DataFrame
+    def _rows_of_windows(
+        self, windows: Windows, is_kept: Bools, forecasts: Floats, labels: pd.DataFrame
     ) -> pd.DataFrame:
-        """Make rows of the (S, models, W) windows that are `kept`."""
-        series, model, window = kept.nonzero()
-        by_step = partial(np.repeat, repeats=self.horizon)
+        """Make `horizon` rows for each of the (S, models, W) windows that is kept."""
+        series, model, window = is_kept.nonzero()
+        horizon = self.horizon
+        dates = windows.dates(
+            series.repeat(horizon), windows.targets[series, window].ravel()
+        )
         cutoffs = windows.dates(series, windows.cutoffs[series, window])
         values = [
             windows.actual[series, window].ravel(),
-            forecasts[kept].reshape(-1, forecasts.shape[-1]),
-            by_step(windows.scales[series, window]),
+            forecasts[is_kept].reshape(-1, forecasts.shape[-1]),
+            windows.scales[series, window].repeat(horizon),
         ]
         return self._result(
             labels,
-            by_step(numbers_of(windows.rows)[series]),
-            by_step(model),
-            np.tile(np.arange(1, self.horizon + 1), len(series)),
-            windows.dates(by_step(series), windows.targets[series, window].ravel()),
-            cutoffs.repeat(self.horizon),
-            np.column_stack(values),
+            numbers=numbers_of(windows.rows)[series].repeat(horizon),
+            models=model.repeat(horizon),
+            steps=np.tile(np.arange(1, horizon + 1), len(series)),
+            dates=dates,
+            cutoffs=cutoffs.repeat(horizon),
+            values=np.column_stack(values),
         )
 
     def _result(
@@ -163,7 +199,9 @@ class Backtesting(Job):
         cutoffs: pd.Index,
         values: Floats,
     ) -> pd.DataFrame:
-        names = pd.Series([model.name for model in self.models]).take(models)
-        rest = [names.reset_index(drop=True), cutoffs, steps, *values.T]
-        columns = dict(zip(self.result_names, rest, strict=True))
+        """Make rows of the result. `values` holds the columns from ``actual`` on."""
+        all_names = pd.Series([model.name for model in self.models])
+        model_names = all_names.take(models).reset_index(drop=True)
+        contents = [model_names, cutoffs, steps, *values.T]
+        columns = dict(zip(self.result_names, contents, strict=True))
         return self._table(labels, numbers, {self.columns.time: dates, **columns})

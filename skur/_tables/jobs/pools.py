@@ -1,4 +1,8 @@
-"""Pools in a backtest. A series learns only from rows up to its own cutoff's date."""
+"""Pooling in a backtest, where a series may learn only from rows up to its cutoff.
+
+The pooled sums are taken up to a few dates, and each cutoff uses those of the latest
+date that does not lie after it.
+"""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -14,48 +18,52 @@ from skur._tables.jobs.sums import total
 from skur._tables.jobs.windows import Windows
 from skur._tables.runners.forecaster import TableForecaster
 
-_FURTHER_DATES = 8  # each costs a pass over the rows
+# Dates for series that end earlier or later than most. Each costs one more pass over
+# the rows, so their number is a judgment between time and how recent the sums are.
+_FURTHER_DATES = 8
 
 
 @dataclass(frozen=True)
-class Pools:
-    """The sums of all series up to each of a few dates."""
+class PooledSumsByDate:
+    """One model's pooled sums over all series, up to each of a few dates."""
 
     dates: list  # ascending
-    reach: int  # the steps that the sums are for
-    sums: dict[int, Any]  # by place in `dates`
+    horizon: int  # the steps that the sums are for
+    sums: dict[int, Any]  # by the place of their date in `dates`
 
-    def places(self, cutoffs: pd.Index) -> Ints:
-        """Round each cutoff down to one of the dates."""
+    def places_for(self, cutoffs: pd.Index) -> Ints:
+        """Return for each cutoff the place of the last date that is not after it."""
         codes, distinct = cutoffs.factorize()
-        return np.array([bisect_right(self.dates, d) - 1 for d in distinct], int)[codes]
+        places = [bisect_right(self.dates, cutoff) - 1 for cutoff in distinct]
+        return np.array(places, dtype=np.int64)[codes]
 
 
-def pool_dates(counts: dict[Any, int], n_usual: int) -> list:
-    """Choose the commonest cutoffs, and a few more spread from the earliest on."""
-    ascending = sorted(counts)
+def pooling_dates(series_by_cutoff: dict[Any, int], n_usual: int) -> list:
+    """Choose the `n_usual` commonest cutoffs, and a few spread among the others."""
+    ascending = sorted(series_by_cutoff)
     if len(ascending) <= n_usual + _FURTHER_DATES:
         return ascending
-    usual = set(sorted(ascending, key=lambda date: -counts[date])[:n_usual])
+    commonest_first = sorted(ascending, key=lambda date: -series_by_cutoff[date])
+    usual = set(commonest_first[:n_usual])
     others = [date for date in ascending if date not in usual]
-    spread = np.arange(_FURTHER_DATES) * len(others) // _FURTHER_DATES
-    return sorted({ascending[0], *usual, *(others[place] for place in spread)})
+    evenly_spaced = np.arange(_FURTHER_DATES) * len(others) // _FURTHER_DATES
+    return sorted({ascending[0], *usual, *(others[place] for place in evenly_spaced)})
 
 
-def pool_sums(
-    model: TableForecaster, windows: Windows, dates: list, reach: int
+def pooled_sums_by_date(
+    model: TableForecaster, windows: Windows, dates: list, horizon: int
 ) -> dict[int, Any]:
-    """Return a chunk's part in the sums up to each date."""
-    rows, sums = model.own_columns(windows.rows), {}
-    kinds = list(windows.grid.kinds(np.arange(len(rows.names))))
+    """Return a chunk's part of the pooled sums up to each date, by the date's place."""
+    rows = model.own_columns(windows.rows)
+    calendars = list(windows.grid.kinds(np.arange(len(rows.names))))
+    sums = {}
     for place, date in enumerate(dates):
-        known = rows.where(rows.codes < rows.dates.searchsorted(date, side="right"))
-        sums[place] = total(
-            model.sums(
-                known.take(series[known.counts[series] > 0]),
-                TableContext(Rule(axis, stride, adjacent=0.0)),
-                reach,
-            )
-            for axis, stride, series in kinds
-        )
+        n_dates_known = rows.dates.searchsorted(date, side="right")
+        known = rows.where(rows.codes < n_dates_known)
+        by_calendar = []
+        for axis, stride, series in calendars:
+            begun = known.take(series[known.counts[series] > 0])
+            context = TableContext(Rule(axis, stride, adjacent=0.0))
+            by_calendar.append(model.pooled_sums(begun, context, horizon))
+        sums[place] = total(by_calendar)
     return sums

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._core.algebra.mase import mase_scales_at_cutoffs
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
@@ -14,132 +15,145 @@ from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods
 from skur._tables.chunks.lookup import rows_of
 
+# A row's search key is its series times this, plus its position. No series is so long.
+_KEYS_PER_SERIES = 2**40
+
 
 @dataclass(frozen=True)
 class Windows:
     """W windows of H steps in each of S series.
 
-    Windows pass over holidays. A forecaster cannot know of those ahead, so it is asked
-    for every date of the `grid`, on which *positions* count from a series' last date.
+    A window passes over the holidays that a series skips. A forecaster cannot know of
+    those ahead, so it is asked for every date of the `grid`, and the holidays are then
+    dropped. A *position* counts the dates of that grid from a series' last date, which
+    is 0.
     """
 
-    rows: Records  # with one at each cutoff, so that forecasters count from there
-    grid: Calendar
-    positions: Ints  # of the rows
-    cutoffs: Ints  # (S, W): positions
-    targets: Ints  # (S, W, H): positions
+    rows: Records  # with a row at each cutoff, so that forecasters count from there
+    grid: Calendar  # the series' calendars, without skipped holidays
+    positions: Ints  # (N,): the position of each row
+    cutoffs: Ints  # (S, W): the position of each cutoff
+    targets: Ints  # (S, W, H): the position of each date forecast
 
     @classmethod
     def of(
         cls, rows: Records, context: TableContext, cutoffs: Ints, horizon: int
     ) -> "Windows":
-        """Lay windows out. `cutoffs` (W,) counts steps from each series' last date."""
+        """Lay windows out. The (W,) `cutoffs` count steps from each series' end."""
         calendar = infer_calendar(rows, None, context)
-        grid, series = calendar.without_skips(), np.arange(len(rows.names))
-        positions = grid.steps(rows.row_series, rows.dates, rows.codes)[0]
+        grid = calendar.without_skips()
+        positions = _positions_on(grid, rows)
         check_span(rows, 1 - positions[rows.bounds[:-1]])
         # One window before all the data tells as much as any number of them.
-        cutoffs = cutoffs[max(np.searchsorted(cutoffs, positions.min()) - 1, 0) :]
-        shape = len(series), len(cutoffs), horizon + 1
-        steps = np.broadcast_to(cutoffs[:, None] + np.arange(horizon + 1), shape)
-        owner = series[:, None, None]
-        places = (calendar.ticks(owner, steps) - grid.last[owner]) // grid.stride[owner]
-        windows = cls(rows, grid, positions, places[..., 0], places[..., 1:])
+        n_before_data = np.searchsorted(cutoffs, positions.min())
+        cutoffs = cutoffs[max(n_before_data - 1, 0) :]
+
+        # Each window's steps are its cutoff and then its targets.
+        shape = len(rows.names), len(cutoffs), 1 + horizon
+        steps = np.broadcast_to(cutoffs[:, None] + np.arange(1 + horizon), shape)
+        series = np.arange(len(rows.names))[:, None, None]
+        ticks_from_end = calendar.ticks(series, steps) - grid.last[series]
+        on_grid = ticks_from_end // grid.stride[series]
+        windows = cls(rows, grid, positions, on_grid[..., 0], on_grid[..., 1:])
         return windows._with_rows_at_cutoffs()
 
     @cached_property
     def origins(self) -> Ints:
-        """Each cutoff's place in the dates of `rows`, where it has begun: (S, W)."""
-        return self.rows.codes[self._rows_at(self.cutoffs)[0]]
+        """Each cutoff's place in ``rows.dates``, if its series has begun: (S, W)."""
+        row_numbers, _ = self._rows_by_series(self.cutoffs)
+        return self.rows.codes[row_numbers]
 
     @cached_property
     def has_begun(self) -> Bools:
-        """Whether a series has a value up to a cutoff: (S, W)."""
-        known = np.where(np.isnan(self.rows.values[:, 0]), 1, self.positions)
-        return (
-            np.minimum.reduceat(known, self.rows.bounds[:-1])[:, None] <= self.cutoffs
-        )
+        """Whether a series has any value up to a cutoff: (S, W)."""
+        after_the_end = 1
+        is_missing = np.isnan(self.rows.values[:, 0])
+        positions = np.where(is_missing, after_the_end, self.positions)
+        first_value = np.minimum.reduceat(positions, self.rows.bounds[:-1])
+        return first_value[:, None] <= self.cutoffs
+
+    @cached_property
+    def target_steps(self) -> Ints:
+        """The steps of the grid from each cutoff to its targets: (S, W, H)."""
+        return self.targets - self.cutoffs[..., None]
 
     @property
-    def reaches(self) -> Ints:
-        """The most dates of the grid that any window of a series spans: (S,)."""
-        return (self.targets[..., -1] - self.cutoffs).max(axis=1)
+    def grid_horizons(self) -> Ints:
+        """The most steps of the grid that any window of a series spans: (S,)."""
+        return self.target_steps[..., -1].max(axis=1)
 
     @property
     def actual(self) -> Floats:
-        """What happened, or NaN: (S, W, H)."""
-        found, is_there = self._rows_at(self.targets)
-        return np.where(is_there, self.rows.values[found, 0], np.nan)
+        """The value at each target, or NaN: (S, W, H)."""
+        row_numbers, has_row = self._rows_by_series(self.targets)
+        return np.where(has_row, self.rows.values[row_numbers, 0], np.nan)
 
     @property
     def scales(self) -> Floats:
-        """The mean absolute change over a season or a step, up to a cutoff: (S, W)."""
-        season = calendar_periods(self.grid)[:, 0]
-        scales = self._mean_changes(season)
-        if np.isnan(scales).any():
-            by_step = self._mean_changes(np.ones_like(season))
-            scales = np.where(np.isnan(scales), by_step, scales)
-        return scales
+        """The scale of MASE, from the values up to each cutoff: (S, W)."""
+        y, seasons = self.rows.values[:, 0], calendar_periods(self.grid)[:, 0]
+        return mase_scales_at_cutoffs(
+            y, self.rows.bounds, self.positions, seasons, self.cutoffs
+        )
 
-    def ahead(self, series: Ints, window: int, reach: int, names: list) -> Records:
-        """Return X after a cutoff. A date without a row takes the last one's."""
+    def future_exog(
+        self, series: Ints, window: int, horizon: int, names: list
+    ) -> Records:
+        """Return some series' regressors at `horizon` dates of the grid after a cutoff.
+
+        A date without a row takes the regressors of the row before it.
+        """
         first = self.cutoffs[series, window] + 1
-        owner, positions = spans(first, first + reach)
-        found, _ = self._find(series[owner], positions)
-        places = [self.rows.columns.index(name) for name in names]
+        place_in_series, positions = spans(first, first + horizon)
+        row_series = series[place_in_series]
+        row_numbers, _ = self._last_rows_up_to(row_series, positions)
+        columns = [self.rows.columns.index(name) for name in names]
+        values = self.rows.values[row_numbers][:, columns]
         keys = self.rows.names.keys
         assert keys is not None
-        like = replace(self.rows, names=replace(self.rows.names, keys=keys[series]))
-        dates = self.grid.dates(series[owner], positions)
-        values = self.rows.values[found][:, places]
-        return rows_of(replace(like, columns=names), owner, dates, values)
+        series_names = replace(self.rows.names, keys=keys[series])
+        template = replace(self.rows, names=series_names, columns=names)
+        dates = self.grid.dates(row_series, positions)
+        return rows_of(template, place_in_series, dates, values)
 
     def dates(self, series: Ints, positions: Ints) -> pd.Index:
         """Return the date of each series at each position."""
-        return (
-            self.grid.dates(series, positions) if len(series) else self.rows.dates[:0]
-        )
+        if not len(series):
+            return self.rows.dates[:0]
+        return self.grid.dates(series, positions)
 
     def _with_rows_at_cutoffs(self) -> "Windows":
-        found, is_there = self._rows_at(self.cutoffs)
-        absent = ~is_there & (found >= self.rows.bounds[:-1, None])
-        if not absent.any():
+        """Add a row at each cutoff that lacks one, with NaN and the last regressors."""
+        previous_rows, has_row = self._rows_by_series(self.cutoffs)
+        has_earlier_row = previous_rows >= self.rows.bounds[:-1, None]
+        needs_row = has_earlier_row & ~has_row
+        if not needs_row.any():
             return self
-        series, values = absent.nonzero()[0], self.rows.values[found[absent]]
+        series, _ = needs_row.nonzero()
+        values = self.rows.values[previous_rows[needs_row]]
         values[:, 0] = np.nan
-        dates = self.dates(series, self.cutoffs[absent])
+        dates = self.dates(series, self.cutoffs[needs_row])
         rows = self.rows.merged(rows_of(self.rows, series, dates, values), "y")
-        positions = self.grid.steps(rows.row_series, rows.dates, rows.codes)[0]
-        return replace(self, rows=rows, positions=positions)
+        return replace(self, rows=rows, positions=_positions_on(self.grid, rows))
 
-    def _mean_changes(self, lags: Ints) -> Floats:
-        owner, y = self.rows.row_series, self.rows.values[:, 0]
-        before, is_there = self._find(owner, self.positions - lags[owner])
-        changes, starts = np.abs(y - y[before]), self.rows.bounds[:-1]
-        is_there &= ~np.isnan(changes)
-        scales = np.full(self.cutoffs.shape, np.nan)
-        for window, cutoffs in enumerate(self.cutoffs.T):
-            counted = is_there & (self.positions <= cutoffs[owner])
-            sums = np.add.reduceat(np.where(counted, changes, 0.0), starts)
-            counts = np.add.reduceat(counted, starts)
-            np.divide(sums, counts, out=scales[:, window], where=counts > 0)
-        return scales
+    def _rows_by_series(self, positions: Ints) -> tuple[Ints, Bools]:
+        """Call `_last_rows_up_to` for positions whose first axis is the series."""
+        other_axes = tuple(range(1, positions.ndim))
+        series = np.expand_dims(np.arange(len(positions)), other_axes)
+        return self._last_rows_up_to(series, positions)
 
-    def _rows_at(self, positions: Ints) -> tuple[Ints, Bools]:
-        """`_find` for an array whose first axis is the series."""
-        series = np.arange(len(positions)).reshape(-1, *[1] * (positions.ndim - 1))
-        return self._find(series, positions)
-
-    def _find(self, series: Ints, positions: Ints) -> tuple[Ints, Bools]:
-        """Find the last row up to each position, and whether it is at it."""
-        wanted = _cells(series, positions)
-        found = np.searchsorted(self._cells, wanted, side="right") - 1
-        return found, self._cells[found] == wanted
+    def _last_rows_up_to(self, series: Ints, positions: Ints) -> tuple[Ints, Bools]:
+        """Find each series' last row up to a position, and tell if it is at it."""
+        wanted = series * _KEYS_PER_SERIES + positions
+        row_numbers = np.searchsorted(self._row_keys, wanted, side="right") - 1
+        return row_numbers, self._row_keys[row_numbers] == wanted
 
     @cached_property
-    def _cells(self) -> Ints:
-        return _cells(self.rows.row_series, self.positions)
+    def _row_keys(self) -> Ints:
+        """An ascending search key for each row, made of its series and position."""
+        return self.rows.row_series * _KEYS_PER_SERIES + self.positions
 
 
-def _cells(series: Ints, positions: Ints) -> Ints:
-    return (series << 40) + positions
+def _positions_on(grid: Calendar, rows: Records) -> Ints:
+    """Count the dates of a grid from the end of each row's series to that row."""
+    return grid.steps(rows.row_series, rows.dates, rows.codes)[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,127 +15,134 @@ from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import OnFault, ignore_fault, skipping_faults
 from skur._tables.parsing.schema import Schema
 from skur._tables.runners.sktime_runner import SktimeRunner
-from skur._tables.runners.task import Answer, Task, as_frame, roll, y_and_x
+from skur._tables.runners.skur_runner import run_skur_forecaster
+from skur._tables.runners.task import Forecasts, Task, sktime_data
 from skur.forecasters._base import CONTEXT, BaseAutoregression
 from skur.forecasters._parameters import past_names
 
 
 @dataclass(frozen=True)
 class TableForecaster:
-    """An unfitted forecaster. Its columns are the table's until `with_schema`."""
+    """An unfitted forecaster with its name and its regressors.
+
+    The regressors are columns of the table, until `with_schema` replaces those of text
+    by their dummies.
+    """
 
     name: Hashable
     forecaster: BaseForecaster
-    known: list[Hashable]  # the regressors that it is given ahead
-    past: list[Hashable]  # those that it is given only up to the origin
+    known: list[Hashable]  # the regressors that it is given for the dates ahead too
+    past: list[Hashable]  # the regressors that it is given only up to the origin
 
     @classmethod
     def of(
         cls, name: Hashable, forecaster: Any, regressors: list[Hashable]
     ) -> "TableForecaster":
-        """Check and clone a forecaster."""
+        """Check and clone a forecaster, and settle which regressors it takes."""
         if not isinstance(forecaster, BaseForecaster):
             raise TypeError(
                 "forecaster must be an sktime forecaster such as MultistepAverager(), "
                 f"not {forecaster!r:.60}."
             )
-        parts = [
-            past_names(getattr(p, "past_exog", None)) for p in skur_parts(forecaster)
-        ]
-        past = list(dict.fromkeys(name for names in parts for name in names))
-        # Inside a composite, one forecaster may need ahead what another does not.
-        known = [n for n in regressors if not parts or any(n not in p for p in parts)]
-        if not parts and not forecaster.get_tag("capability:exogenous", True, False):
+        past_by_part = [past_regressors(part) for part in skur_parts(forecaster)]
+        if past_by_part:
+            # Inside a composite, one forecaster may need ahead what another does not.
+            never_ahead = set.intersection(*map(set, past_by_part))
+            known = [column for column in regressors if column not in never_ahead]
+        elif forecaster.get_tag("capability:exogenous", True, raise_error=False):
+            known = list(regressors)
+        else:
             known = []
-        return cls(name, forecaster.clone(), known, [n for n in past if n not in known])
+        all_past = dict.fromkeys(column for each in past_by_part for column in each)
+        past = [column for column in all_past if column not in known]
+        return cls(name, forecaster.clone(), known, past)
 
     @property
     def is_ours(self) -> bool:
-        """Whether it is one of skur's own classes, and not inside another."""
+        """Whether the forecaster is one of skur's own classes, and not a composite."""
         return isinstance(self.forecaster, BaseAutoregression)
 
     @property
     def pools(self) -> bool:
-        """Whether one series' forecasts depend on the others, by way of skur."""
-        return any(
-            getattr(part, "_pools", False) for part in skur_parts(self.forecaster)
-        )
+        """Whether the forecaster, or one of skur's inside it, pools its series."""
+        return any(part._pools for part in skur_parts(self.forecaster))
 
     @property
-    def has_intervals(self) -> bool:
-        """Whether it can give any."""
-        return bool(self.forecaster.get_tag("capability:pred_int", False, False))
+    def needs_pooled_sums(self) -> bool:
+        """Whether an earlier pass must add up pooled sums over the whole table."""
+        return self.pools and self.is_ours
+
+    def gives_bounds(self, cumulative: bool) -> bool:
+        """Tell whether the forecaster gives bounds, of running totals if `cumulative`.
+
+        Those need the correlation of the steps, which sktime has no way to ask for.
+        """
+        if cumulative:
+            return self.is_ours
+        tag = self.forecaster.get_tag("capability:pred_int", False, raise_error=False)
+        return bool(tag)
 
     def with_schema(self, schema: Schema) -> "TableForecaster":
-        """Name dummies in the place of regressors of text."""
+        """Replace the names of regressors of text by the names of their dummies."""
         forecaster = self.forecaster.clone()
         for part in skur_parts(forecaster):
-            if past := past_names(getattr(part, "past_exog", None)):
-                part.set_params(past_exog=schema.dummies_of(past))
-        known, past = map(schema.dummies_of, (self.known, self.past))
+            if names := past_regressors(part):
+                part.set_params(past_exog=schema.dummies_of(names))
+        known, past = schema.dummies_of(self.known), schema.dummies_of(self.past)
         return TableForecaster(self.name, forecaster, known, past)
 
     def unpooled(self) -> "TableForecaster":
-        """Fit each series on its own, with whatever pretraining has taught."""
+        """Return a copy that fits each series alone, but keeps any pretraining."""
         return replace(self, forecaster=self.forecaster._unpooled())
 
     def own_columns(self, rows: Records) -> Records:
-        """Keep the target and this model's regressors."""
-        names = {rows.columns[0], *self.known, *self.past}
-        places = [place for place, name in enumerate(rows.columns) if name in names]
+        """Keep only the target and this forecaster's regressors."""
+        wanted = {rows.columns[0], *self.known, *self.past}
+        places = [place for place, name in enumerate(rows.columns) if name in wanted]
         if len(places) == len(rows.columns):
             return rows
         columns = [rows.columns[place] for place in places]
         return replace(rows, columns=columns, values=rows.values[:, places])
 
-    def answers(
+    def forecast(
         self,
         task: Task,
         context: TableContext,
         labels: pd.DataFrame,
         on_fault: OnFault,
-        is_last: bool = True,
-    ) -> list[Answer]:
-        """Forecast the series that can be. `labels` holds the ids of their chunk.
+        is_backtest: bool = False,
+    ) -> list[Forecasts]:
+        """Forecast a task's series, and report to `on_fault` those that fail.
 
-        Series that end on different dates may meet in a composite's pool only if that
-        end `is_last`, and not a cutoff.
+        `labels` holds the ids of all series of the chunk. A composite that pools gets
+        series with different last dates together, but not in a backtest, where a later
+        series would show an earlier one its future.
         """
         if not self.is_ours:
-            parts = list(_parts(self.forecaster))
-            runner = SktimeRunner(
-                self.name, self._with_context, parts, labels, on_fault
-            )
-            return runner.answers(task, context, self.pools and is_last)
-        attempt = partial(self._answer, task, context)
-        answer = skipping_faults(attempt, numbers_of(task.rows), on_fault)
-        return [answer] if answer else []
+            estimators = list(_nested_estimators(self.forecaster))
+            runner = SktimeRunner(self.name, self._clone, estimators, labels, on_fault)
+            return runner.run(task, context, together=self.pools and not is_backtest)
 
-    def sums(self, rows: Records, context: TableContext, horizon: int) -> Any:
-        """Return what these series add to the pool, or None."""
+        def run(series: Ints) -> Forecasts:
+            """Forecast the series at some places of the task."""
+            return run_skur_forecaster(self._clone(context), task.take(series))
 
-        def attempt(series: Ints) -> Any:
-            y, X = y_and_x(as_frame(rows.take(series)))
-            return self._with_context(context)._panel_sums(
-                y, X, np.arange(1, horizon + 1)
-            )
+        forecasts = skipping_faults(run, numbers_of(task.rows), on_fault)
+        return [] if forecasts is None else [forecasts]
 
-        return skipping_faults(attempt, numbers_of(rows), ignore_fault)
+    def pooled_sums(self, rows: Records, context: TableContext, horizon: int) -> Any:
+        """Return what some series add to the pooled sums, or None if all fail."""
+        steps = np.arange(1, horizon + 1)
 
-    def _answer(self, task: Task, context: TableContext, series: Ints) -> Answer:
-        task = task.take(series)
-        results = roll(
-            self._with_context(context),
-            [as_frame(task.new_rows(origin)) for origin in range(task.n_origins)],
-            [as_frame(rows) for rows in task.ahead],
-            task.horizon,
-            task.coverage,
-        )
-        values = np.stack(results).reshape(len(results), len(series), task.horizon, -1)
-        dates = results[-1].index.get_level_values(-1)
-        return Answer(numbers_of(task.rows), dates, values)
+        def sums_of(series: Ints) -> Any:
+            """Return the pooled sums of the series at some places of the rows."""
+            y, X = sktime_data(rows.take(series))
+            return self._clone(context)._panel_sums(y, X, steps)
 
-    def _with_context(self, context: TableContext) -> Any:
+        return skipping_faults(sums_of, numbers_of(rows), ignore_fault)
+
+    def _clone(self, context: TableContext) -> Any:
+        """Return an unfitted clone, in which skur's forecasters know the context."""
         forecaster = self.forecaster.clone()
         for part in skur_parts(forecaster):
             part.set_config(**{CONTEXT: context})
@@ -145,16 +151,24 @@ class TableForecaster:
 
 
 def skur_parts(forecaster: BaseForecaster) -> list[BaseAutoregression]:
-    """List a forecaster if it is one of skur's, or else those inside it."""
-    return [part for part in _parts(forecaster) if isinstance(part, BaseAutoregression)]
+    """List a forecaster if it is one of skur's, or else those of skur inside it."""
+    estimators = _nested_estimators(forecaster)
+    return [each for each in estimators if isinstance(each, BaseAutoregression)]
 
 
-def _parts(value: Any) -> Iterator[Any]:
-    """Yield an estimator, and those at any depth inside it."""
-    if isinstance(value, list | tuple | dict):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _parts(part)
+def past_regressors(forecaster: BaseAutoregression) -> list[Hashable]:
+    """List the columns that a forecaster's ``past_exog`` names, if it has that."""
+    return list(past_names(getattr(forecaster, "past_exog", None)))
+
+
+def _nested_estimators(value: Any) -> Iterator[Any]:
+    """Yield an estimator, and then the estimators at any depth in its parameters."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _nested_estimators(item)
     elif hasattr(value, "get_params") and not isinstance(value, type):
         yield value
         if not isinstance(value, BaseAutoregression):
-            yield from _parts(value.get_params(deep=False))
+            yield from _nested_estimators(value.get_params(deep=False))

@@ -1,13 +1,19 @@
-"""Other forecasters than skur's own, which need one calendar and one end in a panel."""
+"""Run a forecaster that is not skur's own, or a composite that holds one of skur's.
+
+Such a forecaster needs all series of a panel to share a calendar and a last date. It
+may also fail on gaps or on some calendars, and its tags do not tell reliably. So the
+runner tries the most faithful form of the data first, and then simpler ones.
+"""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.transformations.base import BaseTransformer
 
 from skur._core.algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
@@ -18,214 +24,287 @@ from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
 from skur._tables.chunks.lookup import numbers_of
 from skur._tables.chunks.notes import FAILED, OnFault, skipping_faults
-from skur._tables.runners.grid import Gaps, Grid
-from skur._tables.runners.task import Answer, Task, as_frame, roll, steps_ahead
+from skur._tables.runners.grid import DateGrid, GapForm
+from skur._tables.runners.task import (
+    Forecasts,
+    Task,
+    forecasts_with_bounds,
+    move_through_origins,
+    steps_ahead,
+)
 from skur._warnings import collected, warn
 from skur.forecasters._base import BaseAutoregression
 
-_FAULTS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
+# The errors by which libraries refuse a series. Others point to a faulty program.
+_ERRORS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
+
+
+class _ForecasterFailure(Exception):
+    """An error of any type that the forecaster raised, as opposed to one of skur's."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(error)
+        self.error = error
 
 
 @dataclass(frozen=True)
 class SktimeRunner:
-    """A forecaster that skur dates: its results are read by their place."""
+    """Forecast a chunk's series with any sktime forecaster, and date the results."""
 
     name: Hashable
-    new: Callable[[TableContext], Any]  # gives an unfitted clone
-    parts: list  # the forecaster, and then every estimator inside it
-    labels: pd.DataFrame
+    new_forecaster: Callable[[TableContext], Any]  # returns an unfitted clone
+    estimators: list  # the forecaster, and then every estimator inside it
+    labels: pd.DataFrame  # the ids of the chunk's series
     on_fault: OnFault
 
-    def answers(
-        self, task: Task, context: TableContext, together: bool
-    ) -> list[Answer]:
-        """Forecast each group that shares a calendar and an end, or all `together`."""
+    def run(self, task: Task, context: TableContext, together: bool) -> list[Forecasts]:
+        """Forecast each group of series that share a calendar and a last date.
 
-        def dated(series: Ints) -> tuple[Task, Calendar]:
+        With `together`, first try to give the forecaster all groups in one panel.
+        """
+
+        def with_calendar(series: Ints) -> tuple[Task, Calendar]:
+            """Return the task of some series, with their checked calendar."""
             part = task.take(series)
-            calendar = infer_calendar(part.rows, None, context)
-            grid_lengths(part.rows, calendar)  # for its limits
-            ahead = steps_ahead(np.zeros_like(series), task.horizon)
-            refuse_counting_on(
-                part.rows.dates, part.rows.names, ahead[0], calendar.dates(*ahead)
-            )
-            return part, calendar
+            return part, _checked_calendar(part, context)
 
-        if not (found := skipping_faults(dated, numbers_of(task.rows), self.on_fault)):
+        sound = skipping_faults(with_calendar, numbers_of(task.rows), self.on_fault)
+        if sound is None:
             return []
-        task, calendar = found
-        ends = () if task.origins is None else task.origins
+        task, calendar = sound
+        origins = () if task.origins is None else task.origins
         alike = groups(
-            calendar.axis, calendar.stride, calendar.delay, calendar.last, *ends
+            calendar.axis, calendar.stride, calendar.delay, calendar.last, *origins
         )
         if together and len(alike) > 1:
-            with suppress(Exception):
-                return [self._together(task, calendar, context)]
-            warn(
-                UserWarning(
-                    f"{self.name} cannot take series of different calendars or ends at "
-                    "once, so each is pooled only with those that share its own."
-                )
+            with suppress(_ForecasterFailure):
+                return [self._forecast_together(task, calendar, context)]
+            message = (
+                f"{self.name} cannot take series of different calendars or ends at "
+                "once, so each is pooled only with those that share its own."
             )
-        answers = []
+            warn(UserWarning(message))
+        results = []
         for series in alike:
             axis, stride, _ = next(calendar.kinds(series[:1]))
-            answers += self._of_group(task.take(series), Rule(axis, stride, 0.0))
-        return answers
+            rule = Rule(axis, stride, adjacent=0.0)
+            results += self._forecast_sound_series(task.take(series), rule)
+        return results
 
-    def _together(
+    def _forecast_together(
         self, task: Task, calendar: Calendar, context: TableContext
-    ) -> Answer:
-        ends = np.zeros(len(task.rows.names), dtype=np.int64)
-        dates = calendar.dates(*steps_ahead(ends, task.horizon))
-        values = self._values(context, task, [dates])
-        return Answer(numbers_of(task.rows), dates, values)
+    ) -> Forecasts:
+        """Forecast series of different calendars or last dates as one panel."""
+        dates = calendar.dates(*_steps_after_the_end(task))
+        values = self._call_forecaster(task, context, [dates])
+        return Forecasts(numbers_of(task.rows), dates, values)
 
-    def _of_group(self, task: Task, rule: Rule) -> list[Answer]:
-        """If the group fails, try each series alone to find those at fault."""
+    def _forecast_sound_series(self, task: Task, rule: Rule) -> list[Forecasts]:
+        """Forecast a group. If that fails, report the series at fault and go on."""
         try:
-            return self._answers(task, rule)
-        except _FAULTS_OF_DATA as error:
-            if len(task.rows.names) == 1:
-                cause = str(error.args[0] if error.args else type(error).__name__)
-                code = error.code if _is_skurs(error) else FAILED
-                problem = f"failed in {self.name}: {cause}"
-                self.on_fault(task.rows.names.describe(np.zeros(1, int), code, problem))
-                return []
-            with collected():  # the sound ones will warn again
-                sound = [
-                    series
-                    for series in range(len(task.rows.names))
-                    if self._of_group(task.take(np.array([series])), rule)
-                ]
-            if len(sound) == len(task.rows.names):
-                raise
-        return self._answers(task.take(np.array(sound)), rule) if sound else []
+            return self._forecast_group(task, rule)
+        except _ForecasterFailure as failure:
+            error = failure.error
+        if not isinstance(error, _ERRORS_OF_DATA):
+            raise error
+        if task.n_series == 1:
+            self._report_fault(task, error)
+            return []
+        sound = []
+        with collected():  # the sound series will warn again
+            for series in range(task.n_series):
+                if self._forecast_sound_series(task.take(np.array([series])), rule):
+                    sound.append(series)
+        if len(sound) == task.n_series:  # the series fail only together
+            raise error
+        if not sound:
+            return []
+        return self._forecast_sound_series(task.take(np.array(sound)), rule)
 
-    def _answers(self, task: Task, rule: Rule) -> list[Answer]:
-        """Give it every date, and impute the gaps of only those series that need it."""
+    def _report_fault(self, task: Task, error: Exception) -> None:
+        """Tell `on_fault` that the forecaster failed on the task's only series."""
+        code = FAILED
+        if isinstance(error, SeriesError) and error.code != "other":
+            code = error.code
+        cause = error.args[0] if error.args else type(error).__name__
+        problem = f"failed in {self.name}: {cause}"
+        self.on_fault(task.rows.names.describe(np.array([0]), code, problem))
+
+    def _forecast_group(self, task: Task, rule: Rule) -> list[Forecasts]:
+        """Forecast a group, and impute the gaps of only those series that need it."""
         calendar = infer_calendar(task.rows, None, TableContext(rule))
-        grid = Grid(task, calendar.without_skips())
-        if not len(grid.gappy):
-            return [self._answer(grid, rule, "absent")]
-        if self._gaps != "imputed":
-            with suppress(Exception):
-                return [self._answer(grid, rule, self._gaps)]
-            series = np.arange(len(task.rows.names))
-            able = [one for one in grid.gappy if self._takes_gaps(grid, rule, one)]
-            if 0 < len(able) < len(series):
-                parts = np.array(able), np.setdiff1d(series, able)
-                return [a for p in parts for a in self._answers(task.take(p), rule)]
-        answer = self._answer(grid, rule, "imputed")
+        grid = DateGrid(task, calendar.without_skips())
+        if not len(grid.series_with_gaps):
+            return [self._forecast_on_grid(grid, rule, "absent")]
+        if self._preferred_gap_form != "imputed":
+            with suppress(_ForecasterFailure):
+                return [self._forecast_on_grid(grid, rule, self._preferred_gap_form)]
+            accepted = self._series_whose_gaps_it_takes(grid, rule)
+            others = np.setdiff1d(np.arange(task.n_series), accepted)
+            if len(accepted) and len(others):
+                return [
+                    *self._forecast_group(task.take(accepted), rule),
+                    *self._forecast_group(task.take(others), rule),
+                ]
+        forecasts = self._forecast_on_grid(grid, rule, "imputed")
         problem = (
             f"lacks some dates or values, and {self.name} takes no gaps, so they are "
             "interpolated for it. Give them values of your own to avoid that."
         )
-        warn(UserWarning(task.rows.names.describe(grid.gappy, "imputed", problem)))
-        return [answer]
+        names = task.rows.names
+        warn(UserWarning(names.describe(grid.series_with_gaps, "imputed", problem)))
+        return [forecasts]
 
-    def _takes_gaps(self, grid: Grid, rule: Rule, series: int) -> bool:
-        """Try one series of a group alone, so that the others do not decide for it."""
-        if len(grid.task.rows.names) > 1:
-            with suppress(Exception), collected():
+    def _series_whose_gaps_it_takes(self, grid: DateGrid, rule: Rule) -> Ints:
+        """Try each series with gaps alone, so that no series decides for another."""
+        accepted = []
+        if grid.task.n_series > 1:  # a lone series has been tried already
+            for series in grid.series_with_gaps:
                 alone = replace(grid, task=grid.task.take(np.array([series])))
-                self._answer(alone, rule, self._gaps)
-                return True
-        return False
+                with suppress(_ForecasterFailure), collected():
+                    self._forecast_on_grid(alone, rule, self._preferred_gap_form)
+                    accepted.append(series)
+        return np.array(accepted, dtype=np.int64)
 
-    def _answer(self, grid: Grid, rule: Rule, gaps: Gaps) -> Answer:
-        """Label the rows with their dates, or with steps if it fails on those."""
-        ways = [(grid.dates, TableContext(rule))] * self._takes_dates(grid, rule)
-        errors: list[Exception] = []
-        for times, context in [*ways, (grid.steps, TableContext())]:
-            task, ahead = grid.laid_on(times, gaps), grid.ahead(times)
+    def _forecast_on_grid(
+        self, grid: DateGrid, rule: Rule, gap_form: GapForm
+    ) -> Forecasts:
+        """Forecast with rows labelled by dates, or failing that by 0, 1, 2, ..."""
+        attempts = [(grid.numbered_dates, TableContext())]
+        if self._can_use_dates(grid, rule):
+            attempts.insert(0, (grid.dates, TableContext(rule)))
+        failures = []
+        for times, context in attempts:
+            task, expected = grid.task_on(times, gap_form), grid.forecast_times(times)
             try:
-                values = self._values(context, task, ahead)
-            except Exception as error:  # sktime fails in many ways on some frequencies
-                errors.append(error)
+                values = self._call_forecaster(task, context, expected)
+            except _ForecasterFailure as failure:
+                failures.append(failure)
             else:
-                return Answer(numbers_of(task.rows), grid.ahead(grid.dates)[-1], values)
-        raise next((e for e in errors if isinstance(e, ValueError)), errors[-1])
+                dates = grid.forecast_times(grid.dates)[-1]
+                return Forecasts(numbers_of(task.rows), dates, values)
+        # A ValueError is the likeliest to say what is wrong with the series.
+        explained = [each for each in failures if isinstance(each.error, ValueError)]
+        raise explained[0] if explained else failures[-1]
 
-    def _takes_dates(self, grid: Grid, rule: Rule) -> bool:
-        """Tell whether dates can be trusted to it. sktime guesses at their spacing."""
+    def _can_use_dates(self, grid: DateGrid, rule: Rule) -> bool:
+        """Tell whether the forecaster can be trusted with the spacing of the dates."""
         if grid.dates.dtype.kind in "iu":
             return rule.stride == 1
-        has_closed_slots = rule.axis.spacing(rule.stride or 1, grid.dates[:1]).slots
-        # This one takes the value before a Monday from Sunday, and else from nowhere.
-        if has_closed_slots and any(
-            type(p).__name__ == "Differencer" for p in self.parts
-        ):
+        spacing = rule.axis.spacing(rule.stride or 1, grid.dates[:1])
+        skips_days_or_hours = bool(spacing.slots)
+        if skips_days_or_hours and any(map(_lags_by_date, self.estimators)):
             return False
-        return self._has_ours or grid.dates.freq is not None
+        return self._holds_skur_forecaster or grid.dates.freq is not None
 
     @cached_property
-    def _has_ours(self) -> bool:
-        return any(isinstance(part, BaseAutoregression) for part in self.parts)
+    def _holds_skur_forecaster(self) -> bool:
+        """Whether the forecaster is a composite with one of skur's inside."""
+        return any(isinstance(each, BaseAutoregression) for each in self.estimators)
 
     @cached_property
-    def _gaps(self) -> Gaps:
-        """The way to try first. skur's forecasters see absent dates by themselves."""
-        others = [p for p in self.parts if not isinstance(p, BaseAutoregression)]
-        if self._has_ours:
-            return "imputed" if any(map(_counts_rows, others)) else "absent"
-        can = self.parts[0].get_tag("capability:missing_values", False, False)
-        return "nan" if can else "imputed"
-
-    def _values(
-        self, context: TableContext, task: Task, times: list[pd.Index]
-    ) -> Floats:
-        """Forecast, and insist on a number at each of the `times` ahead."""
-        numbers = numbers_of(task.rows)
-        keys = self._keys[numbers].remove_unused_levels()
-        news = [as_frame(task.new_rows(o), keys) for o in range(task.n_origins)]
-        ahead = [as_frame(rows, keys) for rows in task.ahead]
-        with collected() as found:
-            results = roll(self.new(context), news, ahead, task.horizon, task.coverage)
-        owners = keys.repeat(task.horizon)
-        ids = [owners.get_level_values(level) for level in range(keys.nlevels)]
-        values = np.stack(
-            [
-                result.reindex(pd.MultiIndex.from_arrays([*ids, own])).to_numpy(float)
-                for result, own in zip(results, times, strict=True)
+    def _preferred_gap_form(self) -> GapForm:
+        """The form of gaps to try first. skur's forecasters notice absent dates."""
+        if self._holds_skur_forecaster:
+            others = [
+                e for e in self.estimators if not isinstance(e, BaseAutoregression)
             ]
-        )
-        if not np.isfinite(values).all():
-            raise ValueError(
-                "It gave no number for a date ahead. Fill the gaps in the series and "
-                "its regressors, or use another forecaster."
-            )
-        for warning in found:
-            warn(self._by_number(warning, numbers))
-        return values.reshape(len(results), len(numbers), task.horizon, -1)
+            return "imputed" if any(map(_counts_rows, others)) else "absent"
+        forecaster = self.estimators[0]
+        if forecaster.get_tag("capability:missing_values", False, raise_error=False):
+            return "nan"
+        return "imputed"
 
-    def _by_number(self, warning: Warning, numbers: Ints) -> Warning:
-        """Name the series of a nested forecaster's warning as the table does."""
+    def _call_forecaster(
+        self, task: Task, context: TableContext, expected_times: list[pd.Index]
+    ) -> Floats:
+        """Fit a new clone, and return its forecasts and bounds: (W, S, H, columns).
+
+        `expected_times` lists each origin's times ahead, all of which need a number.
+        """
+        numbers = numbers_of(task.rows)
+        keys = self._ids[numbers].remove_unused_levels()
+        forecaster = self.new_forecaster(context)
+        by_origin = []
+        try:
+            with collected() as caught:
+                origins = move_through_origins(forecaster, task, keys)
+                for X, times in zip(origins, expected_times, strict=True):
+                    forecasts = forecasts_with_bounds(forecaster, X, task.coverage)
+                    by_origin.append(_values_at(forecasts, keys, times))
+        except Exception as error:
+            # Other libraries refuse a gap or a calendar with errors of every type, some
+            # derived from Exception itself. If no form works, the user sees the error.
+            raise _ForecasterFailure(error) from error
+        for warning in caught:
+            warn(self._with_series_numbers(warning, numbers))
+        return np.stack(by_origin).reshape(task.n_origins, len(keys), task.horizon, -1)
+
+    def _with_series_numbers(self, warning: Warning, numbers: Ints) -> Warning:
+        """Make a nested forecaster's warning name series by number, as tables do."""
         message = warning.args[0]
-        if isinstance(message, SeriesMessage) and message.keys:
-            keys = [key if isinstance(key, tuple) else (key,) for key in message.keys]
-            numbers = self._keys.get_indexer(keys)
-        elif not isinstance(message, SeriesMessage) or len(numbers) > 1:
+        if not isinstance(message, SeriesMessage):
             return warning
-        if (numbers < 0).any():
+        if message.keys:
+            keys = [key if isinstance(key, tuple) else (key,) for key in message.keys]
+            numbers = self._ids.get_indexer(keys)
+        elif (
+            len(numbers) > 1
+        ):  # the warning is about one series, but does not say which
+            return warning
+        if (numbers < 0).any():  # a series that the composite made, such as a total
             return type(warning)(str(message))
-        return type(warning)(
-            SeriesMessage.of(numbers.tolist(), message.code, message.problem)
-        )
+        numbered = SeriesMessage.of(numbers.tolist(), message.code, message.problem)
+        return type(warning)(numbered)
 
     @cached_property
-    def _keys(self) -> pd.MultiIndex:
-        """The real ids, which a forecaster of hierarchies reads."""
+    def _ids(self) -> pd.MultiIndex:
+        """The real ids of the chunk's series, which a hierarchical forecaster reads."""
         if self.labels.columns.empty:
             return pd.MultiIndex.from_arrays([[0]], names=["series"])
         return pd.MultiIndex.from_frame(self.labels.astype(object))
 
 
-def _is_skurs(error: Exception) -> TypeGuard[SeriesError]:
-    return isinstance(error, SeriesError) and error.code != "other"
+def _checked_calendar(task: Task, context: TableContext) -> Calendar:
+    """Infer the series' calendars, and refuse what skur's own forecasters refuse."""
+    rows = task.rows
+    calendar = infer_calendar(rows, None, context)
+    grid_lengths(rows, calendar)  # refuses series that are empty or nearly all gaps
+    series, steps = _steps_after_the_end(task)
+    refuse_counting_on(rows.dates, rows.names, series, calendar.dates(series, steps))
+    return calendar
+
+
+def _steps_after_the_end(task: Task) -> tuple[Ints, Ints]:
+    """List every series of a task with each of the steps 1 to H."""
+    return steps_ahead(np.zeros(task.n_series, dtype=np.int64), task.horizon)
+
+
+def _values_at(forecasts: pd.DataFrame, keys: pd.MultiIndex, times: pd.Index) -> Floats:
+    """Read each series' forecasts at its `times`, and refuse any that is no number."""
+    row_keys = keys.repeat(len(times) // len(keys))
+    ids = [row_keys.get_level_values(level) for level in range(keys.nlevels)]
+    values = forecasts.reindex(pd.MultiIndex.from_arrays([*ids, times])).to_numpy(float)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            "It gave no number for a date ahead. Fill the gaps in the series and its "
+            "regressors, or use another forecaster."
+        )
+    return values
+
+
+def _lags_by_date(estimator: Any) -> bool:
+    """Tell whether an estimator is a transformer that finds its lags by their dates.
+
+    On a calendar without weekends, it would look for Monday's lag on Sunday.
+    """
+    return isinstance(estimator, BaseTransformer) and hasattr(estimator, "lags")
 
 
 def _counts_rows(estimator: Any) -> bool:
-    """Tell whether it finds earlier dates by their place, which a gap would shift."""
-    sizes = (getattr(estimator, name, None) for name in ("sp", "window_length", "lags"))
-    return any(size is not None and np.any(np.asarray(size) != 1) for size in sizes)
+    """Tell whether an estimator counts rows backwards, which a gap would throw off."""
+    for name in ("sp", "window_length", "lags"):
+        n_rows = getattr(estimator, name, None)
+        if n_rows is not None and np.any(np.asarray(n_rows) != 1):
+            return True
+    return False

@@ -1,5 +1,9 @@
-"""What a forecaster is asked about some series, and what it answers."""
+"""What a forecaster is asked about some series, and what it answers.
 
+Shapes use S for the series, W for the forecast origins and H for the steps.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,93 +16,124 @@ from skur._series.rows.records import Records
 
 @dataclass(frozen=True)
 class Task:
-    """Fit at the first of W origins, move on to each other one, and forecast at all."""
+    """Fit at the first origin, move on to each later one, and forecast from each."""
 
     rows: Records  # the target, and then the regressors
     horizon: int
     coverage: list[float]
-    ahead: list[Records]  # for each origin the regressors known ahead, if there are any
-    origins: Ints | None = None  # (W, series): places in `rows.dates`; None is the end
+    future_exog: list[Records]  # the regressors after each origin; empty without any
+    # (W, S): the origins' places in `rows.dates`. None stands for each series' end.
+    origins: Ints | None = None
+    cumulative: bool = False  # whether the bounds are those of running totals
+    # (W, S, any): the steps that running totals count. None stands for all.
+    counted_steps: Ints | None = None
+    effects: bool = False  # whether to split each forecast into its parts
+
+    @property
+    def n_series(self) -> int:
+        """The number of series, S."""
+        return len(self.rows.names)
 
     @property
     def n_origins(self) -> int:
-        """W."""
+        """The number of forecast origins, W."""
         return 1 if self.origins is None else len(self.origins)
 
     def take(self, series: Ints) -> "Task":
-        """Keep some series, given by ascending places."""
+        """Keep some series, given by their ascending places."""
+        origins, counted = self.origins, self.counted_steps
         return replace(
             self,
             rows=self.rows.take(series),
-            ahead=[rows.take(series) for rows in self.ahead],
-            origins=None if self.origins is None else self.origins[:, series],
+            future_exog=[rows.take(series) for rows in self.future_exog],
+            origins=None if origins is None else origins[:, series],
+            counted_steps=None if counted is None else counted[:, series],
         )
 
     def new_rows(self, origin: int) -> Records:
-        """Return the rows up to one origin that come after the origin before it."""
+        """Return the rows up to one origin that come after the previous origin."""
         if self.origins is None:
             return self.rows
-        codes, owner = self.rows.codes, self.rows.row_series
-        after = self.origins[origin - 1][owner] if origin else -1
-        return self.rows.where((codes > after) & (codes <= self.origins[origin][owner]))
+        dates, series = self.rows.codes, self.rows.row_series
+        is_new = dates <= self.origins[origin][series]
+        if origin > 0:
+            is_new &= dates > self.origins[origin - 1][series]
+        return self.rows.where(is_new)
 
 
 @dataclass(frozen=True)
-class Answer:
-    """The forecasts of S series, H steps from each origin."""
+class Forecasts:
+    """The forecasts of some series from each origin of a task.
 
-    numbers: Ints  # (S,)
-    dates: pd.Index  # (S H,), from the last origin
-    values: Floats  # (W, S, H, the forecast and its bounds)
+    The columns of `values` are the forecast, the lower and upper bound of each
+    coverage, and any effects. The forecast and the effects are those of a single step,
+    even where the bounds are those of running totals.
+    """
+
+    numbers: Ints  # (S,): the series' numbers in their chunk
+    dates: pd.Index  # (S * H,): the dates forecast from the last origin
+    values: Floats  # (W, S, H, columns)
 
 
 def steps_ahead(ends: Ints, horizon: int) -> tuple[Ints, Ints]:
-    """List each series with each of the `horizon` steps after its end."""
+    """Return the series and the position of the `horizon` steps after each end."""
     return spans(ends + 1, ends + 1 + horizon)
 
 
-def as_frame(rows: Records, keys: Any = None) -> pd.DataFrame:
-    """Index rows for sktime. All dates stay in the level, so that chunks agree."""
+def sktime_data(
+    rows: Records, keys: pd.MultiIndex | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return y and X as sktime panels. X is None if there are no regressors."""
+    frame = _as_panel(rows, keys)
+    if frame.shape[1] == 1:
+        return frame, None
+    return frame.iloc[:, :1], frame.iloc[:, 1:]
+
+
+def _as_panel(rows: Records, keys: pd.MultiIndex | None) -> pd.DataFrame:
+    """Index rows by series and date. `keys` may replace the series' own keys.
+
+    All of the table's dates stay in the index level, so that every chunk shows the
+    forecaster the same ones.
+    """
     keys = rows.names.keys if keys is None else keys
-    owner = rows.row_series
+    assert keys is not None
+    series = rows.row_series
     index = pd.MultiIndex(
         levels=[*keys.levels, rows.dates],
-        codes=[*(codes[owner] for codes in keys.codes), rows.codes],
+        codes=[*(codes[series] for codes in keys.codes), rows.codes],
         names=[*keys.names, rows.dates.name],
         verify_integrity=False,
     )
     return pd.DataFrame(rows.values, index, rows.columns, copy=False)
 
 
-def y_and_x(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Split off the first column."""
-    if frame.shape[1] == 1:
-        return frame, None
-    return frame.iloc[:, :1], frame.iloc[:, 1:]
+def move_through_origins(
+    forecaster: Any, task: Task, keys: pd.MultiIndex | None = None
+) -> Iterator[pd.DataFrame | None]:
+    """Bring a forecaster to each origin in turn, and yield the X for its forecasts.
 
-
-def roll(
-    forecaster: Any,
-    news: list[pd.DataFrame],
-    ahead: list[pd.DataFrame],
-    horizon: int,
-    coverage: list[float],
-) -> list[pd.DataFrame]:
-    """Fit on the first of `news`, add each later one, and forecast after each."""
-    results = []
-    for origin, frame in enumerate(news):
-        if origin:
-            forecaster.update(*y_and_x(frame), update_params=False)
+    The forecaster is fitted at the first origin. At later ones it only gets new rows.
+    """
+    for origin in range(task.n_origins):
+        y, X = sktime_data(task.new_rows(origin), keys)
+        if origin == 0:
+            forecaster.fit(y, X, fh=np.arange(1, task.horizon + 1))
         else:
-            forecaster.fit(*y_and_x(frame), fh=np.arange(1, horizon + 1))
-        X = ahead[origin] if ahead else None
-        result = forecaster.predict(X=X)
-        if coverage:
-            bounds = forecaster.predict_interval(X=X, coverage=coverage)
-            sides = [(level, side) for level in coverage for side in ("lower", "upper")]
-            bounds = bounds.droplevel(0, axis=1)[sides]
-            if not bounds.index.equals(result.index):
-                bounds = bounds.reindex(result.index)
-            result = pd.DataFrame(np.hstack([result, bounds]), result.index)
-        results.append(result)
-    return results
+            forecaster.update(y, X, update_params=False)
+        yield _as_panel(task.future_exog[origin], keys) if task.future_exog else None
+
+
+def forecasts_with_bounds(
+    forecaster: Any, X: pd.DataFrame | None, coverage: list[float]
+) -> pd.DataFrame:
+    """Return a fitted forecaster's forecasts, and then each coverage's two bounds."""
+    forecasts = forecaster.predict(X=X)
+    if not coverage:
+        return forecasts
+    bounds = forecaster.predict_interval(X=X, coverage=coverage)
+    in_order = [(level, side) for level in coverage for side in ("lower", "upper")]
+    bounds = bounds.droplevel(0, axis=1)[in_order]
+    if not bounds.index.equals(forecasts.index):
+        bounds = bounds.reindex(forecasts.index)
+    return pd.DataFrame(np.hstack([forecasts, bounds]), forecasts.index)

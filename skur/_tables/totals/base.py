@@ -1,4 +1,13 @@
-"""The base forecasts of the totals: each is a series of its own, until reconciled."""
+"""The second pass for totals: forecast each total as a series of its own.
+
+These are the *base forecasts*, which do not yet add up.
+
+A total is given the regressors in which its members agree. It cannot be given those in
+which they differ, such as each item's own promotions, so its forecast would undo their
+effects and is not used. Its bounds are still wanted, because only the total's own
+errors show how far its members' errors cancel. For those bounds it gets one more
+regressor: the sum of the effects that the differing regressors have on the members.
+"""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
@@ -8,19 +17,25 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, chunks
+from skur._core.algebra.mase import mase_scale
 from skur._series.rows.names import Names, SeriesMessage
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, Process, answered
-from skur._tables.runners.forecaster import TableForecaster, skur_parts
+from skur._tables.runners.forecaster import (
+    TableForecaster,
+    past_regressors,
+    skur_parts,
+)
 from skur._tables.runners.task import Task
-from skur._tables.totals.history import History, mean_change, naive_variance
-from skur.forecasters._parameters import past_names
+from skur._tables.totals.history import TotalHistory, naive_variance
+from skur._warnings import collected, warn
 
-_SUMMED = "(all)"  # in messages, for an id that a total sums over
-_ROWS_IN_CHUNK = 2**18
+_SUMMED_ID = "(all)"  # stands in messages for an id that a total sums over
+_MEMBERS_EFFECTS = "skur:effects on the members"  # the name of the further regressor
+_ROWS_IN_CHUNK = 2**18  # as for the series, which keeps a fit's memory to some 100 MB
 _NOT_FORECAST = "Took {count} totals as the sums of their members. "
 _LATE_START = (
     "has members that start after others, so its earlier values are scaled up to allow "
@@ -30,91 +45,160 @@ _LATE_START = (
 
 @dataclass(frozen=True)
 class BaseForecast:
-    """One total from one cutoff."""
+    """The forecasts of one total from one cutoff, by each of M models."""
 
-    values: Floats  # (models, H, the forecast and its bounds); NaN where there are none
-    variance: float
-    scale: float
-    is_informed: Bools  # (models,): whether it had every regressor that its members had
+    values: Floats  # (M, H, the forecast and its bounds); NaN where there are none
+    moves_members: Bools  # (M,): whether a forecast takes part in reconciling
+    variance: float  # of the total's naive forecast
+    scale: float  # of MASE
 
 
 @dataclass(frozen=True)
 class TotalsChunk:
-    """Totals of one window that keep the same regressors."""
+    """Some totals of one window, which are given the same regressors."""
 
     window: int
     regressors: tuple[Hashable, ...]
-    histories: dict[tuple, History]
-    labels: pd.DataFrame
+    histories: dict[tuple, TotalHistory]  # by the totals' keys
+    labels: pd.DataFrame  # the totals' ids, for messages
 
 
 def base_forecasts(
     job: Job, histories: dict, share: slice, caller: Process, n_workers: int
 ) -> Outcome:
-    """Forecast one partition's share of the totals that have several members."""
-    several = [key for key, history in histories.items() if history.n_members > 1]
-    keys = sorted(several, key=repr)[share]
-    cut = _chunks(job, {key: histories[key] for key in keys}, n_workers)
-    return sum(answered(job, _answer, cut, caller, n_workers), Outcome())
+    """Forecast one partition's share of the totals that have several members.
+
+    `histories` and the result's `found` are keyed by the window and the total's key.
+    """
+    with_several = [key for key, history in histories.items() if history.n_members > 1]
+    own_share = {key: histories[key] for key in sorted(with_several, key=repr)[share]}
+    parts = _cut_into_chunks(job, own_share, n_workers)
+    return sum(answered(job, _forecast_chunk, parts, caller, n_workers), Outcome())
 
 
-def _chunks(job: Job, histories: dict, n_least: int) -> Iterator[TotalsChunk]:
+def _cut_into_chunks(
+    job: Job, histories: dict, n_workers: int
+) -> Iterator[TotalsChunk]:
+    """Group totals by window and regressors, in chunks for all the workers."""
     alike: dict[tuple, dict] = {}
     for (window, key), history in histories.items():
-        alike.setdefault((window, _shared(job, history)), {})[key] = history
+        regressors = _shared_regressors(job, history)
+        alike.setdefault((window, regressors), {})[key] = history
     for (window, regressors), group in alike.items():
-        keys, longest = list(group), max(len(each.exog) for each in group.values())
-        budget = min(_ROWS_IN_CHUNK, -(-len(keys) // n_least) * longest)
-        runs = [slice(None)] if job.is_whole else chunks(len(keys), longest, budget)
+        keys = list(group)
+        n_rows = max(len(history.exog) for history in group.values())
+        totals_per_worker = -(-len(keys) // n_workers)
+        budget = min(_ROWS_IN_CHUNK, totals_per_worker * n_rows)
+        runs = [slice(None)] if job.is_whole else chunks(len(keys), n_rows, budget)
         for run in runs:
-            ids = [[_SUMMED if c is None else c for c in key] for key in keys[run]]
+            ids = [
+                [_SUMMED_ID if part is None else part for part in key]
+                for key in keys[run]
+            ]
             labels = pd.DataFrame(ids, columns=list(job.columns.ids), dtype=object)
             own = {key: group[key] for key in keys[run]}
             yield TotalsChunk(window, regressors, own, labels)
 
 
-def _answer(job: Job, chunk: TotalsChunk, log: Log) -> Outcome:
-    """Return the `BaseForecast` of each window and total."""
-    histories, season = list(chunk.histories.values()), job.timeline.season
-    cutoff, horizon = job.timeline.cutoffs[chunk.window], job.horizon
-    y = _targets(job, histories, log)
-    rows, ahead = _records(job, chunk, y)
-    dates = job.timeline.dates(cutoff + np.arange(horizon + 1))
-    shape = len(y), len(job.models), horizon, len(job.forecast_names)
-    values = np.full(shape, np.nan)
-    on_fault = partial(log.fault, preface=_NOT_FORECAST)
-    numbers = pd.DataFrame({"total": range(len(y))})
-    for place, model in enumerate(job.models):
-        model = _for_totals(model, rows.columns[1:])
-        known = [ahead.columns.index(name) for name in model.known]
-        exog = replace(ahead, columns=model.known, values=ahead.values[:, known])
-        coverage = job.coverage if model.has_intervals else []
-        task = Task(model.own_columns(rows), horizon, coverage, [exog] * bool(known))
-        for answer in model.answers(task, job.context, numbers, on_fault):
-            expected = dates[np.arange(len(answer.dates)) % horizon + 1]
-            is_dated = (answer.dates == expected).reshape(-1, horizon).all(axis=1)
-            found = answer.values[0, is_dated]
-            values[answer.numbers[is_dated], place, :, : found.shape[-1]] = found
-    scales = mean_change(y, season, power=1)
-    scales = np.where(np.isnan(scales), mean_change(y, 1, power=1), scales)
-    informed = np.array([{*m.known, *m.past} <= {*rows.columns} for m in job.models])
-    variances = naive_variance(y, season)
-    bases = map(BaseForecast, values, variances, scales, [informed] * len(y))
-    keys = [(chunk.window, key) for key in chunk.histories]
-    return Outcome(found=dict(zip(keys, bases, strict=True)))
+def _exog_columns(job: Job) -> list[Hashable]:
+    """Name the columns of a history's regressors, with text turned into dummies."""
+    return job.reader.schema.dummies_of(job.columns.regressors)
 
 
-def _shared(job: Job, history: History) -> tuple[Hashable, ...]:
+def _shared_regressors(job: Job, history: TotalHistory) -> tuple[Hashable, ...]:
     """List the columns of the regressors in which all members of a total agree."""
-    schema, names = job.reader.schema, job.columns.regressors
-    differs = dict(zip(schema.dummies_of(names), history.differs, strict=True))
-    each = [schema.dummies_of([name]) for name in names]
-    return tuple(c for own in each if not any(map(differs.get, own)) for c in own)
+    differs = dict(zip(_exog_columns(job), history.differs, strict=True))
+    shared = []
+    for regressor in job.columns.regressors:
+        columns = job.reader.schema.dummies_of([regressor])
+        if not any(differs[column] for column in columns):
+            shared += columns
+    return tuple(shared)
 
 
-def _targets(job: Job, histories: list[History], log: Log) -> Floats:
-    """Return the totals' values up to the cutoff, with NaN for the unknown: (N, T)."""
-    y = np.full((len(histories), max(len(each.values) for each in histories)), np.nan)
+def _forecast_chunk(job: Job, chunk: TotalsChunk, log: Log) -> Outcome:
+    """Return the `BaseForecast` of each total of a chunk, by its window and key."""
+    y = _total_values(job, list(chunk.histories.values()), log)
+    shape = len(y), len(job.models), job.horizon, len(job.forecast_names)
+    values = np.full(shape, np.nan)
+    moves_members = np.array([_may_move_members(m, chunk) for m in job.models])
+    for place, model in enumerate(job.models):
+        coverage = job.coverage if model.gives_bounds(job.cumulative) else []
+        if moves_members[place] or coverage:
+            values[:, place] = _forecast_totals(job, chunk, y, model, coverage, log)
+
+    variances = naive_variance(y, job.timeline.season)
+    scales = mase_scale(y, job.timeline.season)
+    forecasts = {
+        (chunk.window, key): BaseForecast(
+            values[place], moves_members, variances[place], scales[place]
+        )
+        for place, key in enumerate(chunk.histories)
+    }
+    return Outcome(found=forecasts)
+
+
+def _may_move_members(model: TableForecaster, chunk: TotalsChunk) -> bool:
+    """Tell whether a model's forecasts of some totals may move those of the members.
+
+    They may not if the totals lack a regressor of the members. Nor may they if a floor
+    or ceiling sits inside a composite: it binds on values that may be transformed, so
+    reconciling cannot know which forecasts keep to it.
+    """
+    if not {*model.known, *model.past} <= set(chunk.regressors):
+        return False
+    if model.is_ours:
+        return True
+    for part in skur_parts(model.forecaster):
+        has_floor = getattr(part, "floor", None) not in (None, "auto")
+        if has_floor or getattr(part, "ceiling", None) is not None:
+            return False
+    return True
+
+
+def _forecast_totals(
+    job: Job,
+    chunk: TotalsChunk,
+    y: Floats,
+    model: TableForecaster,
+    coverage: list[float],
+    log: Log,
+) -> Floats:
+    """Return one model's forecasts and bounds for N totals, or NaN: (N, H, columns)."""
+    exog = _total_regressors(job, chunk, model)
+    model = _model_for_totals(model, list(exog))
+    past, future = _total_rows(job, chunk.window, y, exog)
+    future_exog = []
+    if model.known:
+        known = [future.columns.index(name) for name in model.known]
+        future_exog = [
+            replace(future, columns=model.known, values=future.values[:, known])
+        ]
+    task = Task(past, job.horizon, coverage, future_exog, cumulative=job.cumulative)
+    labels = pd.DataFrame({"total": range(len(y))})
+    on_fault = partial(log.fault, preface=_NOT_FORECAST)
+    with collected() as caught:
+        parts = model.forecast(task, job.context, labels, on_fault)
+    for warning in caught:
+        if _MEMBERS_EFFECTS not in str(warning):  # the user has no such column to mend
+            warn(warning)
+
+    values = np.full((len(y), job.horizon, len(job.forecast_names)), np.nan)
+    cutoff = job.timeline.cutoffs[chunk.window]
+    for part in parts:
+        # A total that keeps a calendar of its own has forecasts for other dates.
+        steps = np.tile(np.arange(1, job.horizon + 1), len(part.numbers))
+        is_right_date = part.dates == job.timeline.dates(cutoff + steps)
+        is_usable = is_right_date.reshape(-1, job.horizon).all(axis=1)
+        usable = part.values[0, is_usable]
+        values[part.numbers[is_usable], :, : usable.shape[-1]] = usable
+    return values
+
+
+def _total_values(job: Job, histories: list[TotalHistory], log: Log) -> Floats:
+    """Return N totals' values up to the cutoff, with NaN for the unknown: (N, T)."""
+    n_dates = max(len(history.values) for history in histories)
+    y = np.full((len(histories), n_dates), np.nan)
     for row, history in zip(y, histories, strict=True):
         # Under fill, a series starts at its first sale, and was 0 until then.
         values = history.chain_linked() if job.fill is None else history.values
@@ -126,46 +210,76 @@ def _targets(job: Job, histories: list[History], log: Log) -> Floats:
     return y
 
 
-def _records(job: Job, chunk: TotalsChunk, y: Floats) -> tuple[Records, Records]:
-    """Return the totals' rows up to the cutoff, and their regressors after it."""
-    (n_totals, n_dates), horizon = y.shape, job.horizon
-    names = job.reader.schema.dummies_of(job.columns.regressors)
-    kept = [names.index(name) for name in chunk.regressors]
-    values = np.full((n_totals, n_dates + horizon, 1 + len(kept)), np.nan)
-    values[:, :n_dates, 0] = y
-    for own, history in zip(values, chunk.histories.values(), strict=True):
-        own[-len(history.exog) :, 1:] = history.exog[:, kept]
-    # As for the members, a date without a value keeps the regressors of the last one.
-    for date in np.flatnonzero(np.isnan(values[:, 1:, 1:]).any(axis=(0, 2))) + 1:
-        unknown = np.isnan(values[:, date, 1:]) & np.isnan(values[:, date, :1])
-        values[:, date, 1:][unknown] = values[:, date - 1, 1:][unknown]
+def _total_regressors(
+    job: Job, chunk: TotalsChunk, model: TableForecaster
+) -> dict[Hashable, Floats]:
+    """Return the regressors of a model for N totals by name, each (N, T + H)."""
+    columns, histories = _exog_columns(job), list(chunk.histories.values())
+    shape = (
+        len(histories),
+        max(len(history.exog) for history in histories),
+        len(columns),
+    )
+    exog, effects = np.full((2, *shape), np.nan)
+    for place, history in enumerate(histories):
+        exog[place, -len(history.exog) :] = history.exog
+        effects[place, -len(history.exog) :] = history.effects
+    regressors = {
+        name: exog[..., columns.index(name)]
+        for name in chunk.regressors
+        if name in (*model.known, *model.past)
+    }
+    differing = [columns.index(n) for n in model.known if n not in chunk.regressors]
+    if differing:
+        regressors[_MEMBERS_EFFECTS] = effects[..., differing].sum(axis=-1)
+    return regressors
 
-    cutoff = job.timeline.cutoffs[chunk.window]
-    dates = job.timeline.dates(cutoff + np.arange(1 - n_dates, horizon + 1))
-    keys = Names(pd.MultiIndex.from_arrays([np.arange(n_totals)]))
-    columns = [job.columns.target, *chunk.regressors]
-    has_row = np.logical_or.accumulate(~np.isnan(values[..., 0]), axis=1)
-    if job.timeline.rule.axis != WEEKDAYS:  # absent weekdays would not be steps
-        has_row[:, : n_dates - 1] &= ~np.isnan(y[:, :-1])
+
+def _total_rows(
+    job: Job, window: int, y: Floats, exog: dict[Hashable, Floats]
+) -> tuple[Records, Records]:
+    """Return the totals' rows up to the cutoff, and their rows for the dates ahead."""
+    n_totals, n_dates = y.shape
+    y_and_ahead = np.pad(y, [(0, 0), (0, job.horizon)], constant_values=np.nan)
+    values = np.stack([y_and_ahead, *exog.values()], axis=-1)
+    is_missing, regressors = np.isnan(y_and_ahead), values[..., 1:]
+    # As for the members, a date without a value keeps the regressors of the last one.
+    dates_with_holes = np.flatnonzero(np.isnan(regressors).any(axis=(0, 2)))
+    for date in dates_with_holes[dates_with_holes > 0]:
+        is_carried = np.isnan(regressors[:, date]) & is_missing[:, date, None]
+        regressors[:, date][is_carried] = regressors[:, date - 1][is_carried]
+
+    has_row = np.logical_or.accumulate(~is_missing, axis=1)
+    # Dates without a value get no row, except the cutoff, from which the steps count.
+    # On a calendar of weekdays they all keep theirs, or they would pass for holidays.
+    if job.timeline.rule.axis != WEEKDAYS:
+        has_row[:, : n_dates - 1] &= ~is_missing[:, : n_dates - 1]
     series, codes = has_row.nonzero()
-    bounds = np.searchsorted(series, np.arange(n_totals + 1))
-    rows = Records(keys, bounds, dates, codes, columns, values[has_row])
+    steps = np.arange(1 - n_dates, job.horizon + 1)
+    rows = Records(
+        names=Names(pd.MultiIndex.from_arrays([np.arange(n_totals)])),
+        bounds=np.searchsorted(series, np.arange(n_totals + 1)),
+        dates=job.timeline.dates(job.timeline.cutoffs[window] + steps),
+        codes=codes,
+        columns=[job.columns.target, *exog],
+        values=values[has_row],
+    )
     return rows.where(codes < n_dates), rows.where(codes >= n_dates)
 
 
-def _for_totals(model: TableForecaster, regressors: list[Hashable]) -> TableForecaster:
-    """Keep some regressors, and drop the members' own limits and pool."""
+def _model_for_totals(
+    model: TableForecaster, regressors: list[Hashable]
+) -> TableForecaster:
+    """Give a model the totals' regressors, and drop the members' limits and pooling."""
     forecaster = model.forecaster.clone()
     for part in skur_parts(forecaster):
-        params = part.get_params()
-        if past := past_names(params.get("past_exog")):
-            part.set_params(past_exog=[n for n in past if n in regressors] or None)
-        if params.get("floor") not in (None, "auto", 0):
+        if names := past_regressors(part):
+            part.set_params(past_exog=[n for n in names if n in regressors] or None)
+        if getattr(part, "floor", None) not in (None, "auto", 0):
             part.set_params(floor="auto")
-        if params.get("ceiling") is not None:
+        if getattr(part, "ceiling", None) is not None:
             part.set_params(ceiling=None)
-    known, past = (
-        [n for n in own if n in regressors] for own in (model.known, model.past)
-    )
+    known = [name for name in regressors if name not in model.past]
+    past = [name for name in regressors if name in model.past]
     model = replace(model, forecaster=forecaster, known=known, past=past)
-    return model.unpooled() if model.pools and model.is_ours else model
+    return model.unpooled() if model.needs_pooled_sums else model

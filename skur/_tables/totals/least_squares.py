@@ -1,7 +1,6 @@
 """Reconciliation by weighted least squares, within limits, on sparse matrices."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -10,9 +9,13 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from skur._core.algebra.arrays import Floats
 
+# A safeguard. Newton's method stops by itself once the same limits bind twice in a row.
 _MOST_ROUNDS = 50
+# The relative residual of conjugate gradients, a few digits above rounding error.
 _TOLERANCE = 1e-12
-_LEAST_SHARE = 1e-6  # of its members' weight, so that a constant total can still yield
+# A total's variance is at least this share of its members' summed. Any small number
+# serves: it keeps the system solvable when a total has been constant.
+_LEAST_VARIANCE_SHARE = 1e-6
 
 
 def reconciled(
@@ -23,77 +26,112 @@ def reconciled(
     total_variances: Floats,
     limits: tuple[Floats, Floats],
 ) -> Floats:
-    """Return the b within `limits` that is closest to the base forecasts: (N, H).
+    """Return the series' forecasts that best agree with all base forecasts: (N, H).
 
-    At each step it minimises sum (b - series)^2 / w + sum (A b - totals)^2 / v, with A
-    the (T, N) `summing` matrix. This is MinT with a diagonal covariance
-    (Wickramasuriya, Athanasopoulos and Hyndman 2019). w holds the series' variances,
-    and v the totals', each divided by its number of members: the members' errors are
-    not independent, so they know less of their sum than their variances say.
+    At each step the result b lies within `limits`, the (N, H) floors and ceilings, and
+    minimises sum (b - series)^2 / w + sum (A b - totals)^2 / v. Here A is the `summing`
+    matrix, with a row for each total. This is MinT with a diagonal covariance
+    (Wickramasuriya, Athanasopoulos and Hyndman 2019).
+
+    w holds the series' variances. v holds the totals', each divided by its number of
+    members: the members' errors are not independent, so they know less about their sum
+    than their variances say.
     """
-    v = total_variances / summing.sum(axis=1)
-    v = np.maximum(v, _LEAST_SHARE * (summing @ variances))
-    v[v == 0] = 1.0  # none of its members can move
-    problem = partial(_Dual, summing, summing.T.tocsr(), variances, v)
-    steps = map(problem, series.T, totals.T, limits[0].T, limits[1].T)
-    return np.column_stack([step.solution() for step in steps])
+    n_members = summing.sum(axis=1)
+    least_variances = _LEAST_VARIANCE_SHARE * (summing @ variances)
+    total_variances = np.maximum(total_variances / n_members, least_variances)
+    # If a total and its members are all constant, nothing moves and any value serves.
+    total_variances[total_variances == 0] = 1.0
+    transposed = summing.T.tocsr()
+    floors, ceilings = limits
+    by_step = []
+    for step in range(series.shape[1]):
+        problem = _DualProblem(
+            summing=summing,
+            transposed=transposed,
+            variances=variances,
+            total_variances=total_variances,
+            series=series[:, step],
+            totals=totals[:, step],
+            floor=floors[:, step],
+            ceiling=ceilings[:, step],
+        )
+        by_step.append(problem.solve())
+    return np.column_stack(by_step)
 
 
 @dataclass(frozen=True)
-class _Dual:
-    """One step, in terms of a Lagrange multiplier x for each total.
+class _DualProblem:
+    """The reconciliation of one step, in terms of a Lagrange multiplier for each total.
 
-    The series are b = clip(series + W A' x), at the x where A b + V x = totals.
+    With multipliers x, the series' forecasts are b = clip(series + W A' x), where W and
+    V are diagonal matrices of the series' and the totals' variances. The solution is
+    the x at which A b + V x = totals, which maximises a concave function.
     """
 
-    summing: csr_array
-    transposed: csr_array
-    w: Floats
-    v: Floats
+    summing: csr_array  # A
+    transposed: csr_array  # A'
+    variances: Floats
+    total_variances: Floats
     series: Floats
     totals: Floats
-    lower: Floats
-    upper: Floats
+    floor: Floats
+    ceiling: Floats
 
-    def solution(self) -> Floats:
-        """Find b by Newton's method, which takes one round where no limit binds."""
-        x = np.zeros_like(self.totals)
+    def solve(self) -> Floats:
+        """Return b by Newton's method, which takes one round where no limit binds."""
+        multipliers = np.zeros_like(self.totals)
         for _ in range(_MOST_ROUNDS):
-            sides = self._sides(x)
-            change = self._solved(self.w * (sides == 0), self._excess(x))
-            slope = partial(self._slope, x, change)
-            if (self._sides(x + change) == sides).all() or slope(0.0) <= 0:
-                return self._clipped(x + change)
-            x = x + change * (1.0 if slope(1.0) >= 0 else brentq(slope, 0.0, 1.0))
-        return self._clipped(x)
+            binding = self._binding_limits(multipliers)
+            free_variances = np.where(binding == 0, self.variances, 0.0)
+            change = self._newton_step(free_variances, self._gradient(multipliers))
+            same_limits = (self._binding_limits(multipliers + change) == binding).all()
+            if same_limits or self._slope_along(0.0, multipliers, change) <= 0:
+                return self._forecasts(multipliers + change)
+            length = 1.0
+            if self._slope_along(1.0, multipliers, change) < 0:  # it would overshoot
+                length = brentq(self._slope_along, 0.0, 1.0, (multipliers, change))
+            multipliers = multipliers + length * change
+        return self._forecasts(multipliers)
 
-    def _moved(self, x: Floats) -> Floats:
-        return self.series + self.w * (self.transposed @ x)
+    def _unlimited_forecasts(self, multipliers: Floats) -> Floats:
+        """Return the series' forecasts at some multipliers, before limits apply."""
+        return self.series + self.variances * (self.transposed @ multipliers)
 
-    def _clipped(self, x: Floats) -> Floats:
-        return np.clip(self._moved(x), self.lower, self.upper)
+    def _forecasts(self, multipliers: Floats) -> Floats:
+        """Return the series' forecasts at some multipliers, within their limits."""
+        return np.clip(self._unlimited_forecasts(multipliers), self.floor, self.ceiling)
 
-    def _sides(self, x: Floats) -> Floats:
-        """Return -1 below the floor, 1 above the ceiling, and else 0."""
-        return np.sign(self._moved(x) - self._clipped(x))
+    def _binding_limits(self, multipliers: Floats) -> Floats:
+        """Return -1 for a series held by its floor, 1 by its ceiling, and else 0."""
+        unlimited = self._unlimited_forecasts(multipliers)
+        return np.sign(unlimited - self._forecasts(multipliers))
 
-    def _excess(self, x: Floats) -> Floats:
-        return self.totals - self.summing @ self._clipped(x) - self.v * x
+    def _gradient(self, multipliers: Floats) -> Floats:
+        """Return the dual function's gradient, which is totals - A b - V x."""
+        sums = self.summing @ self._forecasts(multipliers)
+        return self.totals - sums - self.total_variances * multipliers
 
-    def _slope(self, x: Floats, change: Floats, length: float) -> float:
-        return float(change @ self._excess(x + length * change))
+    def _slope_along(self, length: float, multipliers: Floats, change: Floats) -> float:
+        """Return the dual function's slope after some `length` of a Newton step."""
+        return float(change @ self._gradient(multipliers + length * change))
 
-    def _solved(self, w: Floats, right: Floats) -> Floats:
-        """Solve (V + A W A') x = right by conjugate gradients, which never form it.
+    def _newton_step(self, free_variances: Floats, gradient: Floats) -> Floats:
+        """Solve (V + A W A') x = gradient, where W is 0 for series held at a limit.
 
-        Its factors can be dense where groupings cross. It is scaled to a unit diagonal,
-        so that the tolerance holds for small totals as for large ones.
+        Conjugate gradients never form that matrix, whose factors can be dense where
+        groupings cross. It is scaled to a unit diagonal, so that the tolerance holds
+        for small totals as for large ones.
         """
-        unit = 1 / np.sqrt(self.v + self.summing @ w)
+        scaling = 1 / np.sqrt(self.total_variances + self.summing @ free_variances)
 
-        def times(x: Floats) -> Floats:
-            x = unit * x
-            return unit * (self.v * x + self.summing @ (w * (self.transposed @ x)))
+        def multiply(scaled: Floats) -> Floats:
+            """Multiply a vector by the scaled matrix."""
+            x = scaling * scaled
+            through_series = self.summing @ (free_variances * (self.transposed @ x))
+            return scaling * (self.total_variances * x + through_series)
 
-        system = LinearOperator((len(unit), len(unit)), times, dtype=np.float64)
-        return unit * cg(system, unit * right, rtol=_TOLERANCE)[0]
+        shape = len(scaling), len(scaling)
+        matrix = LinearOperator(shape, multiply, dtype=np.float64)
+        solution, _ = cg(matrix, scaling * gradient, rtol=_TOLERANCE)
+        return scaling * solution

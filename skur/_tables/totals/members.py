@@ -1,4 +1,9 @@
-"""Forecast the series of a chunk, and sum those with a forecast into their totals."""
+"""The first pass for totals: forecast a chunk's series, and sum their histories.
+
+A series is a *member* of its totals in a window if it has not ended by the cutoff, and
+every model has a forecast for it. A job without a backtest has one window. A *block* is
+the `horizon` rows of one series, model and window.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
@@ -14,12 +19,21 @@ from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome
+from skur._tables.runners.imputation import has_gaps, with_gaps_filled
+from skur._tables.runners.task import steps_ahead
 from skur._tables.totals.groupings import summing_matrix
-from skur._tables.totals.history import History, gaps, interpolated, naive_variance
+from skur._tables.totals.history import (
+    TotalHistory,
+    naive_variance,
+    regression_effects,
+)
 
-# Further columns of the rows, until they are reconciled. Others' window is -1.
+# Columns that the rows carry until they are reconciled: the window in which the series
+# is a member, the variance of its naive forecast, and its lowest value.
 WINDOW, VARIANCE, LOWEST = "skur:window", "skur:variance", "skur:lowest"
-_REMARKS = {
+NO_WINDOW = -1
+
+_WARNINGS = {
     "gaps": "lacks some values, which its totals take by interpolation. If an absent "
     "date means 0, pass fill=0.",
     "ended": "has ended, and is left out of its totals, past and future. If an absent "
@@ -30,127 +44,150 @@ _REMARKS = {
 
 
 def answer_members(job: Job, chunk: Chunk, log: Log) -> Outcome:
-    """Return the rows of a chunk, and its `History` of each window and total."""
+    """Return a chunk's rows of the result, and a history for each window and total."""
     given, future = job.reader.read(chunk, log.fault)
-    rows = job.aligned(given, future, log.fault)
-    table = None if rows is None else job.answer(rows, future, log)
-    if given is None or rows is None or table is None:
-        _remark(log, "not_in_totals", np.arange(len(log.labels)))
+    aligned = job.aligned(given, future, log.fault)
+    table = None if aligned is None else job.answer(aligned, future, log)
+    if given is None or aligned is None or table is None:
+        _warn_of(log, "not_in_totals", np.arange(len(log.labels)))
         return Outcome()
-    given = given.take(np.flatnonzero(np.isin(numbers_of(given), numbers_of(rows))))
-    members, cutoffs = _Members(job, given, rows, future, log), job.timeline.cutoffs
-    series = np.searchsorted(members.numbers, table.index[:: job.horizon])
-    windows = members.windows_of(table)  # like `series`, for each block of H rows
-    is_member = members.flags(series, windows)
+    was_aligned = np.isin(numbers_of(given), numbers_of(aligned))
+    given = given.take(np.flatnonzero(was_aligned))
+    members = _ChunkMembers(job, given, aligned, future, log)
+    block_series = np.searchsorted(members.numbers, table.index[:: job.horizon])
+    block_windows = members.windows_of_blocks(table)
+    is_member = members.membership(block_series, block_windows)
 
-    marks, histories = np.full((len(series), 3), -1.0), {}
+    histories = {}
+    member_windows = np.full(len(block_series), NO_WINDOW)
+    variances, lowest = np.full((2, len(block_series)), np.nan)
     for window in np.flatnonzero(is_member.any(axis=0)).tolist():
-        own = np.flatnonzero(is_member[:, window])
-        y, exog = members.arrays(own, cutoffs[window])
-        for key, history in members.histories(own, y, exog).items():
+        series = np.flatnonzero(is_member[:, window])
+        y, exog = members.values_on_timeline(series, job.timeline.cutoffs[window])
+        for key, history in members.total_histories(series, y, exog).items():
             histories[window, key] = history
-        found = np.c_[naive_variance(y, job.timeline.season), np.nanmin(y, axis=1)]
-        blocks = (windows == window) & is_member[series, window]
-        marks[blocks, 0] = window
-        marks[blocks, 1:] = found[np.searchsorted(own, series[blocks])]
-    table[[WINDOW, VARIANCE, LOWEST]] = marks.repeat(job.horizon, axis=0)
-    # Every row of a backtest is in its totals. An ended series' forecast precedes them.
-    is_kept = (marks[:, 0] >= 0) | (windows < 0) & (cutoffs[0] == 0)
+        blocks = (block_windows == window) & is_member[block_series, window]
+        places = np.searchsorted(series, block_series[blocks])
+        member_windows[blocks] = window
+        variances[blocks] = naive_variance(y, job.timeline.season)[places]
+        lowest[blocks] = np.nanmin(y, axis=1)[places]
+    table[WINDOW] = member_windows.repeat(job.horizon)
+    table[VARIANCE] = variances.repeat(job.horizon)
+    table[LOWEST] = lowest.repeat(job.horizon)
+
+    # A backtest keeps only rows that are in their totals. A forecast also keeps those
+    # of series that have ended, whose dates come before the totals'.
+    is_kept = member_windows != NO_WINDOW
+    is_backtest = job.timeline.cutoffs[0] < 0
+    if not is_backtest:
+        is_kept |= block_windows == NO_WINDOW
     return Outcome([table[is_kept.repeat(job.horizon)]], histories)
 
 
 @dataclass(frozen=True)
-class _Members:
-    """A chunk's series as they were `given`, and as they were aligned to `rows`."""
+class _ChunkMembers:
+    """The S series of a chunk that could be put on the table's timeline."""
 
     job: Job
-    given: Records
-    rows: Records
+    given: Records  # the rows as they were read
+    aligned: Records  # with the rows added that bring each series to the last date
     future: FutureRows | None
     log: Log
 
     @cached_property
     def numbers(self) -> Ints:
-        return numbers_of(self.rows)
+        """The number of each series in its chunk: (S,)."""
+        return numbers_of(self.aligned)
 
-    def windows_of(self, table: pd.DataFrame) -> Ints:
-        """Return the window of each block of H rows, or -1 if it has other dates."""
+    def windows_of_blocks(self, table: pd.DataFrame) -> Ints:
+        """Return the window whose dates each block has, or else `NO_WINDOW`."""
         timeline, horizon = self.job.timeline, self.job.horizon
-        ahead = (timeline.cutoffs[:, None] + np.arange(1, horizon + 1)).ravel()
-        distinct = np.unique(ahead)
-        dates = pd.Index(self.job.as_given(timeline.dates(distinct)))
-        places = dates.get_indexer(table[self.job.columns.time])
-        positions = np.where(places < 0, ahead[0] - horizon, distinct[places])
-        cutoffs = positions.reshape(-1, horizon) - np.arange(1, horizon + 1)
-        windows = pd.Index(timeline.cutoffs).get_indexer(cutoffs[:, 0])
-        return np.where((cutoffs == cutoffs[:, :1]).all(axis=1), windows, -1)
+        steps = np.arange(1, horizon + 1)
+        targets = np.unique(timeline.cutoffs[:, None] + steps)
+        target_dates = pd.Index(self.job.as_given(timeline.dates(targets)))
+        places = target_dates.get_indexer(table[self.job.columns.time])
+        places = places.reshape(-1, horizon)
+        implied_cutoffs = targets[places] - steps
+        fits = (places >= 0) & (implied_cutoffs == implied_cutoffs[:, :1])
+        windows = pd.Index(timeline.cutoffs).get_indexer(implied_cutoffs[:, 0])
+        return np.where(fits.all(axis=1) & (windows >= 0), windows, NO_WINDOW)
 
-    def flags(self, series: Ints, windows: Ints) -> Bools:
-        """Flag the windows in which a series goes on, and has all forecasts: (S, W)."""
+    def membership(self, block_series: Ints, block_windows: Ints) -> Bools:
+        """Flag the (S, W) windows in which a series is a member, and warn of others."""
         timeline = self.job.timeline
         has_ended = timeline.has_ended(self.given, timeline.cutoffs)
         n_models = np.zeros(has_ended.shape, dtype=np.int64)
-        np.add.at(n_models, (series[windows >= 0], windows[windows >= 0]), 1)
+        in_window = block_windows != NO_WINDOW
+        np.add.at(n_models, (block_series[in_window], block_windows[in_window]), 1)
         is_member = (n_models == len(self.job.models)) & ~has_ended
-        sound = self.numbers[(is_member | has_ended).all(axis=1)]
-        others = np.setdiff1d(np.arange(len(self.log.labels)), sound)
-        _remark(self.log, "ended", self.numbers[has_ended.any(axis=1)])
-        _remark(self.log, "not_in_totals", others)
+
+        accounted_for = self.numbers[(is_member | has_ended).all(axis=1)]
+        without_forecast = np.setdiff1d(np.arange(len(self.log.labels)), accounted_for)
+        _warn_of(self.log, "ended", self.numbers[has_ended.any(axis=1)])
+        _warn_of(self.log, "not_in_totals", without_forecast)
         return is_member
 
-    def arrays(self, series: Ints, cutoff: int) -> tuple[Floats, Floats]:
-        """Return y up to a cutoff, (N, T), and X for H more dates, (N, T + H, R)."""
-        job, timeline, given = self.job, self.job.timeline, self.given.take(series)
-        first, stop = timeline.positions(given).min(), cutoff + job.horizon + 1
-        y = _on_grid(self.rows.take(series), job, first, cutoff + 1)[..., 0]
-        exog = _on_grid(given, job, first, stop)[..., 1:]
+    def values_on_timeline(self, series: Ints, cutoff: int) -> tuple[Floats, Floats]:
+        """Return N series' y up to a cutoff, (N, T), and their X, (N, T + H, R)."""
+        job, given = self.job, self.given.take(series)
+        regressors = given.columns[1:]
+        first = job.timeline.positions(given).min()
+        y = self._as_array(self.aligned.take(series), first, cutoff)[..., 0]
+        exog = self._as_array(given, first, cutoff + job.horizon)[..., 1:]
         if self.future:
-            ends = np.full(len(series), cutoff)
-            owner, positions = spans(ends + 1, ends + 1 + job.horizon)
-            exog[owner, positions - first] = self.future.at(
-                self.numbers[series[owner]],
-                timeline.dates(positions),
-                given.columns[1:],
-            )
-        known = {name for model in job.models for name in model.known}
-        is_past = [name not in known for name in given.columns[1:]]
-        exog[:, y.shape[1] :, is_past] = np.nan
+            places, positions = steps_ahead(np.full(len(series), cutoff), job.horizon)
+            numbers, dates = self.numbers[series[places]], job.timeline.dates(positions)
+            exog[places, positions - first] = self.future.at(numbers, dates, regressors)
+        known_ahead = {name for model in job.models for name in model.known}
+        is_past_only = [name not in known_ahead for name in regressors]
+        exog[:, y.shape[1] :, is_past_only] = np.nan
         return y, exog
 
-    def histories(self, series: Ints, y: Floats, exog: Floats) -> dict[tuple, History]:
-        """Sum some series into their totals, and warn of what they lack."""
-        job, timeline, numbers = self.job, self.job.timeline, self.numbers[series]
-        _remark(self.log, "gaps", numbers[gaps(y).any(axis=1)])
-        filled = interpolated(y, timeline.season)
-        lengths, sums = (~np.isnan(filled)).sum(axis=1), np.nansum(filled, axis=1)
-        keys, matrix = summing_matrix(self.log.labels.iloc[numbers], job.groupings)
-        values = matrix @ np.nan_to_num(filled)
-        is_observed: Bools = matrix @ ~np.isnan(y) > 0
+    def total_histories(
+        self, series: Ints, y: Floats, exog: Floats
+    ) -> dict[tuple, TotalHistory]:
+        """Sum some series into their totals, by key, and warn of those with gaps."""
+        job, numbers = self.job, self.numbers[series]
+        _warn_of(self.log, "gaps", numbers[has_gaps(y)])
+        filled = with_gaps_filled(y, job.timeline.season)
+        lengths, series_sums = (
+            (~np.isnan(filled)).sum(axis=1),
+            np.nansum(filled, axis=1),
+        )
+        effects = np.zeros_like(exog)
+        if job.coverage and exog.size:  # only the totals' bounds need them
+            effects = regression_effects(y, exog, job.timeline.season)
+
+        keys, summing = summing_matrix(self.log.labels.iloc[numbers], job.groupings)
+        values = summing @ np.nan_to_num(filled)
+        n_observed = summing @ ~np.isnan(y)
+        members_by_total = np.split(summing.indices, summing.indptr[1:-1])
         histories = {}
-        for place, own in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):
-            start = y.shape[1] - lengths[own].max()
-            cohorts = np.bincount(lengths[own], sums[own])
-            highest = np.fmax.reduce(exog[own, start:])
-            histories[keys[place]] = History(
-                len(own),
-                values[place, start:].copy(),
-                is_observed[place, start:].copy(),
-                {n: cohorts[n] for n in set(lengths[own].tolist())},
-                highest,
-                (exog[own, start:] < highest).any(axis=(0, 1)),
+        for place, members in enumerate(members_by_total):
+            start = y.shape[1] - lengths[members].max()
+            sum_by_length = np.bincount(lengths[members], series_sums[members])
+            highest_exog = np.fmax.reduce(exog[members, start:])
+            histories[keys[place]] = TotalHistory(
+                n_members=len(members),
+                values=values[place, start:].copy(),
+                is_observed=n_observed[place, start:] > 0,
+                cohorts={n: sum_by_length[n] for n in set(lengths[members].tolist())},
+                exog=highest_exog,
+                differs=(exog[members, start:] < highest_exog).any(axis=(0, 1)),
+                effects=effects[members, start:].sum(axis=0),
             )
         return histories
 
+    def _as_array(self, rows: Records, first: int, last: int) -> Floats:
+        """Lay rows on the timeline from `first` to `last`: (N, positions, columns)."""
+        positions = self.job.timeline.positions(rows)
+        inside = positions <= last
+        array = np.full((len(rows.names), last + 1 - first, len(rows.columns)), np.nan)
+        array[rows.row_series[inside], positions[inside] - first] = rows.values[inside]
+        return array
 
-def _on_grid(rows: Records, job: Job, first: int, stop: int) -> Floats:
-    """Lay rows on the positions ``first:stop``: (N, positions, columns)."""
-    positions = job.timeline.positions(rows)
-    inside = positions < stop
-    grid = np.full((len(rows.names), stop - first, len(rows.columns)), np.nan)
-    grid[rows.row_series[inside], positions[inside] - first] = rows.values[inside]
-    return grid
 
-
-def _remark(log: Log, code: str, numbers: Ints) -> None:
+def _warn_of(log: Log, code: str, numbers: Ints) -> None:
+    """Note one of `_WARNINGS` for the series with these numbers, if there are any."""
     if len(numbers):
-        log.note(UserWarning(SeriesMessage.of(numbers.tolist(), code, _REMARKS[code])))
+        log.note(UserWarning(SeriesMessage.of(numbers.tolist(), code, _WARNINGS[code])))
