@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
+from skur._core.averager.inputs.calendar import Holidays
 from skur._core.data.batch import Batch, Future
 from skur._series.frequency.inference import (
     TableContext,
@@ -125,6 +126,34 @@ class Panel:
         latest = self.y.codes[self.y.bounds[1:] - 1]
         series = int(latest.argmax())
         return self.shown.with_freq(self.y.dates[latest[[series]]], series)
+
+    def warn_of_unknown_years(
+        self, holidays: Holidays | None, furthest: Ints | None = None
+    ) -> None:
+        """Warn of series with dates in years that the calendar of holidays lacks.
+
+        The dates are those of the data, or else those up to each `furthest` step.
+        """
+        if holidays is None or holidays.known_years is None:
+            return
+        first_known, last_known = holidays.known_years
+        series = np.arange(len(self.length))
+        if furthest is None:
+            ends = np.r_[1 - self.length, np.zeros_like(series)]
+            series = np.tile(series, 2)
+        else:
+            ends = furthest
+        years = self.calendar.dates(series, ends).year.to_numpy()
+        is_unknown = (years < first_known) | (years > last_known)
+        if is_unknown.any():
+            problem = (
+                f"has dates in {years[is_unknown][0]}, but its holidays are known "
+                f"only from {first_known} to {last_known}. Unknown ones count as "
+                "ordinary days. Add them to holidays as a mapping from date to name, "
+                "or keep to those years."
+            )
+            message = self.names.describe(series[is_unknown], "unknown_years", problem)
+            warn(UserWarning(message))
 
     def read_y(self, y: pd.DataFrame) -> Records:
         """Read further values, matching series and columns by name."""
