@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.utils.validation import check_is_fitted
 from sktime.datasets import load_airline
@@ -95,3 +96,15 @@ def test_a_panel_whose_series_end_apart(model):
     fitted = ForecastRegressor(model).fit(*past)
     assert_close(fitted.predict(ahead), np.concatenate(expected))
     assert_close(fitted.predict(ahead.loc[["a"]]), expected[1])
+
+
+@pytest.mark.parametrize("model", [PlugInAR(3), Detrender() * PlugInAR(3)], ids=repr)
+def test_training_scores_pass_over_the_rows_without_lags(model):
+    X, y = regressors(months(60)), series(index=months(60))
+    fitted = ForecastRegressor(model).fit(X[5:], y[5:])
+    later = fitted.predict(X[8:])
+    assert_close(fitted.score(X[5:], y[5:]), r2_score(y[8:], later))
+    with pytest.warns(UserWarning, match=r"3 training row\(s\) have no forecast"):
+        assert_close(fitted.predict(X[5:]), np.r_[[later[0]] * 3, later])
+    with pytest.raises(ValueError, match="has no forecast"):
+        fitted.score(X, y)
