@@ -3,7 +3,10 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
+from zipfile import ZipFile
 
 import pandas as pd
 from sktime.datatypes import convert_to
@@ -11,7 +14,13 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skur._series.panel import longest_grid
+from skur._series.rows.names import SeriesError
 from skur._series.time.clock import conform
+from skur.forecasters._composites import (
+    conformal_remedy,
+    is_rolled_by_composite,
+    is_short_conformal_window,
+)
 from skur.forecasters._inputs import check_fractions, exog_ahead, exog_beside, explained
 from skur.forecasters._sktime import FRAMES, SktimeAdapter, check_size
 
@@ -28,6 +37,7 @@ class GuardedForecaster(SktimeAdapter):
             Indexed by time, or by series and then time. Each column is a series too.
         X : pandas.DataFrame or numpy.ndarray, optional
             Regressors, indexed like `y`. Text becomes dummies. An absent date is NaN.
+            In a column that is either marked ("x", 1, True) or blank, blank is off.
         fh : int, list, range or ForecastingHorizon, optional
             The steps to solve now, which later calls take by default. 3 means 1 to 3.
 
@@ -45,9 +55,17 @@ class GuardedForecaster(SktimeAdapter):
         """
         if hasattr(y, "size"):
             check_size(fh, int(longest_grid(y.size)))
-        with self._all_or_nothing(), explained(y, X):
+        with self._all_or_nothing(), explained(y, X), conformal_remedy():
             self._forget_all_but_pretraining()
-            return self._fit_checked(y, exog_beside(y, X), fh)
+            exog = exog_beside(y, X)
+            try:
+                return self._fit_checked(y, exog, fh)
+            except SeriesError as error:
+                if fh is None or not is_short_conformal_window(error):
+                    raise
+            # The window may be long enough for the nearer steps, which are all that
+            # the intervals need. `predict_residuals` leaves the others NaN.
+            return self._fit_checked(y, exog, None)
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Forecast each series from its own last date.
@@ -193,7 +211,7 @@ class GuardedForecaster(SktimeAdapter):
         (3, 1)
         """
         with self._asking(fh, X) as exog:
-            return self._normal(fh, exog)
+            return self._normal_distribution(fh, exog)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add new values, or revise old ones. Series and columns are matched by name.
@@ -225,7 +243,10 @@ class GuardedForecaster(SktimeAdapter):
         self.check_is_fitted()
         exog = exog_beside(y, X, list(self._fitted.history.encoding.levels))
         with self._all_or_nothing(), explained(y, X):
-            return super().update(y, exog, update_params)
+            super().update(y, exog, update_params)
+            if self._ends_before_cutoff(y) and is_rolled_by_composite(self):
+                raise self._looking_back_error(y)
+        return self
 
     def fit_predict(
         self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
@@ -304,8 +325,8 @@ class GuardedForecaster(SktimeAdapter):
         with self._all_or_nothing():
             for rows, _ in cv.split(y):
                 window = y.iloc[rows]
-                if len(window) and not forecasts:
-                    self._check_ahead(window.index.get_level_values(-1))
+                if not forecasts and self._ends_before_cutoff(window):
+                    raise self._looking_back_error(window)
                 forecasts.append(
                     rolling.update_predict_single(window, cv.get_fh(), X, update_params)
                 )
@@ -316,20 +337,62 @@ class GuardedForecaster(SktimeAdapter):
             return pd.concat(forecasts).sort_index()
         return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
 
-    def _check_ahead(self, dates: pd.Index) -> None:
-        origin = conform(dates, self.cutoff, "y").max()
-        if origin < self.cutoff[0]:
-            raise ValueError(
-                f"update_predict would forecast from {origin}, but the forecaster has "
-                f"seen data up to {self.cutoff[0]}. Pass only later data, or use "
-                "backtest_table or sktime's evaluate."
-            )
+    def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
+        """Save the forecaster to a zip file, or to memory.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path, optional
+            The file. ".zip" is added to its name, unless the name ends with that.
+        serialization_format : {"pickle", "cloudpickle"}, default "pickle"
+            The module that writes it.
+
+        Returns
+        -------
+        zipfile.ZipFile or tuple
+            The file, open for reading, whose name `load_from_path` takes. Without a
+            path, the class and the bytes that `load_from_serial` takes.
+
+        Examples
+        --------
+        >>> from skur import PlugInAR
+        >>> kind, serial = PlugInAR(order=2).save()
+        >>> kind.load_from_serial(serial)
+        PlugInAR(order=2)
+        """
+        if not isinstance(path, str | Path):
+            return super().save(path, serialization_format)
+        target = Path(path)
+        if target.suffix != ".zip":
+            target = target.with_name(f"{target.name}.zip")
+        # sktime takes what follows a dot for a suffix, so it is given a plain name.
+        # A failure then also leaves an earlier file whole.
+        with TemporaryDirectory(dir=target.parent) as folder:
+            super().save(Path(folder, "model"), serialization_format).close()
+            Path(folder, "model.zip").replace(target)
+        return ZipFile(target)
+
+    def _ends_before_cutoff(self, y: Any) -> bool:
+        """Tell whether all rows of y come before the last date that has been seen."""
+        if not isinstance(y, pd.Series | pd.DataFrame) or y.empty:
+            return False
+        dates = conform(y.index.get_level_values(-1), self.cutoff, "y")
+        return bool(dates[-1] < self.cutoff[0] and dates.max() < self.cutoff[0])
+
+    def _looking_back_error(self, window: pd.Series | pd.DataFrame) -> ValueError:
+        """Return the error for a rolling forecast from inside the training data."""
+        origin = window.index.get_level_values(-1).max()
+        return ValueError(
+            f"update_predict would forecast from {origin}, but the forecaster has "
+            f"seen data up to {self.cutoff[0]}. Pass only later data, or use "
+            "backtest_table or sktime's evaluate."
+        )
 
     @contextmanager
     def _asking(self, fh: Any, X: Any) -> Iterator[Any]:
-        """Guard a call that forecasts, and give it X as a frame."""
+        """Guard a call that forecasts, and yield its X with an array made a frame."""
         self.check_is_fitted()
-        with self._horizon_kept_on_error(), explained(X=X):
+        with self._horizon_kept_on_error(), explained(X=X), conformal_remedy():
             if X is not None:
                 X = exog_ahead(X, self._fitted.history, self._horizon_or(fh))
             yield X
