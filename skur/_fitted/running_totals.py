@@ -21,11 +21,12 @@ def quantiles_of_running_totals(
     """Return the quantiles of each series' running totals: (series, steps, alpha).
 
     `answer` puts a question to a fit, for equally many steps ahead of every series.
-    The paths are simulated only when all steps are in, because the steps of one series
+    The totals are formed only when all steps are in, because the steps of one series
     may be answered by several models.
     """
     probabilities = np.r_[alpha, TABULATED_PROBABILITIES]
     lags_by_batch: list[tuple[Ints, Floats]] = []
+    distributions: set[type] = set()
 
     def fill(answers: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
         """Write down each step's number, mean, lasting share and quantiles."""
@@ -34,6 +35,7 @@ def quantiles_of_running_totals(
             [steps, forecast.mean, forecast.lasting, forecast.quantiles(probabilities)]
         )
         lags_by_batch.append((solved.series, solved.model.response_lags))
+        distributions.add(type(forecast))
 
     n_columns = 3 + len(probabilities)
     answers = answer(Question(fill, n_columns)).reshape(n_series, -1, n_columns)
@@ -48,5 +50,6 @@ def quantiles_of_running_totals(
         quantiles=answers[..., 3 : 3 + len(alpha)],
         tabulated=answers[..., 3 + len(alpha) :],
         response_lags=response_lags,
+        is_student=distributions == {Forecast},
     )
     return running_total_quantiles(forecasts, alpha)

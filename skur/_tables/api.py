@@ -103,8 +103,8 @@ def forecast_table(
     cumulative : bool, default False
         Give running totals from step 1, with those totals' own bounds. So ``upper_0.9``
         at step 7 is the stock that lasts a week 95% of the time. Any effects are summed
-        too. The bounds are simulated, with the same draws on every run, and need one of
-        skur's forecasters outside any pipeline.
+        too. The bounds are the same on every run, and need one of skur's forecasters
+        outside any pipeline.
 
     Returns
     -------

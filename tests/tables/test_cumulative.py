@@ -1,5 +1,6 @@
 """Running totals, and their own bounds."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,6 +38,7 @@ def step_forecasts(distribution, alpha, horizon, lag=0.0, lasting=0.0):
         steps=np.arange(1, horizon + 1)[None],
         lasting=each_step(lasting),
         response_lags=np.array([[lag]]),
+        is_student=False,
     )
 
 
@@ -54,6 +56,10 @@ def test_normal_steps_sum_to_the_normal_of_their_covariance(lag, lasting):
     # The simulation's standard error is 2 to 3%.
     assert np.abs(ratios - 1).mean() < 0.035
     assert np.abs(ratios - 1).max() < 0.1
+    by_formula = running_total_quantiles(replace(forecasts, is_student=True), alpha)
+    assert_close(
+        by_formula[0], stats.norm(10 * (steps[:, None] + 1), sd[:, None]).ppf(alpha)
+    )
 
 
 def test_skewed_steps_sum_to_a_gamma():
@@ -79,12 +85,13 @@ def test_the_bounds_are_those_of_summed_paths(model):
     assert (np.abs(result[BOUNDS] - expected) < 0.04 * np.diff(expected)).all(axis=None)
 
 
-def test_a_series_bounds_depend_on_nothing_else():
+@pytest.mark.parametrize("model", [PlugInAR(2), MultistepAverager()])
+def test_a_series_bounds_depend_on_nothing_else(model):
     table = sales(DAYS, 4, share_sold=0.4)
-    whole = cumulative(PlugInAR(2), table, 9, coverage=[0.99, 0.9])
+    whole = cumulative(model, table, 9, coverage=[0.99, 0.9])
     alone = table[table["unique_id"] == 2].assign(unique_id="another name")
     expected = whole[whole["unique_id"] == 2][BOUNDS][:5]
-    assert_close(cumulative(PlugInAR(2), alone, 5)[BOUNDS], expected)
+    assert_close(cumulative(model, alone, 5)[BOUNDS], expected)
 
 
 @pytest.mark.parametrize("route", ["chunks", "polars", "dask 7"])

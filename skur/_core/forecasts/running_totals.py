@@ -1,6 +1,7 @@
-"""Quantiles of the running totals of forecasts, from simulated paths.
+"""Quantiles of the running totals of forecasts.
 
-The paths follow the model of `paths.py`. But every series is driven by the same fixed
+The steps of a series move together as in `paths.py`. Sums of Student forecasts then
+have a formula, and other sums are simulated. Every series is driven by the same fixed
 shocks, so its result depends on nothing but its own forecasts. Only a few series' paths
 are in memory at a time.
 """
@@ -39,6 +40,7 @@ class StepForecasts:
     steps: Ints  # (B, H): as the model counts them, ascending
     lasting: Floats  # (B, H): see `Forecast.lasting`
     response_lags: Floats  # (B, K): see `Model.response_lags`
+    is_student: bool  # whether all the distributions are Student's
 
 
 def paths_needed(probability: float) -> int:
@@ -49,6 +51,10 @@ def paths_needed(probability: float) -> int:
 
 def running_total_quantiles(forecasts: StepForecasts, alpha: Floats) -> Floats:
     """Return the quantiles of the sums of the first 1, 2, ..., H steps: (B, H, A)."""
+    # The formula costs as much as one path for each step.
+    if forecasts.is_student and forecasts.mean.shape[1] < _USUAL_PATHS:
+        return _student_quantiles(forecasts)
+
     quantiles = np.empty_like(forecasts.quantiles)
     path_counts = np.array([paths_needed(probability) for probability in alpha])
     for n_paths in np.unique(path_counts).tolist():
@@ -72,18 +78,42 @@ def running_total_quantiles(forecasts: StepForecasts, alpha: Floats) -> Floats:
     return quantiles
 
 
+def _student_quantiles(forecasts: StepForecasts) -> Floats:
+    """Return the quantiles of the running totals of Student forecasts, by a formula.
+
+    The steps share one estimate of the noise, so their sums are Student too. The
+    distances from the forecasts to a quantile then combine as standard deviations do.
+    """
+    n_series, horizon = forecasts.mean.shape
+    # A path for each shock on its own shows how much of that shock every step holds.
+    n_shocks = 1 + int(forecasts.steps.max())
+    unit_shocks = np.eye(n_shocks)
+    distances = forecasts.quantiles - forecasts.mean[..., None]
+    total_distances = np.empty_like(distances)
+    for series in chunks(n_series, horizon * n_shocks, _VALUES_AT_A_TIME):
+        loadings = _normal_paths(forecasts, series, unit_shocks)
+        for column in range(distances.shape[-1]):
+            of_totals = (distances[series, :, column, None] * loadings).cumsum(axis=1)
+            total_distances[series, :, column] = np.sqrt(
+                np.vecdot(of_totals, of_totals)
+            )
+    sides = np.sign(distances.cumsum(axis=1))
+    return forecasts.mean.cumsum(axis=1)[..., None] + sides * total_distances
+
+
 def _simulated_quantiles(
     forecasts: StepForecasts, alpha: Floats, n_paths: int
 ) -> Floats:
     """Simulate running totals, a few series at a time, and return their quantiles."""
     n_series, horizon = forecasts.mean.shape
-    shocks = _CommonShocks(_evenly_spread_shocks(int(forecasts.steps.max()), n_paths))
+    shocks = _evenly_spread_shocks(int(forecasts.steps.max()), n_paths)
     # The i-th smallest of N values estimates the quantile at (i + 1/2) / N.
     place = alpha * n_paths - 0.5
     below = np.floor(place).astype(np.int64)
     quantiles = np.empty((n_series, horizon, len(alpha)))
     for series in chunks(n_series, horizon * n_paths, _VALUES_AT_A_TIME):
-        totals = _paths(forecasts, series, shocks, n_paths)
+        scores = _normal_paths(forecasts, series, shocks)
+        totals = _interpolated(forecasts.tabulated[series], scores)
         for step in range(1, horizon):  # much quicker than cumsum along this axis
             totals[:, step] += totals[:, step - 1]
         totals.sort(axis=-1)
@@ -104,39 +134,38 @@ class _CommonShocks:
         return self.values[: 1 + horizon, None].repeat(n_series, axis=1)
 
 
-def _paths(
-    forecasts: StepForecasts, series: slice, shocks: _CommonShocks, n_paths: int
-) -> Floats:
-    """Simulate the paths of some series: (b, H, N)."""
+def _normal_paths(forecasts: StepForecasts, series: slice, shocks: Floats) -> Floats:
+    """Return the normal scores that (1 + H, N) shocks give some series: (b, H, N)."""
     steps = forecasts.steps[series]
     n_series, horizon = steps.shape
-    tabulated = forecasts.tabulated[series].reshape(n_series * horizon, -1)
+    n_paths = shocks.shape[1]
     paths = np.empty((n_series * horizon, n_paths))
     for rows, columns, scores in normal_scores(
         forecasts.response_lags[series],
-        shocks,  # type: ignore[arg-type]
+        _CommonShocks(shocks),  # type: ignore[arg-type]
         np.arange(n_series).repeat(horizon),
         steps.ravel(),
         forecasts.lasting[series].ravel(),
         n_paths,
     ):
-        paths[rows, columns] = _interpolated(tabulated[rows], scores)
+        paths[rows, columns] = scores
     return paths.reshape(n_series, horizon, n_paths)
 
 
 def _interpolated(tabulated: Floats, scores: Floats) -> Floats:
-    """Turn (r, N) normal scores into values, by each row's (r, G) table of quantiles.
+    """Turn (b, H, N) normal scores into values, by (b, H, G) tables of quantiles.
 
     The arithmetic is in place, because most of the simulation's time is spent here.
     """
-    n_rows, n_scores = tabulated.shape
-    slopes = np.diff(tabulated, append=tabulated[:, -1:])
+    n_scores = len(_SCORES)
+    table_starts = np.arange(0, tabulated.size, n_scores).reshape(*scores.shape[:2], 1)
+    slopes = np.diff(tabulated, append=tabulated[..., -1:])
     place = scores - _SCORES[0]
     place *= 1 / (_SCORES[1] - _SCORES[0])
     np.clip(place, 0, n_scores - 1, out=place)
     below = place.astype(np.intp)
     place -= below
-    below += n_scores * np.arange(n_rows)[:, None]  # now a place in the flattened table
+    below += table_starts  # now a place in the flattened tables
     place *= slopes.take(below)
     place += tabulated.take(below)
     return place
