@@ -1,7 +1,11 @@
+from dataclasses import replace
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from skur._core.averager.method import Parts
 from skur.simulation import simulate_ar
 
 FORECASTERS = [
@@ -47,3 +51,18 @@ def assert_same(actual, expected):
         check_freq=False,
         check_index_type=False,
     )
+
+
+def without_part(name):
+    """Patch the averager so that it lacks the adjustment or member of this name."""
+    whole, strategy = Parts(), MultistepAverager._strategy
+    parts = Parts(
+        adjustments=tuple(k for k in whole.adjustments if k.__name__ != name),
+        members=tuple(k for k in whole.members if k.__name__ != name),
+    )
+    assert len(parts.kinds) == len(whole.kinds) - 1, name
+
+    def reduced(self, encoding):
+        return replace(strategy(self, encoding), parts=parts)
+
+    return patch.object(MultistepAverager, "_strategy", reduced)

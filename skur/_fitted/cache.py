@@ -10,13 +10,13 @@ from skur._core.algebra.arrays import Ints
 from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Model
 
-BUDGET = 256 * 2**20
-_CONTAINERS = (tuple, list, dict)
+BUDGET = 256 * 2**20  # bytes for each fit; a judgment of what a laptop can spare
+_SCALARS = {int, float, bool, str, type(None)}
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The model of some series at some steps."""
+    """The solved model of one batch of series at some steps, with its training data."""
 
     series: Ints
     steps: Ints  # starting with 1
@@ -25,7 +25,7 @@ class Piece:
 
 
 class ModelCache:
-    """Pieces with their sizes. Forgetting one costs time, and changes no result."""
+    """Keeps solved pieces. Forgetting one costs time, and changes no result."""
 
     def __init__(self) -> None:
         self._sizes: dict[Piece, int] = {}
@@ -33,39 +33,48 @@ class ModelCache:
 
     @property
     def pieces(self) -> list[Piece]:
-        """Those that are kept, the shortest horizon first."""
+        """The pieces that are kept, the shortest horizon first."""
         with self._lock:
             return sorted(self._sizes, key=lambda piece: piece.steps[-1])
 
     def keep(self, piece: Piece, in_use: set[Piece]) -> bool:
-        """Measure a piece after use, and keep it if pieces not `in_use` can make room.
+        """Keep a piece if there is room, and tell if another like it would fit too.
 
-        A request that is too large thus keeps its first pieces for the next time,
-        where dropping the oldest would keep none that is still of use by then.
-        Tell if there is room for another like it, which would else be solved in vain.
+        Call it after each use, since a model grows as it caches results. Room is made
+        by dropping pieces that are not `in_use`, and as a last resort this one. So a
+        request too large for the budget keeps its first pieces for the next time.
+        Dropping the oldest would keep none that is still of use by then.
         """
         size = _bytes_in(piece)
         with self._lock:
             self._sizes[piece] = size
             excess = sum(self._sizes.values()) - BUDGET
-            for other in [*(p for p in self._sizes if p not in in_use), piece]:
+            idle = [other for other in self._sizes if other not in in_use]
+            for dropped in [*idle, piece]:
                 if excess > 0:
-                    excess -= self._sizes.pop(other, 0)
+                    excess -= self._sizes.pop(dropped, 0)
             return piece in self._sizes and excess + size <= 0
 
 
 def _bytes_in(piece: Piece) -> int:
-    """Add up the arrays that dataclasses hold, those of cached properties too."""
+    """Return the bytes in all arrays of a piece, those of cached properties included.
+
+    An array that is reached twice, or through several views, counts once.
+    """
     sizes: dict[int, int] = {}
     pending: list[Any] = [piece]
-    for value in pending:
-        if type(value) is np.ndarray:
+    for value in pending:  # the list grows as containers and dataclasses are opened
+        kind = type(value)
+        if kind is np.ndarray:
             while type(value.base) is np.ndarray:
                 value = value.base
             sizes[id(value)] = value.nbytes
-        elif isinstance(value, _CONTAINERS):
-            pending += value.values() if isinstance(value, dict) else value
-        elif id(value) not in sizes and hasattr(value, "__dataclass_fields__"):
+        elif kind is tuple or kind is list:
+            pending += value
+        elif kind is dict:
+            pending += value.values()
+        elif kind not in _SCALARS and id(value) not in sizes:
             sizes[id(value)] = 0
-            pending += vars(value).values()
+            if hasattr(value, "__dataclass_fields__"):
+                pending += vars(value).values()
     return sum(sizes.values())

@@ -1,44 +1,80 @@
-"""What an averager's drivers add to its forecasts."""
+"""The table of what an averager's regressors and holidays add to its forecasts."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats
+from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.averager.model import Average
-from skur._core.data.batch import Batch, Future
-from skur._core.forecasts.contract import Model
+from skur._core.data.batch import Future
 from skur._core.forecasts.distribution import Forecast
-from skur._fitted.fit import Fit
-from skur._fitted.prediction import Question
+from skur._fitted.fit import Fit, Solved
 
 
 @dataclass(frozen=True)
-class _Decomposed(Forecast):
-    parts: Floats  # (B, S, q + 2): see `Average.effects`
+class EffectsQuestion:
+    """Asks for each forecast's baseline, each regressor's effect, and the holidays'.
 
+    A model has a part for every dummy and every lag of a regressor. The answer adds
+    those up, so that it has one column for each column of X as the user gave it.
+    """
 
-def effects(fit: Fit) -> Question:
-    """Ask for the baseline, and the effects of X's given columns and of holidays."""
-    encoding = fit.history.encoding
-    names, n_lags = list(encoding.levels), fit.strategy.exog_lags.count
-    sources = np.array([names.index(name) for name in encoding.sources], int)
-    places = np.r_[1 + sources.repeat(n_lags + 1), len(names) + 1, 0]
-    summing = np.eye(len(names) + 2)[places]
+    spread = False
 
-    def decomposed(model: Model, history: Batch, future: Future | None) -> Forecast:
-        if not isinstance(model, Average):
+    summing: Floats  # (the model's parts, the answer's columns): ones and zeros
+
+    @classmethod
+    def of(cls, fit: Fit) -> "EffectsQuestion":
+        """Match the parts of `Average.effects` with the columns of the answer."""
+        encoding, n_lags = fit.history.encoding, fit.strategy.exog_lags.count
+        names = list(encoding.levels)
+        sources = np.array([names.index(name) for name in encoding.sources], int)
+        baseline, holidays = 0, len(names) + 1
+        column_of_part = np.r_[1 + sources.repeat(n_lags + 1), holidays, baseline]
+        return cls(np.eye(len(names) + 2)[column_of_part])
+
+    @property
+    def n_columns(self) -> int:
+        """The number of columns in the answer."""
+        return self.summing.shape[1]
+
+    def answer(
+        self,
+        answers: Floats,
+        solved: Solved,
+        future: Future | None,
+        which: Bools,
+        dates: Ints,
+    ) -> Forecast:
+        """Write the chosen pairs' effects, and return the forecasts, their sums."""
+        if not isinstance(solved.model, Average):
             raise ValueError(
                 "This forecaster was saved by a release that did not tell effects "
                 "apart. Fit it again to see them."
             )
-        parts = model.effects(history, future).mT
-        return _Decomposed(**vars(Forecast.of_points(parts.sum(axis=2))), parts=parts)
+        parts = solved.model.effects(solved.history, future)
+        by_pair = parts[solved.owner[which], :, dates[which]]
+        summed = (
+            np.nan_to_num(by_pair) @ self.summing + 0.0
+        )  # the sum turns -0.0 to 0.0
+        is_missing = np.isnan(by_pair) @ self.summing > 0
+        answers[solved.rows[which]] = np.where(is_missing, np.nan, summed)
+        return Forecast.of_points(parts.sum(axis=1))
 
-    def read(forecast: Forecast) -> Floats:
-        assert isinstance(forecast, _Decomposed)
-        summed = np.nan_to_num(forecast.parts) @ summing + 0.0  # never -0.0
-        return np.where(np.isnan(forecast.parts) @ summing, np.nan, summed)
 
-    asked = Question.of(read, len(names) + 2, spread=False)
-    return replace(asked, instead=decomposed)
+def effect_labels(regressors: list[Hashable], has_holidays: bool) -> list[Hashable]:
+    """Return distinct labels for the baseline, each regressor, and any holidays.
+
+    A regressor whose name is taken by the baseline or the holidays gets a suffix.
+    """
+    holidays = ["holidays"] if has_holidays else []
+    reserved = ["baseline", *holidays]
+    labels = []
+    for name in regressors:
+        label = name
+        if name in reserved:
+            while label in regressors:
+                label = f"{label}_regressor"
+        labels.append(label)
+    return ["baseline", *labels, *holidays]

@@ -28,16 +28,20 @@ from skur._series.rows.records import Records
 
 @dataclass(frozen=True)
 class Solved:
-    """One batch of series with its model, and the requested pairs that it answers."""
+    """One batch of series with its model, and the part of a request that it answers.
+
+    A request lists *pairs* of a series and a step. This batch answers r of them.
+    """
 
     series: Ints
-    history: Batch
+    training: Batch  # what the model was fitted to
+    history: Batch  # what it forecasts from
     future: Future
     model: Model
-    steps: Ints  # those of the model, starting with 1
+    steps: Ints  # for which the model was solved, starting with 1
     rows: Ints  # (r,): the pairs' numbers in the request
-    owner: Ints  # (r,): their places in `series`
-    step_index: Ints  # (r,): their places in `steps`; in the sample, that of step 1
+    owner: Ints  # (r,): the places of the pairs' series in `series`
+    step_index: Ints  # (r,): the pairs' places in `steps`; in the sample, step 1's
 
     def by_pair(self, array: NDArray) -> NDArray:
         """Pick each pair's entry: (B, S, ...) -> (r, ...)."""
@@ -60,9 +64,9 @@ class Fit:
     def of(cls, strategy: Strategy, panel: Panel, request: Request | None) -> "Fit":
         """Plan each series, and solve as much of `request` as memory will keep."""
         n_series = len(panel.names)
-        furthest = (
-            request.furthest(n_series) if request else np.ones(n_series, np.int64)
-        )
+        furthest = np.ones(n_series, np.int64)
+        if request:
+            furthest = request.furthest(n_series)
         plan = plan_panel(strategy, panel, furthest)
         is_pooled = isinstance(strategy, Averaging) and strategy.pools
         fit = cls(strategy, panel, panel, plan, PathSeeds.of(panel.names, is_pooled))
@@ -82,42 +86,50 @@ class Fit:
         check_supply(self.strategy, self.training, furthest)
 
     def with_history(self, history: Panel) -> "Fit":
-        """Keep all that is solved, and move the lags."""
+        """Return a fit that forecasts from a newer history with the same models."""
         return replace(self, history=history)
 
     def solve(self, request: Request, exog: Records | None = None) -> Iterator[Solved]:
-        """Yield models that answer each pair once, solving those that memory lacks."""
-        wanted = np.maximum(request.steps, 1)
-        unanswered = np.ones_like(request.steps, bool)
-        in_use: set[Piece] = set()
+        """Yield batches with their models, which together answer each pair once.
 
-        def pairs_of(piece: Piece) -> tuple[Ints, Ints, Ints]:
-            owner, rows = request.rows(piece.series)
-            index = np.searchsorted(piece.steps[:-1], wanted[rows])
-            found = unanswered[rows] & (piece.steps[index] == wanted[rows])
-            unanswered[rows[found]] = False
-            return rows[found], owner[found], index[found]
+        Cached models are used first, and the others are solved as they are needed.
+        """
+        model_steps = np.maximum(request.steps, 1)  # the sample is forecast by step 1
+        is_unanswered = np.ones_like(request.steps, bool)
+        in_use: set[Piece] = set()
 
         def pieces() -> Iterator[Piece]:
             yield from self.cache.pieces
-            if unanswered.any():
-                yield from self._new_pieces(request.where(unanswered))
+            if is_unanswered.any():
+                yield from self._new_pieces(request.where(is_unanswered))
 
         for piece in pieces():
-            pairs = pairs_of(piece)
-            if len(pairs[0]):
-                ends = self._ends(piece, exog)
-                yield Solved(piece.series, *ends, piece.model, piece.steps, *pairs)
-                in_use &= {*self.cache.pieces}
-                in_use.add(piece)
-                self.cache.keep(piece, in_use)
+            owner, rows = request.rows(piece.series)
+            step_index = np.searchsorted(piece.steps[:-1], model_steps[rows])
+            has_step = piece.steps[step_index] == model_steps[rows]
+            answers = has_step & is_unanswered[rows]
+            if not answers.any():
+                continue
+            is_unanswered[rows[answers]] = False
+            history, future = self._history_and_future(piece, exog)
+            yield Solved(
+                series=piece.series,
+                training=piece.training,
+                history=history,
+                future=future,
+                model=piece.model,
+                steps=piece.steps,
+                rows=rows[answers],
+                owner=owner[answers],
+                step_index=step_index[answers],
+            )
+            in_use.intersection_update(self.cache.pieces)  # so dropped ones are freed
+            in_use.add(piece)
+            self.cache.keep(piece, in_use)
 
     def _new_pieces(self, request: Request) -> Iterator[Piece]:
-        strategy, panel = self.strategy, self.training
-        if isinstance(strategy, Averaging) and strategy.pools:
-            steps = np.union1d(1, np.maximum(request.steps, 1))
-            own = self.own_sums.covering(steps, strategy, panel, self.plan)
-            strategy = replace(strategy, pools=False, sums=strategy.sums + own)
+        """Solve the series and steps of a request, one batch at a time."""
+        strategy, panel = self._strategy_for(request), self.training
         for series in planned_batches(
             panel,
             self.plan,
@@ -125,19 +137,38 @@ class Fit:
             np.flatnonzero(np.bincount(request.series)),
             request.furthest(len(panel.names)),
         ):
-            steps = np.union1d(1, np.maximum(request.steps[request.rows(series)[1]], 1))
+            _, rows = request.rows(series)
+            steps = _steps_to_solve(request.steps[rows])
             plan = self.plan.of(series)
             batch = training_batch(strategy, panel, plan, series)
-            with np.errstate(over="ignore", invalid="ignore"):  # refused if it is asked
+            # A forecast that overflows is refused later, and only if it is asked for.
+            with np.errstate(over="ignore", invalid="ignore"):
                 model = strategy.fit(batch, plan, steps)
             yield Piece(series, steps, batch, model)
 
-    def _ends(self, piece: Piece, exog: Records | None) -> tuple[Batch, Future]:
-        """Return the past and the future that a piece forecasts between."""
+    def _strategy_for(self, request: Request) -> Strategy:
+        """Return the strategy, with the panel's own pooled sums added if it pools."""
+        strategy = self.strategy
+        if not (isinstance(strategy, Averaging) and strategy.pools):
+            return strategy
+        steps = _steps_to_solve(request.steps)
+        own = self.own_sums.covering(steps, strategy, self.training, self.plan)
+        return replace(strategy, pools=False, sums=strategy.sums + own)
+
+    def _history_and_future(
+        self, piece: Piece, exog: Records | None
+    ) -> tuple[Batch, Future]:
+        """Lay out the history that a piece forecasts from, and the dates ahead."""
         series, periods = piece.series, piece.training.periods
-        lags, timed = self.strategy.exog_lags, self.strategy.reads_times
-        future = self.history.future(series, periods, int(piece.steps[-1]), exog, timed)
+        lags, with_times = self.strategy.exog_lags, self.strategy.reads_times
+        horizon = int(piece.steps[-1])
+        future = self.history.future(series, periods, horizon, exog, with_times)
         if self.history is self.training and not lags.reach:
             return piece.training, future
-        history = self.history.batch(series, periods, timed)
+        history = self.history.batch(series, periods, with_times)
         return lags.widen(history), lags.widen_future(history, future)
+
+
+def _steps_to_solve(requested: Ints) -> Ints:
+    """Return step 1 and the requested steps ahead, in order and without repeats."""
+    return np.union1d(1, np.maximum(requested, 1))

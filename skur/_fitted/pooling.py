@@ -1,4 +1,4 @@
-"""The sums that a whole panel lends to each of its series."""
+"""The pooled sums of a whole panel, from which each series gets its pooled prior."""
 
 import numpy as np
 
@@ -13,29 +13,35 @@ from skur._series.panel import Panel
 
 @np.errstate(over="ignore", invalid="ignore")
 def panel_sums(strategy: Averaging, panel: Panel, plan: Plan, steps: Ints) -> Sums:
-    """Pass over the panel once, a batch at a time."""
-    everything, total = np.arange(len(panel.names)), Sums()
-    furthest = np.full_like(everything, len(steps))
+    """Add up the pooled sums of every series in a panel, one batch at a time."""
+    all_series = np.arange(len(panel.names))
+    n_steps = np.full_like(all_series, len(steps))
     n_other = n_other_columns(strategy, panel)
-    for series in planned_batches(panel, plan, n_other, everything, furthest):
-        own = plan.of(series)
-        total += strategy.lend(training_batch(strategy, panel, own, series), own, steps)
+    total = Sums()
+    for series in planned_batches(panel, plan, n_other, all_series, n_steps):
+        batch_plan = plan.of(series)
+        batch = training_batch(strategy, panel, batch_plan, series)
+        total += strategy.pooled_sums(batch, batch_plan, steps)
     return total
 
 
 class OwnSums:
-    """A fit's `panel_sums`, taken once for each step."""
+    """A cache of the fitted panel's own pooled sums, computed once for each step."""
 
     def __init__(self) -> None:
-        self._taken = Sums(), np.empty(0, dtype=np.int64)  # replaced whole, for threads
+        # The sums and their steps are replaced together, to be safe among threads.
+        self._sums_and_steps = Sums(), np.empty(0, dtype=np.int64)
 
     def covering(
         self, steps: Ints, strategy: Averaging, panel: Panel, plan: Plan
     ) -> Sums:
-        """Return sums that include these steps."""
-        sums, taken = self._taken
-        if len(lacking := np.setdiff1d(steps, taken)):
-            # What belongs to no step comes out the same each time, so it is not added.
-            sums = Sums(panel_sums(strategy, panel, plan, lacking).by_key | sums.by_key)
-            self._taken = sums, np.union1d(taken, lacking)
+        """Return pooled sums that include these steps, computing any that are new."""
+        sums, known_steps = self._sums_and_steps
+        new_steps = np.setdiff1d(steps, known_steps)
+        if len(new_steps):
+            # Sums that belong to no step come out the same each time, so the two sets
+            # are merged and not added.
+            new_sums = panel_sums(strategy, panel, plan, new_steps)
+            sums = Sums(new_sums.by_key | sums.by_key)
+            self._sums_and_steps = sums, np.union1d(known_steps, new_steps)
         return sums

@@ -1,38 +1,64 @@
-"""Answer a request with forecasts, and explain any that cannot be had."""
+"""Answer a request with forecasts, and explain any that cannot be had.
+
+A request lists *pairs* of a series and a step. Steps up to 0 are dates in the sample.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.averager.model import Average
-from skur._core.data.batch import Batch, Future
-from skur._core.forecasts.contract import Model
+from skur._core.averager.strategy import Averaging
+from skur._core.data.batch import Future
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.stability import Runaways
+from skur._fitted.collinearity import parted_regressors, warn_of_parted_regressors
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._warnings import warn
 
-_STABILIZE = (
-    "Use a log transform or a lower order. For the paper's classes, unit_root=True "
-    "helps too, as does MultistepAverager in their place."
-)
+
+class Answerable(Protocol):
+    """Anything that `predict` can answer with a row of numbers for each pair."""
+
+    @property
+    def n_columns(self) -> int:
+        """The length of each row."""
+
+    @property
+    def spread(self) -> bool:
+        """Whether the answer needs the forecasts' distributions."""
+
+    def answer(
+        self,
+        answers: Floats,
+        solved: Solved,
+        future: Future | None,
+        which: Bools,
+        dates: Ints,
+    ) -> Forecast:
+        """Write into `answers` the rows of the batch's pairs that `which` chooses.
+
+        The forecasts are for the steps of `future`, or else for the dates of the
+        history, and `dates` gives each pair's place among them. They are all returned,
+        (B, N), so that `predict` can check them.
+        """
 
 
 @dataclass(frozen=True)
 class Question:
-    """What to read from each pair's distribution, one batch at a time."""
+    """Something to read from the forecast distribution of each pair."""
 
-    # Writes into all the answers those of a batch's chosen pairs, from their forecasts.
+    # Takes all the answers, the chosen pairs' forecasts, their batch, and the choice.
+    # It writes those pairs' rows into the answers.
     fill: Callable[[Floats, Forecast, Solved, Bools], None]
     n_columns: int = 1
     spread: bool = True
-    instead: Callable[[Model, Batch, Future | None], Forecast] | None = None  # of `ask`
 
     @classmethod
     def of(
@@ -45,13 +71,22 @@ class Question:
 
         return cls(fill, n_columns, spread)
 
-    def ask(self, model: Model, history: Batch, future: Future | None) -> Forecast:
-        """Forecast the steps ahead, or without a future the dates of `history`."""
-        if self.instead:
-            return self.instead(model, history, future)
+    def answer(
+        self,
+        answers: Floats,
+        solved: Solved,
+        future: Future | None,
+        which: Bools,
+        dates: Ints,
+    ) -> Forecast:
+        """Forecast a batch, write the chosen pairs' rows, and return the forecasts."""
         if future is None:
-            return model.fitted(history)
-        return model.forecast(history, future, self.spread)
+            forecast = solved.model.fitted(solved.history)
+        else:
+            forecast = solved.model.forecast(solved.history, future, self.spread)
+        chosen = forecast.pick(solved.owner[which], dates[which])
+        self.fill(answers, chosen, solved, which)
+        return forecast
 
 
 MEAN = Question.of(lambda forecast: forecast.mean[:, None], spread=False)
@@ -59,147 +94,205 @@ VARIANCE = Question.of(lambda forecast: forecast.variance()[:, None])
 
 
 def quantiles(alpha: list[float]) -> Question:
-    """Ask for a column for each probability."""
+    """Ask for a column of quantiles for each probability."""
     return Question.of(lambda forecast: forecast.quantiles(np.array(alpha)), len(alpha))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused below
 def predict(
-    fit: Fit, request: Request, exog: Records | None, question: Question
+    fit: Fit, request: Request, exog: Records | None, question: Answerable
 ) -> Floats:
-    """Answer for each pair. In the sample that is one step ahead, or else NaN."""
-    check_given(fit, request, exog)
-    answers = np.full((len(request.steps), question.n_columns), np.nan)
-    mean, sd, dof = np.full((3, len(request.steps)), np.nan)
-    roots, ranges = np.zeros((2, len(fit.history.names)))
-    far = np.zeros((len(roots), len(fit.history.exog_columns)), bool)
+    """Return a row of answers for each pair of a request.
 
-    def enter(solved: Solved, which: Bools, whole: Forecast, column: Ints) -> None:
-        rows = solved.rows[which]
-        picked = whole.pick(solved.owner[which], column[which])
-        mean[rows], sd[rows], dof[rows] = picked.mean, picked.sd, picked.dof
-        question.fill(answers, picked, solved, which)
+    A date in the sample is forecast one step ahead, and gets NaN if it lacks its lags.
+    """
+    check_given(fit, request, exog)
+    n_pairs = len(request.steps)
+    answers = np.full((n_pairs, question.n_columns), np.nan)
+    mean, sd, dof = np.full((3, n_pairs), np.nan)
+    cautions = _Cautions(fit)
+
+    def answer(
+        solved: Solved, future: Future | None, which: Bools, dates: Ints
+    ) -> Forecast:
+        forecast = question.answer(answers, solved, future, which, dates)
+        rows, places = solved.rows[which], (solved.owner[which], dates[which])
+        mean[rows] = forecast.mean[places]
+        sd[rows], dof[rows] = forecast.sd[places], forecast.dof[places]
+        return forecast
 
     for solved in fit.solve(request, exog):
-        model, history, steps = solved.model, solved.history, request.steps[solved.rows]
-        if (inside := (steps <= 0) & (-steps < history.values.shape[1])).any():
-            enter(solved, inside, question.ask(model, history, None), steps - 1)
+        steps = request.steps[solved.rows]
+        is_in_sample = (steps <= 0) & (-steps < solved.history.values.shape[1])
+        if is_in_sample.any():
+            answer(solved, None, is_in_sample, steps - 1)
         # A closed date ahead takes step 1 if the open one before it has no forecast.
-        unfilled = (request.shown[solved.rows] > 0) & np.isnan(mean[solved.rows])
-        if unfilled.any():
-            forecast = question.ask(model, history, solved.future)
-            enter(solved, unfilled, forecast, solved.step_index)
-            asked = np.zeros(forecast.mean.shape, dtype=bool)
-            asked[solved.owner, solved.step_index] = True
-            found = Runaways.of(model, history, solved.future, forecast.mean, asked)
-            np.maximum.at(roots, solved.series, found.root)
-            np.maximum.at(ranges, solved.series, found.ranges)
-            if isinstance(model, Average):
-                far[solved.series] |= model.far_regressors(solved.future, asked)
+        is_ahead = (request.shown[solved.rows] > 0) & np.isnan(mean[solved.rows])
+        if is_ahead.any():
+            forecast = answer(solved, solved.future, is_ahead, solved.step_index)
+            cautions.examine(solved, forecast.mean)
 
     check_finite(fit, request, exog, mean)
     if question.spread:
         known = ~np.isnan(mean)
-        _check_spread(fit.history, request.where(known), sd[known], dof[known])
-    _warn_of_runaways(fit.history.names, roots, ranges)
-    _warn_of_far_regressors(fit.history, far)
+        _check_spread(fit, request.where(known), sd[known], dof[known])
+    cautions.warn()
     return answers
 
 
-def _warn_of_far_regressors(panel: Panel, far: Bools) -> None:
-    for column in np.flatnonzero(far.any(axis=0)):
-        problem = (
-            f"has a value of regressor {panel.exog_columns[column]!r} far outside the "
-            "range seen in training, so its effect is a guess along a straight line. "
-            "Check that value and its unit."
-        )
-        series = np.flatnonzero(far[:, column])
-        warn(UserWarning(panel.names.describe(series, "far_exog", problem)))
+class _Cautions:
+    """Gathers reasons to distrust forecasts from all batches, to warn once of each."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        shape = len(fit.history.names), len(fit.history.exog_columns)
+        # By series, as in `Runaways`: zero unless the forecasts explode or are absurd.
+        self._roots, self._ranges = np.zeros((2, shape[0]))
+        # By series and regressor: whether it has left its range in training, and
+        # whether it has parted from regressors with which it always moved.
+        self._is_far, self._has_parted = np.zeros((2, *shape), bool)
+
+    def examine(self, solved: Solved, mean: Floats) -> None:
+        """Note what is suspect in one batch's (B, S) forecasts, at the steps asked."""
+        model, series = solved.model, solved.series
+        asked = np.zeros(mean.shape, dtype=bool)
+        asked[solved.owner, solved.step_index] = True
+        runaways = Runaways.of(model, solved.history, solved.future, mean, asked)
+        np.maximum.at(self._roots, series, runaways.root)
+        np.maximum.at(self._ranges, series, runaways.ranges)
+        if not self._fit.history.exog_columns:
+            return
+        self._has_parted[series] |= parted_regressors(self._fit, solved)
+        if isinstance(model, Average):
+            self._is_far[series] |= model.far_regressors(solved.future, asked)
+
+    def warn(self) -> None:
+        """Give one warning for each kind of suspect forecast that was found."""
+        self._warn_of_runaways()
+        self._warn_of_far_regressors()
+        warn_of_parted_regressors(self._fit.history, self._has_parted)
+
+    def _warn_of_runaways(self) -> None:
+        """Warn of forecasts that explode, or that lie far outside the data's range."""
+        names, roots, ranges = self._fit.history.names, self._roots, self._ranges
+        if len(exploding := np.flatnonzero(roots)):
+            problem = (
+                "has explosive forecasts: the largest root of its fit is "
+                f"{roots[exploding[0]]:.4f}, above 1. {_how_to_stabilize(self._fit)}"
+            )
+            warn(UserWarning(names.describe(exploding, "explosive", problem)))
+        # Only the paper's classes report ranges, so the averager never advises itself.
+        if len(absurd := np.flatnonzero((ranges > 0) & (roots == 0))):
+            problem = (
+                f"has a forecast that lies {ranges[absurd[0]]:,.0f} times the range of "
+                "its values outside that range. It is what least squares gives, "
+                "probably on too few rows. Give it more data, ask for a lower order or "
+                "fewer steps, or use MultistepAverager."
+            )
+            warn(UserWarning(names.describe(absurd, "absurd", problem)))
+
+    def _warn_of_far_regressors(self) -> None:
+        """Warn of each regressor whose value ahead is far outside its past range."""
+        panel = self._fit.history
+        for column in np.flatnonzero(self._is_far.any(axis=0)):
+            problem = (
+                f"has a value of regressor {panel.exog_columns[column]!r} far outside "
+                "the range seen in training, so its effect is a guess along a straight "
+                "line. Check that value and its unit."
+            )
+            series = np.flatnonzero(self._is_far[:, column])
+            warn(UserWarning(panel.names.describe(series, "far_exog", problem)))
 
 
-def _warn_of_runaways(names: Names, roots: Floats, ranges: Floats) -> None:
-    if len(exploding := np.flatnonzero(roots)):
-        problem = (
-            f"has explosive forecasts: the largest root of its fit is "
-            f"{roots[exploding[0]]:.4f}, above 1. {_STABILIZE}"
-        )
-        warn(UserWarning(names.describe(exploding, "explosive", problem)))
-    if len(absurd := np.flatnonzero((ranges > 0) & (roots == 0))):
-        problem = (
-            f"has a forecast that lies {ranges[absurd[0]]:,.0f} times the range of its "
-            "values outside that range. It is what least squares gives, probably on "
-            "too few rows. Give it more data, ask for a lower order or fewer steps, or "
-            "use MultistepAverager."
-        )
-        warn(UserWarning(names.describe(absurd, "absurd", problem)))
+def _how_to_stabilize(fit: Fit) -> str:
+    """Return the remedies for an explosive fit that are open to this forecaster."""
+    if isinstance(fit.strategy, Averaging):
+        return "Use a log transform, a lower max_order or fewer steps."
+    return (
+        "Use a log transform or a lower order. unit_root=True helps too, as does "
+        "MultistepAverager in this forecaster's place."
+    )
 
 
 def check_given(fit: Fit, request: Request, exog: Records | None) -> None:
     """Refuse to look ahead without the X that the fit needs."""
-    past = fit.strategy.exog_lags.past
-    columns = [
-        c for place, c in enumerate(fit.history.exog_columns) if place not in past
-    ]
-    if columns and exog is None and request.shown.max() > 0:
+    only_past = fit.strategy.exog_lags.past
+    columns = enumerate(fit.history.exog_columns)
+    needed = [name for place, name in columns if place not in only_past]
+    if needed and exog is None and request.shown.max() > 0:
         raise ValueError(
             f"fit was given X, so forecasts need it too. Pass X with the columns "
-            f"{columns} for the dates ahead."
+            f"{needed} for the dates ahead."
         )
 
 
 def check_finite(
     fit: Fit, request: Request, exog: Records | None, mean: Floats
 ) -> None:
-    """Find why a forecast is missing: too few rows, a hole in X, or an overflow."""
-    ok = np.isfinite(mean) | (request.shown <= 0)
-    if ok.all():
+    """Refuse a missing forecast, and name its cause: few rows, a gap in X, overflow."""
+    has_failed = ~np.isfinite(mean) & (request.shown > 0)
+    if not has_failed.any():
         return
     fit.check_reach(request)
     if fit.history.exog is not None:
-        _check_exog(fit, exog, request.series[~ok], np.maximum(request.steps[~ok], 1))
-    problem = f"has explosive forecasts that overflow at step {{step}}. {_STABILIZE}"
-    _refuse(~ok, fit.history, request, "explosive", problem)
+        steps = np.maximum(request.steps[has_failed], 1)
+        _check_exog(fit, exog, request.series[has_failed], steps)
+    problem = "has explosive forecasts that overflow at step {step}. "
+    problem += _how_to_stabilize(fit)
+    _refuse(has_failed, fit.history, request, "explosive", problem)
 
 
 def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> None:
-    """Refuse failed pairs that have a hole in X, naming the one nearest the step."""
+    """Refuse the pairs that need a missing value of X, and name the latest one."""
     panel, lags = fit.history, fit.strategy.exog_lags
     distinct, owner = np.unique(series, return_inverse=True)
-    earlier = panel.on_grid(panel.exog, distinct, range(-lags.reach, 1))[..., 1:]
-    later = panel.future(distinct, (), int(steps.max()), exog).exog
-    holes = np.isnan(np.concatenate([earlier, later], axis=2))
-    holes &= lags.dates_read(*later.shape[1:])
-    stops = steps + lags.reach
-    so_far = np.logical_or.accumulate(holes.any(axis=1), axis=-1)[owner, stops - 1]
-    if so_far.any():
-        pair = so_far.argmax()
-        place, column = np.argwhere(holes[owner[pair], :, : stops[pair]].T)[-1]
-        step = place + 1 - lags.reach
+    past = panel.on_grid(panel.exog, distinct, range(-lags.reach, 1))[..., 1:]
+    ahead = panel.future(distinct, (), int(steps.max()), exog).exog
+    is_missing = np.isnan(np.concatenate([past, ahead], axis=2))
+    is_missing &= lags.dates_read(*ahead.shape[1:])
+
+    n_dates_read = steps + lags.reach
+    any_so_far = np.logical_or.accumulate(is_missing.any(axis=1), axis=-1)
+    lacks_value = any_so_far[owner, n_dates_read - 1]
+    if not lacks_value.any():
+        return
+    pair = lacks_value.argmax()
+    place, column = np.argwhere(is_missing[owner[pair], :, : n_dates_read[pair]].T)[-1]
+    step = place + 1 - lags.reach
+    if step > 0:
         remedy = "Give X, or forecast_table's future, every date up to that step."
-        raise panel.names.error(
-            series[so_far],
-            "missing_exog",
-            f"needs X at {panel.date(series[pair], step)} for step {steps[pair]}, but "
-            f"column {panel.exog_columns[column]!r} has no value there. "
-            + (remedy if step > 0 else "Give that value to fit or update."),
+    else:
+        remedy = "Give that value to fit or update."
+    raise panel.names.error(
+        series[lacks_value],
+        "missing_exog",
+        f"needs X at {panel.date(series[pair], step)} for step {steps[pair]}, but "
+        f"column {panel.exog_columns[column]!r} has no value there. {remedy}",
+    )
+
+
+def _check_spread(fit: Fit, request: Request, sd: Floats, dof: Floats) -> None:
+    """Refuse the forecasts that have no degrees of freedom or no finite variance."""
+    problem = "has no degrees of freedom left for an interval at step {step}. "
+    if isinstance(fit.strategy, Averaging):
+        problem += "Give it more data, or set pool=True to learn from related series."
+    else:
+        problem += (
+            "Give it more data, or ask for a lower order or fewer trend, seasonal or X "
+            "columns."
         )
-
-
-def _check_spread(panel: Panel, request: Request, sd: Floats, dof: Floats) -> None:
+    _refuse(~(dof > 0), fit.history, request, "no_degrees_of_freedom", problem)
     problem = (
-        "has no degrees of freedom left for an interval at step {step}. Give it more "
-        "data, or ask for a lower order or fewer trend, seasonal or X columns."
+        "has no finite variance at step {step}: its fit is explosive, or X has a "
+        f"hole before that step. Fill X. {_how_to_stabilize(fit)}"
     )
-    _refuse(~(dof > 0), panel, request, "no_degrees_of_freedom", problem)
-    problem = (
-        f"has no finite variance at step {{step}}: its fit is explosive, or X has a "
-        f"hole before that step. Fill X. {_STABILIZE}"
-    )
-    _refuse(~np.isfinite(sd), panel, request, "infinite_variance", problem)
+    _refuse(~np.isfinite(sd), fit.history, request, "infinite_variance", problem)
 
 
-def _refuse(bad: Bools, panel: Panel, request: Request, code: str, text: str) -> None:
-    """Raise for the requested pairs that are `bad`; `text` may hold {step}."""
-    if bad.any():
-        problem = text.format(step=request.shown[bad.argmax()])
-        raise panel.names.error(request.series[bad], code, problem)
+def _refuse(
+    is_bad: Bools, panel: Panel, request: Request, code: str, problem: str
+) -> None:
+    """Raise an error for any bad pairs. The first one's step fills in ``{step}``."""
+    if is_bad.any():
+        problem = problem.format(step=request.shown[is_bad.argmax()])
+        raise panel.names.error(request.series[is_bad], code, problem)

@@ -1,5 +1,10 @@
-"""How large an averager's effects are: the partial dependence of y on each driver."""
+"""How large an averager's effects are: y's response to each regressor and holiday.
 
+A regressor's response is a partial dependence: the mean of y over the series' last
+cycle with that regressor held at one level, less the same mean at a reference level.
+"""
+
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -8,213 +13,320 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
 from skur._core.algebra.smoothing import known_mean
-from skur._core.averager.adjust.adjustment import Adjustments
+from skur._core.averager.adjust.adjustment import NO_STEPS, Adjustments
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.inputs.calendar import DAY, Holidays, short_periods, spans
+from skur._core.averager.inputs.calendar import (
+    SECONDS_PER_DAY,
+    Holidays,
+    days_covered,
+    short_periods,
+)
 from skur._core.averager.model import Average
 from skur._core.data.batch import Batch, Future
 from skur._fitted.fit import Fit, Solved
 from skur._series.rows.dummies import Encoding
 
-LOW_AND_HIGH = {"low": 0.1, "high": 0.9}  # quantiles
-_FIGURES = ["value", "effect", "share"]
-_LEAST_DATES, _MOST_DATES = 12, 200  # that a response is averaged over
-_FORMS = np.array(["adds", "both", "multiplies"])  # by thirds of the log form's weight
+LOW_AND_HIGH = {"low": 0.1, "high": 0.9}  # the quantiles at which a number is reported
+_FORMS = np.array(["adds", "both", "multiplies"])  # by thirds of the log form's share
+
+# The dates that a response is averaged over. Both values are judgments.
+_LEAST_DATES = 12
+_MOST_DATES = 200  # a longer cycle is sampled, to save time
 
 
 @dataclass(frozen=True)
 class _Contrast:
-    """Each series' mean y with a driver at one level, and at its reference: (B,)."""
+    """Each series' mean y at one level of a regressor or holiday, and without: (B,)."""
 
     level: str
-    value: Floats | float
+    value: Floats | float  # of a number at this level, and else NaN
     mean: Floats
-    reference: Floats
-    closes: Bools
-    applies: Bools
+    reference: Floats  # the mean at the reference level
+    standard_error: Floats  # of the difference; NaN unless asked for
+    closes: Bools  # whether this level is a closure
+    applies: Bools  # whether the series gets a row for this level
     is_reference: Bools | bool = False
 
 
 def responses(
-    solved: Solved, fit: Fit, quantiles: Mapping[str, float] = LOW_AND_HIGH
+    solved: Solved,
+    fit: Fit,
+    quantiles: Mapping[str, float] = LOW_AND_HIGH,
+    with_standard_errors: bool = False,
 ) -> pd.DataFrame:
-    """Report each driver's effect at each level. Those of a number are `quantiles`."""
-    model, tables = solved.model, []
-    if isinstance(model, Average) and (found := _Responses.of(model, solved.history)):
-        form, has_shares = found.forms()
-        for driver, each in found.contrasts(fit.history.encoding, quantiles):
-            effect = each.mean - each.reference
-            cases = [each.is_reference, each.closes, effect == 0]
-            kind = np.select(cases, ["reference", "closes", "none"], form)
-            share = ratio(effect, each.reference * has_shares, np.nan)
-            figures = dict(zip(_FIGURES, (each.value, effect, share), strict=True))
-            table = pd.DataFrame(
-                {"driver": driver, "level": each.level, **figures, "form": kind}
-            )
-            table = table.iloc[solved.owner].assign(pair=np.arange(len(solved.owner)))
-            tables.append(table[each.applies[solved.owner]])
+    """Report the effect of each regressor at each level, and that of each holiday.
+
+    The levels of a number are its `quantiles`. A standard error is in the units of y.
+    It is zero at a reference level, and NaN for a closure.
+    """
+    figures = ["value", "effect", "share"]
+    if with_standard_errors:
+        figures.append("standard_error")
+    columns = ["driver", "level", *figures, "form", "pair"]
+    tables = []
+    if isinstance(solved.model, Average):
+        scenarios = _Scenarios.of(solved.model, solved.history, with_standard_errors)
+        if scenarios is not None:
+            forms, has_shares = scenarios.forms()
+            for name, contrast in scenarios.contrasts(fit.history.encoding, quantiles):
+                by_series = _table_by_series(name, contrast, forms, has_shares)
+                by_pair = by_series.iloc[solved.owner]
+                by_pair = by_pair.assign(pair=np.arange(len(solved.owner)))
+                tables.append(by_pair.loc[contrast.applies[solved.owner], columns])
     if tables:
         return pd.concat(tables)
-    columns = ["driver", "level", *_FIGURES, "form", "pair"]
-    return pd.DataFrame(columns=columns).astype(
-        {"pair": int} | dict.fromkeys(_FIGURES, float)
+    types = {"pair": int} | dict.fromkeys(figures, float)
+    return pd.DataFrame(columns=columns).astype(types)
+
+
+def _table_by_series(
+    name: str, contrast: _Contrast, forms: np.ndarray, has_shares: Bools
+) -> pd.DataFrame:
+    """Lay out one level of the regressor or holidays `name`, with a row a series."""
+    effect = contrast.mean - contrast.reference
+    special_cases = [contrast.is_reference, contrast.closes, effect == 0]
+    return pd.DataFrame(
+        {
+            "driver": name,
+            "level": contrast.level,
+            "value": contrast.value,
+            "effect": effect,
+            "share": ratio(effect, np.where(has_shares, contrast.reference, 0), np.nan),
+            "standard_error": np.where(
+                contrast.closes, np.nan, contrast.standard_error
+            ),
+            "form": np.select(special_cases, ["reference", "closes", "none"], forms),
+        }
     )
 
 
 @dataclass(frozen=True)
-class _Responses:
-    """What y would have been in its last cycle, had one driver been otherwise."""
+class _Scenarios:
+    """What y would have been in its last cycle, had one regressor been otherwise."""
 
-    adjustments: Adjustments  # of which the effects are the last
+    adjustments: Adjustments  # up to the effects, which are the last of them
     effects: Effects
-    rest: Floats  # (B, N)
-    dates: Future
-    center: Floats  # (B, q, 1)
-    is_flag: Bools
+    adjusted: Floats  # (B, N): the adjusted series on the dates of that cycle
+    dates: Future  # those dates, with the center in place of a missing regressor
+    center: Floats  # (B, q, 1): of each column of X
+    is_flag: Bools  # (B, q, 1)
     bounds: Bounds
+    with_standard_errors: bool
 
     @classmethod
-    def of(cls, model: Average, history: Batch) -> "_Responses | None":
-        """Give None for a model without effects."""
+    def of(
+        cls, model: Average, history: Batch, with_standard_errors: bool
+    ) -> "_Scenarios | None":
+        """Prepare the last cycle of a history, or return None without effects."""
         parts = model.adjustments.parts
-        part = next((p for p in parts if isinstance(p, Effects) and p.blocks), None)
-        if part is None:
+        for place, effects in enumerate(parts):
+            if isinstance(effects, Effects) and effects.blocks:
+                n_parts = place + 1
+                break
+        else:
             return None
-        n_parts = 1 + [each is part for each in parts].index(True)
         whole = model.adjusted(history)
         stages = whole.stages[: n_parts + 1]
-        past, rest = stages[-2:]
-        center, is_flag = np.zeros((2, *past.exog.shape[:2], 1))
-        for series, block in part.blocks:
+        past, adjusted = stages[-2:]
+        center = np.zeros((*past.exog.shape[:2], 1))
+        is_flag = np.zeros(center.shape, bool)
+        for series, block in effects.blocks:
             regressors = block.design.regressors
             center[series], is_flag[series] = regressors.center, regressors.is_flag
-        places = _last_cycle(rest)
+        places = _last_cycle(adjusted)
 
-        def pick(array: np.ndarray) -> np.ndarray:
+        def in_last_cycle(array: np.ndarray) -> np.ndarray:
             where = places if array.ndim == 2 else places[:, None]
             return np.take_along_axis(array, where, axis=-1)
 
-        exog, times = pick(past.exog), None if past.times is None else pick(past.times)
+        exog = in_last_cycle(past.exog)
+        dates = Future(
+            exog=np.where(np.isnan(exog), center, exog),
+            phases=in_last_cycle(past.phases),
+            times=None if past.times is None else in_last_cycle(past.times),
+        )
         return cls(
             replace(whole, parts=parts[:n_parts], stages=stages),
-            part,
-            pick(rest.values),
-            Future(np.where(np.isnan(exog), center, exog), pick(past.phases), times),
+            effects,
+            in_last_cycle(adjusted.values),
+            dates,
             center,
-            is_flag > 0,
+            is_flag,
             model.limits.bounds(history.values, places.shape[1]),
+            with_standard_errors,
         )
 
     def forms(self) -> tuple[np.ndarray, Bools]:
-        """Name each series' form, and tell if it has never been negative: (B,)."""
-        weight, can_multiply = np.zeros((2, len(self.rest), 1))
+        """Name how each series' effects act, and tell if y was never negative: (B,)."""
+        share = np.zeros(len(self.adjusted))
+        can_multiply = np.zeros(len(self.adjusted), bool)
         for series, block in self.effects.blocks:
-            a, b = block.forms.additive, block.forms.multiplicative
-            weight[series] = ratio(b, a + b)
-            can_multiply[series] = block.forms.can_multiply
-        return _FORMS[np.digitize(weight[:, 0], [1 / 3, 2 / 3])], can_multiply[:, 0] > 0
+            share[series] = block.forms.multiplying_share[:, 0]
+            can_multiply[series] = block.forms.can_multiply[:, 0]
+        return _FORMS[np.digitize(share, [1 / 3, 2 / 3])], can_multiply
 
     def contrasts(
         self, encoding: Encoding, quantiles: Mapping[str, float]
     ) -> Iterator[tuple[str, _Contrast]]:
-        """Yield those of each column of X as it was given, and then of the holidays."""
-        design = self.effects.blocks[0][1].design
-        drivers = design.regressors.drivers
-        sources = np.repeat(drivers.sources, drivers.n_lags + 1)
+        """Yield the name and the contrasts of each column of X, and of the holidays."""
+        _, first_block = self.effects.blocks[0]
+        design = first_block.design
+        exogenous = design.regressors.exogenous
+        n_copies = exogenous.n_lags + 1  # each column is followed by its lags
+        sources = np.repeat(exogenous.sources, n_copies)
         for source, (name, levels) in enumerate(encoding.levels.items()):
-            if not len(places := np.flatnonzero(sources == source)):
+            columns = np.flatnonzero(sources == source)
+            if not len(columns):
                 continue
             if levels:
-                dummies = np.eye(len(levels))[:, 1:].repeat(drivers.n_lags + 1, axis=1)
-                states = dict(zip(levels, dummies[..., None], strict=True))
-                found = [
-                    *self._of_levels(places, states, np.ones(len(self.rest), bool))
-                ]
+                dummies = np.eye(len(levels))[:, 1:].repeat(n_copies, axis=1)
+                by_level = dict(zip(levels, dummies[..., None], strict=True))
+                every_series = np.ones(len(self.adjusted), bool)
+                contrasts = [*self._of_levels(columns, by_level, every_series)]
             else:
-                is_flag = self.is_flag[:, places[0], 0]
-                found = [
-                    *self._of_levels(places, {"off": 0.0, "on": 1.0}, is_flag),
-                    *self._of_number(places, quantiles, ~is_flag),
+                is_flag = self.is_flag[:, columns[0], 0]
+                contrasts = [
+                    *self._of_levels(columns, {"off": 0.0, "on": 1.0}, is_flag),
+                    *self._of_number(columns, quantiles, ~is_flag),
                 ]
-            yield from ((str(name), contrast) for contrast in found)
-        if drivers.holidays:
-            found = [*self._of_holidays(drivers.holidays, design.step_length)]
-            yield from (("holidays", contrast) for contrast in found)
+            for contrast in contrasts:
+                yield str(name), contrast
+        if exogenous.holidays:
+            for contrast in self._of_holidays(exogenous.holidays, design.step_length):
+                yield "holidays", contrast
 
     def _of_levels(
-        self, places: Ints, states: Mapping[str, Floats | float], applies: Bools
+        self, columns: Ints, by_level: Mapping[str, Floats | float], applies: Bools
     ) -> Iterator[_Contrast]:
-        """Compare each with the first that is no closure."""
+        """Compare each level of a flag or a text with the first that is no closure.
+
+        `by_level` gives the values that the batch's `columns` take at each level.
+        """
         if not applies.any():
             return
-        found = [self._mean_at(places, state) for state in states.values()]
-        means, closes = (np.array(each) for each in zip(*found, strict=True))
-        first = closes.argmin(axis=0)
-        reference = means[first, np.arange(len(first))]
-        for i, level in enumerate(states):
-            is_first = first == i
-            shown = applies & (~is_first | (len(states) > 2))  # of two, it is the other
+        scenarios = [self._with(columns, values) for values in by_level.values()]
+        outcomes = [self._mean_and_closure(scenario) for scenario in scenarios]
+        means, closes = (np.array(each) for each in zip(*outcomes, strict=True))
+        first_open, series = closes.argmin(axis=0), np.arange(len(applies))
+        exog = np.array([scenario.exog for scenario in scenarios])
+        reference = replace(self.dates, exog=exog[first_open, series])
+        for place, level in enumerate(by_level):
+            is_reference = first_open == place
             yield _Contrast(
-                level, np.nan, means[i], reference, closes[i], shown, is_first
+                level,
+                value=np.nan,
+                mean=means[place],
+                reference=means[first_open, series],
+                standard_error=self._standard_error(scenarios[place], reference),
+                closes=closes[place],
+                # Of two levels, the reference is simply the other one, and has no row.
+                applies=applies if len(by_level) > 2 else applies & ~is_reference,
+                is_reference=is_reference,
             )
 
     def _of_number(
-        self, places: Ints, quantiles: Mapping[str, float], applies: Bools
+        self, columns: Ints, quantiles: Mapping[str, float], applies: Bools
     ) -> Iterator[_Contrast]:
-        """Compare its quantiles when open, and a zero that closes, with its mean."""
+        """Compare a number's quantiles on open dates with its center.
+
+        Zero is reported too, in the series that it closes.
+        """
         if not applies.any():
             return
-        past, center = self.adjustments.stages[-2], self.center[:, places[:1]]
-        reference, _ = self._mean_at(places, center)
-        mean, closes = self._mean_at(places, 0.0)
-        yield _Contrast("zero", 0.0, mean, reference, closes, applies & closes)
-        x = pd.DataFrame(np.where(past.observed, past.exog[:, places[0]], np.nan))
+        reference = self._with(columns, self.center[:, columns[:1]])
+        at_center, _ = self._mean_and_closure(reference)
+        mean, closes = self._mean_and_closure(self._with(columns, 0.0))
+        unknown = np.full_like(mean, np.nan)
+        yield _Contrast("zero", 0.0, mean, at_center, unknown, closes, applies & closes)
+
+        past = self.adjustments.stages[-2]
+        x = pd.DataFrame(np.where(past.observed, past.exog[:, columns[0]], np.nan))
         values = x.quantile(list(quantiles.values()), axis=1).to_numpy()
         for level, value in zip(quantiles, values, strict=True):
-            mean, closes = self._mean_at(places, value[:, None, None])
+            scenario = self._with(columns, value[:, None, None])
+            mean, closes = self._mean_and_closure(scenario)
+            error = self._standard_error(scenario, reference)
             is_known = applies & ~np.isnan(value)
-            yield _Contrast(level, value, mean, reference, closes, is_known)
+            yield _Contrast(level, value, mean, at_center, error, closes, is_known)
 
     def _of_holidays(self, holidays: Holidays, step_length: int) -> Iterator[_Contrast]:
-        """Average over the past dates that hold each, since it cannot be moved."""
-        given, rest = self.adjustments.stages[0], self.adjustments.rest.values
+        """Average each holiday's effect over the past dates on which it fell."""
+        given, adjusted = self.adjustments.stages[0], self.adjustments.adjusted.values
         assert given.times is not None
-        rest = np.where(np.isnan(rest), known_mean(rest), rest)
-        # A missing regressor has no effect, which leaves the holidays' to itself.
+        adjusted = np.where(np.isnan(adjusted), known_mean(adjusted), adjusted)
+        # A missing regressor has no effect, so without X only the holidays' remains.
         stages = tuple(
-            replace(s, exog=s.exog * np.nan) for s in self.adjustments.stages
+            replace(stage, exog=np.full_like(stage.exog, np.nan))
+            for stage in self.adjustments.stages
         )
-        parts = replace(self.adjustments, stages=stages).effects(
-            rest, None, np.arange(0)
-        )
+        without_x = replace(self.adjustments, stages=stages)
+        parts = without_x.effects(adjusted, None, NO_STEPS)
         effect, baseline = parts[:, -2], parts[:, -1]
         is_closed = (effect == -baseline) & (baseline != 0)
-        figures = np.array([baseline + effect, baseline, is_closed])
-        readings = np.array(spans(given.times, step_length or DAY))  # (R, 2, B, T)
+
+        readings = np.array(days_covered(given.times, step_length or SECONDS_PER_DAY))
+        dates_of = np.zeros((len(effect), len(holidays.names), effect.shape[1]), bool)
+        for code in range(len(holidays.names)):
+            days = holidays.days[holidays.codes == code]
+            dates_of[:, code] = _dates_holding(days, readings, given.observed, effect)
+        n_dates = count_true(dates_of)
+        errors = np.full(n_dates.shape, np.nan)
+        if self.with_standard_errors:
+            weights = ratio(dates_of, n_dates[..., None])
+            errors = self.effects.holiday_standard_errors(adjusted, stages[-2], weights)
+
         for code, name in enumerate(holidays.names):
-            before = np.searchsorted(holidays.days[holidays.codes == code], readings)
-            holds = (before[:, 1] > before[:, 0]) & given.observed
-            n = holds.sum(axis=2)
-            means = ratio(np.vecdot(figures[:, None], holds), n)  # (3, R, B)
-            best = np.abs(means[0] - means[1]).argmax(axis=0), np.arange(len(rest))
-            mean, reference, closed = means[:, *best]
-            yield _Contrast(name, np.nan, mean, reference, closed == 1, n[best] > 0)
+            holds, n = dates_of[:, code], n_dates[:, code]
+            yield _Contrast(
+                name,
+                value=np.nan,
+                mean=ratio(np.vecdot(baseline + effect, holds), n),
+                reference=ratio(np.vecdot(baseline, holds), n),
+                standard_error=errors[:, code],
+                closes=(n > 0) & (count_true(is_closed & holds) == n),
+                applies=n > 0,
+            )
 
-    def _mean_at(self, places: Ints, values: Floats | float) -> tuple[Floats, Bools]:
-        """Hold some columns at `values`. Give the mean y, and if that closes: (B,)."""
+    def _with(self, columns: Ints, values: Floats | float) -> Future:
+        """Return the dates of the last cycle, with some columns of X held at values."""
         exog = self.dates.exog.copy()
-        exog[:, places] = values
-        dates, steps = replace(self.dates, exog=exog), np.arange(exog.shape[2]) + 1
-        found = self.adjustments.inverse_transform(self.rest, dates, steps)
-        mean = known_mean(self.bounds.clip(found.mean))[:, 0]
-        return mean, count_true(found.factor != 0) == 0
+        exog[:, columns] = values
+        return replace(self.dates, exog=exog)
+
+    def _mean_and_closure(self, scenario: Future) -> tuple[Floats, Bools]:
+        """Return the mean y in a scenario, and if all its dates are closed: (B,)."""
+        steps = np.arange(scenario.exog.shape[2]) + 1
+        estimate = self.adjustments.inverse_transform(self.adjusted, scenario, steps)
+        mean = known_mean(self.bounds.clip(estimate.mean))[:, 0]
+        return mean, count_true(estimate.factor != 0) == 0
+
+    def _standard_error(self, scenario: Future, reference: Future) -> Floats:
+        """Return the standard error of the difference in mean y, if asked for: (B,)."""
+        if not self.with_standard_errors:
+            return np.full(len(self.adjusted), np.nan)
+        return self.effects.contrast_standard_error(self.adjusted, scenario, reference)
 
 
-def _last_cycle(rest: Batch) -> Ints:
-    """Locate each series' last values, in whole cycles of its season: (B, N)."""
-    cycle = max(short_periods(rest.periods) or rest.periods, default=1)
-    n_dates = cycle * -(-_LEAST_DATES // cycle)
-    places = np.argsort(rest.observed, axis=1, kind="stable")[:, -n_dates:]
-    some = np.linspace(0, places.shape[1] - 1, min(places.shape[1], _MOST_DATES))
-    return places[:, some.round().astype(int)]
+def _dates_holding(
+    days: Ints, readings: Ints, observed: Bools, effect: Floats
+) -> Bools:
+    """Mark the observed dates whose period holds one of a holiday's days: (B, T).
+
+    `readings`, (R, 2, B, T), are the ways to read the dates as spans of days. Each
+    series takes the reading under which the holiday has the largest mean `effect`.
+    """
+    n_before = np.searchsorted(days, readings)
+    holds = (n_before[:, 1] > n_before[:, 0]) & observed
+    mean_effect = ratio(np.vecdot(effect, holds), count_true(holds))
+    return holds[np.abs(mean_effect).argmax(axis=0), np.arange(len(effect))]
+
+
+def _last_cycle(batch: Batch) -> Ints:
+    """Return the places of each series' last values, in whole cycles: (B, N)."""
+    cycle = max(short_periods(batch.periods) or batch.periods, default=1)
+    n_dates = cycle * math.ceil(_LEAST_DATES / cycle)
+    places = np.argsort(batch.observed, axis=1, kind="stable")[:, -n_dates:]
+    n_places = places.shape[1]
+    sample = np.linspace(0, n_places - 1, min(n_places, _MOST_DATES))
+    return places[:, sample.round().astype(int)]

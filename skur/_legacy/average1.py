@@ -10,5 +10,5 @@ class Average1(Average):
 
     version = "average 1"
 
-    def _lags_input(self, adjusted: Adjustments) -> Batch:
-        return adjusted.stages[-2]
+    def _lags_input(self, adjustments: Adjustments) -> Batch:
+        return adjustments.stages[-2]

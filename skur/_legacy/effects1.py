@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot
+from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_position
 from skur._core.algebra.linalg import EXACT, independent, inverse_factor
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
@@ -35,7 +35,7 @@ class Effects1(Adjustment):
         The filter takes out the mean of each slot of the adjusted season, and a
         smoothed level. Of several memories for that, the one that fits best is used.
         """
-        batch, place = training.given, training.plan.place
+        batch, place = training.given, training.plan.season_index
         if not batch.exog.shape[1]:
             nothing = np.empty((len(batch.values), 0, 1))
             return cls(nothing, nothing, nothing > 0)
@@ -69,9 +69,9 @@ class Effects1(Adjustment):
         rest = batch.values - self._by_column(Targets(batch, None, batch.end)).sum(1)
         return replace(batch, values=rest, exog=batch.exog[:, :0])
 
-    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
         """Add the effect, which is NaN where a regressor is missing ahead."""
-        return rest.mapped(1.0, self._by_column(targets).sum(axis=1))
+        return estimate.mapped(1.0, self._by_column(targets).sum(axis=1))
 
     def effects(self, baseline: Floats, targets: Targets) -> Floats:
         """Measure each from zero, and give the holidays none."""
@@ -88,8 +88,8 @@ class Effects1(Adjustment):
 def _less_slot_means(data: Floats, weights: Floats, slots: Ints, sp: int) -> Floats:
     slots = np.broadcast_to(slots[:, None], data.shape)
     weights = weights * ~np.isnan(data)
-    sums = sums_by_slot(weights * np.nan_to_num(data), slots, sp)
-    means = ratio(sums, sums_by_slot(weights, slots, sp))
+    sums = sums_by_position(weights * np.nan_to_num(data), slots, sp)
+    means = ratio(sums, sums_by_position(weights, slots, sp))
     return data - np.take_along_axis(means, slots, axis=2)
 
 

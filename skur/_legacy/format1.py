@@ -13,6 +13,7 @@ from skur._core.averager.strategy import Averaging
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch
 from skur._core.data.terms import Terms
+from skur._core.data.units import without_constant_regressors
 from skur._core.forecasts.contract import Model, Plan
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.strategy import Selection
@@ -40,7 +41,7 @@ class Selection1(Selection):
 
 
 class _Decomposition(Decomposition1):
-    memory, outlier, shrinkage = 1.0, math.inf, 2.0
+    memory, huber_bound, shrinkage = 1.0, math.inf, 2.0
     _trend = staticmethod(moving_average)
 
 
@@ -66,10 +67,11 @@ class Averaging1(Averaging):
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
         """Every candidate's variance counts by its weight in the forecast."""
+        batch = without_constant_regressors(batch)
         data, kind = self._training(batch, plan), SeriesType.of(batch)
         is_positive = np.fmin.reduce(batch.values, axis=1, keepdims=True) > 0
         kind = replace(kind, is_multiplicative=is_positive)
-        season = _Season.of(batch, data.plan.place, kind, data.pool)
+        season = _Season.of(batch, data.plan.season_index, kind, data.pool)
         families, weights, _ = _Weighting().fit(season.remove(batch), plan, steps)
         members = tuple(replace(each, doubts=each.shares) for each in families)
         return _LagFamilies(members, weights, weights, season)

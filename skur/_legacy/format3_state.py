@@ -4,7 +4,10 @@ from typing import Any
 
 # The fields that format 4 added, by the saved name of their class. Each has, as plain
 # data, the value under which a model computes what it did in format 3.
-_ADDED_FIELDS: dict[str, dict[str, Any]] = {}
+_ADDED_FIELDS: dict[str, dict[str, Any]] = {
+    "encoding": {"blank_flags": ("tuple", [])},
+    "holidays": {"known_years": None},
+}
 
 
 def migrate_format3(state: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
-from skur._core.averager.intervals.past_errors import SqrtTransform
+from skur._core.averager.intervals.past_errors import ErrorScale
 
 
 class EmpiricalIntervals1(EmpiricalIntervals):
@@ -17,11 +17,13 @@ class EmpiricalIntervals1(EmpiricalIntervals):
     dof_per_error, small_sample = 1.0, 4.0
 
     @classmethod
-    def _in_y(cls, errors: Errors, adjustments: Adjustments, scaler: Scaler) -> Errors:
+    def _errors_of_y(
+        cls, errors: Errors, adjustments: Adjustments, scaler: Scaler
+    ) -> Errors:
         return errors
 
     def _lasting(self, of_lags: Floats) -> Floats:
         return of_lags
 
-    def _floor_by_slot(self, origins: Origins, roots: SqrtTransform) -> Floats:
+    def _floor_factor(self, origins: Origins, scale: ErrorScale) -> Floats:
         return np.ones(origins.phases.shape[::2])

@@ -60,7 +60,9 @@ class Decomposition1(Decomposition):
         return known * cls.memory ** (np.arange(known.shape[1])[::-1] / sp)
 
 
-class _Season(Season):
+class Season1(Season):
+    """With that decomposition."""
+
     decomposition = Decomposition1
 
 
@@ -68,4 +70,4 @@ class LagFamilies1(LagFamilies):
     """With those parts."""
 
     version = "lag families 1"
-    season_kind, weighting = _Season, Weighting1()
+    season_kind, weighting = Season1, Weighting1()

@@ -16,13 +16,13 @@ class Smoother1(Smoother):
 
     @staticmethod
     def _solve(rows: SmootherRows, n_origins: int) -> tuple[Floats, Floats]:
-        misses, ridge = rows.rough_fit()
+        misses, ridge = rows.pilot_fit()
         usual = ratio(
-            np.vecdot(np.abs(misses), 1 / rows.root), count_true(rows.origins)
+            np.vecdot(np.abs(misses), 1 / rows.root_weights), count_true(rows.is_usable)
         )
-        bound = _OUTLIER * usual[..., None] * rows.root
+        bound = _OUTLIER * usual[..., None] * rows.root_weights
         excess, products = misses - np.clip(misses, -bound, bound), []
         for at in rows.folds:
-            own = np.vecdot(rows.own[:, :, 1:, at], excess[:, :, None, at])
+            own = np.vecdot(rows.by_step[:, :, 1:, at], excess[:, :, None, at])
             products.append(np.dstack([own, excess[..., at] @ rows.shared[..., at].mT]))
         return rows.solve(ridge, rows.grams[..., 0, 1:] - np.stack(products), n_origins)

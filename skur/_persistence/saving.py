@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from skur._core.averager.inputs.calendar import Drivers, Holidays
+from skur._core.averager.inputs.calendar import Holidays, RegressorsAndHolidays
 from skur._core.averager.inputs.training import AveragingPlan, Sums
 from skur._core.averager.method import Parts
 from skur._core.averager.strategy import Averaging
@@ -55,7 +55,7 @@ _CLASSES: dict[str, type] = {
     "averaging plan": AveragingPlan,
     "parts": Parts,
     "sums": Sums,
-    "drivers": Drivers,
+    "drivers": RegressorsAndHolidays,
     "holidays": Holidays,
     "terms": Terms,
     "exog lags": ExogLags,

@@ -11,35 +11,42 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
-from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.calendar import Drivers
+from skur._core.algebra.arrays import Floats, Ints
+from skur._core.averager.inputs.calendar import RegressorsAndHolidays
 from skur._core.averager.inputs.training import Sums
 from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.strategy import Averaging
 from skur._fitted import reports
-from skur._fitted.effects import effects
+from skur._fitted.effects import EffectsQuestion, effect_labels
 from skur._fitted.fit import Fit
 from skur._fitted.planning import plan_panel
 from skur._fitted.pooling import panel_sums
+from skur._fitted.prediction import Question, predict
+from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
-from skur._series.time.holidays import plain_holidays, read_holidays
+from skur._series.time.holidays import guarded_holidays, plain_holidays, read_holidays
 from skur._series.time.seasons import has_dates
 from skur.forecasters._base import BaseAutoregression, request_of
+from skur.forecasters._composites import (
+    warn_of_transformed_bounds,
+    warn_of_transformed_floor,
+)
 from skur.forecasters._inputs import explained
 from skur.forecasters._parameters import checked_exog_lags, checked_flag
 from skur.forecasters._sktime import FRAMES, own_horizon
 
+# Limits on `sp`, far above any real use, which catch mistakes before memory runs out.
 _MAX_PERIOD = 1_000_000
 _MAX_SEASONS = 8
-_PRETRAINED_STEPS = 48
+_PRETRAINED_STEPS = 48  # by default: two days of hours, or four years of months
 
 
 class MultistepAverager(BaseAutoregression):
     """Average many autoregressions, each step by its own weights.
 
     The effects of X and holidays, outliers and level shifts are taken out first. Three
-    families of short lags are fitted to the seasonally adjusted rest: levels, a unit
+    families of short lags are fitted to the seasonally adjusted series: levels, a unit
     root, and a unit root with drift. A fourth, the smoother family, regresses on
     weighted means of the whole past, and sees long seasons and slow levels. The
     weights follow past errors. Any series with at least one value gets a forecast.
@@ -59,11 +66,13 @@ class MultistepAverager(BaseAutoregression):
         Let series of one frequency learn from each other. A forecast then depends on
         the other series. `pretrain` works with either setting.
     holidays : str, mapping, list or None, default None
-        A code of the ``holidays`` package, such as "DE" or "US-IL"; a mapping from date
-        to name, for your own events, past and future; or a list of these. Codes need
-        the ``holidays`` extra. A saved model keeps the dates that it used.
+        A code of the ``holidays`` package, such as "DE" or "US-IL"; a calendar object
+        of that package, with its options, weekend and changes; a mapping from date to
+        name, for your own events, past and future; or a list of these. Codes need the
+        ``holidays`` extra. A saved model keeps the dates that it used.
     exog_lags : int, default 0
-        X also acts from this many earlier dates.
+        X also acts from this many earlier dates. With those lags and the dummies of
+        its text columns, X may have at most 1,000 columns.
     ceiling : float or None, default None
         No forecast, quantile or path goes above it.
 
@@ -75,7 +84,8 @@ class MultistepAverager(BaseAutoregression):
     Notes
     -----
     Quantiles come from the forecast's own past errors, so they are skewed where the
-    data are, and narrow in quiet slots. `predict_var` is the variance that they imply.
+    data are, and narrow at quiet hours or on quiet days. `predict_var` is the variance
+    that they imply.
 
     Examples
     --------
@@ -101,7 +111,7 @@ class MultistepAverager(BaseAutoregression):
         self.sp = sp
         self.floor = floor
         self.pool = pool
-        self.holidays = holidays
+        self.holidays = guarded_holidays(holidays)
         self.exog_lags = exog_lags
         self.ceiling = ceiling
         super().__init__()
@@ -109,9 +119,9 @@ class MultistepAverager(BaseAutoregression):
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Learn from a panel, for series that `fit` is given later. Further calls add.
 
-        It keeps sums and no rows. A step beyond those trained for borrows only the
-        panel's seasonal indices, and a series of another frequency borrows nothing.
-        Nor does it after a change of `sp`.
+        It keeps sums, and no rows. A step beyond those trained for gains only the
+        panel's seasonal indices. A series of another frequency gains nothing, and
+        neither does any series after a change of `sp`.
 
         Parameters
         ----------
@@ -119,7 +129,7 @@ class MultistepAverager(BaseAutoregression):
             Indexed by series and then time. sktime refuses a frame with a column for
             each series here: pass ``frame.unstack().to_frame()``.
         X : pandas.DataFrame, optional
-            Regressors. Their effects are lent to columns of the same names.
+            Regressors. Their effects become the prior for columns of the same names.
         fh : int, list or range, optional
             The steps to train for. By default, 1 to 48.
 
@@ -185,7 +195,7 @@ class MultistepAverager(BaseAutoregression):
         return self._report(fh, report, ["family", "method", "order"])
 
     def get_effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
-        """Split each forecast into a baseline and what each driver adds to it.
+        """Split each forecast into a baseline and what regressors and holidays add.
 
         A flag's effect is that against its being off, a number's against its recent
         mean, and a text's against its first level. Effects that multiply share their
@@ -194,7 +204,7 @@ class MultistepAverager(BaseAutoregression):
         Parameters
         ----------
         fh, X
-            As in `predict`. Steps up to 0 say what the drivers added in the past.
+            As in `predict`. Steps up to 0 say what was added in the past.
             The baseline is NaN where lags are missing, as just after a closure.
 
         Returns
@@ -202,7 +212,9 @@ class MultistepAverager(BaseAutoregression):
         pandas.DataFrame
             Indexed like `predict`, in the units of y: ``baseline``, a column for each
             column of X, and ``holidays`` if that is set. A row sums to the forecast.
-            If y has several columns, each of them has those.
+            If y has several columns, each of them has those. A regressor that is itself
+            named ``baseline``, or ``holidays`` when that is set, gets the suffix
+            ``_regressor``.
 
         Examples
         --------
@@ -219,28 +231,32 @@ class MultistepAverager(BaseAutoregression):
             fit = self._fitted
             request = request_of(fit.history, self._horizon_or(fh))
             exog = None if exog is None else convert_to(exog, FRAMES)
-            values = self._answer(request, exog, effects(fit))
-        names = ["baseline", *fit.history.encoding.levels, "holidays"]
-        if self.holidays is None:
-            names, values = names[:-1], values[:, :-1]
-        table = self._frame(request, values, names)
+            values = predict(
+                fit, request, fit.history.read_exog(exog), EffectsQuestion.of(fit)
+            )
+            self._warn_of_unknown_holidays(request)
+        has_holidays = self.holidays is not None
+        labels = effect_labels(list(fit.history.encoding.levels), has_holidays)
+        table = self._frame(request, values[:, : len(labels)], labels)
         return table.droplevel(0, axis=1) if len(self._column_labels) == 1 else table
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        if self.is_fitted:  # else the parameter is unchecked, and workers need it whole
-            state["attributes"]["holidays"] = plain_holidays(self.holidays)
+        state["attributes"]["holidays"] = plain_holidays(self.holidays, self.is_fitted)
         return state
 
     @property
     def _pools(self) -> bool:
+        """Whether the series learn from each other: the `pool` parameter, checked."""
         return checked_flag("pool", self.pool)
 
     @property
     def _pretrained_sums(self) -> Sums:
+        """The pooled sums that `pretrain` has gathered, which may be none."""
         return Sums(getattr(self, "pretrained_", {}))
 
     def _strategy(self, encoding: Encoding) -> Averaging:
+        """Check the parameters, and return them as the core's settings."""
         # A table has pooled all of its series already, of which these are a chunk.
         of_table = self._context.pool if self._pools else None
         return Averaging(
@@ -250,22 +266,46 @@ class MultistepAverager(BaseAutoregression):
             pools=self._pools and of_table is None,
             sums=self._pretrained_sums + (of_table or Sums()),
             ceiling=_checked_ceiling(self.ceiling, self.floor),
-            drivers=self._drivers(encoding),
+            exogenous=self._regressors_and_holidays(encoding),
         )
 
-    def _drivers(self, encoding: Encoding) -> Drivers:
+    def _regressors_and_holidays(self, encoding: Encoding) -> RegressorsAndHolidays:
+        """Describe X's columns, its lags and the holidays to the core."""
         names = [str(c) for name in encoding.levels for c in encoding.columns_of(name)]
         sources = map(list(encoding.levels).index, encoding.sources)
         n_lags = checked_exog_lags(self.exog_lags, None, encoding).count
-        return Drivers(
+        return RegressorsAndHolidays(
             tuple(names), tuple(sources), n_lags, read_holidays(self.holidays)
         )
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        """Fit a panel, and warn of holidays or bounds that will not act as meant."""
         self._check_dated(panel)
-        return super()._new_fit(panel, fh)
+        fit = super()._new_fit(panel, fh)
+        assert isinstance(fit.strategy, Averaging)
+        panel.warn_of_unknown_years(fit.strategy.exogenous.holidays)
+        warn_of_transformed_bounds(self.floor, self.ceiling)
+        return fit
+
+    def _answer(self, request: Request, X: Any, question: Question) -> Floats:
+        """Answer a request, and warn of unknown holidays and of a misplaced floor."""
+        answers = super()._answer(request, X, question)
+        self._warn_of_unknown_holidays(request)
+        strategy = self._fitted.strategy
+        assert isinstance(strategy, Averaging)
+        if strategy.floor == "auto":
+            warn_of_transformed_floor(self._fitted.history, request, answers)
+        return answers
+
+    def _warn_of_unknown_holidays(self, request: Request) -> None:
+        """Warn if a request reaches years that the holiday calendars do not cover."""
+        history, strategy = self._fitted.history, self._fitted.strategy
+        assert isinstance(strategy, Averaging)
+        furthest = request.furthest(len(history.names))
+        history.warn_of_unknown_years(strategy.exogenous.holidays, furthest)
 
     def _check_dated(self, panel: Panel) -> None:
+        """Refuse holidays for series that have no dates."""
         if self.holidays is not None and not has_dates(panel.calendar.like):
             raise ValueError(
                 f"holidays needs dates, but y is indexed by {panel.y.dates.dtype}. "
@@ -273,7 +313,7 @@ class MultistepAverager(BaseAutoregression):
             )
 
     def _panel_sums(self, y: Any, X: Any, steps: Ints) -> Sums:
-        """Return what these series lend to a pool."""
+        """Return the sums that these series add to a pool."""
         panel = Panel.of(y, X, self._context)
         self._check_dated(panel)
         strategy = self._strategy(panel.encoding)
@@ -281,6 +321,7 @@ class MultistepAverager(BaseAutoregression):
         return panel_sums(strategy, panel, plan, steps)
 
     def _pretrain(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
+        """Add a panel's pooled sums to those of earlier calls."""
         steps = fh.to_pandas()
         if not (fh.is_relative and steps.dtype.kind in "iu" and steps[-1] > 0):
             raise ValueError("pretrain needs fh as steps ahead, such as 12, not dates.")
@@ -289,6 +330,7 @@ class MultistepAverager(BaseAutoregression):
         return self
 
     def _pretrain_update(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
+        """Add a further panel's pooled sums, exactly as the first call does."""
         return self._pretrain(y, X, fh)
 
     @classmethod
@@ -298,6 +340,7 @@ class MultistepAverager(BaseAutoregression):
 
 
 def _checked_periods(sp: Any) -> tuple[int, ...] | None:
+    """Check `sp`, and return its distinct periods in ascending order, or None."""
     if sp is None:
         return None
     given = list(sp) if pd.api.types.is_list_like(sp) else [sp]
@@ -309,6 +352,7 @@ def _checked_periods(sp: Any) -> tuple[int, ...] | None:
 
 
 def _checked_floor(floor: Any) -> float | str | None:
+    """Check `floor`, and return it as a float, "auto" or None."""
     if floor is None or (isinstance(floor, str) and floor == "auto"):
         return floor
     is_number = isinstance(floor, Real) and not isinstance(floor, bool)
@@ -318,6 +362,7 @@ def _checked_floor(floor: Any) -> float | str | None:
 
 
 def _checked_ceiling(ceiling: Any, floor: Any) -> float | None:
+    """Check `ceiling`, also against the floor, and return it as a float or None."""
     if ceiling is None:
         return None
     is_number = isinstance(ceiling, Real) and not isinstance(ceiling, bool)

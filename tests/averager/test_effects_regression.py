@@ -10,14 +10,18 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 from sklearn import linear_model
 
-from skur._core.algebra.ridge import Ridge
-from skur._core.averager.adjust.effects.regression import N_FOLDS, EffectRows, Filter
+from skur._core.algebra.ridge import GroupRidge
+from skur._core.averager.adjust.effects.regression import (
+    N_FOLDS,
+    EffectRows,
+    SeasonAndLevelFilter,
+)
 from skur._core.averager.adjust.effects.terms import (
     fourier,
     holiday_terms,
     month_end_terms,
 )
-from skur._core.averager.inputs.calendar import DAY, MONTH
+from skur._core.averager.inputs.calendar import SECONDS_PER_DAY, SECONDS_PER_MONTH
 from skur._series.time.holidays import read_holidays
 from tests.helpers import assert_close
 
@@ -33,14 +37,16 @@ def rng():
 def filter(request, rng):
     shape = 2, N_DATES
     weights = rng.uniform(0.5, 2, shape) * (rng.random(shape) >= request.param)
-    return Filter(weights, (np.arange(N_DATES) + np.c_[:2]) % PERIOD, PERIOD, MEMORY)
+    return SeasonAndLevelFilter(
+        weights, (np.arange(N_DATES) + np.c_[:2]) % PERIOD, PERIOD, MEMORY
+    )
 
 
-def filter_matrices(weights, slots):
-    """Return the matrices that give the slots' means, and the level before a date."""
-    means = (slots == slots[:, None]) * weights
-    level = np.eye(len(slots))
-    for t in range(np.flatnonzero(weights)[0] + 1, len(slots)):
+def filter_matrices(weights, positions):
+    """Return the matrices that give the seasonal means, and the level before a date."""
+    means = (positions == positions[:, None]) * weights
+    level = np.eye(len(positions))
+    for t in range(np.flatnonzero(weights)[0] + 1, len(positions)):
         level[t] = [
             MEMORY ** (t - s) * (s < t and w > 0) for s, w in enumerate(weights)
         ]
@@ -48,7 +54,7 @@ def filter_matrices(weights, slots):
 
 
 def filtered(filter, series, data):
-    means, level = filter_matrices(filter.weights[series], filter.slots[series])
+    means, level = filter_matrices(filter.weights[series], filter.positions[series])
     one = np.eye(N_DATES)
     return (one - means) @ (one - level) @ (one - means) @ data
 
@@ -58,7 +64,7 @@ def test_the_filter_is_a_product_of_three_matrices(filter, rng):
     found = filter.apply(data)
     for series, weights in enumerate(filter.weights):
         assert_close(found[series], filtered(filter, series, data[series]))
-        means, _ = filter_matrices(weights, filter.slots[series])
+        means, _ = filter_matrices(weights, filter.positions[series])
         assert_close(filter.n_rows[series], weights @ (1 - means.diagonal()))
 
 
@@ -77,11 +83,11 @@ def test_the_rows_hold_the_weighted_sums_of_each_fold(filter, rng):
         ]
         assert_close(rows.grams[:, series], [each[:-1, :-1] for each in sums])
         assert_close(rows.crosses[:, form, series], [each[-1, :-1] for each in sums])
-        assert_close(rows.with_target()[form, series], sum(sums))
+        assert_close(rows.gram_with_target()[form, series], sum(sums))
 
 
 def test_a_column_that_is_all_season_leaves_no_rounding_behind(filter, rng):
-    season = rng.normal(size=PERIOD)[filter.slots][:, None]
+    season = rng.normal(size=PERIOD)[filter.positions][:, None]
     targets, folds = rng.normal(size=(2, 2, N_DATES)), np.arange(N_DATES) % N_FOLDS
     assert not EffectRows.of(season, targets, filter, folds).x.any()
 
@@ -89,11 +95,11 @@ def test_a_column_that_is_all_season_leaves_no_rounding_behind(filter, rng):
 GROUPS = np.array([0, 0, 0, 1, 1, 1, 1])
 
 
-def regression(rng, coefficients, charge=0.0, n=60):
+def regression(rng, coefficients, penalty=0.0, n=60):
     x = rng.normal(size=(n, len(GROUPS)))
     y = x @ coefficients + rng.normal(size=n)
-    charges = np.full(2, charge)
-    return x, y, Ridge(x.T @ x, x.T @ y, y @ y, np.array(n), GROUPS, charges)
+    penalties = np.full(2, penalty)
+    return x, y, GroupRidge(x.T @ x, x.T @ y, y @ y, np.array(n), GROUPS, penalties)
 
 
 def test_the_ridge_is_scikit_learns_on_scaled_columns(rng):
@@ -107,7 +113,7 @@ def test_the_ridge_is_scikit_learns_on_scaled_columns(rng):
     assert_close(ridge.covariance()[used], np.linalg.inv(precision))
 
 
-def test_without_a_charge_the_priors_maximize_the_marginal_likelihood(rng):
+def test_without_a_penalty_the_priors_maximize_the_marginal_likelihood(rng):
     x, y, ridge = regression(rng, [2, -1, 3, 0.3, -0.3, 0.2, 0.4])
 
     def cost(logs):
@@ -116,12 +122,12 @@ def test_without_a_charge_the_priors_maximize_the_marginal_likelihood(rng):
         return -multivariate_normal(cov=covariance).logpdf(y)
 
     best = np.exp(minimize(cost, np.zeros(3)).x[1:])
-    assert_close(ridge.with_evidence(40).prior, best[GROUPS], rtol=1e-3)
+    assert_close(ridge.with_learned_prior(40).prior, best[GROUPS], rtol=1e-3)
 
 
-def test_a_charge_drops_the_group_that_explains_nothing(rng):
-    _, _, ridge = regression(rng, [2, -1, 3, 0, 0, 0, 0], charge=1.5)
-    assert ((ridge.with_evidence(6).prior > 0) == (GROUPS == 0)).all()
+def test_a_penalty_drops_the_group_that_explains_nothing(rng):
+    _, _, ridge = regression(rng, [2, -1, 3, 0, 0, 0, 0], penalty=1.5)
+    assert ((ridge.with_learned_prior(6).prior > 0) == (GROUPS == 0)).all()
 
 
 def test_fourier_terms_are_cosines_and_sines(rng):
@@ -173,13 +179,13 @@ def holiday_columns(day):
 @pytest.mark.parametrize(
     ("freq", "label", "step_length", "reading"),
     [
-        ("D", "start_time", DAY, 0),
-        ("W", "start_time", 7 * DAY, 0),
-        ("W", "end_time", 7 * DAY, 1),
-        ("M", "start_time", MONTH, 0),
-        ("M", "end_time", MONTH, 0),
-        ("Q", "start_time", 3 * MONTH, 0),
-        ("Q", "end_time", 3 * MONTH, 0),
+        ("D", "start_time", SECONDS_PER_DAY, 0),
+        ("W", "start_time", 7 * SECONDS_PER_DAY, 0),
+        ("W", "end_time", 7 * SECONDS_PER_DAY, 1),
+        ("M", "start_time", SECONDS_PER_MONTH, 0),
+        ("M", "end_time", SECONDS_PER_MONTH, 0),
+        ("Q", "start_time", 3 * SECONDS_PER_MONTH, 0),
+        ("Q", "end_time", 3 * SECONDS_PER_MONTH, 0),
     ],
 )
 def test_holiday_columns_count_the_days_of_each_period(

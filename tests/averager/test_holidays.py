@@ -11,8 +11,7 @@ import pytest
 from dateutil.easter import easter
 
 from skur import MultistepAverager
-from skur._series.time.countries import of_code
-from skur._series.time.holidays import read_holidays
+from skur._series.time.holidays import _read_code, read_holidays
 from tests.averager.samples import (
     WEEK,
     YEAR,
@@ -46,7 +45,7 @@ def days_of(source):
 @pytest.fixture
 def uninstall(monkeypatch):
     def hide():
-        of_code.cache_clear()
+        _read_code.cache_clear()
         for name in [name for name in sys.modules if name.startswith("holidays")]:
             monkeypatch.setitem(sys.modules, name, None)
 

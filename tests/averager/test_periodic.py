@@ -1,83 +1,136 @@
-"""The regression for each time of day, against slow versions of its formulas."""
+"""The periodic regression, on series whose dynamics depend on the time of day."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
+from skur import MultistepAverager
 from skur._core.averager.inputs.window import Scaler, SeriesType, Window
-from skur._core.averager.members import periodic
-from skur._core.averager.members.periodic import CycleTable
+from skur._core.averager.members.periodic import CycleTable, RobustRidge
 from skur._core.data.batch import Batch
-from tests.helpers import assert_close
+from tests.helpers import assert_close, panel, without_part
 
-CYCLE, N_DAYS, STEPS = 24, 50, np.array([1, 7, 24, 31])
+STEPS = np.array([1, 7, 24, 31])
 
 
-def laid_out(level=0.0):
-    """Return a series in the scaler's units, and its table. It ends within a day."""
-    values = level + np.random.default_rng(0).normal(size=(1, N_DAYS * CYCLE + 5))
-    batch = Batch.of(values, (CYCLE, 7 * CYCLE))
-    scaler = Scaler.of(batch, SeriesType.of(batch), values.size)
-    return scaler.apply(values)[0], CycleTable.of(
-        Window.of(batch, scaler), batch.phases[:, 0, -1:], N_DAYS
+def evening_sets_the_morning(n_days, seed=0):
+    """Hourly noise, but 06:00 to 09:00 repeat the surprise of the last 22:00."""
+    noise = np.random.default_rng(seed).normal(size=(n_days, 24))
+    noise[:, 22:] = 3 * noise[:, 22:23]
+    noise[1:, 6:10] = noise[:-1, 22:23] + 0.1 * noise[1:, 6:10]
+    hours = pd.date_range("2023-01-02", periods=noise.size, freq="h")
+    return pd.Series(50 + noise.ravel(), hours)
+
+
+def morning_error(y, n_days):
+    """Forecast each of the last mornings from the midnight before."""
+    first = len(y) - 24 * n_days
+    model, errors = MultistepAverager().fit(y[:first], fh=[7, 8, 9, 10]), []
+    for start in range(first, len(y), 24):
+        forecast = model.predict()
+        errors.append(y[forecast.index] - forecast)
+        model.update(y[start : start + 24], update_params=False)
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+def test_it_learns_what_holds_at_one_time_of_day_only():
+    y = evening_sets_the_morning(250)
+    with without_part("PeriodicRegression"):
+        without = morning_error(y, 15)
+    assert morning_error(y, 15) < 0.5 * without
+
+
+def test_each_time_of_day_is_solved_once_and_the_kept_fit_changes_nothing(monkeypatch):
+    y, solved = evening_sets_the_morning(64), []
+    n_train = 24 * 60
+
+    def updated(n_hours):
+        model = MultistepAverager().fit(y[:n_train], fh=[1, 2, 9])
+        return model.update(y[n_train : n_train + n_hours], update_params=False)
+
+    expected, model, of = updated(29).predict(), updated(5), RobustRidge.of
+    monkeypatch.setattr(RobustRidge, "of", lambda *xy: solved.append(1) or of(*xy))
+    model.predict()
+    model.update(y[n_train + 5 : n_train + 29], update_params=False)
+    assert_close(model.predict(), expected)
+    assert len(solved) == 1
+
+
+def test_series_updated_by_different_hours_each_get_their_own_time_of_day():
+    ys = {key: evening_sets_the_morning(62, seed) for seed, key in enumerate("ab")}
+    n_train, n_new = 24 * 60, {"a": 3, "b": 8}
+    new = {key: y[n_train : n_train + n_new[key]] for key, y in ys.items()}
+    model = MultistepAverager().fit(
+        panel({k: y[:n_train] for k, y in ys.items()}), fh=3
     )
+    together = model.update(panel(new), update_params=False).predict()
+    for key, y in ys.items():
+        alone = MultistepAverager().fit(y[:n_train], fh=3)
+        alone.update(new[key], update_params=False)
+        assert_close(together.loc[key].squeeze(), alone.predict())
 
 
-@pytest.mark.parametrize("day", [30, 41, N_DAYS - 1])
-def test_a_row_reads_the_values_up_to_its_origin(day):
-    z, table = laid_out()
-    origin = 4 + (day + 1) * CYCLE
-
-    def level(days_ago):
-        return z[: origin + 1 - days_ago * CYCLE][-CYCLE:].mean()
-
-    today = z[: origin + 1][-CYCLE:]
-    shared = [*today[-2:], *today.reshape(12, -1).mean(axis=1)]
-    shared += [*map(level, range(1, 7)), z[origin - CYCLE], z[origin - 7 * CYCLE]]
-    weekday = np.arange(7) == origin // CYCLE % 7
-    columns, targets = table.columns(STEPS[None])[0], table.targets(STEPS)[0]
-    for place, step in enumerate(STEPS):
-        same = z[origin - (-step % CYCLE) :: -CYCLE]
-        usual = np.mean([same[k] - level(k) for k in range(28)])
-        expected = np.r_[shared - level(0), weekday, same[:7] - level(0), usual]
-        assert_close(columns[place, day], expected)
-        target = z[origin + step] if origin + step < len(z) else np.nan
-        assert_close(targets[place, day], target - level(0))
+def table_of(values, like):
+    """Lay out hours that end at 04:00, in the units of the series `like`."""
+    batch, reference = (Batch.of(x[None], (24, 168)) for x in (values, like))
+    scaler = Scaler.of(reference, SeriesType.of(reference), len(values))
+    table = CycleTable.of(Window.of(batch, scaler), batch.phases[:, 0, -1:], 50)
+    return table, scaler.apply(values[None])[0]
 
 
-def test_restoring_a_target_gives_the_value_again():
-    z, table = laid_out(level=6.0)
-    restored = table.restore(table.targets(STEPS))[0]
-    origins = 4 + (np.arange(7, 45) + 1) * CYCLE
+@pytest.fixture
+def hours():
+    return 6 + np.random.default_rng(0).normal(size=50 * 24 + 5)
+
+
+def test_no_regressor_sees_past_its_origin(hours):
+    day = 35
+    origin = 4 + 24 * (day + 1)
+    before = table_of(hours, hours)[0].regressors(STEPS[None])[:, :, : day + 1]
+    for first_changed, is_same in ((origin + 1, True), (origin, False)):
+        changed = hours + 3 * (np.arange(len(hours)) >= first_changed)
+        after = table_of(changed, hours)[0].regressors(STEPS[None])[:, :, : day + 1]
+        assert np.allclose(after, before) == is_same
+
+
+def test_a_target_is_the_value_so_many_steps_after_its_origin(hours):
+    table, z = table_of(hours, hours)
+    origins = 4 + 24 * (np.arange(7, 45) + 1)
+    restored = table.to_z(table.targets(STEPS))[0]
     assert_close(restored[:, 7:45], z[origins + STEPS[:, None]])
 
 
-def leave_one_out(x, y, weights, ridge):
-    def solved(w):
-        return np.linalg.solve(x.T * w @ x + np.diag(ridge), x.T * w @ y)
+def test_a_prediction_applies_the_coefficients_to_the_regressors(hours):
+    table, _ = table_of(hours, hours)
+    x = table.regressors(STEPS[None])
+    coefficients = np.random.default_rng(1).normal(size=(1, len(STEPS), x.shape[3]))
+    expected = table.to_z(np.vecdot(x, coefficients[:, :, None]))
+    assert_close(table.predict(STEPS[None], coefficients), expected)
 
-    days = np.arange(len(y))
-    return solved(weights), y - [x[d] @ solved(weights * (days != d)) for d in days]
+
+def regression(n_rows):
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=(n_rows, 3))
+    return x, x @ [2.0, -1.0, 0.0] + 0.3 * rng.normal(size=n_rows)
 
 
-def test_the_errors_are_those_of_refitting_without_each_day():
-    _, table = laid_out()
-    coefficients, forecasts, counts = periodic._solve(table, STEPS)
-    columns, targets = table.columns(STEPS[None])[0], table.targets(STEPS)[0]
-    for place, known in enumerate(~np.isnan(targets)):
-        x, y, n = columns[place, known], targets[place, known], known.sum()
-        age = N_DAYS - 1 - np.flatnonzero(known)
-        recency = periodic._OLDEST_WEIGHT ** np.minimum(age / n, 1)
-        squares = recency @ x**2
-        squares += periodic._LEAST_SQUARE * squares.mean()
-        ridge = periodic._RIDGE / (n + 1) * squares
+def test_left_out_predictions_equal_scikit_learns_refits():
+    x, y = regression(20)
+    ridge = RobustRidge.of(x, y)
+    coefficients, left_out = ridge.solve_leaving_one_out()
+    assert_close(coefficients, ridge.solve())
+    for row in range(len(y)):
+        weights = np.where(np.arange(len(y)) == row, 0.0, ridge.weights)
+        scaled = x / np.sqrt(ridge.penalty)
+        peer = Ridge(1.0, fit_intercept=False).fit(scaled, y, weights)
+        assert_close(left_out[row], peer.predict(scaled[[row]])[0])
 
-        rough, _ = leave_one_out(x, y, recency, ridge * periodic._FIRST_UNEXPLAINED)
-        misses = y - x @ rough
-        bound = periodic._HUBER_BOUND * np.average(np.abs(misses), weights=recency)
-        weights = recency * np.minimum(bound / np.abs(misses), 1)
-        unexplained = min(weights @ misses**2 / (weights @ y**2), 1)
-        solved, misses = leave_one_out(x, y, weights, ridge * unexplained)
 
-        assert counts[0, place] == n
-        assert_close(coefficients[0, place], solved, atol=1e-8)
-        assert_close(forecasts[0, place, known], table.level[0, known] + y - misses)
+def test_wild_rows_and_old_rows_count_less():
+    x, y = regression(600)
+    wild = y + 25 * np.sign(x[:, 2]) * (np.arange(600) % 40 == 39)
+    least_squares = np.linalg.lstsq(x, wild)[0]
+    assert abs(RobustRidge.of(x, wild).solve()[2]) < least_squares[2] / 4
+    halves = np.where(np.arange(600) < 300, -1.0, 1.0)
+    assert RobustRidge.of(x, halves * x[:, 0]).solve()[0] > 0.25

@@ -47,7 +47,7 @@ def test_means_match_pandas(memory):
     assert_close(found[:4], expected[4])
 
 
-def test_a_profile_smooths_what_the_origin_has_seen_of_the_slot():
+def test_a_profile_smooths_what_the_origin_has_seen_of_the_position():
     x, phases = gappy(60), np.delete(np.arange(3, 65), [20, 33])
     profiles = Profiles.of(x[None], phases[None], 5, (0.5,))
     for step in (1, 5, 7):
@@ -70,7 +70,7 @@ def test_no_column_sees_past_its_origin(periods):
     changed, _ = summarized(x + 9 * (np.arange(160) > 120), periods, scaler)
     before, after = (SmootherRows.of(each, steps) for each in (features, changed))
     assert_close(after.shared[..., :121], before.shared[..., :121])
-    assert_close(after.own[:, :, 1:, :121], before.own[:, :, 1:, :121])
+    assert_close(after.by_step[:, :, 1:, :121], before.by_step[:, :, 1:, :121])
     assert not np.allclose(after.shared[..., 121], before.shared[..., 121])
 
 
@@ -98,9 +98,9 @@ def test_the_regression_and_its_folds(step):
         )
 
     ridge = (8 + 2 * step) / (n + 1) * (weights @ design**2 + 0.05 * weights.sum())
-    misses = target - design @ solve(target, 0.075 * ridge)
+    residuals = target - design @ solve(target, 0.075 * ridge)
     ridge *= min(
-        weights @ misses**2 / (weights @ target**2) * (1 + design.shape[1] / n), 1
+        weights @ residuals**2 / (weights @ target**2) * (1 + design.shape[1] / n), 1
     )
     assert_close(coefficients[index], [*solve(target, ridge), 0], atol=1e-6)
     for fold in range(4):

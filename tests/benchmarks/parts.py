@@ -7,7 +7,6 @@ panel of over 100.
 """
 
 import argparse
-from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -15,21 +14,9 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from skur import MultistepAverager
-from skur._core.averager.method import Parts
 from tests.benchmarks.arena import averager, geometric_mean, run
 from tests.benchmarks.common import print_table, start
-
-
-def without_part(name):
-    lists = (f for f in fields(Parts) if isinstance(f.default, tuple))
-    kept = {f.name: tuple(k for k in f.default if k.__name__ != name) for f in lists}
-    strategy = MultistepAverager._strategy
-
-    def reduced(self, encoding):
-        return replace(strategy(self, encoding), parts=Parts(**kept))
-
-    return patch.object(MultistepAverager, "_strategy", reduced)
+from tests.helpers import without_part
 
 
 def with_constant(name, value):
@@ -51,7 +38,7 @@ PARTS = {
 }
 CONSTANTS = {
     "seasonal indices": ("members.lags.season.Decomposition.shrinkage", 1e12),
-    "their Huber weights": ("members.lags.season.Decomposition.outlier", np.inf),
+    "their Huber weights": ("members.lags.season.Decomposition.huber_bound", np.inf),
     "their optimism": ("combine.Combination.index_optimism", 0.0),
     "levels family": (f"{WEIGHTING}.levels_prior", 1e-9),
     "drift's prior": (f"{WEIGHTING}.drift_bonus", 0.0),
@@ -60,13 +47,16 @@ CONSTANTS = {
     "combination's Huber weights": ("combine.Combination.huber_bound", 1e9),
     "shape of past errors": (f"{INTERVALS}.own_shape_rows", 1e12),
     "width by volatility": ("intervals.past_errors._VOLATILITY_WEIGHT", 0.0),
-    "width by slot": ("intervals.past_errors._SLOT_ROWS", 1e12),
+    "width by slot": ("intervals.past_errors._POSITION_ROWS", 1e12),
 }
 REMOVALS = {name: partial(without_part, part) for name, part in PARTS.items()} | {
     name: partial(with_constant, *change) for name, change in CONSTANTS.items()
 }
 REMOVALS["smoother's ridge"] = partial(
-    patch.multiple, "skur._core.averager.members.ridge", _RIDGE=0.01, _RIDGE_PER_STEP=0
+    patch.multiple,
+    "skur._core.averager.members.smoother_rows",
+    _PENALTY_ROWS=0.01,
+    _PENALTY_ROWS_PER_STEP=0,
 )
 
 

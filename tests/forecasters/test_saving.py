@@ -76,7 +76,7 @@ def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
 @pytest.mark.parametrize(
     ("constant", "value", "name"),
     [
-        ("averager.members.smoother_rows._FIRST_RIDGE", 0.08, "walk"),
+        ("averager.members.smoother_rows._PILOT_PENALTY", 0.08, "walk"),
         ("averager.members.lags.season._PASSES", 3, "outliers"),
         ("criteria.ranking.TEMPERATURE", 4.1, "jump"),
         ("algebra.smoothing._KNOWN_SHARE", 0.5, "gaps"),

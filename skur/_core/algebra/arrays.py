@@ -24,7 +24,9 @@ def windows(array: NDArray, first: int, count: int) -> NDArray:
     shape = (*array.shape[:-1], count, n_dates)
     if not padded.size:
         return np.empty(shape, array.dtype)
-    return np.ndarray(shape, array.dtype, padded, 0, (*padded.strides, padded.itemsize))
+    # Each next row starts one date later in the same memory, so nothing is copied.
+    strides = (*padded.strides, padded.itemsize)
+    return np.ndarray(shape, array.dtype, buffer=padded, strides=strides)
 
 
 def ahead(array: NDArray, steps: Ints) -> NDArray:
@@ -40,7 +42,7 @@ def as_slice(indices: Ints) -> Ints | slice:
 
 
 def count_true(flags: Bools) -> Ints:
-    """Count along the last axis, eight flags at a time."""
+    """Count the set flags along the last axis. Packing them into bits is faster."""
     return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64)
 
 
@@ -78,12 +80,12 @@ def weighted_sum(
     return (weights * np.where(weights > 0, values, 0.0)).sum(axis)
 
 
-def sums_by_slot(values: NDArray, slots: Ints, period: int) -> Floats:
-    """Add up the values of each slot: (..., T) -> (..., period)."""
-    n_rows = math.prod(slots.shape[:-1])
-    cells = slots.reshape(n_rows, -1) + period * np.c_[:n_rows]
+def sums_by_position(values: NDArray, positions: Ints, period: int) -> Floats:
+    """Add up the values at each seasonal position: (..., T) -> (..., period)."""
+    n_rows = math.prod(positions.shape[:-1])
+    cells = positions.reshape(n_rows, -1) + period * np.arange(n_rows)[:, None]
     sums = np.bincount(cells.ravel(), values.ravel(), n_rows * period)
-    return sums.astype(float, copy=False).reshape(*slots.shape[:-1], period)
+    return sums.astype(float, copy=False).reshape(*positions.shape[:-1], period)
 
 
 def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
@@ -103,17 +105,22 @@ def groups(*keys: Ints) -> list[Ints]:
 
 
 def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Join the ranges ``starts[i]:stops[i]``; return each entry's i and value."""
+    """Concatenate the ranges ``starts[i]:stops[i]``.
+
+    Returns the number i of the range that each entry came from, and the entries.
+    """
     counts = stops - starts
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (stops - counts.cumsum())[owner]
 
 
 def matvec(matrix: Floats, vector: Floats) -> Floats:
-    """Multiply stacks: (..., k, m) and (..., m) -> (..., k)."""
+    """Multiply stacks of matrices and vectors: (..., k, m), (..., m) -> (..., k)."""
     return (matrix @ vector[..., None])[..., 0]
 
 
 def extremes(values: Floats) -> tuple[Floats, Floats]:
     """Return the lowest and the highest, skipping NaN: (..., T) -> (..., 1) each."""
-    return np.fmin.reduce(values, -1)[..., None], np.fmax.reduce(values, -1)[..., None]
+    lowest = np.fmin.reduce(values, axis=-1, keepdims=True)
+    highest = np.fmax.reduce(values, axis=-1, keepdims=True)
+    return lowest, highest

@@ -1,4 +1,4 @@
-"""Ridge regression."""
+"""Ridge regression from sums of squares, and Huber weights for robust fits."""
 
 from dataclasses import dataclass, replace
 
@@ -6,68 +6,123 @@ import numpy as np
 
 from skur._core.algebra.arrays import Floats, Ints, matvec, ratio
 
-_LARGEST_PRIOR = 1e8
-_LEAST_NOISE = 1e-9  # of the target's square
-_LEAST_ROWS_LEFT = 0.2  # of all, whatever the fit has used up
-_LEAST_DOF = 0.25  # of its charge, below which a group is on its way to zero
+# Guards against division by zero. Their exact values do not matter.
+_EMPTY = 1e-200  # a column whose sum of squares is below this holds only zeros
+_LARGEST_PRIOR = 1e8  # a prior variance that is as good as no penalty
+_LEAST_UNEXPLAINED = 1e-9  # share of y'y that even an exact fit leaves as noise
+
+# Both values are judgments.
+_LEAST_RESIDUAL_DOF = 0.2  # share of the rows that count, however many a fit uses up
+_LEAST_GROUP_DOF = 0.25  # share of its penalty that a group must use, or be dropped
+
+
+def solve_ridge(
+    gram: Floats, cross: Floats, penalty: Floats | float, jitter: float = 0.0
+) -> Floats:
+    """Solve ``(X'X + diag(penalty)) b = X'y``: (..., m, m) and (..., m) -> (..., m).
+
+    A column of zeros gets a coefficient of zero. Where a penalty may vanish, a `jitter`
+    adds that share of each column's sum of squares, so collinear columns stay solvable.
+    """
+    system = _penalized(gram, penalty, jitter)
+    return np.asarray(np.linalg.solve(system, cross[..., None])[..., 0], float)
+
+
+def ridge_inverse(gram: Floats, penalty: Floats | float) -> Floats:
+    """Return ``(X'X + diag(penalty))^-1``, for leverages and covariances."""
+    return np.asarray(np.linalg.inv(_penalized(gram, penalty, 0.0)), float)
+
+
+def _penalized(gram: Floats, penalty: Floats | float, jitter: float) -> Floats:
+    """Return a copy of X'X with the ridge penalty added to its diagonal."""
+    system = gram.copy()
+    diagonal = np.einsum("...ii->...i", system)  # a view, through which it is changed
+    diagonal += penalty + jitter * diagonal
+    diagonal[diagonal < _EMPTY] = 1.0
+    return system
+
+
+def huber_weights(errors: Floats, bound: Floats | float) -> Floats:
+    """Return ``min(1, bound / |error|)``, the weights of Huber's robust regression.
+
+    An error times its weight is that error winsorized at the bound.
+    """
+    return np.minimum(ratio(bound, np.abs(errors), otherwise=1.0), 1.0)
 
 
 @dataclass(frozen=True)
-class Ridge:
-    """Sums of rows, and each coefficient's prior variance over the noise's."""
+class GroupRidge:
+    """Bayesian ridge regression that learns a prior variance for each group of columns.
+
+    The variances maximize the marginal likelihood, by the updates of MacKay (1992).
+    """
 
     gram: Floats  # (..., m, m): X'X
     cross: Floats  # (..., m): X'y
-    square: Floats  # (...): y'y
+    target_square: Floats  # (...): y'y
     n_rows: Floats
-    groups: Ints  # (m,): 0, 1, ...
-    charge: Floats  # (..., groups): degrees of freedom that each pays for being there
-    inflation: Floats | float = 1.0  # (...): of the noise, since rows are correlated
-    prior: Floats | float = 1.0  # (..., m)
+    groups: Ints  # (m,): each column's group, counted from 0
+    group_penalty: Floats  # (..., groups): extra degrees of freedom that a group costs
+    noise_inflation: Floats | float = 1.0  # (...): allows for correlated rows
+    prior: Floats | float = 1.0  # (..., m): prior variances, over the noise variance
 
-    def with_evidence(self, n_passes: int) -> "Ridge":
-        """Repeat ``prior = |b|^2 / (noise (dof + charge))`` for each group.
+    def with_learned_prior(self, n_passes: int) -> "GroupRidge":
+        """Repeat the update ``prior = |b|^2 / (noise (dof + penalty))`` for each group.
 
-        That maximizes the evidence. A group that explains little more than chance would
-        goes to zero.
+        The prior of a group that explains little more than chance would goes to zero.
         """
-        ridge, members = self, np.eye(self.charge.shape[-1])[self.groups]
+        n_groups = self.group_penalty.shape[-1]
+        membership = np.eye(n_groups)[self.groups]
+        ridge = self
         for _ in range(n_passes):
             covariance = ridge.covariance()
-            solved = matvec(covariance, self.cross)
-            dof = np.vecdot(covariance, self.gram) @ members
-            noise = ridge.noise(solved, dof.sum(axis=-1))[..., None]
-            size = ratio(solved**2 @ members, noise * (dof + self.charge))
-            size = np.minimum(size, _LARGEST_PRIOR) * (dof > _LEAST_DOF * self.charge)
-            ridge = replace(ridge, prior=size[..., self.groups])
+            coefficients = matvec(covariance, self.cross)
+            group_dof = np.vecdot(covariance, self.gram) @ membership
+            noise = ridge.noise_variance(coefficients, group_dof.sum(axis=-1))
+            cost = noise[..., None] * (group_dof + self.group_penalty)
+            prior = np.minimum(
+                ratio(coefficients**2 @ membership, cost), _LARGEST_PRIOR
+            )
+            is_kept = group_dof > _LEAST_GROUP_DOF * self.group_penalty
+            prior = np.where(is_kept, prior, 0.0)
+            ridge = replace(ridge, prior=prior[..., self.groups])
         return ridge
 
     def covariance(self) -> Floats:
-        """Return ``(X'X + 1 / prior)^-1``, which is the posterior's over the noise."""
-        system, scale, used = self._system(self.gram)
-        found = np.zeros((*self.cross.shape, self.cross.shape[-1]))
-        inverse = np.linalg.inv(system) * scale[..., None] * scale[..., None, :]
-        found[..., used[:, None], used] = inverse
-        return found
+        """Return the posterior covariance over the noise: ``(X'X + 1 / prior)^-1``."""
+        scaled_gram, prior_sd, used = self._scaled_by_prior(self.gram)
+        inverse = ridge_inverse(scaled_gram, 1.0)
+        covariance = np.zeros((*self.cross.shape, self.cross.shape[-1]))
+        covariance[..., used[:, None], used] = (
+            inverse * prior_sd[..., None] * prior_sd[..., None, :]
+        )
+        return covariance
 
     def solve(self, gram: Floats, cross: Floats) -> Floats:
-        """Return the posterior mean from these sums, or from those of some folds."""
-        system, scale, used = self._system(gram)
-        found, scaled = np.zeros_like(cross), (scale * cross[..., used])[..., None]
-        found[..., used] = scale * np.linalg.solve(system, scaled)[..., 0]
-        return found
+        """Return the posterior mean, given X'X and X'y of all the rows or of some."""
+        scaled_gram, prior_sd, used = self._scaled_by_prior(gram)
+        scaled_cross = prior_sd * cross[..., used]
+        coefficients = np.zeros_like(cross)
+        coefficients[..., used] = prior_sd * solve_ridge(scaled_gram, scaled_cross, 1.0)
+        return coefficients
 
-    def noise(self, solved: Floats, dof: Floats) -> Floats:
-        """Return the residual variance, inflated."""
-        explained = np.vecdot(solved, 2 * self.cross - matvec(self.gram, solved))
-        left = np.maximum(self.square - explained, _LEAST_NOISE * self.square)
-        n = np.maximum(self.n_rows - dof, _LEAST_ROWS_LEFT * self.n_rows)
-        return self.inflation * ratio(left, n)
+    def noise_variance(self, coefficients: Floats, dof: Floats) -> Floats:
+        """Return the inflated residual variance of a fit that has used up `dof`."""
+        gradient = 2 * self.cross - matvec(self.gram, coefficients)
+        unexplained = np.maximum(
+            self.target_square - np.vecdot(coefficients, gradient),
+            _LEAST_UNEXPLAINED * self.target_square,
+        )
+        residual_dof = np.maximum(self.n_rows - dof, _LEAST_RESIDUAL_DOF * self.n_rows)
+        return self.noise_inflation * ratio(unexplained, residual_dof)
 
-    def _system(self, gram: Floats) -> tuple[Floats, Floats, Ints]:
-        """Scale the columns by their prior deviation, and skip those with none."""
-        scale = np.sqrt(self.prior * np.ones_like(self.cross))
-        used = np.flatnonzero(scale.reshape(-1, scale.shape[-1]).any(axis=0))
-        scale, gram = scale[..., used], gram[..., used[:, None], used]
-        system = gram * scale[..., None] * scale[..., None, :] + np.eye(len(used))
-        return system, scale, used
+    def _scaled_by_prior(self, gram: Floats) -> tuple[Floats, Floats, Ints]:
+        """Scale each column by its prior standard deviation, so that its penalty is 1.
+
+        Returns the scaled X'X, those deviations, and the places of the columns kept. A
+        column whose prior is zero in every regression of the stack is left out.
+        """
+        prior_sd = np.sqrt(self.prior * np.ones_like(self.cross))
+        used = np.flatnonzero(prior_sd.reshape(-1, prior_sd.shape[-1]).any(axis=0))
+        prior_sd, gram = prior_sd[..., used], gram[..., used[:, None], used]
+        return gram * prior_sd[..., None] * prior_sd[..., None, :], prior_sd, used

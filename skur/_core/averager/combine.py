@@ -1,4 +1,4 @@
-"""The members' weights."""
+"""The members' weights, from their past errors, and their weighted forecast."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,78 +15,93 @@ from skur._core.algebra.arrays import (
     ratio,
     weighted_sum,
 )
+from skur._core.algebra.ridge import huber_weights
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.member import ByStep, Member, Steps
+from skur._core.averager.members.member import ByStep, Member, StepChunk
 
-_MOST_CORRELATION = 0.99
+_MOST_CORRELATION = 0.99  # of neighbouring errors, so that 1 / (1 - r) stays finite
 
 
 @dataclass(frozen=True)
 class Errors:
-    """The errors of a forecast at S steps, from each of T origins."""
+    """The past errors of one forecast, at S steps from each of T origins."""
 
-    values: Floats  # (B, S, T), zero where not `known`
+    values: Floats  # (B, S, T): zero where not `known`
     known: Bools
     steps: Ints
-    borrowed_sd: Floats | float = 0.0  # (B, S): their size, as a pool suggests it
+    pooled_sd: Floats | float = 0.0  # (B, S): the errors' size as a pool suggests it
 
     @classmethod
     def of(cls, values: Floats, steps: Ints) -> "Errors":
-        """Wrap errors that are NaN where unknown."""
+        """Wrap (B, S, T) errors that are NaN where unknown."""
         known = np.isfinite(values)
         return cls(np.where(known, values, 0.0), known, steps)
 
     @cached_property
     def overlap(self) -> Floats:
-        """How many neighbours are worth one independent error: (B, S).
+        """The number of neighbouring errors that are worth one independent: (B, S).
 
-        That is ``(1 + r) / (1 - r)`` for their correlation r, and at most the step.
+        It is ``(1 + r) / (1 - r)`` for their autocorrelation r, and at most the step.
         """
         values = self.values
-        neighbours = np.vecdot(values[..., 1:], values[..., :-1])
-        r = ratio(neighbours, np.vecdot(values, values)).clip(0.0, _MOST_CORRELATION)
+        autocovariance = np.vecdot(values[..., 1:], values[..., :-1])
+        r = ratio(autocovariance, np.vecdot(values, values))
+        r = r.clip(0.0, _MOST_CORRELATION)
         return np.minimum((1 + r) / (1 - r), self.steps)
 
     def combined_with(
         self,
-        others: Floats,
+        other_errors: Floats,
         prior: Floats | float,
         prior_sd: Floats | float,
         huber_bound: float,
         stride: int = 1,
     ) -> tuple[Floats, "Errors"]:
-        """Return the (B, S) weight of a forecast that errs by `others`, and new errors.
+        """Return the (B, S) weight of another forecast, and the errors of the mixture.
 
-        The weight that would have done best (Bates and Granger 1969) is a least squares
-        slope, here under Huber weights. It is shrunk toward a normal prior. The other
-        forecast may have only every `stride`-th origin.
+        The weight that would have done best (Bates and Granger 1969) is the slope of
+        these errors on the difference between the two forecasts. That slope is fitted
+        with Huber weights, at `huber_bound` mean errors, and shrunk toward a normal
+        prior. The other forecast may exist only at every `stride`-th origin.
         """
-        both = self.known & ~np.isnan(others)
-        own, count = self.values * both, count_true(both)
-        gain = np.where(both, own - others, 0.0)
-        size = np.sqrt(own**2 + (own - gain) ** 2)
-        bound = huber_bound * ratio(size.sum(axis=-1), count)[..., None]
-        weights = bound / np.maximum(size, bound + 1e-300)
-        weighted = weights * gain
-        apart, along = np.vecdot(weighted, gain), np.vecdot(weighted, own)
-        best = np.clip(ratio(along, apart), 0.0, 1.0)
-        left = np.vecdot(weights, (own - best[..., None] * gain) ** 2)
-        evidence = prior_sd**2 * apart * count / np.maximum(self.overlap / stride, 1)
-        evidence *= count > 1  # a slope fits one error exactly, which proves nothing
-        weight = prior + (best - prior) * ratio(evidence, evidence + left)
-        values = self.values - weight[..., None] * gain
-        if stride > 1:  # the other origins would have gained as much
-            left = ratio(np.vecdot(np.abs(values), both), np.abs(own).sum(axis=-1), 1.0)
-            values *= np.where(both, 1.0, left[..., None])
-        return weight, replace(self, values=values)
+        has_both = self.known & ~np.isnan(other_errors)
+        n_shared = count_true(has_both)
+        own = np.where(has_both, self.values, 0.0)
+        gain = np.where(has_both, own - other_errors, 0.0)
+
+        joint_size = np.sqrt(own**2 + (own - gain) ** 2)
+        mean_size = ratio(joint_size.sum(axis=-1), n_shared)
+        robustness = huber_weights(joint_size, huber_bound * mean_size[..., None])
+        weighted_gain = robustness * gain
+        gain_square = np.vecdot(weighted_gain, gain)
+        best = ratio(np.vecdot(weighted_gain, own), gain_square).clip(0.0, 1.0)
+        residual_square = np.vecdot(robustness, (own - best[..., None] * gain) ** 2)
+
+        overlap = np.maximum(self.overlap / stride, 1)
+        evidence = prior_sd**2 * gain_square * n_shared / overlap
+        # A slope fits a single error exactly, which proves nothing.
+        evidence = np.where(n_shared > 1, evidence, 0.0)
+        weight = prior + (best - prior) * ratio(evidence, evidence + residual_square)
+
+        mixed = self.values - weight[..., None] * gain
+        if stride > 1:  # the origins in between are taken to gain in proportion
+            size_after = np.vecdot(np.abs(mixed), has_both)
+            shrinkage = ratio(size_after, np.abs(own).sum(axis=-1), 1.0)
+            mixed *= np.where(has_both, 1.0, shrinkage[..., None])
+        return weight, replace(self, values=mixed)
 
 
 @dataclass(frozen=True)
 class Combination(ByStep):
-    """``forecast = lags + sum_i weight_i (member_i - lags)``."""
+    """The fitted members and their weights.
+
+    The forecast is ``lags + sum_i weight_i (member_i - lags)``, where `lags` is the
+    forecast of the lag families.
+    """
 
     version = "combination 1"
+    # Both values are judgments.
     index_optimism = 4.0  # rows' worth of error that each fitted seasonal index hides
     huber_bound = 2.0  # mean errors, beyond which a date counts less
 
@@ -95,53 +110,69 @@ class Combination(ByStep):
 
     @classmethod
     def fit(
-        cls, lags: LagFamilies, kinds: tuple[type[Member], ...], steps: Steps
+        cls, lags: LagFamilies, kinds: tuple[type[Member], ...], chunk: StepChunk
     ) -> tuple[Self, Errors]:
-        """Take in one member after another, by the errors of the combination so far."""
-        data = steps.data
-        z = data.features.window.z[:, -data.n_origins :]
-        known = ahead(~np.isnan(z), steps.values)
-        actual = np.where(known, ahead(z, steps.values), np.nan)
+        """Return the combination, and its errors in the validation window.
 
-        # The lag families' errors are in the sample, which flatters their indices.
-        n_values = np.maximum(data.validation.observed.sum(axis=1, keepdims=True), 1)
-        optimism = np.sqrt(1 + cls.index_optimism * lags.season.n_fitted / n_values)
-        misses = actual - data.scaler.apply(lags.past(data.validation, steps.places))
-        errors = Errors.of(misses * optimism[..., None], steps.values)
+        It starts as the lag families alone. Each next member is weighted against the
+        combination so far, and the earlier members give way in proportion.
+        """
+        z = chunk.data.window.z[:, -chunk.data.n_origins :]
+        has_target = ahead(~np.isnan(z), chunk.steps)
+        actual = np.where(has_target, ahead(z, chunk.steps), np.nan)
+        errors = cls._errors_of_lags(lags, actual, chunk)
 
         members, overlap = [], errors.overlap
         weights = np.zeros((*overlap.shape, len(kinds)))
         for place, kind in enumerate(kinds):
-            member, found = kind.fit(steps, overlap)
+            member, validation = kind.fit(chunk, overlap)
             members.append(member)
-            if found is not None:
-                weight, errors = errors.combined_with(
-                    actual - found.past,
-                    found.prior,
-                    found.prior_sd,
-                    cls.huber_bound,
-                    found.stride,
-                )
-                weights *= 1 - weight[..., None]
-                weights[..., place] = weight
-                borrowed = np.maximum(errors.borrowed_sd, found.borrowed_sd)
-                errors = replace(errors, borrowed_sd=borrowed)
+            if validation is None:
+                continue
+            weight, errors = errors.combined_with(
+                actual - validation.forecasts,
+                validation.prior,
+                validation.prior_sd,
+                cls.huber_bound,
+                validation.stride,
+            )
+            weights *= 1 - weight[..., None]
+            weights[..., place] = weight
+            pooled_sd = np.maximum(errors.pooled_sd, validation.pooled_sd)
+            errors = replace(errors, pooled_sd=pooled_sd)
         return cls(tuple(members), weights), errors
+
+    @classmethod
+    def _errors_of_lags(
+        cls, lags: LagFamilies, actual: Floats, chunk: StepChunk
+    ) -> Errors:
+        """Return the lag families' errors against (B, S, T) actual values of z.
+
+        The errors are in the sample, which flatters the seasonal indices. So they are
+        enlarged by the number of indices for each value.
+        """
+        data = chunk.data
+        forecasts = data.scaler.apply(lags.past(data.validation, chunk.places))
+        n_values = np.maximum(data.validation.observed.sum(axis=1, keepdims=True), 1)
+        optimism = np.sqrt(1 + cls.index_optimism * lags.season.n_fitted / n_values)
+        return Errors.of((actual - forecasts) * optimism[..., None], chunk.steps)
 
     def forecasts(
         self, features: SmoothedFeatures, origins: slice, clocks: Ints
     ) -> Floats:
-        """Return each member's forecast of z, or NaN: (B, S, T, M)."""
-        found = np.full((*clocks[:, 0].shape, len(self.members)), np.nan)
+        """Return each member's forecast of z, or NaN without weight: (B, S, T, M)."""
+        forecasts = np.full((*clocks[:, 0].shape, len(self.members)), np.nan)
         for place in np.flatnonzero(self.weights.any(axis=(0, 1))):
-            found[..., place] = self.members[place].forecast(features, origins, clocks)
-        return found
+            member = self.members[place]
+            forecasts[..., place] = member.forecast(features, origins, clocks)
+        return forecasts
 
-    def combine(self, lags: Floats, members: Floats) -> tuple[Floats, Floats]:
-        """Return the weight left to (B, N) forecasts by the lags, and their amendment.
+    def combine(self, by_lags: Floats, by_member: Floats) -> tuple[Floats, Floats]:
+        """Return the lag families' weight, and what the members add to their forecast.
 
-        The lags stand in for any of the (B, N, M) members that is NaN.
+        The forecasts are (B, N) and (B, N, M). The lag families take over the weight of
+        a member whose forecast is NaN.
         """
-        weights = self.weights * ~np.isnan(members)
-        amendment = weighted_sum(weights, members - lags[..., None], axis=-1)
-        return 1 - weights.sum(axis=-1), amendment
+        weights = np.where(np.isnan(by_member), 0.0, self.weights)
+        correction = weighted_sum(weights, by_member - by_lags[..., None], axis=-1)
+        return 1 - weights.sum(axis=-1), correction

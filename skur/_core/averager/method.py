@@ -13,10 +13,10 @@ from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.stopped import Stopped
 from skur._core.averager.adjust.temporary_changes import TemporaryChanges
 from skur._core.averager.combine import Combination
-from skur._core.averager.inputs.training import Sums, Training
+from skur._core.averager.inputs.training import Pool, Sums, Training
 from skur._core.averager.intervals.empirical import EmpiricalIntervals
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.member import Member, Steps, joined
+from skur._core.averager.members.member import Member, StepChunk, join_steps
 from skur._core.averager.members.naive import SeasonalNaive
 from skur._core.averager.members.periodic import PeriodicRegression
 from skur._core.averager.members.pooled import PooledSmoother
@@ -26,7 +26,10 @@ from skur._core.averager.model import Average
 
 @dataclass(frozen=True)
 class Parts:
-    """The classes that make a forecast. A saved model names each by its `version`."""
+    """The classes that make a forecast. A saved model names each by its `version`.
+
+    Any adjustment and any member may be left out, and the others still work.
+    """
 
     adjustments: tuple[type[Adjustment], ...] = (
         Closures,
@@ -37,7 +40,7 @@ class Parts:
         Outliers,
         Growth,
     )
-    lags: type[LagFamilies] = LagFamilies  # the forecast that each member then amends
+    lags: type[LagFamilies] = LagFamilies  # the first forecast, which the members join
     members: tuple[type[Member], ...] = (
         Smoother,
         SeasonalNaive,
@@ -50,25 +53,40 @@ class Parts:
 
     @property
     def kinds(self) -> list[Any]:
-        """Every class."""
-        fields = vars(self).values()
-        return [k for each in fields for k in (each if type(each) is tuple else [each])]
+        """The class of every part."""
+        return [
+            *self.adjustments,
+            self.lags,
+            *self.members,
+            self.combination,
+            self.intervals,
+            self.model,
+        ]
 
     def fit(self, data: Training, steps: Ints) -> Average:
-        """Adjust, fit the members, weight them by their errors, and describe those."""
+        """Adjust the series, fit and weight the members, and describe their errors."""
         adjustments, data = Adjustments.fit(self.adjustments, data)
         lags = self.lags.fit(data, steps)
-        solved = []
-        for some in Steps.chunks(data, steps):
-            combination, errors = self.combination.fit(lags, self.members, some)
-            solved.append((combination, self.intervals.fit(errors, adjustments, data)))
-        combination, intervals = joined(solved, len(steps))
+        by_chunk = []
+        for chunk in StepChunk.split(data, steps):
+            combination, errors = self.combination.fit(lags, self.members, chunk)
+            intervals = self.intervals.fit(errors, adjustments, data)
+            by_chunk.append((combination, intervals))
+        combination, intervals = join_steps(by_chunk, len(steps))
         return self.model.of(adjustments, lags, combination, intervals, data)
 
-    def lend(self, data: Training, steps: Ints) -> Sums:
-        """Return what a batch adds to a pool, whatever that holds already."""
-        alone = replace(data, pool=replace(data.pool, sums=Sums()))
-        adjustments, data = Adjustments.fit(self.adjustments, alone)
-        lent = [part.lend() for part in adjustments.parts]
-        lent += [kind.lend(data, steps) for kind in self.members]
-        return sum(lent, self.lags.lend(data))
+    def pooled_sums(self, data: Training, steps: Ints) -> Sums:
+        """Return the sums that a batch adds to a pool.
+
+        The batch is adjusted without any pooled prior, so that its sums do not depend
+        on the order in which a panel's batches are taken.
+        """
+        empty_pool = Pool(Sums(), data.pool.frequency, is_collecting=True)
+        data = replace(data, pool=empty_pool)
+        adjustments, data = Adjustments.fit(self.adjustments, data)
+        total = self.lags.pooled_sums(data)
+        for adjustment in adjustments.parts:
+            total += adjustment.pooled_sums()
+        for member in self.members:
+            total += member.pooled_sums(data, steps)
+        return total

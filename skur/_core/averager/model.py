@@ -24,16 +24,30 @@ from skur._core.averager.inputs.training import Training, as_given
 from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.smoother_rows import usable_targets
 from skur._core.criteria.candidates import Candidates
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 
+_FIRST_STEP = np.array([0])  # the place of step 1 among a model's steps
+
+
+@dataclass(frozen=True)
+class AdjustedForecast:
+    """Forecasts of the adjusted series, before the adjustments are undone: (B, N)."""
+
+    mean: Floats  # of all the members together
+    by_lags: Forecast  # of the lag families alone
+    lags_weight: Floats  # the lag families' share in the mean
+
 
 @dataclass(frozen=True)
 class Average:
-    """The members forecast the adjusted series, and the adjustments are then undone."""
+    """A fitted averager.
+
+    It adjusts a history, has the members forecast the adjusted series, averages their
+    forecasts, and undoes the adjustments.
+    """
 
     version = "average 2"
 
@@ -45,7 +59,8 @@ class Average:
     n_validation: int
     limits: Limits
     n_exog_lags: int
-    _at_origin: list[Floats] = field(default_factory=list)  # of the training data
+    # The members' forecasts from the end of the training data, once they are asked for.
+    _from_training: list[Floats] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -56,10 +71,16 @@ class Average:
         intervals: EmpiricalIntervals,
         data: Training,
     ) -> Self:
-        """Keep of the training data only what a forecast needs."""
-        parts = adjustments, lags, combination, intervals
+        """Keep the fitted parts, and of the training data only what forecasts need."""
         return cls(
-            *parts, data.scaler, data.n_validation, data.limits, data.drivers.n_lags
+            adjustments,
+            lags,
+            combination,
+            intervals,
+            data.scaler,
+            data.n_validation,
+            data.limits,
+            data.exogenous.n_lags,
         )
 
     @property
@@ -69,148 +90,186 @@ class Average:
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's weight among them: (B, S, F, 2, K)."""
+        """Each candidate's weight within the lag families: (B, S, F, 2, K)."""
         return self.lags.weights
 
     @property
     def smoother_weight(self) -> Floats:
-        """That of all other members together: (B, S)."""
+        """The total weight of the members other than the lag families: (B, S)."""
         return self.combination.weights.sum(axis=-1)
 
     @property
     def response_lags(self) -> Floats:
-        """Those of the lag families."""
+        """The lag families' autoregression, by which errors carry over: (B, K)."""
         return self.lags.response_lags
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
-        """Forecast each step."""
-        adjusted, steps = self._adjusted(history, self.scaler.n_dates), self.lags.steps
-        lags, _, rest = self._rest_ahead(adjusted, future, spread)
-        estimate = adjusted.inverse_transform(rest, future, steps)
-        origins = self._origins(history, adjusted, np.array([-1]), future.at(steps))
+        """Forecast each step, with its distribution if `spread` is set."""
+        steps = self.lags.steps
+        adjustments = self._adjust(history, self.scaler.n_dates)
+        adjusted = self._forecast_adjusted(adjustments, future, spread)
+        estimate = adjustments.inverse_transform(adjusted.mean, future, steps, spread)
         if not spread:
-            return Forecast.of_points(origins.bounds.clip(estimate.mean))
-        return self.intervals.around(estimate, lags, origins)
+            bounds = self.limits.bounds(history.values, len(steps))
+            return Forecast.of_points(bounds.clip(estimate.mean))
+        origins = self._origins(history, adjustments, np.array([-1]), future.at(steps))
+        return self.intervals.around(estimate, adjusted.by_lags, origins)
 
     def fitted(self, history: Batch) -> Forecast:
-        """Forecast each date one step ahead."""
-        n_dates, first = history.values.shape[1], np.array([0])
-        adjusted = self._adjusted(history, n_dates)
-        lags, rest = self._rest_in_sample(adjusted)
-        estimate = adjusted.inverse_transform(rest, None, first)
-        dates = np.maximum(np.arange(-n_dates, 0) - 1, -min(n_dates, self.n_validation))
-        origins = self._origins(history, adjusted, dates, history)
-        return self.intervals.of_steps(first).around(estimate, lags, origins)
+        """Forecast each date of the history one step ahead."""
+        n_dates = history.values.shape[1]
+        adjustments = self._adjust(history, n_dates)
+        adjusted = self._fitted_adjusted(adjustments)
+        estimate = adjustments.inverse_transform_in_sample(adjusted.mean)
+        # An origin before the validation window takes the spread of its first date.
+        earliest = -min(n_dates, self.n_validation)
+        origin_dates = np.maximum(np.arange(-n_dates, 0) - 1, earliest)
+        origins = self._origins(history, adjustments, origin_dates, history)
+        intervals = self.intervals.of_steps(_FIRST_STEP)
+        return intervals.around(estimate, adjusted.by_lags, origins)
 
     def equations(self, history: Batch, future: Future) -> Equations:
-        """Write out the forecasts. All but the lags and X goes into the constant."""
-        adjusted, steps = self._adjusted(history, self.scaler.n_dates), self.lags.steps
-        _, weight, rest = self._rest_ahead(adjusted, future, spread=False)
-        own = self.lags.equations(self._lags_input(adjusted), _without_exog(future))
-        found, mean = equations_in_y(
-            adjusted, weight[..., None] * own.lags, rest, future, steps
+        """Write each forecast as an equation in the lags, X and a constant.
+
+        Whatever is not a lag or a regressor's slope goes into the constant.
+        """
+        steps = self.lags.steps
+        adjustments = self._adjust(history, self.scaler.n_dates)
+        adjusted = self._forecast_adjusted(adjustments, future, spread=False)
+        of_lags = self.lags.equations(
+            self._lags_input(adjustments), future.without_exog()
         )
-        if history.exog.shape[1]:
-            return found
-        cut = self.limits.bounds(history.values, len(steps)).clip(mean) - mean
-        return replace(found, deterministic=found.deterministic + cut[..., None])
+        lag_weights = adjusted.lags_weight[..., None] * of_lags.lags
+        equations, mean = equations_in_y(
+            adjustments, lag_weights, adjusted.mean, future, steps
+        )
+        if history.exog.shape[1]:  # then the equations must hold for other X too
+            return equations
+        to_bounds = self.limits.bounds(history.values, len(steps)).clip(mean) - mean
+        constant = equations.deterministic + to_bounds[..., None]
+        return replace(equations, deterministic=constant)
 
     def effects(self, history: Batch, future: Future | None) -> Floats:
-        """Split `forecast`, or else `fitted`, as `Adjustments.effects` does.
+        """Split forecasts into each column's effect, the holidays', and a baseline.
 
-        Where a bound cuts the forecast, the effects give way in proportion. A past date
-        without a forecast has no baseline, and the effects that its own value implies.
+        The shape is (B, q + 2, N), for the steps ahead or, without a future, for the
+        dates of the history. A past date without a forecast has no baseline, and has
+        the effects that its own value implies.
         """
         if future is None:
-            adjusted = self._adjusted(history, history.values.shape[1])
-            _, forecast = self._rest_in_sample(adjusted)
-            rest = np.where(np.isnan(forecast), carried(adjusted.rest.values), forecast)
+            adjustments = self._adjust(history, history.values.shape[1])
+            mean = self._fitted_adjusted(adjustments).mean
+            lacks_forecast = np.isnan(mean)
+            mean = np.where(lacks_forecast, carried(adjustments.adjusted.values), mean)
         else:
-            adjusted = self._adjusted(history, self.scaler.n_dates)
-            forecast = rest = self._rest_ahead(adjusted, future, spread=False)[-1]
-        parts = adjusted.effects(rest, future, self.lags.steps)
-        bounds = self.limits.bounds(history.values, rest.shape[1])
-        total, baseline = parts[:, :-1].sum(axis=1), parts[:, -1].copy()
-        parts[:, -1] = bounds.clip(baseline)
-        left = np.abs(bounds.clip(baseline + total) - parts[:, -1])
-        parts[:, :-1] *= ratio(left, np.abs(total), 1.0).clip(max=1.0)[:, None]
-        parts[:, -1][np.isnan(forecast)] = np.nan
-        return parts
+            adjustments = self._adjust(history, self.scaler.n_dates)
+            mean = self._forecast_adjusted(adjustments, future, spread=False).mean
+            lacks_forecast = np.isnan(mean)
+        parts = adjustments.effects(mean, future, self.lags.steps)
+        effects, baseline = parts[:, :-1], parts[:, -1]
+
+        # Where a bound cuts the forecast, the effects give way in proportion.
+        bounds = self.limits.bounds(history.values, mean.shape[1])
+        total = effects.sum(axis=1)
+        bounded_baseline = bounds.clip(baseline)
+        bounded_total = bounds.clip(baseline + total) - bounded_baseline
+        kept = np.minimum(ratio(np.abs(bounded_total), np.abs(total), 1.0), 1.0)
+        bounded_baseline[lacks_forecast] = np.nan
+        return np.hstack([effects * kept[:, None], bounded_baseline[:, None]])
 
     def far_regressors(self, future: Future, asked: Bools) -> Bools:
-        """Tell which lie a whole range beyond training's, at (B, S) steps: (B, q)."""
-        own_date = np.s_[:, :: self.n_exog_lags + 1]
-        seen, x = self.adjustments.history.exog[own_date], future.exog[own_date]
-        low, high = extremes(seen)
-        x = x[..., self.lags.steps - 1]
-        span = np.where(high > low, high - low, np.abs(low) + (low == 0))  # or its size
-        is_far = np.maximum(x - high, low - x) > span
+        """Tell which regressors lie a whole range beyond their training range: (B, q).
+
+        Only the (B, S) steps that are `asked` count.
+        """
+        unlagged = np.s_[:, :: self.n_exog_lags + 1]
+        low, high = extremes(self.adjustments.history.exog[unlagged])
+        size = np.where(low == 0, 1.0, np.abs(low))
+        allowed = np.where(high > low, high - low, size)  # a constant has no range
+        x = future.exog[unlagged][..., self.lags.steps - 1]
+        is_far = np.maximum(x - high, low - x) > allowed
         return count_true(is_far & asked[:, None]) > 0
 
     def adjusted(self, history: Batch) -> Adjustments:
-        """Adjust as many of its last dates as training did, to report on them."""
-        return self.adjustments.on(history, self.adjustments.rest.values.shape[1])
+        """Adjust as many of a history's last dates as training did, for a report."""
+        return self.adjustments.on(history, self.adjustments.adjusted.values.shape[1])
 
-    def _adjusted(self, history: Batch, n_dates: int) -> Adjustments:
-        """Adjust so many dates up to the last value."""
-        return self.adjustments.on(history, n_dates + _n_missing(history))
+    def _adjust(self, history: Batch, n_dates: int) -> Adjustments:
+        """Apply the adjustments to `n_dates` of a history, up to its last value."""
+        return self.adjustments.on(history, n_dates + _n_trailing_gaps(history))
 
-    def _lags_input(self, adjusted: Adjustments) -> Batch:
-        return adjusted.rest
+    def _lags_input(self, adjustments: Adjustments) -> Batch:
+        """Return the series from which the lag families forecast."""
+        return adjustments.adjusted
 
-    def _rest_ahead(
-        self, adjusted: Adjustments, future: Future, spread: bool
-    ) -> tuple[Forecast, Floats, Floats]:
-        """Return the lag families' forecast, their weight, and the combination's."""
-        rest, scaler = self._lags_input(adjusted), self.scaler
-        recent = rest.tail(self.n_validation + _n_missing(rest))
-        lags = self.lags.forecast(recent, _without_exog(future), spread)
-        members = self._members_ahead(adjusted, future)
-        weight, amendment = self.combination.combine(scaler.apply(lags.mean), members)
-        return lags, weight, lags.mean + amendment * scaler.unit
+    def _forecast_adjusted(
+        self, adjustments: Adjustments, future: Future, spread: bool
+    ) -> AdjustedForecast:
+        """Forecast the adjusted series at each step ahead."""
+        series = self._lags_input(adjustments)
+        recent = series.tail(self.n_validation + _n_trailing_gaps(series))
+        by_lags = self.lags.forecast(recent, future.without_exog(), spread)
+        by_member = self._member_forecasts(adjustments, future)
+        return self._combined(self.combination, by_lags, by_member)
 
-    def _members_ahead(self, adjusted: Adjustments, future: Future) -> Floats:
-        """Return their (B, S, M) forecasts, which no X ahead can change."""
-        is_training = adjusted is self.adjustments
-        if is_training and self._at_origin:
-            return self._at_origin[0]
-        features = SmoothedFeatures.of(Window.of(adjusted.rest, self.scaler))
-        clocks = features.window.clocks_ahead(future, self.lags.steps)
-        members = self.combination.forecasts(features, slice(-1, None), clocks)[:, :, 0]
+    def _member_forecasts(self, adjustments: Adjustments, future: Future) -> Floats:
+        """Return each member's forecast of z from the last date: (B, S, M).
+
+        No X ahead can change these, so the ones from the end of training are kept.
+        """
+        is_training = adjustments is self.adjustments
+        if is_training and self._from_training:
+            return self._from_training[0]
+        window = Window.of(adjustments.adjusted, self.scaler)
+        clocks = window.clocks_ahead(future, self.lags.steps)
+        last_origin = slice(-1, None)
+        features = SmoothedFeatures.of(window)
+        forecasts = self.combination.forecasts(features, last_origin, clocks)[:, :, 0]
         if is_training:
-            self._at_origin[:] = [members]
-        return members
+            self._from_training[:] = [forecasts]
+        return forecasts
 
-    def _rest_in_sample(self, adjusted: Adjustments) -> tuple[Forecast, Floats]:
-        """Do the same for each date, one step ahead. Before the window, by lags."""
-        lags, scaler = self.lags.fitted(self._lags_input(adjusted)), self.scaler
-        features = SmoothedFeatures.of(Window.of(adjusted.rest, scaler))
-        window, combination = features.window, self.combination.of_steps(np.array([0]))
+    def _fitted_adjusted(self, adjustments: Adjustments) -> AdjustedForecast:
+        """Forecast each date of the adjusted series one step ahead.
+
+        The dates before the smoother's window are forecast by the lag families alone.
+        """
+        by_lags = self.lags.fitted(self._lags_input(adjustments))
+        window = Window.of(adjustments.adjusted, self.scaler)
+        combination = self.combination.of_steps(_FIRST_STEP)
         clocks = ahead(window.clocks, np.array([1]))
+        features = SmoothedFeatures.of(window)
         by_origin = combination.forecasts(features, slice(None), clocks)[:, 0].mT
-        usable = usable_targets(window)[:, None]
-        by_target = np.where(usable, lagged(by_origin, 1), np.nan).mT
-        members = np.full((*lags.mean.shape, by_target.shape[2]), np.nan)
-        members[:, -scaler.n_dates :] = by_target[:, -members.shape[1] :]
-        _, amendment = combination.combine(scaler.apply(lags.mean), members)
-        return lags, lags.mean + amendment * scaler.unit
+        is_usable = window.usable_targets[:, None]
+        by_target = np.where(is_usable, lagged(by_origin, 1), np.nan).mT
+
+        n_series, n_dates = by_lags.mean.shape
+        by_member = np.full((n_series, n_dates, by_target.shape[2]), np.nan)
+        by_member[:, -self.scaler.n_dates :] = by_target[:, -n_dates:]
+        return self._combined(combination, by_lags, by_member)
+
+    def _combined(
+        self, combination: Combination, by_lags: Forecast, by_member: Floats
+    ) -> AdjustedForecast:
+        """Average the lag families' forecast with the members' (B, N, M) ones of z."""
+        z_by_lags = self.scaler.apply(by_lags.mean)
+        lags_weight, correction = combination.combine(z_by_lags, by_member)
+        mean = by_lags.mean + correction * self.scaler.unit
+        return AdjustedForecast(mean, by_lags, lags_weight)
 
     def _origins(
         self,
         history: Batch,
-        adjusted: Adjustments,
+        adjustments: Adjustments,
         dates: Ints,
         targets: Batch | Future,
     ) -> Origins:
+        """Gather what the intervals need to know of some origins and their targets."""
         bounds = self.limits.bounds(history.values, targets.phases.shape[2])
-        recent = as_given(history, adjusted.rest, self.n_validation)
+        recent = as_given(history, adjustments.adjusted, self.n_validation)
         return Origins(recent, dates, targets.phases, bounds, self.scaler)
 
 
-def _n_missing(batch: Batch) -> int:
-    """Count the most dates that follow a series' last value."""
+def _n_trailing_gaps(batch: Batch) -> int:
+    """Return the most missing dates that follow the last value of any series."""
     return int(batch.observed[:, ::-1].argmax(axis=1).max())
-
-
-def _without_exog(future: Future) -> Future:
-    return replace(future, exog=future.exog[:, :0])

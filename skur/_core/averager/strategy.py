@@ -1,13 +1,17 @@
 """The averager's strategy: settle what each series supports, and fit its parts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from skur._core.algebra.arrays import Ints
 from skur._core.averager.inputs.bounds import Limits
-from skur._core.averager.inputs.calendar import Drivers, are_years, steps_in_day
+from skur._core.averager.inputs.calendar import (
+    RegressorsAndHolidays,
+    are_years,
+    steps_in_day,
+)
 from skur._core.averager.inputs.training import AveragingPlan, Pool, Sums, Training
 from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.members.smoother_rows import N_FOLDS
@@ -18,17 +22,20 @@ from skur._core.data.lengths import largest_order
 from skur._core.forecasts.contract import Cadence, Model, Plan, Supply, penalty_rate
 from skur._core.selection.strategy import Selection
 
-_HISTORY_DAYS = 730  # that parts may read of data within the day
-_MOST_ROWS = 40_000  # of those
+# With hourly or finer data the parts may read beyond the window, to see each holiday
+# twice. The limit on dates keeps the time in bounds.
+_HISTORY_DAYS = 730
+_MOST_DATES = 40_000
 
-# A saved model keeps its plan, so these may change without a new version.
-_LARGEST_ORDER = 8  # by default
+# These are judgments that trade accuracy against time. A saved model keeps its plan, so
+# they may change without a new version.
+_LARGEST_ORDER = 8  # of the lag families, unless the user gives one
 _ROWS_PER_LAG = 5  # that a default order needs
-_VALIDATION_ROWS = 1000
-_WINDOW_ROWS = 3000
-_LEAST_CYCLES = 4  # of a long season, for which either window takes more rows
-_PENALTY = 1.0  # the c in C_n
-_LADDER = 1.25  # windows grow by this factor, so that many series share one length
+_VALIDATION_VALUES = 1000  # in the validation window
+_WINDOW_VALUES = 3000  # in the smoother's window
+_LEAST_CYCLES = 4  # of a long season, for which either window is lengthened
+_PENALTY = 1.0  # the c in C_n = c ln(n) / n
+_LENGTH_RATIO = 1.25  # between the allowed window lengths, so that series share them
 
 
 @dataclass(frozen=True)
@@ -40,95 +47,113 @@ class Averaging:
     max_order: int | None = None
     sp: tuple[int, ...] | None = None  # ascending
     floor: float | str | None = "auto"
-    pools: bool = False  # whether `sums` still lacks those of the panel being fitted
+    pools: bool = False  # whether the fitted panel's own sums are yet to join `sums`
     sums: Sums = field(default_factory=Sums)
     parts: Parts = field(default_factory=Parts)
     ceiling: float | None = None
-    drivers: Drivers = field(default_factory=Drivers)
+    exogenous: RegressorsAndHolidays = field(
+        default_factory=RegressorsAndHolidays, metadata={"key": "drivers"}
+    )
 
     @property
     def exog_lags(self) -> ExogLags:
-        """X enters at the date forecast, and at those before it that were asked for."""
-        return ExogLags(self.drivers.n_lags)
+        """How X enters: at the date forecast, and at the earlier ones asked for."""
+        return ExogLags(self.exogenous.n_lags)
 
     @property
     def n_deterministic(self) -> int:
-        """A constant."""
+        """The most deterministic columns in any regression: one, the constant."""
         return 1
 
     @property
     def periods(self) -> tuple[int, ...]:
-        """Planning needs no phases."""
+        """The seasons whose phases `plan` and `supply` need: none."""
         return ()
 
     def plan(self, batch: Batch, cadence: Cadence) -> AveragingPlan:
-        """Settle the seasons, the windows, K and C_n."""
-        n = batch.observed.sum(axis=1, keepdims=True)
-        periods = np.tile(self.sp, (len(n), 1)) if self.sp else cadence.periods
-        # Days have too few years for an index each: the smoother has that season alone.
+        """Settle each series' seasons, its windows, its largest order and its C_n."""
+        n_values = batch.observed.sum(axis=1, keepdims=True)
+        periods = np.tile(self.sp, (len(n_values), 1)) if self.sp else cadence.periods
         is_year = are_years(periods, cadence.step_length)
-        is_outer_year = is_year & (periods > periods[:, :1])
-        adjustable = (n >= 2 * periods) & ~is_outer_year
-        adjusted = np.where(adjustable, periods, 1).max(axis=1)
-        longest = np.where(n > periods, periods, 1).max(axis=1)
-        n_lag_rows = np.maximum(_VALIDATION_ROWS, _LEAST_CYCLES * adjusted)
 
-        n_validation = _dates_for(batch, n_lag_rows)
-        order = self._orders(batch, n_validation)
-        c_n = penalty_rate(_PENALTY, np.minimum(n[:, 0], n_lag_rows))
-        n_dates = _dates_for(batch, np.maximum(_WINDOW_ROWS, _LEAST_CYCLES * longest))
+        # Daily data have too few years to estimate an index for each day of the year,
+        # so a year that is not the shortest season is left to the smoother.
+        is_outer_year = is_year & (periods > periods[:, :1])
+        can_have_indices = (n_values >= 2 * periods) & ~is_outer_year
+        adjusted_period = np.where(can_have_indices, periods, 1).max(axis=1)
+        longest_period = np.where(n_values > periods, periods, 1).max(axis=1)
+
+        n_to_validate = np.maximum(_VALIDATION_VALUES, _LEAST_CYCLES * adjusted_period)
+        n_to_smooth = np.maximum(_WINDOW_VALUES, _LEAST_CYCLES * longest_period)
+        n_validation = _window_length(batch, n_to_validate)
         return AveragingPlan(
-            order,
-            periods,
-            c_n,
-            adjusted,
-            n_dates,
-            n_validation,
-            cadence.step_length,
-            is_year,
+            max_order=self._largest_orders(batch, n_validation),
+            periods=periods,
+            c_n=penalty_rate(_PENALTY, np.minimum(n_values[:, 0], n_to_validate)),
+            adjusted_period=adjusted_period,
+            n_dates=_window_length(batch, n_to_smooth),
+            n_validation=n_validation,
+            step_length=cadence.step_length,
+            is_year=is_year,
         )
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
-        """Ask what the selector asks of a given order, or else the naive forecast."""
+        """Count the rows that each series has and needs.
+
+        An order that the user gave needs what the selector would. Otherwise no row is
+        needed, since the naive forecast always remains.
+        """
         if self.max_order:
             return Selection(FAMILIES["levels"], self.max_order).supply(batch, furthest)
         nothing = np.zeros_like(furthest)
         return Supply(nothing, nothing, nothing)
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
-        """Fit every part."""
+        """Fit every part to a batch."""
         return self.parts.fit(self._training(batch, plan), steps)
 
-    def lend(self, batch: Batch, plan: Plan, steps: Ints) -> Sums:
-        """Return what a batch adds to a pool."""
-        return self.parts.lend(self._training(batch, plan), steps)
+    def pooled_sums(self, batch: Batch, plan: Plan, steps: Ints) -> Sums:
+        """Return the sums that a batch adds to a pool."""
+        return self.parts.pooled_sums(self._training(batch, plan), steps)
 
     def _training(self, batch: Batch, plan: Plan) -> Training:
+        """Bundle a batch with its plan and the settings that the parts read."""
         assert isinstance(plan, AveragingPlan)
-        step_length, periods = int(plan.step_length[0]), map(int, plan.shared_periods)
-        pool = Pool(self.sums, (step_length, tuple(periods)))
-        n_rows = min(_HISTORY_DAYS * steps_in_day(step_length), _MOST_ROWS)
-        rest = batch.tail(max(int(plan.n_dates[0]), int(n_rows)))
-        limits = Limits(self.floor, self.ceiling)
-        return Training(batch, rest, plan, pool, limits, self.drivers)
+        step_length = int(plan.step_length[0])
+        periods = tuple(int(period) for period in plan.shared_periods)
+        n_history = min(int(_HISTORY_DAYS * steps_in_day(step_length)), _MOST_DATES)
+        return Training(
+            given=batch,
+            adjusted=batch.tail(max(int(plan.n_dates[0]), n_history)),
+            plan=plan,
+            pool=Pool(self.sums, (step_length, periods)),
+            limits=Limits(self.floor, self.ceiling),
+            exogenous=self.exogenous,
+        )
 
-    def _orders(self, batch: Batch, n_validation: Ints) -> Ints:
-        """Return K: the one given, or the largest that the lags' window supports."""
+    def _largest_orders(self, batch: Batch, n_validation: Ints) -> Ints:
+        """Return the user's order, or the largest that each validation window bears."""
         if self.max_order:
             return np.full_like(n_validation, self.max_order)
         orders = np.empty_like(n_validation)
-        batch = replace(batch, exog=batch.exog[:, :0])  # the lags are fitted without X
+        batch = batch.without_exog()  # the lag families are fitted without X
         for length in np.unique(n_validation).tolist():
-            found = largest_order(
+            supported = largest_order(
                 batch.tail(length), FAMILIES["levels"], _ROWS_PER_LAG, _LARGEST_ORDER
             )
-            orders[n_validation == length] = found[n_validation == length]
+            has_length = n_validation == length
+            orders[has_length] = supported[has_length]
         return orders
 
 
-def _dates_for(batch: Batch, n_values: Ints) -> Ints:
-    """Count the dates that hold each series' last values, rounded up a ladder: (B,)."""
-    seen = batch.observed[:, ::-1].cumsum(axis=1)
-    span = (seen < np.minimum(n_values[:, None], seen[:, -1:])).sum(axis=1) + 1
-    rung = np.ceil(np.log(np.maximum(span / N_FOLDS, 1)) / np.log(_LADDER))
-    return N_FOLDS * np.ceil(_LADDER**rung).astype(np.int64)
+def _window_length(batch: Batch, n_values: Ints) -> Ints:
+    """Return the length of a window that holds each series' last `n_values`: (B,).
+
+    Lengths are rounded up to a few allowed ones, each a whole number of folds.
+    """
+    n_from_end = batch.observed[:, ::-1].cumsum(axis=1)
+    n_wanted = np.minimum(n_values[:, None], n_from_end[:, -1:])
+    n_dates = (n_from_end < n_wanted).sum(axis=1) + 1
+    fold_length = np.maximum(n_dates / N_FOLDS, 1)
+    exponent = np.ceil(np.log(fold_length) / np.log(_LENGTH_RATIO))
+    return N_FOLDS * np.ceil(_LENGTH_RATIO**exponent).astype(np.int64)

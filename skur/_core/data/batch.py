@@ -15,9 +15,10 @@ _BY_DATE = ("values", "exog", "phases", "times")
 class Batch:
     """Series on a regular grid, aligned at their ends, with NaN where absent.
 
-    A *phase* counts a season's slots through time, so its remainder by the period is
-    the date's slot. It rises by one a step, except where the calendar slips: at a
-    holiday, a clock change or a 53rd week.
+    A date's *seasonal position* is its place within a season, such as Monday within the
+    week. Its *phase* counts seasonal positions through time, so the phase's remainder
+    by the period is the position. A phase rises by one a step, except where the
+    calendar slips: at a holiday, a clock change or a 53rd week.
     """
 
     values: Floats  # (B, T)
@@ -26,9 +27,8 @@ class Batch:
     periods: tuple[int, ...]  # of the P seasons, ascending
     phases: Ints  # (B, P, T)
     n_held: int = 0  # leading columns of `exog` that every step reads at the first
-    times: Ints | None = (
-        None  # (B, T): wall clock seconds since 1970, if there are dates
-    )
+    # (B, T): wall clock seconds since 1970, or None if there are no dates
+    times: Ints | None = None
 
     @classmethod
     def of(cls, values: Floats, periods: tuple[int, ...] = ()) -> "Batch":
@@ -45,7 +45,7 @@ class Batch:
 
     @property
     def positions(self) -> Ints:
-        """The position of every date: (B, T)."""
+        """The number of each date in its series, from 1 at the first value: (B, T)."""
         return self.end[:, None] + np.arange(1 - self.values.shape[1], 1)
 
     def tail(self, n_dates: int) -> "Batch":
@@ -58,8 +58,15 @@ class Batch:
         """Keep some of the series."""
         return _indexed(self, series, (*_BY_DATE, "end"))
 
+    def without_exog(self) -> "Batch":
+        """Drop the regressors."""
+        return replace(self, exog=self.exog[:, :0]) if self.exog.shape[1] else self
+
     def slip(self, sp: int, future: "Future | None" = None) -> Ints:
-        """Count the slots gained since the first date: (B, T), or (B, H) ahead."""
+        """Count the seasonal positions that the calendar has skipped, modulo `sp`.
+
+        The count starts at the first date. It is (B, T), or (B, H) for a `future`.
+        """
         phases, positions = self.phases, self.positions
         if future is not None:
             phases = future.phases
@@ -86,7 +93,16 @@ class Future:
         """Keep some of the series."""
         return _indexed(self, series, _BY_DATE)
 
+    def without_exog(self) -> "Future":
+        """Drop the regressors."""
+        return replace(self, exog=self.exog[:, :0])
 
-def _indexed(whole: Any, index: Any, names: tuple[str, ...]) -> Any:
-    arrays = {name: getattr(whole, name, None) for name in names}
-    return replace(whole, **{k: v[index] for k, v in arrays.items() if v is not None})
+
+def _indexed(dates: Any, index: Any, names: tuple[str, ...]) -> Any:
+    """Copy a `Batch` or a `Future`, with `index` applied to each named array it has."""
+    changes = {}
+    for name in names:
+        array = getattr(dates, name, None)
+        if array is not None:
+            changes[name] = array[index]
+    return replace(dates, **changes)

@@ -1,4 +1,4 @@
-"""The adjustments, one after another."""
+"""What every adjustment does, and how several are applied one after another."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,71 +11,76 @@ from skur._core.algebra.arrays import Floats, Ints
 from skur._core.averager.inputs.training import Sums, Training
 from skur._core.data.batch import Batch, Future
 
+NO_STEPS = np.empty(0, np.int64)  # for forecasts in the sample
+
 
 @dataclass(frozen=True)
 class Targets:
-    """The N dates that are forecast: some steps ahead, or else those of `past`."""
+    """The N dates that are forecast: steps of `future`, or else the dates of `past`."""
 
-    past: Batch  # as the adjustment's `transform` was given it
+    past: Batch  # as it was given to the adjustment's `transform`
     future: Future | None
     steps: Ints
+    spread: bool = False  # whether standard errors are wanted
 
     @property
     def dates(self) -> Batch | Future:
-        """Their regressors, phases and times."""
+        """The regressors, phases and times of the dates that are forecast."""
         return self.past if self.future is None else self.future.at(self.steps)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Forecasts on their way back through the adjustments: (B, N)."""
+    """Forecasts on their way from the adjusted series back to y: (B, N)."""
 
     mean: Floats
-    factor: Floats  # by which an error of the members carries over
-    sd: Floats  # of the adjustments' own errors
-    jump: Floats  # from the forecast if a last jump passes, to that if it lasts
-    chance: Floats  # that it lasts
+    factor: Floats  # converts an error of the members to the units of `mean`
+    sd: Floats  # the standard error that the adjustments themselves add
+    jump: Floats  # how much higher the forecast is if a last jump lasts than if not
+    chance: Floats  # the probability that this jump lasts
 
     @classmethod
-    def of(cls, rest: Floats) -> "Estimate":
-        """Start from the members' forecasts."""
-        return cls(rest, np.ones_like(rest), *np.zeros((3, *rest.shape)))
+    def of(cls, mean: Floats) -> "Estimate":
+        """Start from the members' forecasts, with no adjustment undone yet."""
+        sd, jump, chance = np.zeros((3, *mean.shape))
+        return cls(mean, np.ones_like(mean), sd, jump, chance)
 
     def mapped(self, factor: Floats | float, shift: Floats | float) -> "Estimate":
-        """Return that of ``factor * x + shift``."""
-        mean, sd, jump = (
-            factor * self.mean + shift,
-            factor * self.sd,
-            factor * self.jump,
+        """Return the estimate of ``factor * x + shift``, where this one is of x."""
+        return Estimate(
+            mean=factor * self.mean + shift,
+            factor=factor * self.factor,
+            sd=factor * self.sd,
+            jump=factor * self.jump,
+            chance=self.chance,
         )
-        return Estimate(mean, factor * self.factor, sd, jump, self.chance)
 
 
 class Adjustment(Protocol):
-    """Something that is taken out of y before the members see it, and put back.
+    """Something that is taken out of y before the members see it, and put back after.
 
-    At each date, y is a factor times the rest, plus a shift.
+    At each date, y is a factor times the adjusted series, plus a shift.
     """
 
     version: ClassVar[str]
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Estimate it from what the adjustments before it have left."""
+        """Estimate the adjustment from the series as the earlier ones have left it."""
 
     def transform(self, batch: Batch) -> Batch:
-        """Return the rest, on the same dates."""
+        """Return the adjusted series, on the same dates."""
 
-    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
-        """Put it back into forecasts of the rest."""
-        return rest
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
+        """Undo the adjustment in forecasts of the adjusted series."""
+        return estimate
 
-    def lend(self) -> Sums:
-        """Return what the training data add to a pool."""
+    def pooled_sums(self) -> Sums:
+        """Return the sums that the training data add to a pool that is collecting."""
         return Sums()
 
     def effects(self, baseline: Floats, targets: Targets) -> Floats | float:
-        """Say what each column of X adds, and last the holidays: (B, q + 1, N)."""
+        """Return what each column of X, and last the holidays, add: (B, q + 1, N)."""
         return 0.0
 
     def set_aside(self, past: Batch) -> Floats | float:
@@ -85,7 +90,7 @@ class Adjustment(Protocol):
 
 @dataclass(frozen=True)
 class Adjustments:
-    """Fitted parts, and one history as each of them has left it."""
+    """The fitted adjustments, and one history as each of them has left it."""
 
     parts: tuple[Adjustment, ...]
     history: Batch
@@ -95,68 +100,82 @@ class Adjustments:
     def fit(
         cls, kinds: tuple[type[Adjustment], ...], data: Training
     ) -> tuple["Adjustments", Training]:
-        """Fit each to what the one before has left, and return that of the last."""
-        parts, stages = [], [data.rest]
+        """Fit the adjustments in turn. Return them, and the members' training data."""
+        parts, stages = [], [data.adjusted]
         for kind in kinds:
-            parts.append(kind.fit(data))
-            stages.append(parts[-1].transform(data.rest))
-            data = data.with_rest(stages[-1])
-        return cls(tuple(parts), data.given, tuple(stages)), data
+            part = kind.fit(data)
+            data = data.with_adjusted(part.transform(data.adjusted))
+            parts.append(part)
+            stages.append(data.adjusted)
+        adjustments = cls(tuple(parts), data.given, tuple(stages))
+        return adjustments, data.with_adjusted(adjustments.adjusted)
 
     def on(self, history: Batch, n_dates: int) -> "Adjustments":
-        """Apply the same parts to the last dates of a history."""
+        """Apply the same fitted adjustments to the last `n_dates` of a history."""
         stages = [history.tail(n_dates)]
-        is_covered = stages[0].values.shape <= self.rest.values.shape
+        is_covered = stages[0].values.shape[1] <= self.stages[0].values.shape[1]
         if history is self.history and is_covered:
             return self
         for part in self.parts:
             stages.append(part.transform(stages[-1]))
         return replace(self, history=history, stages=tuple(stages))
 
-    @property
-    def rest(self) -> Batch:
-        """What the members see."""
-        return self.stages[-1]
+    @cached_property
+    def adjusted(self) -> Batch:
+        """The adjusted series that the members see. They never see X."""
+        return self.stages[-1].without_exog()
 
     @cached_property
     def past_factor(self) -> Floats:
-        """That by which an error in the rest is one in y: (B, T)."""
-        return self.inverse_transform(self.rest.values, None, np.empty(0, int)).factor
+        """The factor that converts the adjusted series' errors to y's units: (B, T)."""
+        return self.inverse_transform_in_sample(self.adjusted.values).factor
 
     def inverse_transform(
-        self, rest: Floats, future: Future | None, steps: Ints
+        self, mean: Floats, future: Future | None, steps: Ints, spread: bool = False
     ) -> Estimate:
-        """Undo them all, for steps of `future`, or else for the dates of the stages."""
-        estimate = Estimate.of(rest)
-        for part, targets in self._backwards(future, steps):
+        """Undo every adjustment in (B, S) forecasts for some steps of `future`.
+
+        The adjustments' own standard errors are computed only if `spread` is set.
+        """
+        estimate = Estimate.of(mean)
+        for part, targets in self._last_to_first(future, steps, spread):
             estimate = part.inverse_transform(estimate, targets)
         return estimate
 
-    def effects(self, rest: Floats, future: Future | None, steps: Ints) -> Floats:
-        """Split the same forecasts into what X and holidays add, and last a baseline.
+    def inverse_transform_in_sample(self, mean: Floats) -> Estimate:
+        """Undo every adjustment in (B, T) forecasts for the dates of the history."""
+        return self.inverse_transform(mean, None, NO_STEPS)
 
-        The shape is (B, q + 2, N).
+    def effects(self, mean: Floats, future: Future | None, steps: Ints) -> Floats:
+        """Undo every adjustment in forecasts, and split each forecast into its parts.
+
+        The parts are each column of X, the holidays, and the baseline: (B, q + 2, N).
+        Without a future, the forecasts are for the dates of the history.
         """
-        n_columns = self.history.exog.shape[1] + 1
-        effects, mean = np.zeros((len(rest), n_columns, rest.shape[1])), rest
-        for part, targets in self._backwards(future, steps):
-            own = part.effects(mean - effects.sum(axis=1), targets)
+        n_series, n_forecasts = mean.shape
+        effects = np.zeros((n_series, self.history.exog.shape[1] + 1, n_forecasts))
+        for part, targets in self._last_to_first(future, steps):
+            own_effects = part.effects(mean - effects.sum(axis=1), targets)
             undone = part.inverse_transform(Estimate.of(mean), targets)
-            effects, mean = effects * undone.factor[:, None] + own, undone.mean
-        return np.hstack([effects, (mean - effects.sum(axis=1))[:, None]])
+            effects = effects * undone.factor[:, None] + own_effects
+            mean = undone.mean
+        baseline = mean - effects.sum(axis=1)
+        return np.hstack([effects, baseline[:, None]])
 
     @cached_property
     def set_aside(self) -> Floats:
-        """Return the outliers and the level shifts, in the units of y: (2, B, T)."""
-        sizes, zeros = np.zeros((2, *self.rest.values.shape)), 0 * self.rest.values
-        for part, targets in self._backwards(None, np.empty(0, int)):
+        """The sizes of the outliers and the level shifts, in y's units: (2, B, T)."""
+        sizes = np.zeros((2, *self.adjusted.values.shape))
+        for part, targets in self._last_to_first(None, NO_STEPS):
             if sizes.any():
-                sizes *= part.inverse_transform(Estimate.of(zeros), targets).factor
+                anything = Estimate.of(self.adjusted.values)
+                sizes *= part.inverse_transform(anything, targets).factor
             sizes += part.set_aside(targets.past)
         return sizes
 
-    def _backwards(
-        self, future: Future | None, steps: Ints
+    def _last_to_first(
+        self, future: Future | None, steps: Ints, spread: bool = False
     ) -> Iterator[tuple[Adjustment, Targets]]:
-        for part, past in zip(self.parts[::-1], self.stages[-2::-1], strict=True):
-            yield part, Targets(past, future, steps)
+        """Yield the adjustments in the order of undoing, each with its targets."""
+        for place in reversed(range(len(self.parts))):
+            yield self.parts[place], Targets(self.stages[place], future, steps, spread)

@@ -1,4 +1,4 @@
-"""Equations of the rest, rewritten so that they act on y and X."""
+"""Equations of the adjusted series, rewritten so that they act on y and X."""
 
 from dataclasses import replace
 
@@ -12,46 +12,63 @@ from skur._core.forecasts.contract import Equations
 
 
 def equations_in_y(
-    adjusted: Adjustments, lags: Floats, rest: Floats, future: Future, steps: Ints
+    adjustments: Adjustments,
+    lag_weights: Floats,
+    adjusted_mean: Floats,
+    future: Future,
+    steps: Ints,
 ) -> tuple[Equations, Floats]:
-    """Take (B, S, K) weights on the rest's lags, and its (B, S) forecasts.
+    """Return each step's equation in y and X, and the forecast that it gives.
 
-    A regressor's slope is its mean one across the range seen. The constant takes all
-    else, at the X of `future`, or at the median where that is NaN. The forecasts that
-    the equations give there are returned too.
+    `lag_weights`, (B, S, K), apply to the lags of the adjusted series, and
+    `adjusted_mean`, (B, S), is that series' forecast. The constant makes each equation
+    exact at the X of `future`, or at X's median where that is NaN.
     """
-    given, n_lags = adjusted.stages[0], lags.shape[2]
+    given, n_lags = adjustments.stages[0], lag_weights.shape[2]
     exog = np.where(np.isnan(future.exog), median(given.exog), future.exog)
     future = replace(future, exog=np.nan_to_num(exog))
-    estimate = adjusted.inverse_transform(rest, future, steps)
+    estimate = adjustments.inverse_transform(adjusted_mean, future, steps)
 
-    values, factors = np.zeros((2, len(rest), 1, n_lags))
-    recent = np.s_[:, None, : -n_lags - 1 : -1]
-    factor = adjusted.past_factor * adjusted.rest.observed
-    values[..., : given.values.shape[1]] = np.nan_to_num(given.values[recent])
-    factors[..., : given.values.shape[1]] = factor[recent]
-    lags = lags * ratio(estimate.factor[..., None], factors)
+    # A date that is missing from the adjusted series gets no coefficient.
+    past_factor = np.where(adjustments.adjusted.observed, adjustments.past_factor, 0.0)
+    conversion = ratio(estimate.factor[..., None], _as_lags(past_factor, n_lags))
+    lags = lag_weights * conversion
 
-    slopes = _slopes(adjusted, rest, future, steps)
-    constant = estimate.mean - np.vecdot(lags, values)
+    slopes = _mean_slopes(adjustments, adjusted_mean, future, steps)
+    lagged_y = _as_lags(np.nan_to_num(given.values), n_lags)
+    constant = estimate.mean - np.vecdot(lags, lagged_y)
     constant -= np.vecdot(slopes, future.at(steps).exog.mT)
     is_own_step = steps[:, None, None] == np.arange(1, steps[-1] + 1)
-    exog = slopes[..., None] * is_own_step
+    exog = np.where(is_own_step, slopes[..., None], 0.0)
     return Equations(lags, constant[..., None], exog, ["const"]), estimate.mean
 
 
-def _slopes(adjusted: Adjustments, rest: Floats, future: Future, steps: Ints) -> Floats:
-    """Move each column from its lowest value to its highest: (B, S, q)."""
-    seen = adjusted.stages[0].exog
-    low, high = np.nan_to_num(extremes(seen))[..., 0]
+def _as_lags(values: Floats, n_lags: int) -> Floats:
+    """Return the last (B, T) values, newest first and padded with zeros: (B, 1, K)."""
+    newest_first = values[:, ::-1][:, :n_lags]
+    lags = np.zeros((len(values), 1, n_lags))
+    lags[:, 0, : newest_first.shape[1]] = newest_first
+    return lags
+
+
+def _mean_slopes(
+    adjustments: Adjustments, adjusted_mean: Floats, future: Future, steps: Ints
+) -> Floats:
+    """Return each forecast's mean slope in each column of X: (B, S, q).
+
+    Effects may bend, so a column is moved from its lowest past value to its highest.
+    """
+    past_exog = adjustments.stages[0].exog
+    low, high = np.nan_to_num(extremes(past_exog))[..., 0]
     high = np.where(high > low, high, low + 1)
 
-    def forecast(column: int, values: Floats) -> Floats:
+    def forecast_with(column: int, values: Floats) -> Floats:
         exog = future.exog.copy()
         exog[:, column] = values[:, [column]]
-        return adjusted.inverse_transform(rest, replace(future, exog=exog), steps).mean
+        changed = replace(future, exog=exog)
+        return adjustments.inverse_transform(adjusted_mean, changed, steps).mean
 
-    rises = np.empty((*rest.shape, seen.shape[1]))
-    for column in range(seen.shape[1]):
-        rises[..., column] = forecast(column, high) - forecast(column, low)
+    rises = np.empty((*adjusted_mean.shape, past_exog.shape[1]))
+    for column in range(past_exog.shape[1]):
+        rises[..., column] = forecast_with(column, high) - forecast_with(column, low)
     return rises / (high - low)[:, None]

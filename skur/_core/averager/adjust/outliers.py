@@ -29,7 +29,7 @@ class Outliers(Adjustment):
     def fit(cls, data: Training) -> Self:
         """In an intermittent series every sale is a jump, and none is an outlier."""
         may_have = ~data.series_type.is_intermittent
-        return cls(may_have, data.rest, Anomalies.find(data.rest, may_have))
+        return cls(may_have, data.adjusted, Anomalies.find(data.adjusted, may_have))
 
     def _found(self, batch: Batch) -> Anomalies | None:
         if batch is self.training:
@@ -43,16 +43,19 @@ class Outliers(Adjustment):
         factor, shift = found.affine(self._level(found, batch) + found.outliers)
         return replace(batch, values=(batch.values - shift) / factor)
 
-    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
         """Go on from the level at the origin. A last jump lasts by its chance."""
         if (found := self._found(targets.past)) is None:
-            return rest
+            return estimate
         level = self._level(found, targets.past)
         if targets.future is None:
-            return rest.mapped(*found.affine(level - found.shifts))
-        gone = rest.mapped(*found.affine(level[:, -1:]))
+            return estimate.mapped(*found.affine(level - found.shifts))
+        gone = estimate.mapped(*found.affine(level[:, -1:]))
         lasts = gone.mapped(*found.affine(found.unsettled))
-        jump, chance = lasts.mean - gone.mean, found.chance + np.zeros_like(rest.mean)
+        jump, chance = (
+            lasts.mean - gone.mean,
+            found.chance + np.zeros_like(estimate.mean),
+        )
         return replace(gone, mean=gone.mean + chance * jump, jump=jump, chance=chance)
 
     def set_aside(self, past: Batch) -> Floats | float:

@@ -5,48 +5,63 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, run_lengths
+from skur._core.algebra.arrays import Floats, Ints, run_lengths
 from skur._core.algebra.smoothing import carried, lagged
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.calendar import DAY, year_period
+from skur._core.averager.inputs.calendar import is_daily_or_finer, year_period
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
-_LEAST_RUN = 4
-_FADING = 3  # the power of the run's length by which forecasts fall
+# These values are judgments.
+_MARGIN = 4  # zeros in a row that are never taken for an end
+_MARGIN_CYCLES = 2  # or so many of the shortest cycles, for daily or finer data
+_FADING = 3  # beyond the usual run of zeros, forecasts fall with this power of the run
 
 
 @dataclass(frozen=True)
 class Stopped(Adjustment):
-    """Forecasts fade once the last run of zeros outlasts any that it came back from."""
+    """Fades forecasts once a last run of zeros outlasts every earlier one."""
 
     version = "stopped 1"
 
-    least_run: int  # that is never taken for an end
+    margin: int  # dates by which the last run may exceed the longest earlier one
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Allow two weeks of days, and a few dates of anything longer."""
-        is_fine = 0 < data.step_length <= DAY
-        return cls(max(2 * is_fine * max(data.rest.periods[:1] or [1]), _LEAST_RUN))
+        """Set the margin by the frequency: for daily data it is two weeks."""
+        periods = data.adjusted.periods
+        if periods and is_daily_or_finer(data.step_length):
+            return cls(max(_MARGIN_CYCLES * periods[0], _MARGIN))
+        return cls(_MARGIN)
 
     def transform(self, batch: Batch) -> Batch:
-        """Leave the zeros: the members learn the fall from them."""
+        """Return the batch as it is: the members learn the fall from its zeros."""
         return batch
 
-    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
-        """Shrink the forecasts, and leave their errors."""
-        x = targets.past.values
-        if targets.future is None or not (carried(x)[:, -1] == 0).any():
-            return rest
-        runs = run_lengths(carried(x) == 0)
-        last, dates = runs[:, -1:], np.arange(x.shape[1])
-        has_begun = np.logical_or.accumulate(np.nan_to_num(x) != 0, axis=1)
-        earlier = runs * (has_begun & (dates < x.shape[1] - last))
-        usual = earlier.max(axis=1, keepdims=True) + self.least_run
-        if year := year_period(targets.past.periods):  # it may be out of season
-            usual = np.maximum(
-                usual, np.nan_to_num(lagged(runs.astype(float), year)[:, -1:])
-            )
-        kept: Floats = (usual / np.maximum(last, usual)) ** _FADING
-        return rest.mapped(1.0, (kept - 1) * rest.mean)
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
+        """Shrink the forecasts of stopped series toward zero, but not their errors."""
+        if targets.future is None:
+            return estimate
+        is_zero = carried(targets.past.values) == 0
+        if not is_zero[:, -1].any():
+            return estimate
+        runs = run_lengths(is_zero)
+        usual = self._usual_run(targets.past, runs)
+        kept: Floats = (usual / np.maximum(runs[:, -1:], usual)) ** _FADING
+        return estimate.mapped(1.0, (kept - 1) * estimate.mean)
+
+    def _usual_run(self, past: Batch, runs: Ints) -> Floats:
+        """Return the longest last run of zeros that suggests no end: (B, 1).
+
+        `runs` counts the zeros in a row up to each date. Zeros before the first sale do
+        not count. A run as long as last year's may only mean that it is out of season.
+        """
+        n_dates = runs.shape[1]
+        has_begun = np.logical_or.accumulate(np.nan_to_num(past.values) != 0, axis=1)
+        is_before_last_run = np.arange(n_dates) < n_dates - runs[:, -1:]
+        earlier_runs = np.where(has_begun & is_before_last_run, runs, 0.0)
+        usual = earlier_runs.max(axis=1, keepdims=True) + self.margin
+        if year := year_period(past.periods):
+            a_year_ago = lagged(runs.astype(float), year)[:, -1:]
+            usual = np.fmax(usual, a_year_ago)
+        return usual

@@ -1,1 +1,1 @@
-"""What every part reads: the window, its scale, and the roles of the seasons."""
+"""What every part reads: the calendar, the window and the training data."""

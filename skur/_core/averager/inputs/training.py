@@ -1,4 +1,4 @@
-"""What the parts are fitted to."""
+"""What the parts are fitted to: one batch, its plan, and the pooled sums."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,22 +7,24 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.averager.inputs.bounds import Limits
-from skur._core.averager.inputs.calendar import Drivers, Year
+from skur._core.averager.inputs.calendar import RegressorsAndHolidays, Year
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.window import Scaler, SeriesType, Window
 from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Plan
 
+SMOOTHER_SUMS = "rows 1"  # the name of the smoother's pooled sums, kept for each step
+
 
 @dataclass(frozen=True)
 class AveragingPlan(Plan):
-    """Its seasons and windows: (B,)."""
+    """The seasons and windows that are settled for each series: (B,)."""
 
     adjusted_period: Ints  # the season that the lag families take out, or 1
-    n_dates: Ints  # of the smoother's window
-    n_validation: Ints  # the last of those: lag families fit them, and set the weights
+    n_dates: Ints  # the length of the smoother's window
+    n_validation: Ints  # its last dates, which fit the lag families and set the weights
     step_length: Ints  # in seconds, or 0 if unknown
-    is_year: Bools  # (B, P): of each period
+    is_year: Bools  # (B, P): whether each period is a `Year`
 
     @property
     def kinds(self) -> list[Ints]:
@@ -32,7 +34,7 @@ class AveragingPlan(Plan):
 
     @property
     def shortest_period(self) -> Ints:
-        """That of the seasons of which a series has two cycles, or 1."""
+        """The shortest seasonal period, or 1 if a series has two cycles of none."""
         return np.where(self.adjusted_period > 1, self.periods[:, 0], 1)
 
     @property
@@ -42,21 +44,18 @@ class AveragingPlan(Plan):
         return tuple(Year(period) if is_year else period for period, is_year in marked)
 
     @property
-    def place(self) -> int | None:
-        """Where the adjusted period stands among those of a batch."""
-        sp = int(self.adjusted_period[0])
-        return self.shared_periods.index(sp) if sp > 1 else None
-
-
-ROWS = "rows 1"  # the sums of the smoother's regression, by step
+    def season_index(self) -> int | None:
+        """The place of `adjusted_period` among a batch's periods, or None."""
+        period = int(self.adjusted_period[0])
+        return self.shared_periods.index(period) if period > 1 else None
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Arrays by what they sum, for which frequency, and for which step or period.
+    """Pooled sums. They add up to the same total however a panel is cut into batches.
 
-    A key opens with a name that ends in a version, which rises when the meaning of its
-    sums changes.
+    A key holds a name, a frequency, and details such as a step or a period. The name
+    ends in a version, which rises when the meaning of its sums changes.
     """
 
     by_key: dict[tuple, Floats] = field(default_factory=dict)
@@ -69,54 +68,59 @@ class Sums:
 
 @dataclass(frozen=True)
 class Pool:
-    """The sums of one frequency: a step's length in seconds, and the periods."""
+    """The pooled sums as a batch sees them: only those of its own frequency."""
 
     sums: Sums
-    frequency: tuple[int, tuple[int, ...]]
+    frequency: tuple[int, tuple[int, ...]]  # a step's seconds, and the periods
+    is_collecting: bool = False  # whether the batch is fitted only to add its own sums
 
     @property
     def last_step(self) -> int:
-        """The longest step that has sums, or 0."""
-        return max((key[-1] for key in self.sums.by_key if key[0] == ROWS), default=0)
+        """The longest step for which the smoother has pooled sums, or 0."""
+        steps = (key[-1] for key in self.sums.by_key if key[0] == SMOOTHER_SUMS)
+        return max(steps, default=0)
 
-    def key(self, name: str, *detail: object) -> tuple:
-        """Return the key under which to lend."""
-        return name, *self.frequency, *detail
+    def key(self, name: str, *details: object) -> tuple:
+        """Return the key under which a batch of this frequency stores some sums."""
+        return name, *self.frequency, *details
 
-    def get(self, name: str, *detail: object) -> Floats | None:
-        """Return what has been lent, if anything."""
-        return self.sums.by_key.get(self.key(name, *detail))
+    def get(self, name: str, *details: object) -> Floats | None:
+        """Return the sums with this name and these details, or None."""
+        return self.sums.by_key.get(self.key(name, *details))
 
     def all(self, name: str) -> dict[tuple, Floats]:
-        """Return all that has been lent under a name, by its detail."""
-        start = self.key(name)
-        found = self.sums.by_key.items()
-        return {key[len(start) :]: x for key, x in found if key[: len(start)] == start}
+        """Return all the sums with this name, by their details."""
+        prefix = self.key(name)
+        return {
+            key[len(prefix) :]: sums
+            for key, sums in self.sums.by_key.items()
+            if key[: len(prefix)] == prefix
+        }
 
 
 @dataclass(frozen=True)
 class Training:
-    """The series as they were given, and what the adjustments so far have left."""
+    """One batch as the user gave it, and as the adjustments so far have left it."""
 
     given: Batch
-    rest: Batch  # of the last dates
+    adjusted: Batch  # only the last dates
     plan: AveragingPlan
     pool: Pool
     limits: Limits
-    drivers: Drivers
+    exogenous: RegressorsAndHolidays
 
-    def with_rest(self, rest: Batch) -> "Training":
-        """Return the data that the next part sees."""
-        return self if rest is self.rest else replace(self, rest=rest)
+    def with_adjusted(self, adjusted: Batch) -> "Training":
+        """Return the training data for the next part, after one more adjustment."""
+        return self if adjusted is self.adjusted else replace(self, adjusted=adjusted)
 
     @property
     def step_length(self) -> int:
-        """In seconds, or 0 if unknown."""
+        """The length of a step in seconds, or 0 if unknown."""
         return int(self.plan.step_length[0])
 
     @property
     def n_dates(self) -> int:
-        """The length of the window."""
+        """The length of the smoother's window."""
         return int(self.plan.n_dates[0])
 
     @property
@@ -126,31 +130,37 @@ class Training:
 
     @property
     def n_origins(self) -> int:
-        """The dates of that window which the batch has."""
-        return min(self.n_validation, self.rest.values.shape[1])
+        """The number of dates that the batch really has in the validation window."""
+        return min(self.n_validation, self.adjusted.values.shape[1])
 
     @cached_property
     def validation(self) -> Batch:
-        """The rest on those dates."""
-        return self.rest.tail(self.n_validation)
+        """The adjusted series in the validation window."""
+        return self.adjusted.tail(self.n_validation)
 
     @cached_property
     def series_type(self) -> SeriesType:
-        """That of the values as given."""
-        return SeriesType.of(as_given(self.given, self.rest, self.n_dates))
+        """The kind of values that each series takes, as the user gave them."""
+        return SeriesType.of(as_given(self.given, self.adjusted, self.n_dates))
 
     @cached_property
     def scaler(self) -> Scaler:
-        """The units of the rest."""
-        return Scaler.of(self.rest.tail(self.n_dates), self.series_type, self.n_dates)
+        """The standardization of the adjusted series."""
+        recent = self.adjusted.tail(self.n_dates)
+        return Scaler.of(recent, self.series_type, self.n_dates)
+
+    @cached_property
+    def window(self) -> Window:
+        """The last dates of the adjusted series, standardized."""
+        return Window.of(self.adjusted, self.scaler)
 
     @cached_property
     def features(self) -> SmoothedFeatures:
-        """Those of the rest."""
-        return SmoothedFeatures.of(Window.of(self.rest, self.scaler))
+        """The smoother's regressors on the window."""
+        return SmoothedFeatures.of(self.window)
 
 
-def as_given(given: Batch, rest: Batch, n_dates: int) -> Batch:
-    """Return the last values as they were given, less those missing in the rest."""
-    given, rest = given.tail(n_dates), rest.tail(n_dates)
-    return replace(given, values=np.where(rest.observed, given.values, np.nan))
+def as_given(given: Batch, adjusted: Batch, n_dates: int) -> Batch:
+    """Return the last values of y, with NaN where an adjustment left a date out."""
+    given, adjusted = given.tail(n_dates), adjusted.tail(n_dates)
+    return replace(given, values=np.where(adjusted.observed, given.values, np.nan))

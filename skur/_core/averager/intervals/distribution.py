@@ -10,24 +10,30 @@ from skur._core.averager.inputs.bounds import Bounds
 from skur._core.averager.inputs.window import from_roots, to_roots
 from skur._core.forecasts.distribution import Forecast
 
-SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which quantiles are kept
-_DENSITY = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-_INNER_SCORE = 1.25  # the forecast lies between the quantiles at minus and plus this
+# A distribution is kept as its quantiles at these standard normal scores.
+_SCORES = np.linspace(-3.5, 3.5, 29)
+PROBABILITIES = ndtr(_SCORES)
+_DENSITY = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+
+# However skewed the errors, the forecast lies between the quantiles at minus and plus
+# this score. It is the last one inside the 80% interval, which so holds the forecast.
+_INNER_SCORE = 1.25
 
 
 @dataclass(frozen=True)
 class EmpiricalForecast(Forecast):
-    """Quantiles of ``mean + sd * error`` in roots, so `sd` is in their units.
+    """A forecast distributed as ``mean + sd * error`` on the scale of `to_roots`.
 
-    The standard error's quantiles lie between its own past ones and Student's.
+    So `sd` is on that scale too. The quantiles of the standardized error lie between
+    those of past errors and Student's.
     """
 
-    shape: Floats  # (B, S, scores): the past errors' quantiles, over their size
-    own_weight: Floats  # of that shape
-    offset: Floats  # see `to_roots`
+    shape: Floats  # (B, S, scores): the quantiles of the standardized past errors
+    shape_weight: Floats  # of those quantiles, against Student's
+    offset: Floats  # of `to_roots`
     bounds: Bounds
-    at_floor: Floats  # the least probability of the floor itself
-    jump: Floats  # see `Estimate`
+    floor_probability: Floats  # the least probability of a value at the floor
+    jump: Floats  # as in `Estimate`
     chance: Floats
 
     def quantiles(self, alpha: Floats) -> Floats:
@@ -35,33 +41,52 @@ class EmpiricalForecast(Forecast):
         return self.at_normal_scores(ndtri(alpha)[None])
 
     def at_normal_scores(self, scores: Floats) -> Floats:
-        """Interpolate between the quantiles at `SCORES`, and go on along the last."""
-        knots, place = self._knots(), (scores - SCORES[0]) / (SCORES[1] - SCORES[0])
-        below = np.clip(np.floor(place), 0, len(SCORES) - 2).astype(np.int64)
-        low, high = (knots[np.c_[: len(knots)], at] for at in (below, below + 1))
+        """Return the quantiles at (r, N) standard normal scores.
+
+        They are interpolated between the kept ones, and extrapolated along a line.
+        """
+        kept = self._kept_quantiles()
+        place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        below = np.clip(np.floor(place), 0, len(_SCORES) - 2).astype(np.int64)
+        rows = np.arange(len(kept))[:, None]
+        low, high = kept[rows, below], kept[rows, below + 1]
         return self.bounds.clip(low + (place - below) * (high - low))
 
     def variance(self) -> Floats:
         """Return the variance of the distribution that the quantiles describe: (r,)."""
-        gaps = self._knots() - self.mean[:, None]
-        return (gaps - (gaps @ _DENSITY)[:, None]) ** 2 @ _DENSITY
+        errors = self._kept_quantiles() - self.mean[:, None]
+        bias = errors @ _DENSITY
+        return (errors - bias[:, None]) ** 2 @ _DENSITY
 
-    def _knots(self) -> Floats:
-        dof, which = np.unique(self.dof, return_inverse=True)
-        student = stdtrit(dof[:, None], ndtr(SCORES))[which]
-        errors = student + self.own_weight[:, None] * (self.shape - student)
-        jump, chance = self.jump[:, None], self.chance[:, None]
-        lasts = np.where(jump > 0, ndtr(SCORES) > 1 - chance, ndtr(SCORES) < chance)
-        mean, offset = (
-            self.mean[:, None] + jump * (lasts - chance),
-            self.offset[:, None],
-        )
-        floor = self.bounds.floor[:, None]
-        center, gaps = to_roots(mean, offset), self.sd[:, None] * errors
-        # Adding the difference to the forecast keeps the digits of a distant level.
-        knots = mean + (from_roots(center + gaps, offset) - from_roots(center, offset))
-        knots = np.where(ndtr(SCORES) < self.at_floor[:, None], floor, knots)
+    def _kept_quantiles(self) -> Floats:
+        """Return each forecast's quantiles at `PROBABILITIES`: (r, scores)."""
+        center, offset = self._centers(), self.offset[:, None]
+        root = to_roots(center, offset)
+        errors = self.sd[:, None] * self._standardized_errors()
+        # Adding only the difference keeps the digits of a level far from zero.
+        difference = from_roots(root + errors, offset) - from_roots(root, offset)
+        quantiles = center + difference
+
+        is_at_floor = self.floor_probability[:, None] > PROBABILITIES
+        quantiles = np.where(is_at_floor, self.bounds.floor[:, None], quantiles)
         mean = self.mean[:, None]
-        knots = np.where(SCORES >= _INNER_SCORE, np.maximum(knots, mean), knots)
-        knots = np.where(SCORES <= -_INNER_SCORE, np.minimum(knots, mean), knots)
-        return np.maximum.accumulate(self.bounds.clip(knots), axis=1)
+        is_high, is_low = _SCORES >= _INNER_SCORE, _SCORES <= -_INNER_SCORE
+        quantiles = np.where(is_high, np.maximum(quantiles, mean), quantiles)
+        quantiles = np.where(is_low, np.minimum(quantiles, mean), quantiles)
+        return np.maximum.accumulate(self.bounds.clip(quantiles), axis=1)
+
+    def _standardized_errors(self) -> Floats:
+        """Mix the quantiles of past errors with Student's: (r, scores)."""
+        distinct_dof, which = np.unique(self.dof, return_inverse=True)
+        student = stdtrit(distinct_dof[:, None], PROBABILITIES)[which]
+        return student + self.shape_weight[:, None] * (self.shape - student)
+
+    def _centers(self) -> Floats:
+        """Return the value around which each quantile is taken: (r, scores).
+
+        It is the mean, unless the series has just jumped. Then the quantiles on the
+        jump's side assume that it lasts, by its chance, and the others that it passes.
+        """
+        jump, chance = self.jump[:, None], self.chance[:, None]
+        lasts = np.where(jump > 0, 1 - chance < PROBABILITIES, chance > PROBABILITIES)
+        return self.mean[:, None] + jump * (lasts - chance)

@@ -1,4 +1,4 @@
-"""The distribution around a combination's forecasts."""
+"""The distribution around the combination's forecasts."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,17 +11,17 @@ from skur._core.algebra.arrays import (
     ahead,
     count_true,
     ratio,
-    sums_by_slot,
+    sums_by_position,
 )
 from skur._core.algebra.smoothing import exponential_mean
 from skur._core.averager.adjust.adjustment import Adjustments, Estimate
 from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.bounds import Bounds
-from skur._core.averager.inputs.calendar import base_slots
+from skur._core.averager.inputs.calendar import positions_in_cycle
 from skur._core.averager.inputs.training import Training, as_given
 from skur._core.averager.inputs.window import Scaler, root_slope
 from skur._core.averager.intervals.distribution import EmpiricalForecast
-from skur._core.averager.intervals.past_errors import PastErrors, SqrtTransform
+from skur._core.averager.intervals.past_errors import ErrorScale, PastErrors
 from skur._core.averager.members.member import ByStep
 from skur._core.data.batch import Batch
 from skur._core.forecasts.distribution import Forecast
@@ -29,142 +29,169 @@ from skur._core.forecasts.distribution import Forecast
 
 @dataclass(frozen=True)
 class Origins:
-    """Where N forecasts start from, and what they are for."""
+    """Where N forecasts start from, and which dates they are for."""
 
-    recent: Batch  # the validation window of the history, as it was given
-    dates: Ints  # (N,) or (1,): counted back from its end, which is -1
-    phases: Ints  # (B, P, N): of the dates forecast
-    bounds: Bounds
+    recent: Batch  # y in the validation window
+    dates: Ints  # (N,) or (1,): the origins, counted back from that window's end at -1
+    phases: Ints  # (B, P, N): of the targets
+    bounds: Bounds  # of the targets
     scaler: Scaler
 
 
 @dataclass(frozen=True)
 class EmpiricalIntervals(ByStep):
-    """Quantiles of past errors, shrunk toward the lag families' Student ones."""
+    """Quantiles of past errors, shrunk toward the lag families' Student quantiles."""
 
     version = "empirical intervals 2"
-    own_size_rows = 3.0  # independent errors at which their size counts half
-    own_shape_rows = 20.0  # and their shape
-    small_sample = 6.0  # few errors understate: the variance grows by 6 / their number
-    dof_per_error = (
-        0.4  # a series' spread drifts, so its errors tell less than they seem
-    )
-    largest_jump = 4.0  # root mean squares, to which one that was set aside is cut
-    least_dof = 3.0  # of the Student shape that they shrink toward
-    borrowed_rows = 3.0  # degrees of freedom that a pool's noise is worth
-    floor_memory = 0.97  # of the recent share of values at the floor
+    # These values are judgments. n is the number of independent past errors.
+    own_size_rows = 3.0  # the n at which the past errors' size counts half
+    own_shape_rows = 20.0  # the n at which their shape counts half
+    small_sample = 6.0  # few errors understate, so the variance is times 1 + 6 / n
+    dof_per_error = 0.4  # under 1, since a series' spread drifts over time
+    least_dof = 3.0  # of the Student shape, so that its variance is finite
+    largest_jump = 4.0  # a past outlier or shift counts as at most so many usual errors
+    pooled_dof = 3.0  # the degrees of freedom that a pool's size of errors is worth
+    floor_memory = 0.97  # per date, in the recent share of values at the floor
 
     errors: PastErrors
-    borrowed_sd: Floats  # (B, S): zero unless a pool suggests one
+    pooled_sd: Floats  # (B, S): in units of z; zero unless a pool suggests one
 
     @classmethod
     def fit(cls, errors: Errors, adjustments: Adjustments, data: Training) -> Self:
         """Describe the errors from the origins of the validation window."""
-        recent = as_given(data.given, data.rest, data.n_validation)
-        roots = SqrtTransform.of(recent, data.scaler)
-        past = PastErrors.of(cls._in_y(errors, adjustments, data.scaler), roots)
-        return cls(past, errors.borrowed_sd + np.zeros_like(past.size))
+        recent = as_given(data.given, data.adjusted, data.n_validation)
+        errors_of_y = cls._errors_of_y(errors, adjustments, data.scaler)
+        past = PastErrors.of(errors_of_y, ErrorScale.of(recent, data.scaler))
+        return cls(past, errors.pooled_sd + np.zeros_like(past.size))
 
     def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
-        """Give (B, N) forecasts their distribution.
+        """Give (B, N) forecasts their distribution. `lags` is the lag families' own."""
+        mean, unit = estimate.mean, origins.scaler.unit
+        n_errors = self.errors.n_effective
+        scale = ErrorScale.of(origins.recent, origins.scaler)
+        offset = scale.offset * unit
 
-        Its size is a weighted geometric mean of the past errors' and the lag families'
-        standard deviation, which knows of errors not yet seen.
-        """
-        mean, n, unit = estimate.mean, self.errors.n_effective, origins.scaler.unit
-        roots = SqrtTransform.of(origins.recent, origins.scaler)
-        offset = roots.offset * unit
-        modelled, modelled_dof = self._modelled(lags, unit)
-        modelled = modelled * estimate.factor
-        modelled *= root_slope(mean, mean + modelled, offset)
-        own = self._own_size(roots, origins) * unit
-        sd = _geometric(modelled, own, n, self.own_size_rows)
-        # A few errors can all be zero by chance, and so would a geometric mean be.
-        sd = np.maximum(sd, modelled / (1 + n / self.own_size_rows) ** 2)
-        sd = np.hypot(sd, estimate.sd * root_slope(mean, mean + estimate.sd, offset))
+        def in_roots(sd: Floats) -> Floats:
+            return sd * root_slope(mean, mean + sd, offset)
 
-        def for_each(part: Floats) -> Floats:
-            return np.broadcast_to(part, mean.shape + part.shape[2:])
+        def for_each_forecast(by_step: Floats) -> Floats:
+            return np.broadcast_to(by_step, mean.shape + by_step.shape[2:])
 
+        model_sd, model_dof = self._model_sd_and_dof(lags, unit)
+        sd = self._blended_sd(
+            model_sd=in_roots(model_sd * estimate.factor),
+            past_sd=self._past_sd(scale, origins) * unit,
+        )
+        past_dof = np.maximum(
+            np.rint(n_errors * self.dof_per_error) + 1, self.least_dof
+        )
+        floor_share = self._share_at_floor(origins)
         return EmpiricalForecast(
             mean=origins.bounds.clip(mean),
-            sd=sd,
-            dof=np.minimum(
-                np.maximum(np.rint(n * self.dof_per_error) + 1, self.least_dof),
-                modelled_dof,
-            ),
+            sd=np.hypot(sd, in_roots(estimate.sd)),
+            dof=np.minimum(past_dof, model_dof),
             lasting=self._lasting(np.nan_to_num(lags.lasting)),
-            shape=for_each(self.errors.shape),
-            own_weight=for_each(n / (n + self.own_shape_rows)),
-            offset=for_each(offset),
+            shape=for_each_forecast(self.errors.shape),
+            shape_weight=for_each_forecast(n_errors / (n_errors + self.own_shape_rows)),
+            offset=for_each_forecast(offset),
             bounds=origins.bounds.pinned(estimate.factor == 0, mean),
-            at_floor=self._share_at_floor(origins)
-            * self._floor_by_slot(origins, roots),
+            floor_probability=floor_share * self._floor_factor(origins, scale),
             jump=estimate.jump,
             chance=estimate.chance,
         )
 
     @classmethod
-    def _in_y(cls, errors: Errors, adjustments: Adjustments, scaler: Scaler) -> Errors:
-        """Turn errors in the rest into errors in y, whose jumps may come again."""
-        values, steps, last = errors.values, errors.steps, -errors.values.shape[2]
-        if ((factor := adjustments.past_factor[:, last:]) != 1).any():
+    def _errors_of_y(
+        cls, errors: Errors, adjustments: Adjustments, scaler: Scaler
+    ) -> Errors:
+        """Turn errors of the adjusted series into errors of y.
+
+        The outliers and level shifts that were set aside count too, as more may come.
+        """
+        values, steps = errors.values, errors.steps
+        origins = slice(-values.shape[2], None)
+        factor = adjustments.past_factor[:, origins]
+        if (factor != 1).any():
             values = values * ahead(factor, steps)
-        if (sizes := adjustments.set_aside[..., last:]).any():
-            outliers, level = sizes[0] / scaler.unit, sizes[1].cumsum(1) / scaler.unit
-            jumps = (ahead(outliers + level, steps) - level[:, None]) * errors.known
-            size = np.sqrt(ratio(np.vecdot(values, values), count_true(errors.known)))
-            bound = cls.largest_jump * size[..., None]
-            values = values + jumps.clip(-bound, bound)
+        outliers, shifts = adjustments.set_aside[..., origins]
+        if outliers.any() or shifts.any():
+            level = shifts.cumsum(axis=1) / scaler.unit
+            jumps = ahead(outliers / scaler.unit + level, steps) - level[:, None]
+            usual = np.sqrt(ratio(np.vecdot(values, values), count_true(errors.known)))
+            bound = cls.largest_jump * usual[..., None]
+            values = values + np.where(errors.known, jumps.clip(-bound, bound), 0.0)
         return replace(errors, values=values)
 
+    def _model_sd_and_dof(self, lags: Forecast, unit: Floats) -> tuple[Floats, Floats]:
+        """Return the standard deviation that the models imply, and its dof: (B, N).
+
+        The lag families' deviation and the pool's are averaged by degrees of freedom.
+        """
+        pooled_sd = self.pooled_sd * unit
+        pooled_dof = np.where(pooled_sd > 0, self.pooled_dof, 0.0)
+        has_only_pool = (pooled_sd > 0) & ~(lags.sd > 0)
+        lags_dof = np.where(has_only_pool, 0.0, np.fmax(lags.dof, 0.0))
+        sd = _geometric_mean(lags.sd, lags_dof, pooled_sd, pooled_dof)
+        return sd, np.ceil(lags_dof + pooled_dof)
+
+    def _past_sd(self, scale: ErrorScale, origins: Origins) -> Floats:
+        """Return the standard deviation that past errors imply, in units of z: (B, N).
+
+        It follows each origin's volatility and each target's seasonal position.
+        """
+        errors = self.errors
+        volatility = scale.volatility()[:, origins.dates]
+        positions = positions_in_cycle(origins.phases, scale.cycle)[..., None]
+        seasonal = np.take_along_axis(errors.seasonal_factors, positions, axis=2)
+        inflation = np.sqrt(1 + self.small_sample / np.maximum(errors.n_effective, 1.0))
+        return errors.size * volatility * seasonal[..., 0] * inflation
+
+    def _blended_sd(self, model_sd: Floats, past_sd: Floats) -> Floats:
+        """Blend the models' standard deviation with that of past errors: (B, N).
+
+        Past errors count more as their number grows. The models know of errors that
+        have not been seen yet.
+        """
+        n_errors = self.errors.n_effective
+        sd = _geometric_mean(model_sd, self.own_size_rows, past_sd, n_errors)
+        # A few errors can all be zero by chance, and so would a geometric mean be.
+        return np.maximum(sd, model_sd / (1 + n_errors / self.own_size_rows) ** 2)
+
     def _lasting(self, of_lags: Floats) -> Floats:
-        """Let steps move together as far as neighbouring errors have."""
+        """Return the share of the variance that all steps of a path have in common.
+
+        The lag families' own share is raised by the correlation of past errors.
+        """
         return 1 - (1 - of_lags) * (1 - self.errors.correlation)
 
-    def _modelled(self, lags: Forecast, unit: Floats) -> tuple[Floats, Floats]:
-        """Return the lag families' deviation and degrees of freedom, with a pool's."""
-        pooled = self.borrowed_sd * unit
-        lent = np.where(pooled > 0, self.borrowed_rows, 0.0)
-        only_pooled = (lent > 0) & ~(lags.sd > 0)
-        dof = np.where(only_pooled, 0.0, np.fmax(lags.dof, 0.0))
-        return _geometric(lags.sd, pooled, lent, dof), np.ceil(dof + lent)
-
-    def _own_size(self, roots: SqrtTransform, origins: Origins) -> Floats:
-        """Return that of past errors, for each origin's volatility and date's slot."""
-        errors, volatility = self.errors, roots.volatility()[:, origins.dates]
-        slots = base_slots(origins.phases, roots.cycle)[..., None]
-        factor = np.take_along_axis(errors.slot_factors, slots, axis=2)[..., 0]
-        inflation = np.sqrt(1 + self.small_sample / np.maximum(errors.n_effective, 1.0))
-        return errors.size * volatility * factor * inflation
-
     def _share_at_floor(self, origins: Origins) -> Floats:
-        """Return how often the series has lately been at its floor, at each origin."""
+        """Return how often each series was lately at its floor, at each origin."""
         recent, floor = origins.recent, origins.bounds.floor[:, :1]
         is_at_floor = np.where(recent.observed, recent.values == floor, np.nan)
         share = exponential_mean(is_at_floor, self.floor_memory)
         return np.nan_to_num(share[:, origins.dates])
 
-    def _floor_by_slot(self, origins: Origins, roots: SqrtTransform) -> Floats:
-        """Compare that share in each date's slot with the overall one: (B, N).
+    def _floor_factor(self, origins: Origins, scale: ErrorScale) -> Floats:
+        """Return how much rarer the floor is at each target's position: (B, N).
 
-        The zeros of closed Sundays say nothing of Mondays. Intermittent ones do.
+        The factor is at most 1. The zeros of closed Sundays say nothing of Mondays, but
+        the zeros of an intermittent series do, so its factor is 1.
         """
         recent, floor = origins.recent, origins.bounds.floor[:, :1]
-        n_at_floor, n = (
-            sums_by_slot(flags, roots.slots, roots.cycle)
-            for flags in (recent.values == floor, recent.observed)
-        )
-        overall = ratio(n_at_floor.sum(axis=1), n.sum(axis=1))[:, None]
-        factors = (ratio(n_at_floor, overall) + 1) / (n + 1)
-        is_random = origins.scaler.series_type.is_intermittent
-        factors = np.where(is_random, 1.0, factors.clip(max=1.0))
-        return np.take_along_axis(factors, base_slots(origins.phases, roots.cycle), 1)
+        is_at_floor = recent.values == floor
+        n_at_floor = sums_by_position(is_at_floor, scale.positions, scale.cycle)
+        n_values = sums_by_position(recent.observed, scale.positions, scale.cycle)
+        overall_share = ratio(n_at_floor.sum(axis=1), n_values.sum(axis=1))[:, None]
+        factors = (ratio(n_at_floor, overall_share) + 1) / (n_values + 1)
+        is_intermittent = origins.scaler.series_type.is_intermittent
+        factors = np.where(is_intermittent, 1.0, np.minimum(factors, 1.0))
+        positions = positions_in_cycle(origins.phases, scale.cycle)
+        return np.take_along_axis(factors, positions, axis=1)
 
 
-def _geometric(
-    first: Floats, second: Floats, weight: Floats, against: Floats | float
+def _geometric_mean(
+    first: Floats, first_weight: Floats | float, second: Floats, second_weight: Floats
 ) -> Floats:
-    """Return the geometric mean with `weight` on `second`, `against` on `first`."""
-    share = weight / np.maximum(weight + against, 1e-300)
+    """Return the weighted geometric mean, or `first` if neither has any weight."""
+    share = ratio(second_weight, first_weight + second_weight)
     return first ** (1 - share) * second**share

@@ -1,108 +1,145 @@
-"""What a combination's past errors say about its next ones."""
+"""What the combination's past errors say about the size and shape of its next ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from skur._core.algebra.arrays import (
+    Bools,
     Floats,
     Ints,
     ahead,
     count_true,
     ratio,
-    sums_by_slot,
+    sums_by_position,
 )
 from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
 from skur._core.averager.combine import Errors
-from skur._core.averager.inputs.calendar import base_cycle, base_slots
-from skur._core.averager.inputs.features import OFFSET
-from skur._core.averager.inputs.window import Scaler, to_roots
-from skur._core.averager.intervals.distribution import SCORES
+from skur._core.averager.inputs.calendar import base_cycle, positions_in_cycle
+from skur._core.averager.inputs.window import OFFSET_SHARE, Scaler, to_roots
+from skur._core.averager.intervals.distribution import PROBABILITIES
 from skur._core.averager.members.member import ByStep
 from skur._core.data.batch import Batch
 
-_VOLATILITY_ROWS = 20  # the memory of recent volatility, beyond two cycles
-_VOLATILITY_WEIGHT = 0.5  # how far the width follows it
-_SLOT_ROWS = 10.0  # errors at which a slot's own size counts half
+# These values are judgments.
+_VOLATILITY_DATES = (
+    20  # recent volatility is averaged over two cycles and so many dates
+)
+_VOLATILITY_WEIGHT = 0.5  # how far an interval's width follows recent volatility
+_POSITION_ROWS = 10.0  # errors at which a seasonal position's own size counts half
 
 
 @dataclass(frozen=True)
-class SqrtTransform:
-    """A series in the units of its errors: square roots if it is never negative."""
+class ErrorScale:
+    """A series, and the scale of its errors: square roots if it is never negative."""
 
-    values: Floats  # (B, T): x over the scaler's unit
-    offset: Floats  # (B, 1): see `to_roots`
-    slots: Ints  # (B, T): of the base cycle
-    cycle: int
+    values: Floats  # (B, T): the series over the scaler's unit
+    offset: Floats  # (B, 1): of `to_roots`; zero where no root is taken
+    positions: Ints  # (B, T): the seasonal positions in the base cycle
+    cycle: int  # the base cycle, or 1 if the window does not hold two
 
     @classmethod
-    def of(cls, batch: Batch, scaler: Scaler) -> "SqrtTransform":
-        """Convert a batch."""
-        mean = np.where(
-            scaler.series_type.never_negative, np.maximum(scaler.mean, 0.0), 0.0
-        )
+    def of(cls, batch: Batch, scaler: Scaler) -> "ErrorScale":
+        """Settle the scale for the series of a batch."""
         cycle = base_cycle(batch.periods)
-        cycle = cycle if 2 * cycle <= scaler.n_dates else 1
-        slots = base_slots(batch.phases, cycle)
-        return cls(batch.values / scaler.unit, OFFSET * mean, slots, cycle)
+        if 2 * cycle > scaler.n_dates:
+            cycle = 1
+        return cls(
+            values=batch.values / scaler.unit,
+            offset=OFFSET_SHARE * scaler.positive_mean,
+            positions=positions_in_cycle(batch.phases, cycle),
+            cycle=cycle,
+        )
 
     def volatility(self) -> Floats:
-        """Compare the recent change over a cycle with the usual one: (B, T)."""
+        """Return the factor by which recent volatility widens an interval: (B, T).
+
+        Volatility is the size of the change over a cycle, against its usual size.
+        """
         roots = to_roots(self.values, self.offset)
-        size = np.abs(roots - lagged(roots, self.cycle))
-        memory = 1 - 1 / (2 * self.cycle + _VOLATILITY_ROWS)
-        recent = ratio(exponential_mean(size, memory), known_mean(size), 1.0)
-        return 1 + _VOLATILITY_WEIGHT * np.nan_to_num(recent - 1)
+        sizes = np.abs(roots - lagged(roots, self.cycle))
+        memory = 1 - 1 / (2 * self.cycle + _VOLATILITY_DATES)
+        relative = ratio(exponential_mean(sizes, memory), known_mean(sizes), 1.0)
+        return 1 + _VOLATILITY_WEIGHT * np.nan_to_num(relative - 1)
+
+    def convert(self, errors: Errors) -> Floats:
+        """Return (B, S, T) errors of forecasts of `values` as errors of their roots."""
+        values, offset = np.nan_to_num(self.values), self.offset[..., None]
+        actual = ahead(values, errors.steps)
+        # The forecast of a series that is never negative would have been raised to 0.
+        floor = np.where(offset > 0, np.minimum(actual, 0), -np.inf)
+        forecasts = np.maximum(actual - errors.values, floor)
+        actual_roots = ahead(to_roots(values, self.offset), errors.steps)
+        return actual_roots - to_roots(forecasts, offset)
 
 
 @dataclass(frozen=True)
 class PastErrors(ByStep):
-    """``error in roots = size * volatility * the slot's factor * a standard error``."""
+    """A model of the errors at each step, on the `ErrorScale`.
 
-    size: Floats  # (B, S)
-    n_effective: Floats  # (B, S): the independent errors behind it
-    slot_factors: Floats  # (B, S, cycle)
-    shape: Floats  # (B, S, scores): the standard error's quantiles
-    correlation: Floats  # (B, S): the mean one among as many neighbours as the step
+    An error is the product of the step's size, the origin's volatility, the factor of
+    the target's seasonal position, and a standardized error.
+    """
+
+    size: Floats  # (B, S): a root mean square
+    n_effective: Floats  # (B, S): the independent errors behind the size
+    seasonal_factors: Floats  # (B, S, cycle)
+    shape: Floats  # (B, S, scores): the standardized error's quantiles
+    correlation: Floats  # (B, S): the mean one among h errors in a row, at step h
 
     @classmethod
-    def of(cls, errors: Errors, roots: SqrtTransform) -> "PastErrors":
-        """Describe errors from the origins that `roots` spans."""
-        known, steps, offset = errors.known, errors.steps, roots.offset[..., None]
-        values = np.nan_to_num(roots.values)
-        actual = ahead(values, steps)
-        # The forecast of a series that is never negative would have been raised to 0.
-        floor = np.where(offset > 0, np.minimum(actual, 0), -np.inf)
-        forecast = to_roots(np.maximum(actual - errors.values, floor), offset)
-        misses = ahead(to_roots(values, roots.offset), steps) - forecast
-        misses /= roots.volatility()[:, None]
-        count = count_true(known)
-
-        factors = np.ones((*count.shape, 1))
-        if roots.cycle > 1:
-            slots, sizes = ahead(roots.slots, steps), np.abs(misses)
-            usual = ratio(sizes.sum(axis=-1), count)[..., None]
-            seen = sums_by_slot(known, slots, roots.cycle)
-            relative = ratio(sums_by_slot(sizes, slots, roots.cycle), usual)
-            sums = np.where(usual > 0, relative, seen)
-            factors = (sums + _SLOT_ROWS) / (seen + _SLOT_ROWS)
-            misses /= np.take_along_axis(factors, slots, axis=-1)
-
-        size = np.sqrt(ratio(np.vecdot(misses, misses), count))
-        n_effective = count / Errors(misses, known, steps).overlap
-        ranks = np.rint(ndtr(SCORES) * (count[..., None] + 1)).astype(np.int64) - 1
-        ranks = np.clip(ranks, 0, np.maximum(count - 1, 0)[..., None])
-        ordered = np.sort(np.where(known, misses, np.inf), axis=-1)
-        shape = ratio(np.take_along_axis(ordered, ranks, axis=-1), size[..., None])
+    def of(cls, errors: Errors, scale: ErrorScale) -> "PastErrors":
+        """Estimate the model from errors whose origins are the dates of `scale`."""
+        known, steps = errors.known, errors.steps
+        n_errors = count_true(known)
+        values = scale.convert(errors) / scale.volatility()[:, None]
+        factors = np.ones((*n_errors.shape, 1))
+        if scale.cycle > 1:
+            positions = ahead(scale.positions, steps)
+            factors = _seasonal_factors(values, known, positions, scale.cycle)
+            values /= np.take_along_axis(factors, positions, axis=-1)
+        size = np.sqrt(ratio(np.vecdot(values, values), n_errors))
         return cls(
-            size, n_effective, factors, shape, _correlation(misses * known, steps)
+            size=size,
+            n_effective=n_errors / Errors(values, known, steps).overlap,
+            seasonal_factors=factors,
+            shape=ratio(_empirical_quantiles(values, known), size[..., None]),
+            correlation=_mean_correlation(np.where(known, values, 0.0), steps),
         )
 
 
-def _correlation(errors: Floats, steps: Ints) -> Floats:
-    """Compare the variance of h errors in a row, at step h, with one's: (B, S)."""
-    sums, before = errors.cumsum(axis=2), np.arange(errors.shape[2]) - steps[:, None]
-    sums -= np.take_along_axis(sums, before.clip(0)[None], axis=2) * (before >= 0)
-    pairs = ratio(np.vecdot(sums, sums), np.vecdot(errors, errors)) - steps
-    return ratio(pairs, steps * (steps - 1.0)).clip(0, 1)
+def _seasonal_factors(
+    errors: Floats, known: Bools, positions: Ints, cycle: int
+) -> Floats:
+    """Return each seasonal position's relative size of errors: (B, S, cycle).
+
+    The factor of a position with few errors is shrunk toward 1.
+    """
+    sizes = np.abs(errors)
+    mean_size = ratio(sizes.sum(axis=-1), count_true(known))[..., None]
+    counts = sums_by_position(known, positions, cycle)
+    totals = sums_by_position(sizes, positions, cycle)
+    relative_totals = ratio(totals, mean_size, otherwise=counts)
+    return (relative_totals + _POSITION_ROWS) / (counts + _POSITION_ROWS)
+
+
+def _empirical_quantiles(errors: Floats, known: Bools) -> Floats:
+    """Return the known errors' order statistics at `PROBABILITIES`: (B, S, scores)."""
+    n_errors = count_true(known)[..., None]
+    ranks = np.rint(PROBABILITIES * (n_errors + 1)).astype(np.int64) - 1
+    ranks = np.clip(ranks, 0, np.maximum(n_errors - 1, 0))
+    ordered = np.sort(np.where(known, errors, np.inf), axis=-1)
+    return np.take_along_axis(ordered, ranks, axis=-1)
+
+
+def _mean_correlation(errors: Floats, steps: Ints) -> Floats:
+    """Return the mean correlation among h errors in a row, at each step h: (B, S).
+
+    With that correlation r, their sum has ``h + h (h - 1) r`` times one's variance.
+    """
+    running = errors.cumsum(axis=2)
+    before_run = np.arange(errors.shape[2]) - steps[:, None]
+    earlier = np.take_along_axis(running, before_run.clip(0)[None], axis=2)
+    sums = running - np.where(before_run >= 0, earlier, 0.0)
+    variance_ratio = ratio(np.vecdot(sums, sums), np.vecdot(errors, errors))
+    return ratio(variance_ratio - steps, steps * (steps - 1.0)).clip(0, 1)

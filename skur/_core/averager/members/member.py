@@ -1,4 +1,4 @@
-"""What every member does."""
+"""What every member does, and how members are fitted a few steps at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,89 +12,100 @@ from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.training import Sums, Training
 from skur._core.averager.members.smoother_rows import SmootherRows
 
-
-class ByStep:
-    """A dataclass whose arrays start with the axes (B, S)."""
-
-    def of_steps(self, index: Ints) -> Self:
-        """Pick steps."""
-        return _by_array(lambda array: array[:, index], self)
-
-
-def joined(chunks: list[Any], n_steps: int) -> Any:
-    """Put chunks of steps one after another, and repeat the last up to `n_steps`."""
-
-    def join(*arrays: np.ndarray) -> np.ndarray:
-        whole = np.concatenate(arrays, axis=1)
-        return whole[:, np.minimum(np.arange(n_steps), whole.shape[1] - 1)]
-
-    return _by_array(join, *chunks)
-
-
-def _by_array(function: Callable, *parts: Any) -> Any:
-    first = parts[0]
-    if isinstance(first, ByStep):
-        fields = (tuple(vars(part).values()) for part in parts)
-        return type(first)(*_by_array(function, *fields))
-    if isinstance(first, tuple):
-        return tuple(_by_array(function, *each) for each in zip(*parts, strict=True))
-    return function(*parts) if isinstance(first, np.ndarray) else first
-
-
-_ORIGINS_AT_A_TIME = 2**18  # of all series and steps
+_ROWS_AT_A_TIME = 2**18  # over all series and steps of a chunk, which bounds memory
 
 
 @dataclass(frozen=True)
-class Steps:
-    """The training data of the steps that are solved together."""
+class StepChunk:
+    """Some steps that are fitted together, with the training data."""
 
     data: Training
-    values: Ints  # (S,)
-    places: slice  # among all steps
+    steps: Ints  # (S,)
+    places: slice  # of these steps among all that were asked for
 
     @classmethod
-    def chunks(cls, data: Training, steps: Ints) -> Iterator["Steps"]:
-        """Cut the steps. Those beyond all rows come out alike, so one serves them."""
-        reach = max(data.n_dates, data.pool.last_step + 1)
-        n_distinct = min(int(np.searchsorted(steps, reach)) + 1, len(steps))
-        for some in chunks(n_distinct, data.features.level.size, _ORIGINS_AT_A_TIME):
-            yield cls(data, steps[some], some)
+    def split(cls, data: Training, steps: Ints) -> Iterator["StepChunk"]:
+        """Cut the steps into chunks that fit in memory.
+
+        All steps too long to have any rows get the same fit, so only the first is kept.
+        """
+        first_without_rows = max(data.n_dates, data.pool.last_step + 1)
+        n_with_rows = int(np.searchsorted(steps, first_without_rows))
+        n_distinct = min(n_with_rows + 1, len(steps))
+        for places in chunks(n_distinct, data.window.z.size, _ROWS_AT_A_TIME):
+            yield cls(data, steps[places], places)
 
     @cached_property
-    def rows(self) -> SmootherRows:
-        """The regression rows, which several members read."""
-        return SmootherRows.of(self.data.features, self.values)
+    def smoother_rows(self) -> SmootherRows:
+        """The regression rows that the smoother and the pooled smoother share."""
+        return SmootherRows.of(self.data.features, self.steps)
 
 
 @dataclass(frozen=True)
 class Validation:
-    """A member's forecasts out of its sample, and its weight before those are seen."""
+    """A member's out-of-sample forecasts, and the normal prior of its weight."""
 
-    past: Floats  # (B, S, V): of z, from each origin in the validation window; or NaN
-    prior: Floats | float  # (B, S)
+    forecasts: Floats  # (B, S, T): of z from each origin in the validation window
+    prior: Floats | float  # (B, S): the prior mean
     prior_sd: Floats | float
-    borrowed_sd: Floats | float = 0.0  # of errors, if other series suggest one
-    stride: int = 1  # between the origins that have a forecast
+    pooled_sd: Floats | float = 0.0  # the size of errors, if other series suggest one
+    stride: int = 1  # the distance between origins that have a forecast, and not NaN
 
 
 class Member(Protocol):
-    """A direct forecast of the rest. It is a `ByStep` dataclass."""
+    """A direct forecast of the adjusted series. Each is also a `ByStep` dataclass."""
 
     version: ClassVar[str]
 
     @classmethod
-    def fit(cls, steps: Steps, overlap: Floats) -> tuple[Self, Validation | None]:
-        """Fit it. Without a validation it gets no weight.
+    def fit(cls, chunk: StepChunk, overlap: Floats) -> tuple[Self, Validation | None]:
+        """Fit and validate the member. Without a validation it gets no weight.
 
         `overlap`, (B, S), is the number of neighbouring errors that are worth one.
         """
 
     @classmethod
-    def lend(cls, data: Training, steps: Ints) -> Sums:
-        """Return what the batch adds to a pool."""
+    def pooled_sums(cls, data: Training, steps: Ints) -> Sums:
+        """Return the sums that a batch adds to a pool for this member."""
         return Sums()
 
     def forecast(
         self, features: SmoothedFeatures, origins: slice, clocks: Ints
     ) -> Floats:
-        """Forecast z for (B, P + 1, S, T) target clocks, or give NaN: (B, S, T)."""
+        """Forecast z at (B, P + 1, S, T) target clocks, or give NaN: (B, S, T)."""
+
+
+class ByStep:
+    """A dataclass whose arrays all start with the axes (B, S)."""
+
+    def of_steps(self, places: Ints) -> Self:
+        """Return a copy that keeps only the steps at these places."""
+        return _map_arrays(lambda array: array[:, places], self)
+
+
+def join_steps(by_chunk: list[Any], n_steps: int) -> Any:
+    """Join what was fitted to each chunk, and repeat the last step up to `n_steps`."""
+
+    def join(*arrays: np.ndarray) -> np.ndarray:
+        whole = np.concatenate(arrays, axis=1)
+        return whole[:, np.minimum(np.arange(n_steps), whole.shape[1] - 1)]
+
+    return _map_arrays(join, *by_chunk)
+
+
+def _map_arrays(function: Callable, *objects: Any) -> Any:
+    """Apply a function to the matching arrays of objects that have the same structure.
+
+    It looks inside tuples and `ByStep` dataclasses, and builds one more such object.
+    Any other field is taken from the first object.
+    """
+    first = objects[0]
+    if isinstance(first, np.ndarray):
+        return function(*objects)
+    if isinstance(first, ByStep):
+        fields = (tuple(vars(each).values()) for each in objects)
+        return type(first)(*_map_arrays(function, *fields))
+    if isinstance(first, tuple):
+        matching = zip(*objects, strict=True)
+        return tuple(_map_arrays(function, *items) for items in matching)
+    return first

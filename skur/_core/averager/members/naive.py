@@ -1,4 +1,4 @@
-"""The seasonal naive forecast: the last value in the slot of the longest season."""
+"""The seasonal naive forecast: the last value at the same seasonal position."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,35 +8,40 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints, ahead
 from skur._core.averager.inputs.calendar import WEEKS_IN_YEAR, Year, repeating_period
 from skur._core.averager.inputs.features import Profiles, SmoothedFeatures
-from skur._core.averager.members.member import ByStep, Member, Steps, Validation
+from skur._core.averager.members.member import ByStep, Member, StepChunk, Validation
 
 
 @dataclass(frozen=True)
 class SeasonalNaive(ByStep, Member):
-    """It has weight only where it has earned some."""
+    """A member that repeats the last cycle of the longest season."""
 
     version = "seasonal naive 1"
+    # The prior weight is zero, so the member must earn any. The spread is a judgment.
     prior_sd = 0.1
 
     @classmethod
-    def fit(cls, steps: Steps, overlap: Floats) -> tuple[Self, Validation | None]:
-        """There is nothing to estimate."""
-        features, origins = steps.data.features, slice(-steps.data.n_origins, None)
-        if not 0 < repeating_period(features.window.periods) < steps.data.n_dates:
-            return cls(), None
-        clocks = ahead(features.window.clocks[..., origins], steps.values)
-        past = cls().forecast(features, origins, clocks)
-        return cls(), Validation(past, 0.0, cls.prior_sd)
+    def fit(cls, chunk: StepChunk, overlap: Floats) -> tuple[Self, Validation | None]:
+        """Forecast from each validation origin. There is nothing to estimate."""
+        data, member = chunk.data, cls()
+        if not 0 < repeating_period(data.window.periods) < data.n_dates:
+            return member, None
+        origins = slice(-data.n_origins, None)
+        clocks = ahead(data.window.clocks[..., origins], chunk.steps)
+        forecasts = member.forecast(data.features, origins, clocks)
+        return member, Validation(forecasts, prior=0.0, prior_sd=cls.prior_sd)
 
     def forecast(
         self, features: SmoothedFeatures, origins: slice, clocks: Ints
     ) -> Floats:
-        """See `Member`. 52 weeks go by the week's clock, or count steps."""
+        """Return the latest z at each target's seasonal position: (B, S, T)."""
         window = features.window
-        period, clock = repeating_period(window.periods), len(window.periods) - 1
+        period = repeating_period(window.periods)
         if period not in window.periods:
-            clock = 0
+            clock = 0  # 52 weeks of days are counted on the clock of the week
         elif isinstance(period, Year) and period == WEEKS_IN_YEAR:
-            clock = -1
-        last = Profiles.of(window.z, window.clocks[:, clock], period, (0.0,), np.nan)
-        return last.known_at(origins, clocks[:, clock])[:, :, 0]
+            clock = -1  # 52 weeks are counted in steps, whatever a 53rd week does
+        else:
+            clock = len(window.periods) - 1
+        phases = window.clocks[:, clock]
+        latest = Profiles.of(window.z, phases, period, memories=(0.0,), unseen=np.nan)
+        return latest.known_at(origins, clocks[:, clock])[:, :, 0]

@@ -1,201 +1,332 @@
-"""A periodic autoregression."""
+"""A periodic autoregression: one direct regression for each position of the origin.
 
-from dataclasses import dataclass, replace
+How tonight bears on tomorrow morning differs from how noon bears on the night. Load and
+price forecasters fit such models (Lago, Marcjasz, De Schutter and Weron 2021).
+
+The names speak of hourly data, whose cycle is the day and whose second season is the
+week. For daily data, read a week for each "day".
+"""
+
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, count_true, matvec, ratio
+from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, matvec, ratio
+from skur._core.algebra.ridge import huber_weights, ridge_inverse, solve_ridge
 from skur._core.algebra.smoothing import known_mean, lagged, trailing_mean
 from skur._core.averager.inputs.calendar import short_periods
-from skur._core.averager.inputs.features import OFFSET, SmoothedFeatures
-from skur._core.averager.inputs.window import Scaler, Window, from_roots, to_roots
-from skur._core.averager.members.member import ByStep, Member, Steps, Validation
-from skur._core.averager.members.smoother_rows import ridge_solution
+from skur._core.averager.inputs.features import SmoothedFeatures
+from skur._core.averager.inputs.window import (
+    OFFSET_SHARE,
+    Scaler,
+    Window,
+    from_roots,
+    to_roots,
+)
+from skur._core.averager.members.member import ByStep, Member, StepChunk, Validation
 from skur._core.data.batch import Batch
 
-_N_BLOCKS = 12
-_WEEK = 7
-N_LEAD_ROWS = 4 * _WEEK + 1  # that a row's columns read
+_WEEK = 7  # days
+_TINY_SHARE = 1e-6  # keeps an exact fit from dividing by zero
+_TINY_SQUARE = 1e-12  # gives a penalty even to columns that are all zero
+
+# The regressors. Both values are judgments.
+_N_BLOCKS = 12  # the last day enters as so many means of neighbouring hours
+_N_WEEKS = 4  # over which the usual value at the target's time of day is averaged
+_DAYS_READ = _N_WEEKS * _WEEK + 1  # by the regressors of one origin
+
+# The prior of the member's weight. The values are judgments.
+_LEAST_DAYS = 42  # a shorter series gives the member no weight
+_LARGEST_PRIOR = 0.55  # the prior mean on a long series
+_HALF_PRIOR_DAYS = 90  # the length at which the mean is half of that
+_HALF_PRIOR_DAYS_AHEAD = 5  # and the horizon, as it sees little of a long season
+_PRIOR_SD = 0.15
+
+# The regression. The values are judgments.
+_OLDEST_WEIGHT = 0.2  # the rows' weights fall geometrically from 1 to this
+_PENALTY_ROWS = 100.0  # rows' worth of belief in zero, times the share unexplained
+_PILOT_UNEXPLAINED = 0.3  # the share that the pilot fit assumes
+_LEAST_SQUARE = 0.05  # of the columns' mean square, added to each one's for its penalty
+_HUBER_BOUND = 1.5  # mean residuals, beyond which a row counts less
 
 
 @dataclass(frozen=True)
 class CycleTable:
-    """Each row ends at an origin. Values are square roots where never negative."""
+    """A series as a table with a row for each day. Each row ends at an origin.
 
-    values: Floats  # (B, rows, slots)
-    weekdays: Ints  # (B, rows): their places in a second season
-    n_weekdays: int  # or 1 if there is none
-    mean: Floats  # (B, 1, 1): see `Scaler.mean`; zero unless roots are taken
+    The values are square roots if the series is never negative.
+    """
+
+    values: Floats  # (B, days, hours)
+    weekdays: Ints  # (B, days): each day's position in the second season
+    n_weekdays: int  # the days in the second season, or 1 if there is none
+    mean: Floats  # (B, 1, 1): `Scaler.positive_mean`, which is added to z for the roots
 
     @classmethod
-    def of(cls, window: Window, end: Ints, n_rows: int) -> "CycleTable":
-        """Go by the phases up to the (B, 1) `end`, so a clock change moves nothing."""
-        scaler, cycle = window.scaler, window.cycle
-        mean = (scaler.series_type.never_negative * scaler.mean.clip(0))[..., None]
-        grid = np.full((len(mean), n_rows * cycle + 2), np.nan)
-        cells = (window.clocks[:, 0] - end).clip(-n_rows * cycle, 1) + n_rows * cycle
+    def of(cls, window: Window, end: Ints, n_days: int) -> "CycleTable":
+        """Lay out `n_days` of a window, up to the (B, 1) phase `end`.
+
+        Values are placed by their phases, so that a clock change moves none of them.
+        """
+        n_series, cycle = len(window.z), window.cycle
+        n_cells = n_days * cycle
+        # A spare cell at either end takes the dates that lie outside the table.
+        grid = np.full((n_series, n_cells + 2), np.nan)
+        cells = (window.clocks[:, 0] - end).clip(-n_cells, 1) + n_cells
         np.put_along_axis(grid, cells, window.z, axis=1)
-        values = grid[:, 1:-1].reshape(len(mean), n_rows, cycle)
-        n_weekdays = min(short_periods(window.periods)[:2][-1] // cycle, _WEEK)
-        weekdays = (end // cycle + np.arange(1 - n_rows, 1)) % n_weekdays
-        return cls(to_roots(values + mean, OFFSET * mean), weekdays, n_weekdays, mean)
+        z = grid[:, 1:-1].reshape(n_series, n_days, cycle)
+        mean = window.scaler.positive_mean[..., None]
+
+        second_period = short_periods(window.periods)[:2][-1]
+        n_weekdays = min(second_period // cycle, _WEEK)
+        weekdays = (end // cycle + np.arange(1 - n_days, 1)) % n_weekdays
+        return cls(to_roots(z + mean, OFFSET_SHARE * mean), weekdays, n_weekdays, mean)
 
     @cached_property
     def level(self) -> Floats:
-        """Each day's mean, or NaN if half of it is missing: (B, rows)."""
+        """Each day's mean, or NaN if half of its values are missing: (B, days)."""
         is_known = np.isnan(self.values).mean(axis=2) < 0.5
         return np.where(is_known, known_mean(self.values)[..., 0], np.nan)
 
-    def targets(self, steps: Ints) -> Floats:
-        """Return the value at each step less the level, or NaN: (B, S, rows)."""
-        n_series, n_rows, cycle = self.values.shape
-        flat = np.c_[self.values.reshape(n_series, -1), np.full(n_series, np.nan)]
-        cells = np.arange(1, n_rows + 1) * cycle - 1 + steps[:, None]
-        has_week = ~np.isnan(lagged(self.level, self._week))[:, None]
-        moves = flat[:, cells.clip(max=n_rows * cycle)] - self.level[:, None]
-        return np.where(has_week, moves, np.nan)
-
-    def columns(self, steps: Ints) -> Floats:
-        """Return those of (B, S) steps, each less the level: (B, S, rows, m).
-
-        All steps read the last two values, the last day in blocks, the days before it,
-        the value a day and a week ago, and the weekday. Each also reads its own time of
-        day on each of the last days, and on average over four weeks.
-        """
-        by_slot, level, week = self.values.mT, self.level[:, None], self._week
-        cycle = by_slot.shape[1]
-        blocks = np.array_split(by_slot, min(_N_BLOCKS, cycle), axis=1)
-        shared = [by_slot[:, -2:], *(block.mean(1, keepdims=True) for block in blocks)]
-        shared += [lagged(level, lag) for lag in range(1, week)]
-        shared += [lagged(by_slot[:, -1:], lag) for lag in (1, week)]
-        weekday = self.weekdays[:, None] == np.c_[: self.n_weekdays]
-        both = np.concatenate([np.concatenate(shared, axis=1) - level, weekday], axis=1)
-
-        slots = np.broadcast_to((steps - 1) % cycle, (len(level), steps.shape[1]))
-        same = np.take_along_axis(by_slot, slots[..., None], axis=1)
-        by_day = [lagged(same, lag) - level for lag in range(week)]
-        usual = trailing_mean((same - level).reshape(-1, same.shape[2]), 4 * week)
-        own = np.stack([*by_day, usual.reshape(same.shape)], axis=3)
-        both = np.broadcast_to(both.mT[:, None], (*own.shape[:3], both.shape[1]))
-        return np.nan_to_num(np.concatenate([both, own], axis=3), copy=False)
-
-    def restore(self, moves: Floats) -> Floats:
-        """Turn (B, S, rows) moves from the level into z."""
-        return from_roots(self.level[:, None] + moves, OFFSET * self.mean) - self.mean
-
     @property
-    def _week(self) -> int:
+    def week(self) -> int:
+        """The days in the second season, or seven if there is no second season."""
         return self.n_weekdays if self.n_weekdays > 1 else _WEEK
 
+    def targets(self, steps: Ints) -> Floats:
+        """Return the value at each step, less its origin's level: (B, S, days).
 
-_LEAST_ROWS = 42
-_LARGEST_PRIOR = 0.55  # its prior weight on a long series
-_HALF_PRIOR_ROWS = 90  # at which it has half of that
-_HALF_PRIOR_CYCLES = 5  # ahead, since it sees less of a long season than the smoother
-_PRIOR_SD = 0.15
-_RIDGE = 100.0  # rows' worth of belief in zero, times the share left unexplained
-_LEAST_SQUARE = 0.05  # of the columns' mean square, added to each one's for that ridge
-_FIRST_UNEXPLAINED = 0.3
-_OLDEST_WEIGHT = 0.2
-_HUBER_BOUND = 1.5  # mean errors
+        A target is NaN if it is unknown, or if its origin has no day a week before.
+        """
+        n_series, n_days, cycle = self.values.shape
+        in_order = self.values.reshape(n_series, -1)
+        in_order = np.hstack([in_order, np.full((n_series, 1), np.nan)])
+        origins = np.arange(1, n_days + 1) * cycle - 1
+        cells = np.minimum(origins + steps[:, None], n_days * cycle)
+        changes = in_order[:, cells] - self.level[:, None]
+        has_week = ~np.isnan(lagged(self.level, self.week))
+        return np.where(has_week[:, None], changes, np.nan)
+
+    def regressors(self, steps: Ints) -> Floats:
+        """Return each origin's regressors for (B, S) steps: (B, S, days, m)."""
+        shared = self._shared_regressors()
+        by_step = self._regressors_by_hour()[np.c_[: len(shared)], self._hours(steps)]
+        shared = np.broadcast_to(shared[:, None], (*by_step.shape[:3], shared.shape[2]))
+        return np.concatenate([shared, by_step], axis=3)
+
+    def predict(self, steps: Ints, coefficients: Floats) -> Floats:
+        """Forecast z at (B, S) steps with (B, S, m) coefficients: (B, S, days)."""
+        shared = self._shared_regressors()
+        by_step = self._regressors_by_hour()[np.c_[: len(shared)], self._hours(steps)]
+        n_shared = shared.shape[2]
+        changes = coefficients[..., :n_shared] @ shared.mT
+        return self.to_z(changes + matvec(by_step, coefficients[..., n_shared:]))
+
+    def to_z(self, changes: Floats) -> Floats:
+        """Turn (B, S, days) changes from each origin's level into values of z."""
+        roots = self.level[:, None] + changes
+        return from_roots(roots, OFFSET_SHARE * self.mean) - self.mean
+
+    def _hours(self, steps: Ints) -> Ints:
+        """Return the table's column that has the same time of day as each step."""
+        return (steps - 1) % self.values.shape[2]
+
+    def _shared_regressors(self) -> Floats:
+        """Return the regressors that every step reads: (B, days, m).
+
+        They are the last two values, the last day in blocks, the levels of the days
+        before, the values a day and a week ago, and dummies for the weekday. Values are
+        taken less the origin's level, and a missing one is zero.
+        """
+        by_hour, level = self.values.mT, self.level[:, None]
+        blocks = np.array_split(by_hour, min(_N_BLOCKS, by_hour.shape[1]), axis=1)
+        values = [
+            by_hour[:, -2:],
+            *(block.sum(axis=1, keepdims=True) / block.shape[1] for block in blocks),
+            *(lagged(level, n_days) for n_days in range(1, self.week)),
+            *(lagged(by_hour[:, -1:], n_days) for n_days in (1, self.week)),
+        ]
+        deviations = np.concatenate(values, axis=1) - level
+        deviations[np.isnan(deviations)] = 0.0
+        dummies = self.weekdays[:, None] == np.arange(self.n_weekdays)[:, None]
+        return np.concatenate([deviations, dummies], axis=1).mT
+
+    def _regressors_by_hour(self) -> Floats:
+        """Return the regressors of a target at each time of day: (B, hours, days, m).
+
+        They are that hour's value on each day of the last week, less the origin's
+        level, and its mean deviation from the level over the last few weeks.
+        """
+        by_hour, level = self.values.mT, self.level[:, None]
+        by_day = [lagged(by_hour, n_days) - level for n_days in range(self.week)]
+        deviations = by_day[0].reshape(-1, by_hour.shape[2])
+        usual = trailing_mean(deviations, _N_WEEKS * self.week).reshape(by_hour.shape)
+        regressors = np.stack([*by_day, usual], axis=3)
+        regressors[np.isnan(regressors)] = 0.0
+        return regressors
 
 
 @dataclass(frozen=True)
 class PeriodicRegression(ByStep, Member):
-    """It is solved for the slot in which training ended, and for others when asked."""
+    """A member with its own coefficients for each time of day of the origin.
+
+    Fitting solves for the time of day at which training ended. Any other is solved
+    from the same training data when a forecast first starts from it, and then kept.
+    """
 
     version = "periodic regression 1"
 
-    coefficients: Floats  # (B, S, m)
+    coefficients: Floats  # (B, S, m): for origins at training's last time of day
     steps: Ints  # (1, S)
     training: Batch
+    # The other coefficients, by the hours from that time of day and by the steps.
+    _solved: dict[tuple[int, bytes], Floats] = field(default_factory=dict)
 
     @classmethod
-    def fit(cls, steps: Steps, overlap: Floats) -> tuple[Self, Validation | None]:
-        """Validate by leaving out one cycle at a time."""
-        data, cycle = steps.data, steps.data.features.window.cycle
-        batch = data.rest
-        if cycle == 1 or batch.values.shape[1] < _LEAST_ROWS * cycle:
-            return cls(np.empty((*overlap.shape, 0)), steps.values[None], batch), None
+    def fit(cls, chunk: StepChunk, overlap: Floats) -> tuple[Self, Validation | None]:
+        """Fit each step, and validate by leaving out one day at a time."""
+        data, steps = chunk.data, chunk.steps
+        batch, cycle = data.adjusted, data.window.cycle
+        if cycle == 1 or batch.values.shape[1] < _LEAST_DAYS * cycle:
+            return cls(np.empty((*overlap.shape, 0)), steps[None], batch), None
         phases = batch.phases[:, 0, -data.n_origins :]
-        table = _whole(batch, data.scaler, phases[:, -1:])
-        coefficients, by_row, n = _solve(table, steps.values)
-        past = _by_origin(by_row, phases[:, -1:] - phases, cycle)
-        # In the first year the others have no profile yet, which would flatter it.
-        past = np.where(steps.rows.origins[..., -data.n_origins :], past, np.nan)
-        trust = (n >= _LEAST_ROWS) * n**2 / (n**2 + _HALF_PRIOR_ROWS**2)
-        trust /= 1 + (steps.values / (_HALF_PRIOR_CYCLES * cycle)) ** 2
-        found = Validation(past, trust * _LARGEST_PRIOR, trust * _PRIOR_SD, 0.0, cycle)
-        return cls(coefficients, steps.values[None], batch), found
+        table = _table_of_all_dates(batch, data.scaler, end=phases[:, -1:])
+        regression = RobustRidge.of(table.regressors(steps[None]), table.targets(steps))
+        coefficients, left_out = regression.solve_leaving_one_out()
+        forecasts = _by_origin(table.to_z(left_out), phases[:, -1:] - phases, cycle)
+        # Other members have no forecast in the first cycle of a long season, and the
+        # comparison would flatter this one there.
+        is_usable = data.window.usable_origins(steps)[..., -data.n_origins :]
+
+        n_days = regression.n_rows
+        trust = n_days**2 / (n_days**2 + _HALF_PRIOR_DAYS**2)
+        trust = np.where(n_days >= _LEAST_DAYS, trust, 0.0)
+        trust /= 1 + (steps / (_HALF_PRIOR_DAYS_AHEAD * cycle)) ** 2
+        validation = Validation(
+            forecasts=np.where(is_usable, forecasts, np.nan),
+            prior=trust * _LARGEST_PRIOR,
+            prior_sd=trust * _PRIOR_SD,
+            stride=cycle,
+        )
+        return cls(coefficients, steps[None], batch), validation
 
     def forecast(
         self, features: SmoothedFeatures, origins: slice, clocks: Ints
     ) -> Floats:
-        """Take the origins of one slot after another."""
-        window, found = features.window, np.full(clocks[:, 0].shape, np.nan)
+        """Forecast z from the origins of one time of day after another: (B, S, T)."""
+        window = features.window
         phases, cycle = window.clocks[:, 0, origins], window.cycle
-        n_rows = N_LEAD_ROWS + phases.shape[1] // cycle
-        # The clocks may change ahead. In the sample there is only step 1.
-        steps = clocks[:, 0, :, 0] - phases if phases.shape[1] == 1 else self.steps
-        for back in range(min(cycle, phases.shape[1])):
-            end = phases[:, -1:] - back
-            table = CycleTable.of(window, end, n_rows)
-            coefficients = self._for_slot(end, window.scaler)[:, :, None]
-            by_row = table.restore(np.vecdot(table.columns(steps), coefficients))
-            found = np.fmax(found, _by_origin(by_row, end - phases, cycle))
-        return found
+        n_origins = phases.shape[1]
+        # A clock change may lie ahead, so steps from a single origin are counted by the
+        # phases. Several origins are forecast only in the sample, at step 1.
+        steps = clocks[:, 0, :, 0] - phases if n_origins == 1 else self.steps
+        forecasts = np.full(clocks[:, 0].shape, np.nan)
+        for hours_back in range(min(cycle, n_origins)):
+            end = phases[:, -1:] - hours_back
+            table = CycleTable.of(window, end, _DAYS_READ + n_origins // cycle)
+            by_day = table.predict(steps, self._coefficients_at(end, window.scaler))
+            forecasts = np.fmax(forecasts, _by_origin(by_day, end - phases, cycle))
+        return forecasts
 
-    def _for_slot(self, phase: Ints, scaler: Scaler) -> Floats:
-        last = self.training.phases[:, 0, -1:]
-        if not (later := (phase - last) % self.training.periods[0]).any():
+    def _coefficients_at(self, phase: Ints, scaler: Scaler) -> Floats:
+        """Return the coefficients for origins at the time of day of a (B, 1) phase."""
+        last_phase = self.training.phases[:, 0, -1:]
+        hours_later = (phase - last_phase) % self.training.periods[0]
+        if not hours_later.any():
             return self.coefficients
-        return _solve(_whole(self.training, scaler, last + later), self.steps[0])[0]
+        # Series that were updated unevenly have too many combinations to keep them all.
+        if (hours_later != hours_later[0]).any():
+            return self._solve_at(last_phase + hours_later, scaler)
+        key = int(hours_later[0, 0]), self.steps.tobytes()
+        if key not in self._solved:
+            self._solved[key] = self._solve_at(last_phase + hours_later, scaler)
+        return self._solved[key]
+
+    def _solve_at(self, end: Ints, scaler: Scaler) -> Floats:
+        """Fit the training data's origins at the time of day of the phase `end`."""
+        table = _table_of_all_dates(self.training, scaler, end)
+        x, y = table.regressors(self.steps), table.targets(self.steps[0])
+        return RobustRidge.of(x, y).solve()
 
 
-def _whole(batch: Batch, scaler: Scaler, end: Ints) -> CycleTable:
-    """Lay out all the dates, and not only those of the window."""
+@dataclass(frozen=True)
+class RobustRidge:
+    """A ridge regression in which old rows and rows with large residuals count less."""
+
+    x: Floats  # (..., rows, m)
+    y: Floats  # (..., rows): zero where not `known`
+    known: Bools
+    weights: Floats  # (..., rows)
+    penalty: Floats  # (..., m)
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats) -> "RobustRidge":
+        """Settle the weights and the penalty by a pilot fit. y is NaN where unknown.
+
+        The penalty scales with the share of y that the pilot fit leaves unexplained.
+        """
+        known = ~np.isnan(y)
+        y, n_rows = np.nan_to_num(y), count_true(known)[..., None]
+        relative_age = ratio(np.arange(y.shape[-1])[::-1], n_rows).clip(max=1)
+        recency = np.where(known, _OLDEST_WEIGHT**relative_age, 0.0)
+        squares = (recency[..., None, :] @ x**2)[..., 0, :]
+        squares += _LEAST_SQUARE * squares.mean(axis=-1, keepdims=True) + _TINY_SQUARE
+        full_penalty = _PENALTY_ROWS / (n_rows + 1) * squares
+
+        pilot = cls(x, y, known, recency, _PILOT_UNEXPLAINED * full_penalty)
+        residuals = np.abs(y - matvec(x, pilot.solve()))
+        mean_residual = ratio(np.vecdot(recency, residuals), recency.sum(axis=-1))
+        bound = _HUBER_BOUND * mean_residual[..., None]
+        weights = recency * huber_weights(residuals, bound)
+        unexplained = ratio(
+            np.vecdot(weights, residuals**2), np.vecdot(weights, y**2), 1.0
+        )
+        penalty = full_penalty * unexplained.clip(_TINY_SHARE, 1)[..., None]
+        return cls(x, y, known, weights, penalty)
+
+    @property
+    def n_rows(self) -> Ints:
+        """The number of rows whose target is known."""
+        return count_true(self.known)
+
+    def solve(self) -> Floats:
+        """Return the coefficients: (..., m)."""
+        return solve_ridge(*self._weighted_sums(), self.penalty)
+
+    def solve_leaving_one_out(self) -> tuple[Floats, Floats]:
+        """Return the coefficients, and each row's prediction by a fit without that row.
+
+        No refit is needed: a left-out error is the residual over ``1 - leverage``.
+        """
+        gram, cross = self._weighted_sums()
+        inverse = ridge_inverse(gram, self.penalty)
+        coefficients = matvec(inverse, cross)
+        leverage = np.vecdot(self.x @ inverse, self.x) * self.weights
+        residuals = self.y - matvec(self.x, coefficients)
+        errors = residuals / np.maximum(1 - leverage, _TINY_SHARE)
+        return coefficients, np.where(self.known, self.y - errors, np.nan)
+
+    def _weighted_sums(self) -> tuple[Floats, Floats]:
+        """Return X'WX and X'Wy, where W holds the rows' weights."""
+        weighted = (self.x * self.weights[..., None]).mT
+        return weighted @ self.x, matvec(weighted, self.y)
+
+
+def _table_of_all_dates(batch: Batch, scaler: Scaler, end: Ints) -> CycleTable:
+    """Lay out every date of a batch by day, and not only the smoother's window."""
     n_dates = batch.values.shape[1]
     window = Window.of(batch, replace(scaler, n_dates=n_dates))
     return CycleTable.of(window, end, n_dates // window.cycle + 2)
 
 
-def _by_origin(by_row: Floats, ages: Ints, cycle: int) -> Floats:
-    """Give (B, T) origins their row's value, or NaN if they end none: (B, S, T)."""
-    back, slot = np.divmod(ages[:, None], cycle)
-    rows = (by_row.shape[2] - 1 - back).clip(0, by_row.shape[2] - 1)
-    return np.where(slot == 0, np.take_along_axis(by_row, rows, axis=2), np.nan)
+def _by_origin(by_day: Floats, ages: Ints, cycle: int) -> Floats:
+    """Spread (B, S, days) forecasts over origins of (B, T) ages in steps: (B, S, T).
 
-
-def _solve(table: CycleTable, steps: Ints) -> tuple[Floats, Floats, Ints]:
-    """Return coefficients, forecasts of z from the other rows' fit, and their number.
-
-    The ridge regression is reweighted once by Huber's rule. The shapes are (B, S, m),
-    (B, S, rows) and (B, S).
+    An origin that is not a whole number of days old has no row, and gets NaN.
     """
-    x, y = table.columns(steps[None]), table.targets(steps)
-    known = ~np.isnan(y)
-    y, n = np.nan_to_num(y), count_true(known)
-    age = np.arange(y.shape[2])[::-1]
-    recency = known * _OLDEST_WEIGHT ** ratio(age, n[..., None]).clip(max=1)
-    squares = (recency[:, :, None] @ x**2)[:, :, 0]
-    squares += _LEAST_SQUARE * squares.mean(axis=2, keepdims=True) + 1e-12
-    ridge = (_RIDGE / (n + 1))[..., None] * squares
-
-    weighted = (x * recency[..., None]).mT
-    rough = ridge_solution(
-        weighted @ x, matvec(weighted, y), _FIRST_UNEXPLAINED * ridge
-    )
-    misses = np.abs(y - matvec(x, rough))
-    usual = ratio(np.vecdot(recency, misses), recency.sum(axis=2))[..., None]
-    weights = recency * ratio(_HUBER_BOUND * usual, misses, 1.0).clip(max=1)
-    left, total = np.vecdot(weights, misses**2), np.vecdot(weights, y**2)
-    ridge *= ratio(left, total, 1.0).clip(1e-6, 1)[..., None]
-
-    weighted = (x * weights[..., None]).mT
-    inverse = np.linalg.inv(weighted @ x + ridge[..., None] * np.eye(x.shape[3]))
-    solved = matvec(inverse, matvec(weighted, y))
-    leverage = np.vecdot(x @ inverse, x) * weights
-    misses = (y - matvec(x, solved)) / np.maximum(1 - leverage, 1e-6)
-    return solved, table.restore(np.where(known, y - misses, np.nan)), n
+    days_back, hours_back = np.divmod(ages[:, None], cycle)
+    last_day = by_day.shape[2] - 1
+    days = (last_day - days_back).clip(0, last_day)
+    return np.where(hours_back == 0, np.take_along_axis(by_day, days, axis=2), np.nan)

@@ -1,8 +1,8 @@
-"""Take the effects out, and put them back."""
+"""Fit the effects, take them out of y, and put them back into forecasts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,16 +13,17 @@ from skur._core.algebra.arrays import (
     chunks,
     matvec,
     ratio,
-    sums_by_slot,
+    sums_by_position,
 )
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.effects.design import Columns, Design, Regressors
+from skur._core.averager.adjust.effects.design import Design, DesignMatrix, Regressors
 from skur._core.averager.adjust.effects.forms import Forms
 from skur._core.averager.adjust.effects.regression import (
     N_FOLDS,
     EffectRows,
-    Filter,
-    Regression,
+    EffectsRegression,
+    Posterior,
+    SeasonAndLevelFilter,
 )
 from skur._core.averager.adjust.effects.terms import (
     CALENDAR,
@@ -33,197 +34,329 @@ from skur._core.averager.inputs.calendar import Year, steps_in_day
 from skur._core.averager.inputs.training import Sums, Training
 from skur._core.data.batch import Batch, Future
 
-_HALFLIFE = 2.0  # of the level, in days, or in steps if those are longer
-_N_RUNS = 2 * N_FOLDS  # of dates in the window, which the folds take in turn
-_LEAST_ZEROS = 3  # that make a slot closed
+# Series are fitted in blocks, so that a design matrix stays near this many numbers.
+_BLOCK_BUDGET = 2**21
+_COLUMNS_PER_REGRESSOR = 20  # a rough count, for that budget only
+_COLUMNS_OF_HOLIDAYS = 150  # likewise
+
+# These values are judgments.
+_LEVEL_HALFLIFE = 2.0  # of the level that is filtered out, in days or in longer steps
+_N_RUNS = 2 * N_FOLDS  # the window is cut into runs of dates, which folds take in turn
+_LEAST_ZEROS = 3  # a seasonal position with so many values, all zero, is always zero
 
 
 @dataclass(frozen=True)
-class Slots:
-    """The season that is filtered out. A year of days or weeks has too few cycles."""
+class SeasonalPositions:
+    """The season that is filtered out, and its positions at which y is not always 0."""
 
-    place: int | None
-    is_open: Bools  # (B, period): False where y is always zero, as solar power at night
+    season_index: int | None  # among the batch's periods, or None for no season
+    is_active: Bools  # (B, period): False for solar power at night, for instance
 
     @classmethod
-    def of(cls, batch: Batch, place: int | None) -> "Slots":
-        """Take the season at `place`."""
-        if place is None or isinstance(batch.periods[place], Year):
+    def of(cls, batch: Batch, season_index: int | None) -> "SeasonalPositions":
+        """Take the season at `season_index`, unless it is a `Year`, with few cycles."""
+        if season_index is None or isinstance(batch.periods[season_index], Year):
             return cls(None, np.ones((len(batch.values), 1), bool))
-        period = batch.periods[place]
-        n_values, n_sales = (
-            sums_by_slot(flags, batch.phases[:, place] % period, period)
-            for flags in (batch.observed, np.nan_to_num(batch.values) != 0)
-        )
-        return cls(place, (n_sales > 0) | (n_values < _LEAST_ZEROS))
+        period = batch.periods[season_index]
+        positions = batch.phases[:, season_index] % period
+        n_values = sums_by_position(batch.observed, positions, period)
+        is_nonzero = np.nan_to_num(batch.values) != 0
+        n_nonzero = sums_by_position(is_nonzero, positions, period)
+        return cls(season_index, (n_nonzero > 0) | (n_values < _LEAST_ZEROS))
+
+    @property
+    def period(self) -> int:
+        """The number of positions, which is 1 without a season."""
+        return self.is_active.shape[1]
 
     def at(self, dates: Batch | Future) -> Ints:
-        """Return each date's slot: (B, T)."""
-        if self.place is None:
-            return np.zeros(dates.phases.shape[::2], np.int64)
-        return dates.phases[:, self.place] % self.is_open.shape[1]
+        """Return each date's seasonal position: (B, T)."""
+        if self.season_index is None:
+            n_series, _, n_dates = dates.phases.shape
+            return np.zeros((n_series, n_dates), np.int64)
+        return dates.phases[:, self.season_index] % self.period
 
-    def open_at(self, dates: Batch | Future) -> Bools:
-        """Tell where there can be an effect: (B, T)."""
-        return np.take_along_axis(self.is_open, self.at(dates), axis=1)
+    def active_at(self, dates: Batch | Future) -> Bools:
+        """Tell on which dates there can be an effect: (B, T)."""
+        return np.take_along_axis(self.is_active, self.at(dates), axis=1)
 
 
 @dataclass(frozen=True)
-class Block:
-    """Arrays with a first axis of 2 hold both of the `Forms`."""
+class EffectsBlock:
+    """The fitted effects of as many series as fit in memory together.
+
+    An array whose first axis has length 2 holds both of the `Forms`.
+    """
 
     design: Design
-    slots: Slots
+    positions: SeasonalPositions
     forms: Forms
     coefficients: Floats  # (2, B, m)
-    covariance: Floats  # (2, B, m, m)
-    recent: Floats  # (B, m): the columns, smoothed as the level is
+    posterior: Posterior
+    recent_columns: Floats  # (B, m): the columns at the end, smoothed as the level is
 
     @classmethod
     def fit(
         cls, batch: Batch, shows_month_ends: Bools, data: Training
-    ) -> tuple["Block", Floats, Sums]:
-        """Return it, with its `fits` of the batch and what it lends."""
-        slots = Slots.of(batch, data.plan.place)
+    ) -> tuple[Self, Floats, Sums]:
+        """Return the block, its `fits` of the batch, and its sums for pooling."""
+        positions = SeasonalPositions.of(batch, data.plan.season_index)
+        y = np.where(positions.active_at(batch), batch.values, np.nan)
         age = batch.end[:, None] - batch.positions
-        y = np.where(slots.open_at(batch), batch.values, np.nan)
-        recency = (1 + age / np.minimum(batch.end, y.shape[1])[:, None]) ** -2.0
-        regressors = Regressors.of(batch, recency, data.drivers)
-        weights = recency * ~np.isnan(y) * ~regressors.incomplete(batch)
+        length = np.minimum(batch.end, y.shape[1])[:, None]
+        recency = (1 + age / length) ** -2.0  # the oldest date counts about a quarter
+        design = cls._design(batch, recency, shows_month_ends, data)
+
+        is_usable = ~np.isnan(y) & ~design.regressors.incomplete(batch)
+        weights = np.where(is_usable, recency, 0.0)
+        # The weights are scaled to sum to the effective number of rows.
         weights *= ratio(weights.sum(axis=1), np.vecdot(weights, weights))[:, None]
-        memory = 0.5 ** (1 / (_HALFLIFE * steps_in_day(data.step_length)))
-        filter = Filter(weights, slots.at(batch), slots.is_open.shape[1], memory)
-
-        design = Design(regressors, shows_month_ends, batch.periods, data.step_length)
-        columns, forms = design.columns(batch), Forms.of(y, recency)
-        folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
-        rows = EffectRows.of(columns.values, forms.targets(y), filter, folds)
-        found = Regression.fit(columns, rows, filter.n_rows, data.pool)
-
-        by_fold = found.by_fold.transpose(1, 2, 0, 3) @ columns.values
-        forms = forms.weighted(y, by_fold[:, :, folds, np.arange(len(folds))], filter)
-        recent = matvec(
-            columns.values, (1 - memory) * memory**age * (age < batch.end[:, None])
+        memory = 0.5 ** (1 / (_LEVEL_HALFLIFE * steps_in_day(data.step_length)))
+        filter = SeasonAndLevelFilter(
+            weights, positions.at(batch), positions.period, memory
         )
-        block = cls(design, slots, forms, found.coefficients, found.covariance, recent)
-        return block, block.fits(columns, batch), found.lent
+
+        matrix, forms = design.matrix(batch), Forms.of(y, recency)
+        folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
+        rows = EffectRows.of(matrix.values, forms.targets(y), filter, folds)
+        regression = EffectsRegression.fit(matrix, rows, filter.n_rows, data.pool)
+        fits_by_fold = regression.by_fold.transpose(1, 2, 0, 3) @ matrix.values
+        out_of_sample = fits_by_fold[:, :, folds, np.arange(len(folds))]
+
+        has_begun = age < batch.end[:, None]
+        share_in_level = np.where(has_begun, (1 - memory) * memory**age, 0.0)
+        block = cls(
+            design,
+            positions,
+            forms.weighted(y, out_of_sample, filter),
+            regression.coefficients,
+            regression.posterior,
+            recent_columns=matvec(matrix.values, share_in_level),
+        )
+        return block, block.fits(matrix, batch), regression.pooled_sums
+
+    @classmethod
+    def _design(
+        cls, batch: Batch, recency: Floats, shows_month_ends: Bools, data: Training
+    ) -> Design:
+        """Settle the terms of a block's series, given each date's weight by age."""
+        regressors = Regressors.of(batch, recency, data.exogenous)
+        return Design(regressors, shows_month_ends, batch.periods, data.step_length)
 
     def fits(
-        self, columns: Columns, dates: Batch | Future, chosen: Bools | bool = True
+        self, matrix: DesignMatrix, dates: Batch | Future, chosen: Bools | bool = True
     ) -> Floats:
-        """Return f and g, or the part of the `chosen` columns: (2, B, T).
+        """Return both forms' fits, or the part due to `chosen` columns: (2, B, T).
 
-        Beyond the range seen, exp(g) rises along a line.
+        Beyond the range seen in training only the slopes act, and an effect that
+        multiplies then rises along a line, and not exponentially.
         """
-        coefficients = self.coefficients * chosen
-        beyond = coefficients[..., : columns.excess.shape[1], None] * columns.excess
+        coefficients = np.where(chosen, self.coefficients, 0.0)
+        inside = matvec(matrix.values.mT, coefficients)
+        beyond = coefficients[..., : matrix.excess.shape[1], None] * matrix.excess
         beyond[1] = np.minimum(beyond[1], np.log1p(np.abs(beyond[1])))
-        inside = matvec(columns.values.mT, coefficients)
-        return (inside + beyond.sum(axis=2)) * self.slots.open_at(dates)
+        is_active = self.positions.active_at(dates)
+        return np.where(is_active, inside + beyond.sum(axis=2), 0.0)
 
-    def standard_errors(self, columns: Columns, dates: Batch | Future) -> Floats:
-        """Return those of f and g, less what the level has absorbed: (2, B, T)."""
-        change = columns.values - self.recent[..., None]
-        change[:, : columns.excess.shape[1]] += columns.excess
-        variance = (change * (self.covariance @ change)).sum(axis=2)
-        return np.sqrt(np.maximum(variance, 0.0)) * self.slots.open_at(dates)
+    def forecast_sd(
+        self, adjusted: Floats, matrix: DesignMatrix, dates: Future | Batch
+    ) -> Floats:
+        """Return the standard error that the coefficients add to forecasts: (B, T).
+
+        The members' level has absorbed any error in the recent effects, so only the
+        change in the columns since then counts.
+        """
+        change = matrix.with_excess() - self.recent_columns[..., None]
+        of_fits = self._standard_errors(change)
+        return (self._sensitivities(adjusted, matrix, dates) * of_fits).sum(axis=0)
+
+    def gradients(
+        self,
+        adjusted: Floats,
+        matrix: DesignMatrix,
+        dates: Batch | Future,
+        weights: Floats,
+    ) -> Floats:
+        """Return the gradients of k means of y in the coefficients: (2, B, m, k).
+
+        `weights`, (B, k, T), say how much each date counts in each mean.
+        """
+        sensitivities = self._sensitivities(adjusted, matrix, dates)
+        by_date = np.nan_to_num(sensitivities)[:, :, None] * weights
+        return matrix.with_excess() @ by_date.mT
+
+    def standard_error_of(self, gradients: Floats) -> Floats:
+        """Turn (2, B, m, k) `gradients` into standard errors, by the delta method.
+
+        The two forms are fitted to the same data, so their errors are added in full.
+        """
+        return self._standard_errors(gradients).sum(axis=0)
 
     def lacks_x(self, dates: Batch | Future) -> Bools:
-        """Tell where a regressor that may count is missing: (B, T)."""
+        """Tell where a regressor that may have an effect is missing: (B, T)."""
         has_slope = self.coefficients[..., : dates.exog.shape[1], None].any(axis=0)
-        counts = self.design.regressors.varies | has_slope
-        return (np.isnan(dates.exog) & counts).sum(axis=1) > 0
+        matters = self.design.regressors.varies | has_slope
+        return (np.isnan(dates.exog) & matters).sum(axis=1) > 0
 
+    def _sensitivities(
+        self, adjusted: Floats, matrix: DesignMatrix, dates: Batch | Future
+    ) -> Floats:
+        """Return how much y moves with each form's fit, at each date: (2, B, T)."""
+        sensitivities = self.forms.sensitivities(adjusted, self.fits(matrix, dates))
+        return np.where(self.positions.active_at(dates), sensitivities, 0.0)
 
-_BUDGET = 2**21  # numbers in the columns of a block
-_WIDTH_OF_REGRESSOR, _WIDTH_OF_HOLIDAYS = 20, 150  # about so many columns
+    def _standard_errors(self, combinations: Floats) -> Floats:
+        """Return the standard errors of k linear combinations of the coefficients.
+
+        The combinations are (B, m, k) or (2, B, m, k), and the result is (2, B, k).
+        """
+        covariance = self.posterior.covariance
+        variance = (combinations * (covariance @ combinations)).sum(axis=2)
+        return np.sqrt(np.maximum(variance, 0.0))
 
 
 @dataclass(frozen=True)
 class Effects(Adjustment):
-    """A ridge regression on terms that may bend, in an additive and a log form."""
+    """Takes out the effects of regressors, holidays and month ends.
+
+    They come from a ridge regression on terms that may bend and interact. It is run on
+    y and on its logarithm, so that effects may add, multiply, or do some of each.
+    """
 
     version = "effects 2"
+    block_kind: ClassVar[type[EffectsBlock]] = EffectsBlock
 
-    blocks: tuple[tuple[Ints, Block], ...]  # with the series of each
+    blocks: tuple[tuple[Ints, EffectsBlock], ...]  # each with the places of its series
     training: Batch
-    in_training: Floats | None  # (2, B, T): the factor and the shift
-    lent: Sums
+    in_training: Floats | None  # (2, B, T): the factor and the shift on those dates
+    sums: Sums  # for a pool that is collecting
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Fit the series that have X or holidays, or that show the ends of months."""
-        batch = data.rest
-        shows = shows_month_ends(batch, data.step_length)
-        width = _WIDTH_OF_REGRESSOR * batch.exog.shape[1]
-        width += _WIDTH_OF_HOLIDAYS * bool(data.drivers.holidays)
-        if not len(wanted := np.flatnonzero(shows | bool(width))):
+        """Fit every series if there is X or holidays, or those that show month ends."""
+        batch = data.adjusted
+        n_series, n_dates = batch.values.shape
+        has_month_ends = shows_month_ends(batch, data.step_length)
+        n_columns = _COLUMNS_PER_REGRESSOR * batch.exog.shape[1]
+        if data.exogenous.holidays:
+            n_columns += _COLUMNS_OF_HOLIDAYS
+        wanted = np.arange(n_series) if n_columns else np.flatnonzero(has_month_ends)
+        if not len(wanted):
             return cls((), batch, None, Sums())
-        blocks, affine, lent = [], _identity(batch.values.shape), Sums()
-        cost = max(width, _WIDTH_OF_REGRESSOR) * (batch.values.shape[1] + width)
-        for some in chunks(len(wanted), cost, _BUDGET):
-            series = wanted[some]
-            block, fits, sums = Block.fit(batch.take(series), shows[series], data)
-            affine[:, series] = block.forms.affine(fits)
-            blocks.append((series, block))
-            lent += sums
-        return cls(tuple(blocks), batch, affine, lent)
 
-    def lend(self) -> Sums:
-        """Lend the regression's sums."""
-        return self.lent
+        blocks, in_training, total = [], _no_effect(batch.values.shape), Sums()
+        cost = max(n_columns, _COLUMNS_PER_REGRESSOR) * (n_dates + n_columns)
+        for places in chunks(len(wanted), cost, _BLOCK_BUDGET):
+            series = wanted[places]
+            block, fits, sums = cls.block_kind.fit(
+                batch.take(series), has_month_ends[series], data
+            )
+            in_training[:, series] = block.forms.factor_and_shift(fits)
+            blocks.append((series, block))
+            total += sums
+        return cls(tuple(blocks), batch, in_training, total)
+
+    def pooled_sums(self) -> Sums:
+        """Return the regression's sums of squares and products, for a pool."""
+        return self.sums
 
     def transform(self, batch: Batch) -> Batch:
-        """Return the rest, without regressors. A missing one has no effect."""
+        """Take the effects out of y. A missing regressor has no effect."""
         if not self.blocks:
             return batch
-        factor, shift = self._in_the_past(batch)
-        rest = (batch.values - shift) / factor
-        return replace(batch, values=rest, exog=batch.exog[:, :0])
+        factor, shift = self._past_factor_and_shift(batch)
+        return replace(batch, values=(batch.values - shift) / factor)
 
-    def inverse_transform(self, rest: Estimate, targets: Targets) -> Estimate:
-        """Add the doubt about the effects, and give NaN where X is missing ahead."""
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
+        """Put the effects back, and add their uncertainty if a spread is wanted.
+
+        A forecast is NaN where X is missing ahead.
+        """
         if not self.blocks:
-            return rest
+            return estimate
         if targets.future is None:
-            return rest.mapped(*self._in_the_past(targets.past))
-        affine, sd = _identity(rest.mean.shape), np.zeros_like(rest.mean)
-        for series, block, columns, dates in self._evaluated(targets.dates):
-            fits = block.fits(columns, dates)
-            affine[:, series] = block.forms.affine(fits)
-            affine[1, series] += np.where(block.lacks_x(dates), np.nan, 0.0)
-            errors = block.standard_errors(columns, dates)
-            sd[series] = block.forms.sd(rest.mean[series], fits, errors)
-        found = rest.mapped(*affine)
-        return replace(found, sd=np.hypot(found.sd, sd))
+            return estimate.mapped(*self._past_factor_and_shift(targets.past))
+        factor, shift = _no_effect(estimate.mean.shape)
+        sd = np.zeros_like(estimate.mean)
+        for series, block, matrix, dates in self.by_block(targets.dates):
+            fits = block.fits(matrix, dates)
+            factor[series], own_shift = block.forms.factor_and_shift(fits)
+            shift[series] = np.where(block.lacks_x(dates), np.nan, own_shift)
+            if targets.spread:
+                sd[series] = block.forecast_sd(estimate.mean[series], matrix, dates)
+        restored = estimate.mapped(factor, shift)
+        return replace(restored, sd=np.hypot(restored.sd, sd))
 
     def effects(self, baseline: Floats, targets: Targets) -> Floats:
-        """An interaction counts for the later of its columns."""
-        owners = [*range(targets.past.exog.shape[1]), HOLIDAYS, CALENDAR]
-        found = np.zeros((len(owners), *baseline.shape))
-        for series, block, columns, dates in self._evaluated(targets.dates):
-            each = columns.each([term.owner for term in columns.terms])
-            parts = np.array(
-                [block.fits(columns, dates, each == one) for one in owners]
-            )
-            found[:, series] = block.forms.split(baseline[series], parts)
-        return found[:-1].swapaxes(0, 1)
+        """Return what each column of X, and last the holidays, add: (B, q + 1, N).
 
-    def _in_the_past(self, batch: Batch) -> Floats:
+        An interaction counts for the later of its columns. Month ends stay in the
+        baseline.
+        """
+        owners = [*range(targets.past.exog.shape[1]), HOLIDAYS, CALENDAR]
+        effects = np.zeros((len(owners), *baseline.shape))
+        for series, block, matrix, dates in self.by_block(targets.dates):
+            owner_of = matrix.owners
+            partial_fits = np.zeros((len(owners), 2, *baseline[series].shape))
+            for place, owner in enumerate(owners):
+                if (is_owned := owner_of == owner).any():
+                    partial_fits[place] = block.fits(matrix, dates, is_owned)
+            effects[:, series] = block.forms.split(baseline[series], partial_fits)
+        return effects[:-1].swapaxes(0, 1)
+
+    def contrast_standard_error(
+        self, adjusted: Floats, dates: Future, reference: Future
+    ) -> Floats:
+        """Return the standard error of the mean change in y between two X: (B,).
+
+        `dates` and `reference` are the same N dates with different regressors, and
+        `adjusted`, (B, N), is the adjusted series on them.
+        """
+        known = ~np.isnan(adjusted)
+        weights = ratio(known, known.sum(axis=1, keepdims=True))[:, None]
+        errors = np.zeros(len(adjusted))
+        for series, block in self.blocks:
+            at_dates, at_reference = (
+                block.gradients(
+                    adjusted[series], block.design.matrix(own), own, weights[series]
+                )
+                for own in (dates.take(series), reference.take(series))
+            )
+            errors[series] = block.standard_error_of(at_dates - at_reference)[:, 0]
+        return errors
+
+    def holiday_standard_errors(
+        self, adjusted: Floats, past: Batch, weights: Floats
+    ) -> Floats:
+        """Return the standard errors of k means of the holidays' effect: (B, k).
+
+        `weights`, (B, k, T), say how much each date of `past` counts in each mean.
+        """
+        errors = np.zeros(weights.shape[:2])
+        for series, block, matrix, dates in self.by_block(past):
+            of_y = block.gradients(adjusted[series], matrix, dates, weights[series])
+            of_holidays = np.where((matrix.owners == HOLIDAYS)[:, None], of_y, 0.0)
+            errors[series] = block.standard_error_of(of_holidays)
+        return errors
+
+    def by_block(
+        self, dates: Batch | Future
+    ) -> Iterator[tuple[Ints, EffectsBlock, DesignMatrix, Batch | Future]]:
+        """Yield each block's series, the block, its design matrix and its own dates."""
+        for series, block in self.blocks:
+            own_dates = dates.take(series)
+            yield series, block, block.design.matrix(own_dates), own_dates
+
+    def _past_factor_and_shift(self, batch: Batch) -> Floats:
+        """Return the terms of ``y = factor * adjusted + shift`` on a batch's dates."""
         if batch is self.training and self.in_training is not None:
             return self.in_training
-        affine = _identity(batch.values.shape)
-        for series, block, columns, dates in self._evaluated(batch):
-            affine[:, series] = block.forms.affine(block.fits(columns, dates))
-        return affine
-
-    def _evaluated(
-        self, dates: Batch | Future
-    ) -> Iterator[tuple[Ints, Block, Columns, Batch | Future]]:
-        for series, block in self.blocks:
-            own = dates.take(series)
-            yield series, block, block.design.columns(own), own
+        both = _no_effect(batch.values.shape)
+        for series, block, matrix, dates in self.by_block(batch):
+            both[:, series] = block.forms.factor_and_shift(block.fits(matrix, dates))
+        return both
 
 
-def _identity(shape: tuple[int, ...]) -> Floats:
+def _no_effect(shape: tuple[int, ...]) -> Floats:
+    """Return a factor of one and a shift of zero, stacked: (2, *shape)."""
     return np.array([np.ones(shape), np.zeros(shape)])

@@ -1,4 +1,4 @@
-"""The columns of the regression."""
+"""The design matrix of the effects: the terms of X, beside those of the calendar."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,159 +15,234 @@ from skur._core.averager.adjust.effects.terms import (
     holiday_terms,
     month_end_terms,
 )
-from skur._core.averager.inputs.calendar import DAY, Drivers, weekday
+from skur._core.averager.inputs.calendar import (
+    SECONDS_PER_DAY,
+    RegressorsAndHolidays,
+    is_daily_or_finer,
+    weekday,
+)
 from skur._core.data.batch import Batch, Future
 from skur._core.data.terms import Terms
 from skur._core.data.units import Units
 
-_N_KNOTS = 8
-_MARGIN = 0.5  # standard deviations beyond the range seen, from which only slopes go on
-_CONSTANT_SCALE = 0.1  # of a column that never moved, relative to its value
-_NUMBER_WAVES, _FLAG_WAVES = 3, 8  # of the day
-# The most columns that get each kind of term, which keeps the time in bounds.
-_MOST_SPLINES, _MOST_BY_DATE, _MOST_IN_PAIRS = 40, 12, 8
+# These values are judgments.
+_N_KNOTS = 8  # of a regressor's linear spline
+_MARGIN = 0.5  # standard deviations past the range seen, beyond which only slopes act
+_CONSTANT_SCALE = 0.1  # the scale of a column that never moved, as a share of its value
+_NUMBER_WAVES = 3  # pairs of Fourier terms by which a number's effect varies in a day
+_FLAG_WAVES = 8  # and a flag's, whose shape may be sharper
+
+# With more columns than these, a kind of term is left out to keep the time in bounds.
+_MOST_FOR_CURVES = 40  # all terms but the slopes
+_MOST_FOR_TIMING = 12  # interactions with the weekday and the hour
+_MOST_FOR_PAIRS = 8  # interactions between two columns
 
 
 @dataclass(frozen=True)
 class Regressors:
-    """What training showed of each column, (B, q, 1). ``z = (x - center) / scale``."""
+    """What training showed of each column of X: (B, q, 1).
 
-    drivers: Drivers
-    is_flag: Bools  # of zeros and ones, and then z is x
+    Here z is a standardized regressor, ``(x - center) / scale``.
+    """
+
+    exogenous: RegressorsAndHolidays
+    is_flag: Bools  # whether it holds only zeros and ones, and then z is x
     center: Floats
-    scale: Floats
-    low: Floats  # of z
-    high: Floats
+    scale: Floats  # infinite for a column that earlier ones explain, so its z is 0
+    low: Floats  # the lowest z in training
+    high: Floats  # the highest
     knots: Floats  # (B, q, knots): quantiles of z
 
     @classmethod
-    def of(cls, batch: Batch, weights: Floats, drivers: Drivers) -> "Regressors":
-        """Describe X on the dates that have a value."""
+    def of(
+        cls, batch: Batch, weights: Floats, exogenous: RegressorsAndHolidays
+    ) -> "Regressors":
+        """Describe X on the dates at which y has a value. `weights` set the center."""
         x = np.where(batch.observed[:, None], batch.exog, np.nan)
         low, high = np.nan_to_num(extremes(x))
         is_flag = (np.isnan(x) | (x == 0) | (x == 1)).all(axis=2, keepdims=True)
-        span = np.where(high > low, high - low, 1.0)  # so that squares do not overflow
-        mean = known_mean((x - low) / span, weights[:, None])
-        sd = np.sqrt(known_mean(((x - low) / span - mean) ** 2)) * span
-        center = np.where(is_flag, 0.0, low + mean * span)
-        scale = np.where(is_flag, 1.0, np.where(sd > 0, sd, _CONSTANT_SCALE * abs(low)))
-        # Rain is mostly at its lowest, where quantiles of all the values would pile up.
-        above = np.sort(np.where(x > low, x, np.nan), axis=2)
-        ranks = count_true(x > low)[..., None] * np.arange(1, _N_KNOTS + 1)
-        knots = np.fmax(np.take_along_axis(above, ranks // (_N_KNOTS + 1), 2), low)
-        # A column that earlier ones explain adds nothing, and is scaled to zero.
+
+        span = np.where(high > low, high - low, 1.0)
+        in_span = (x - low) / span  # from 0 to 1, so that squares do not overflow
+        mean_in_span = known_mean(in_span, weights[:, None])
+        sd = np.sqrt(known_mean((in_span - mean_in_span) ** 2)) * span
+        center = np.where(is_flag, 0.0, low + mean_in_span * span)
+        scale = np.where(sd > 0, sd, _CONSTANT_SCALE * np.abs(low))
+        scale = np.where(is_flag, 1.0, scale)
+
         filled = replace(batch, exog=np.where(np.isnan(x), center, x))
-        scale[(high > low) & (Units(filled, Terms()).exog_scale == 0)] = np.inf
-        limits = ((part - center) / scale for part in (low, high, knots))
-        return cls(drivers, is_flag, center, scale, *limits)
+        is_collinear = (high > low) & (Units(filled, Terms()).exog_scale == 0)
+        scale[is_collinear] = np.inf
+        return cls(
+            exogenous,
+            is_flag,
+            center,
+            scale,
+            low=(low - center) / scale,
+            high=(high - center) / scale,
+            knots=(_spline_knots(x, low) - center) / scale,
+        )
 
     @property
     def varies(self) -> Bools:
-        """Whether it has taken two values."""
+        """Whether each column took more than one value in training."""
         return self.high > self.low
 
     def incomplete(self, batch: Batch) -> Bools:
-        """Tell which dates lack a regressor, and so teach nothing: (B, T).
+        """Tell which dates lack a regressor, and are left out of the fit: (B, T).
 
-        A column with far fewer values than another must not cost that one its rows.
+        A column with at most half the values of another does not count, since it would
+        cost that other column most of its rows.
         """
         is_missing = np.isnan(batch.exog)
-        n = count_true(~is_missing & batch.observed[:, None])[..., None] * self.varies
-        is_full = 2 * n > n.max(axis=1, keepdims=True, initial=0)
-        return (is_missing & is_full).sum(axis=1) > 0
+        n_values = count_true(~is_missing & batch.observed[:, None])[..., None]
+        n_values = np.where(self.varies, n_values, 0)
+        is_well_filled = 2 * n_values > n_values.max(axis=1, keepdims=True, initial=0)
+        return (is_missing & is_well_filled).sum(axis=1) > 0
 
     def standardize(self, exog: Floats) -> tuple[Floats, Floats]:
-        """Return z near the range seen, and its excess. A missing x has z = 0."""
+        """Return z cut to about the range seen, and the excess that was cut off.
+
+        A missing x has z = 0, and so no effect.
+        """
         z = np.nan_to_num((exog - self.center) / self.scale)
         low = np.where(self.is_flag, 0.0, self.low - _MARGIN)
-        near = z.clip(low, np.where(self.is_flag, 1.0, self.high + _MARGIN))
-        return near, z - near
+        high = np.where(self.is_flag, 1.0, self.high + _MARGIN)
+        inside = z.clip(low, high)
+        return inside, z - inside
 
     def terms(self, z: Floats, times: Ints | None, step_length: int) -> Iterator[Term]:
         """Yield the terms of (B, q, T) standardized regressors, the slopes first."""
-        places = range(z.shape[1])
-        # A pool shares the elasticity of a positive number, and any other's slope.
+        yield from self._slopes(z)
+        if z.shape[1] > _MOST_FOR_CURVES:
+            return
+        yield from self._splines(z)
+        unlagged = range(0, z.shape[1], self.exogenous.n_lags + 1)
+        if len(unlagged) <= _MOST_FOR_PAIRS:
+            yield from self._pairs(z, unlagged)
+        has_days = times is not None and is_daily_or_finer(step_length)
+        if has_days and 0 < len(unlagged) <= _MOST_FOR_TIMING:
+            assert times is not None
+            yield from self._timing(z, unlagged, times, step_length < SECONDS_PER_DAY)
+
+    def _slopes(self, z: Floats) -> Iterator[Term]:
+        """Yield each column's linear term.
+
+        A pool shares the elasticity of a positive number, and any other column's slope.
+        """
         scale = np.where(np.isfinite(self.scale), self.scale, 0.0)
         is_positive = (self.center + self.low * scale > 0) & ~self.is_flag
-        unit = scale / np.where(is_positive, self.center, 1.0)
-        for j in places:
-            yield Term(j, self._name(j), z[:, [j]], is_main=True, unit=unit[:, j])
-        if len(places) > _MOST_SPLINES:
-            return
+        pool_scale = scale / np.where(is_positive, self.center, 1.0)
+        for j in range(z.shape[1]):
+            name = self._term_name(j, "slope")
+            yield Term(j, name, z[:, [j]], is_main=True, pool_scale=pool_scale[:, j])
+
+    def _splines(self, z: Floats) -> Iterator[Term]:
+        """Yield a linear spline for each number, which lets its effect bend."""
         is_number = self.varies & ~self.is_flag
         for j in np.flatnonzero(is_number.any(axis=(0, 2))).tolist():
             knots = self.knots[:, j, :, None]
-            basis = (np.abs(z[:, [j]] - knots) - np.abs(knots)) * is_number[:, [j]]
-            yield Term(j, self._name(j, "spline"), basis)
-        own_date = places[:: self.drivers.n_lags + 1]
-        if len(own_date) <= _MOST_IN_PAIRS:
-            for i, j in combinations(own_date, 2):
-                yield Term(
-                    j, self._name(j, f"by {self._name(i)}"), z[:, [i]] * z[:, [j]]
-                )
-        has_days = times is not None and 0 < step_length <= DAY
-        if has_days and 0 < len(own_date) <= _MOST_BY_DATE:
-            assert times is not None
-            yield from self._by_date(z, own_date, times, step_length < DAY)
+            basis = np.abs(z[:, [j]] - knots) - np.abs(knots)  # zero at the center
+            columns = np.where(is_number[:, [j]], basis, 0.0)
+            yield Term(j, self._term_name(j, "spline"), columns)
 
-    def _by_date(
+    def _pairs(self, z: Floats, places: range) -> Iterator[Term]:
+        """Yield the product of each pair of columns, as a term of the later column."""
+        for i, j in combinations(places, 2):
+            name = self._term_name(j, f"by {self._term_name(i, 'slope')}")
+            yield Term(j, name, z[:, [i]] * z[:, [j]])
+
+    def _timing(
         self, z: Floats, places: range, times: Ints, has_hours: bool
     ) -> Iterator[Term]:
-        """Let an effect differ by the weekday, and by the time of day."""
-        days = weekday(times // DAY)[:, None] == np.c_[:7]
-        hours = fourier(times / DAY, _FLAG_WAVES * has_hours)
+        """Yield terms that let each effect differ by weekday and by time of day."""
+        weekdays = weekday(times // SECONDS_PER_DAY)[:, None]
+        weekday_dummies = weekdays == np.arange(7)[:, None]
+        waves = fourier(times / SECONDS_PER_DAY, _FLAG_WAVES if has_hours else 0)
         for j in places:
             x, is_flag = z[:, [j]], self.is_flag[:, [j]]
-            yield Term(j, self._name(j, "by weekday"), x * days)
+            yield Term(j, self._term_name(j, "by weekday"), x * weekday_dummies)
             if has_hours and not is_flag.all():
-                waves = hours[:, : 2 * _NUMBER_WAVES] * ~is_flag
-                yield Term(j, self._name(j, "by hour"), x * waves)
-                yield Term(j, self._name(j, "size by hour"), np.abs(x) * waves)
+                number = np.where(is_flag, 0.0, x)
+                slow = waves[:, : 2 * _NUMBER_WAVES]
+                yield Term(j, self._term_name(j, "by hour"), number * slow)
+                yield Term(j, self._term_name(j, "size by hour"), abs(number) * slow)
             if has_hours and is_flag.any():
-                yield Term(j, self._name(j, "shape"), x * is_flag * hours)
-                at_work = x * is_flag * days[:, :5].any(axis=1, keepdims=True)
-                yield Term(j, self._name(j, "shape on weekdays"), at_work * hours)
+                flag = np.where(is_flag, x, 0.0)
+                to_friday = np.where(weekdays < 5, flag, 0.0)
+                yield Term(j, self._term_name(j, "shape"), flag * waves)
+                name = self._term_name(j, "shape on weekdays")
+                yield Term(j, name, to_friday * waves)
 
-    def _name(self, place: int, kind: str = "slope") -> str:
-        column, lag = divmod(place, self.drivers.n_lags + 1)
-        return f"{self.drivers.names[column]}@{-lag} {kind}"
+    def _term_name(self, place: int, kind: str) -> str:
+        """Name a term by its regressor, its lag and its kind, as "price@-1 slope"."""
+        column, lag = divmod(place, self.exogenous.n_lags + 1)
+        return f"{self.exogenous.names[column]}@{-lag} {kind}"
+
+
+def _spline_knots(x: Floats, lowest: Floats) -> Floats:
+    """Return evenly spaced quantiles of the values above the lowest: (B, q, knots).
+
+    Rain is mostly at its lowest, where quantiles of all the values would pile up.
+    """
+    is_above = x > lowest
+    ordered = np.sort(np.where(is_above, x, np.nan), axis=2)
+    n_above = count_true(is_above)[..., None]
+    ranks = n_above * np.arange(1, _N_KNOTS + 1) // (_N_KNOTS + 1)
+    return np.fmax(np.take_along_axis(ordered, ranks, axis=2), lowest)
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The terms side by side."""
+class DesignMatrix:
+    """The columns of every term side by side, at some dates."""
 
-    values: Floats  # (B, m, T): the first q are the slopes of X
+    values: Floats  # (B, m, T): the first q columns are the slopes of X
     excess: Floats  # (B, q, T): how far X lies beyond the range that `values` cover
     terms: list[Term]
 
     @property
     def is_main(self) -> Bools:
-        """Which columns are those of a main term: (m,)."""
-        return self.each([term.is_main for term in self.terms])
+        """Which columns belong to a main term: (m,)."""
+        return self.by_column([term.is_main for term in self.terms])
 
-    def each(self, by_term: NDArray | list) -> NDArray:
-        """Repeat something of each term for its columns: (..., terms) -> (..., m)."""
-        return np.repeat(by_term, [term.columns.shape[1] for term in self.terms], -1)
+    @property
+    def owners(self) -> Ints:
+        """The owner of each column's term: (m,)."""
+        return self.by_column([term.owner for term in self.terms])
+
+    def by_column(self, by_term: NDArray | list) -> NDArray:
+        """Repeat each term's entry for its columns: (..., terms) -> (..., m)."""
+        widths = [term.columns.shape[1] for term in self.terms]
+        return np.repeat(by_term, widths, axis=-1)
+
+    def with_excess(self) -> Floats:
+        """Return the columns with the slopes continued past their range: (B, m, T)."""
+        values = self.values.copy()
+        values[:, : self.excess.shape[1]] += self.excess
+        return values
 
 
 @dataclass(frozen=True)
 class Design:
-    """What training has settled about the terms."""
+    """What training has settled about the terms, so that any dates can get theirs."""
 
     regressors: Regressors
     shows_month_ends: Bools  # (B,)
     periods: tuple[int, ...]
     step_length: int
 
-    def columns(self, dates: Batch | Future) -> Columns:
-        """Evaluate the terms. Each date's depend on that date alone."""
-        times, holidays = dates.times, self.regressors.drivers.holidays
+    def matrix(self, dates: Batch | Future) -> DesignMatrix:
+        """Evaluate every term. A date's columns depend on that date alone."""
         z, excess = self.regressors.standardize(dates.exog)
-        terms = list(self.regressors.terms(z, times, self.step_length))
-        if times is not None and holidays:
-            terms += holiday_terms(holidays, times, self.step_length)
-        if times is not None and self.shows_month_ends.any():
-            terms += month_end_terms(self.shows_month_ends, times, self.periods)
+        terms = list(self.terms(z, dates))
         values = np.concatenate([term.columns for term in terms], axis=1, dtype=float)
-        return Columns(values, excess, terms)
+        return DesignMatrix(values, excess, terms)
+
+    def terms(self, z: Floats, dates: Batch | Future) -> Iterator[Term]:
+        """Yield the terms of the standardized regressors z, and then the calendar's."""
+        times, holidays = dates.times, self.regressors.exogenous.holidays
+        yield from self.regressors.terms(z, times, self.step_length)
+        if times is not None and holidays:
+            yield from holiday_terms(holidays, times, self.step_length)
+        if times is not None and self.shows_month_ends.any():
+            yield from month_end_terms(self.shows_month_ends, times, self.periods)

@@ -1,4 +1,4 @@
-"""Forecasts from several families of candidates, fitted to seasonally adjusted data."""
+"""The forecast of the lag families together, with the season taken out and put back."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,33 +19,42 @@ from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.predictors.iteration import Iterated
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # so that a mean order of 2 plus rounding is not rounded up to 3
 
 
 @dataclass(frozen=True)
 class LagFamilies:
-    """F families that have a constant or no deterministic column."""
+    """A weighted average of F families of short autoregressions.
+
+    They are fitted to the deseasonalized series, with at most a constant beside the
+    lags.
+    """
 
     version = "lag families 2"
     season_kind: ClassVar[type[Season]] = Season
     weighting: ClassVar[Weighting] = Weighting()
 
     members: tuple[LagFamily, ...]
-    family_weights: Floats  # (B, F)
-    plausible: Floats  # (B, F): those weights, sharpened to the evidence at step 1
+    family_weights: Floats  # (B, F): in the forecast
+    plausibility: Floats  # (B, F): sharper weights, by the evidence at step 1
     season: Season
 
     @classmethod
     def fit(cls, data: Training, steps: Ints) -> Self:
-        """Take the season out of the validation window, and fit the rest."""
+        """Take the season out of the validation window, and fit the families to it."""
         batch, plan = data.validation, data.plan
-        season = cls.season_kind.of(batch, plan.place, data.series_type, data.pool)
-        return cls(*cls.weighting.fit(season.remove(batch), plan, steps), season)
+        season = cls.season_kind.of(
+            batch, plan.season_index, data.series_type, data.pool
+        )
+        members, weights, plausibility = cls.weighting.fit(
+            season.remove(batch), plan, steps
+        )
+        return cls(members, weights, plausibility, season)
 
     @classmethod
-    def lend(cls, data: Training) -> Sums:
-        """Lend the seasonal indices."""
-        return cls.season_kind.lend(data)
+    def pooled_sums(cls, data: Training) -> Sums:
+        """Return the sums of seasonal indices that a batch adds to a pool."""
+        return cls.season_kind.pooled_sums(data)
 
     @property
     def families(self) -> tuple[Candidates, ...]:
@@ -54,107 +63,133 @@ class LagFamilies:
 
     @property
     def steps(self) -> Ints:
-        """Those that it was fitted for."""
+        """The steps for which the families were fitted."""
         return self.families[0].steps
 
     @cached_property
     def weights(self) -> Floats:
         """Each candidate's weight in the forecast: (B, S, F, 2, K)."""
-        within = np.stack([member.shares for member in self.members], axis=2)
-        return within * self.family_weights[:, None, :, None, None]
+        within_family = np.stack([member.shares for member in self.members], axis=2)
+        return within_family * self.family_weights[:, None, :, None, None]
 
     @property
     def response_lags(self) -> Floats:
-        """Those of the plausible families. The others only hedge."""
+        """The autoregression by which errors carry over: (B, K).
+
+        Families count by their plausibility, since the others only hedge the forecast.
+        """
         lags = np.stack([member.response_lags for member in self.members], axis=1)
-        return weighted_sum(self.plausible[..., None], lags, axis=1)
+        return weighted_sum(self.plausibility[..., None], lags, axis=1)
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
-        """Forecast each step."""
-        adjusted = self.season.remove(history)
-        parts = [member.forecast(adjusted, future, spread) for member in self.members]
-        mixed = self._mix(parts, self.family_weights[..., None])
-        return self.season.restore(mixed, future.phases[..., self.steps - 1])
+        """Forecast each step from the end of a history."""
+        history = self.season.remove(history)
+        by_family = [each.forecast(history, future, spread) for each in self.members]
+        weights = self.family_weights[..., None]
+        if spread:
+            mixture = self._mixture(by_family, weights)
+        else:
+            means = np.stack([each.mean for each in by_family], axis=1)
+            mixture = Forecast.of_points(_weighted_mean(means, weights))
+        return self.season.restore(mixture, future.phases[..., self.steps - 1])
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the families whose lags are there."""
-        adjusted = self.season.remove(history)
-        parts = [member.fitted(adjusted) for member in self.members]
-        present = np.stack([~np.isnan(part.mean) for part in parts], axis=1)
-        weights = self.family_weights[..., None] * present
+        deseasonalized = self.season.remove(history)
+        by_family = [member.fitted(deseasonalized) for member in self.members]
+        is_missing = np.stack([np.isnan(each.mean) for each in by_family], axis=1)
+        weights = np.where(is_missing, 0.0, self.family_weights[..., None])
         weights = ratio(weights, weights.sum(axis=1, keepdims=True), otherwise=np.nan)
-        return self.season.restore(self._mix(parts, weights), history.phases)
+        return self.season.restore(self._mixture(by_family, weights), history.phases)
 
-    def past(self, batch: Batch, some: slice) -> Floats:
-        """Forecast some of the steps from every date of the training data: (B, S, T).
+    def past(self, batch: Batch, places: slice) -> Floats:
+        """Forecast the steps at `places` from every date of training: (B, S, T).
 
-        The batch has no regressors. It is NaN where the lags in use are missing.
+        `batch` is the training data. A forecast is NaN where its origin has fewer lags
+        than the mean order in use.
         """
-        # The families have the same units, and the same gaps.
-        steps, sample = self.steps[some], self.families[0].sample
-        by_order = self.weights[:, 0].sum(axis=(1, 2))
-        order = np.ceil(by_order @ np.array(sample.orders) - _ROUNDING)
-        level = np.where(sample.depth >= order[:, None], sample.level, np.nan)
-        moves = np.zeros(1)
+        sample = self.families[0].sample  # all families have its units and its gaps
+        weight_by_order = self.weights[:, 0].sum(axis=(1, 2))
+        mean_order = np.ceil(weight_by_order @ np.array(sample.orders) - _ROUNDING)
+        at_origin = np.where(sample.depth >= mean_order[:, None], sample.level, np.nan)
+        changes = np.zeros(1)
         for family, coefficients in zip(self.families, self._coefficients, strict=True):
             rows = direct_rows(family.sample, np.array([1]))
-            moves = moves + coefficients[:, some] @ rows.regressors(slice(None))
-        scale = sample.units.scale
-        origin = level + sample.units.center / scale
-        total = (moves + origin[:, None]) * scale[..., None]
-        if self.season.place is None:
-            return total
-        factor, shift = self.season.at(batch.phases)
-        return total * ahead(factor, steps) + ahead(shift, steps)
+            changes = changes + coefficients[:, places] @ rows.regressors(slice(None))
 
-    @cached_property
-    def _coefficients(self) -> list[Floats]:
-        """Each family's weighted coefficients on its regressors: (B, S, m)."""
-        found = []
-        for place, family in enumerate(self.families):
-            weights, fitted = self.weights[:, :, place], slice(family.direct.shape[1])
-            on_plugin = weights[:, :, PLUGIN, :, None]
-            on_direct = weights[:, fitted, DIRECT, :, None]
-            plugin = Iterated(family.sample, family.one_step.coefficients, family.steps)
-            total = weighted_sum(on_plugin, plugin.coefficients(), axis=2)
-            total[:, fitted] += weighted_sum(on_direct, family.direct, axis=2)
-            found.append(total)
-        return found
+        scale = sample.units.scale
+        at_origin = at_origin + sample.units.center / scale
+        forecasts = (changes + at_origin[:, None]) * scale[..., None]
+        if self.season.season_index is None:
+            return forecasts
+        factor, shift = self.season.at(batch.phases)
+        steps = self.steps[places]
+        return forecasts * ahead(factor, steps) + ahead(shift, steps)
 
     def equations(self, history: Batch, future: Future) -> Equations:
         """Write out the forecasts, with this origin's seasonal indices folded in."""
-        parts = [member.equations(history, future) for member in self.members]
+        by_family = [member.equations(history, future) for member in self.members]
 
-        def mixed(arrays: list[Floats]) -> Floats:
+        def averaged(arrays: list[Floats]) -> Floats:
             series_last = np.stack(arrays, axis=1).T
             return weighted_sum(self.family_weights.T, series_last, axis=-2).T
 
+        constants = [each.deterministic.sum(-1, keepdims=True) for each in by_family]
         equations = Equations(
-            mixed([part.lags for part in parts]),
-            mixed([part.deterministic.sum(axis=-1, keepdims=True) for part in parts]),
-            mixed([part.exog for part in parts]),
-            ["const"],
+            lags=averaged([each.lags for each in by_family]),
+            deterministic=averaged(constants),
+            exog=averaged([each.exog for each in by_family]),
+            names=["const"],
         )
         phases = future.phases[..., self.steps - 1]
         return self.season.fold_into(equations, history, phases)
 
-    def _mix(self, parts: list[Forecast], weights: Floats) -> Forecast:
-        """Mix them: ``variance = sum_f p_f (variance_f + (mean_f - mean)^2)``.
+    @cached_property
+    def _coefficients(self) -> list[Floats]:
+        """Each family's coefficients, averaged over its candidates: (B, S, m)."""
+        by_family = []
+        for place, family in enumerate(self.families):
+            weights = self.weights[:, :, place]
+            plugin = Iterated(family.sample, family.one_step.coefficients, family.steps)
+            plugin_weights = weights[:, :, PLUGIN, :, None]
+            total = weighted_sum(plugin_weights, plugin.coefficients(), axis=2)
+            has_direct = slice(family.direct.shape[1])
+            direct_weights = weights[:, has_direct, DIRECT, :, None]
+            total[:, has_direct] += weighted_sum(direct_weights, family.direct, axis=2)
+            by_family.append(total)
+        return by_family
 
-        p is `plausible`. By the weights, a unit root that only hedges would widen a
-        stationary series' intervals without end.
+    def _mixture(self, by_family: list[Forecast], weights: Floats) -> Forecast:
+        """Mix the families' forecasts and their variances, given (B, F, N) weights.
+
+        The variance is ``sum_f p_f (variance_f + (mean_f - mean)^2)``, where p is the
+        plausibility. With the weights in its place, a unit root that only hedges would
+        widen a stationary series' intervals without end.
         """
-        by_family = [(part.mean, part.sd, part.dof, part.lasting) for part in parts]
-        means, sds, dofs, lasting = np.stack(by_family, axis=2)
-        # Weights sum to 1 only to rounding, which a distant level would magnify.
-        heaviest = np.take_along_axis(means, weights.argmax(1, keepdims=True), axis=1)
-        mean = heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)
+        fields = [(each.mean, each.sd, each.dof, each.lasting) for each in by_family]
+        means, sds, dofs, lasting = np.stack(fields, axis=2)
+        mean = _weighted_mean(means, weights)
+
+        shares = np.where(weights > 0, self.plausibility[..., None], 0.0)
+        shares = ratio(shares, shares.sum(axis=1, keepdims=True), otherwise=weights)
         scale = self.families[0].sample.units.scale  # so that squares do not overflow
         spreads = np.hypot(sds, means - mean[:, None]) / scale[..., None]
-        plausible = self.plausible[..., None] * (weights > 0)
-        plausible = ratio(plausible, plausible.sum(axis=1, keepdims=True), weights)
-        variance = weighted_sum(plausible, spreads**2, axis=1)
+        variance = weighted_sum(shares, spreads**2, axis=1)
         of_shocks = (1 - lasting) * (sds / scale[..., None]) ** 2
-        lasting = 1 - ratio(weighted_sum(plausible, of_shocks, axis=1), variance, 1.0)
-        sd = np.sqrt(variance) * scale
-        return Forecast(mean, sd, weighted_sum(weights, dofs, axis=1), lasting)
+        share_of_shocks = ratio(weighted_sum(shares, of_shocks, axis=1), variance, 1.0)
+        return Forecast(
+            mean=mean,
+            sd=np.sqrt(variance) * scale,
+            dof=weighted_sum(weights, dofs, axis=1),
+            lasting=1 - share_of_shocks,
+        )
+
+
+def _weighted_mean(means: Floats, weights: Floats) -> Floats:
+    """Average the families' (B, F, N) forecasts: (B, N).
+
+    The weights sum to 1 only to rounding, which a distant level would magnify. So they
+    are applied to the differences from the forecast of the heaviest family.
+    """
+    heaviest = np.take_along_axis(means, weights.argmax(axis=1, keepdims=True), axis=1)
+    return heaviest[:, 0] + weighted_sum(weights, means - heaviest, axis=1)

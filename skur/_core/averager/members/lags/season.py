@@ -1,11 +1,23 @@
-"""The seasonal indices."""
+"""The seasonal indices that are taken out before the lag families are fitted.
+
+They come from a robust classical decomposition. Each series' indices are shrunk toward
+those of its pool, or else toward no season, as far as they are noisy.
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_slot, windows
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    ratio,
+    sums_by_position,
+    windows,
+)
+from skur._core.algebra.ridge import huber_weights
 from skur._core.algebra.smoothing import known_mean
 from skur._core.averager.inputs.training import Pool, Sums, Training
 from skur._core.averager.inputs.window import SeriesType
@@ -15,129 +27,253 @@ from skur._core.data.units import Units
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 
-_KNOWN_SHARE = 0.75  # of a cycle, for its average to count as the trend
+_INDEX_SUMS = "indices 1"  # the name of the pooled sums
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero
-_PASSES = 4
-INDICES = "indices 1"
+
+# Both values are judgments.
+_KNOWN_SHARE = 0.75  # of a cycle must have values for its mean to count as the trend
+_PASSES = 4  # of reweighting, in the robust means
 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Classical decomposition, in which outliers count less."""
+    """Each seasonal position's mean deviation from the trend, and that mean's noise."""
 
-    outlier = 3.0  # mean deviations, beyond which a value fades
-    shrinkage = 1.5  # indices vanish below this ratio of signal to noise
-    few_cycles = (
-        3.0  # with two, the noise counts this much again, as it is ill measured
-    )
-    least_noise = 0.02  # so that no series dominates a panel's indices
+    # These values are judgments.
+    huber_bound = 3.0  # mean deviations, beyond which a value counts less
+    shrinkage = 1.5  # indices vanish below this ratio of their variance to their noise
+    few_cycles = 3.0  # with two cycles the noise is ill measured, and grows by so much
+    least_noise = 0.02  # added to each series' noise, so that none dominates a pool
 
     indices: Floats  # (B, sp): in units of the trend if multiplicative, or of `unit`
-    seen: Bools  # (B, sp)
+    seen: Bools  # (B, sp): which positions have a value
     noise: Floats  # (B, 1): the sampling variance of an index; infinite if unknown
     is_multiplicative: Bools  # (B, 1)
     unit: Floats  # (B, 1): the series' mean absolute deviation
 
     @classmethod
-    def of(cls, batch: Batch, place: int, series_type: SeriesType) -> Self:
-        """Decompose by the season at `place` among the batch's periods."""
-        sp, units = batch.periods[place], Units(batch, Terms())
-        level = units.standardize(batch.values)
-        trend = cls._trend(level, sp)
-        scales = series_type.is_multiplicative
-        spread = known_mean(np.abs(level - known_mean(level)))
-        base = np.where(scales, trend + units.center / units.scale, spread)
-        deviations = ratio(level - trend, base * (base > _ROUNDING * scales), np.nan)
+    def of(cls, batch: Batch, season_index: int, series_type: SeriesType) -> Self:
+        """Decompose by the season at `season_index` among the batch's periods."""
+        sp, units = batch.periods[season_index], Units(batch, Terms())
+        values = units.standardize(batch.values)
+        trend = cls._trend(values, sp)
+        spread = known_mean(np.abs(values - known_mean(values)))
+        level = trend + units.center / units.scale
+        level = np.where(level > _ROUNDING, level, 0.0)
+        is_multiplicative = series_type.is_multiplicative
+        divisor = np.where(is_multiplicative, level, spread)
+        deviations = ratio(values - trend, divisor, np.nan)
 
         known = ~np.isnan(deviations)
         deviations[~known] = 0.0
-        weights, slots = cls._weights(known, sp), batch.phases[:, place] % sp
-        outlier = np.where(series_type.is_intermittent, np.inf, cls.outlier)
-        indices, noise = _slot_means(deviations, weights, slots, sp, outlier)
+        weights = cls._weights(known, sp)
+        positions = batch.phases[:, season_index] % sp
+        # In an intermittent series every sale would look like an outlier.
+        bound = np.where(series_type.is_intermittent, np.inf, cls.huber_bound)
+        indices, noise = _robust_means(deviations, weights, positions, sp, bound)
         n_cycles = known.sum(axis=1, keepdims=True) / sp
         noise = noise * (1 + cls.few_cycles / np.maximum(n_cycles - 1, 1) ** 2)
-        seen = sums_by_slot(weights, slots, sp) > 0
-        return cls(indices, seen, noise, scales, spread * units.scale)
+        seen = sums_by_position(weights, positions, sp) > 0
+        return cls(indices, seen, noise, is_multiplicative, spread * units.scale)
 
     def shrunk(self, pool: Pool) -> Floats:
-        """Return ``a * the panel's indices + what is credible of the rest``: (B, sp).
+        """Return the indices shrunk toward a multiple of the pool's: (B, sp).
 
-        A series' amplitude a is its own least squares one, shrunk toward 1.
+        The multiple, or amplitude, is each series' least squares one, shrunk toward 1.
         """
-        panel = np.zeros_like(self.indices)
-        for kind in (False, True):
-            if (sums := pool.get(INDICES, panel.shape[1], kind)) is not None:
-                weights, total, noise = sums
-                panel[self.is_multiplicative[:, 0] == kind] = self._james_stein(
-                    ratio(total, weights), ratio(noise, weights**2).mean()
-                )
-        seen = panel * self.seen
-        precision, along = (np.vecdot(seen, x)[:, None] for x in (seen, self.indices))
-        amplitude = 1 + ratio(along - precision, precision + self.noise)
-        shared = np.maximum(amplitude, 0.0) * panel
-        rest = (self.indices - shared) * self.seen
-        return shared + self._james_stein(rest, self.noise)
+        pooled = self._pooled_indices(pool)
+        pooled_seen = np.where(self.seen, pooled, 0.0)
+        square = np.vecdot(pooled_seen, pooled_seen)[:, None]
+        cross = np.vecdot(pooled_seen, self.indices)[:, None]
+        amplitude = 1 + ratio(cross - square, square + self.noise)
+        shared = np.maximum(amplitude, 0.0) * pooled
+        own = np.where(self.seen, self.indices - shared, 0.0)
+        return shared + self._james_stein(own, self.noise)
 
-    def lend(self, pool: Pool) -> Sums:
-        """Add up the indices, each weighted by its precision."""
+    def pooled_sums(self, pool: Pool) -> Sums:
+        """Add up the centred indices of the series, with less weight on noisy ones.
+
+        Additive and multiplicative seasons are summed apart.
+        """
         indices = self.indices - known_mean(np.where(self.seen, self.indices, np.nan))
         noise = np.fmin(self.noise, indices.var(axis=1, keepdims=True))
-        weights = self.seen / (noise + self.least_noise) ** 2
-        weights *= self.indices.any(axis=1, keepdims=True)
+        counts = self.seen & self.indices.any(axis=1, keepdims=True)
+        weights = np.where(counts, 1 / (noise + self.least_noise) ** 2, 0.0)
         terms = np.stack([weights, weights * indices, weights**2 * noise], axis=1)
         sp, kinds = indices.shape[1], self.is_multiplicative[:, 0]
-        by_kind = {kind: terms[kinds == kind].sum(axis=0) for kind in {*kinds.tolist()}}
-        return Sums({pool.key(INDICES, sp, k): sums for k, sums in by_kind.items()})
+        return Sums(
+            {
+                pool.key(_INDEX_SUMS, sp, kind): terms[kinds == kind].sum(axis=0)
+                for kind in set(kinds.tolist())
+            }
+        )
+
+    def _pooled_indices(self, pool: Pool) -> Floats:
+        """Return the pool's indices for each series' kind of season, or 0: (B, sp)."""
+        pooled = np.zeros_like(self.indices)
+        for kind in (False, True):
+            sums = pool.get(_INDEX_SUMS, pooled.shape[1], kind)
+            if sums is not None:
+                weights, weighted_indices, weighted_noise = sums
+                means = ratio(weighted_indices, weights)
+                noise = ratio(weighted_noise, weights**2).mean()
+                is_of_kind = self.is_multiplicative[:, 0] == kind
+                pooled[is_of_kind] = self._james_stein(means, noise)
+        return pooled
 
     @staticmethod
     def _trend(values: Floats, sp: int) -> Floats:
-        """Extend it to both ends, so that two cycles give two values of each slot."""
+        """Return a centred moving average, extended to both ends of the series.
+
+        With the ends, two cycles give two deviations at each seasonal position.
+        """
         return _extended(moving_average(values, sp))
 
     @classmethod
     def _weights(cls, known: Bools, sp: int) -> Floats:
+        """Return each date's weight in the indices: 1 if it has a deviation, or 0."""
         return known.astype(float)
 
     def _james_stein(self, indices: Floats, noise: Floats) -> Floats:
-        """Multiply by ``(1 - 1.5 noise / signal)+``, with their variance as signal."""
-        signal = indices.var(axis=-1, ddof=1, keepdims=True)
-        return indices * np.maximum(1 - self.shrinkage * ratio(noise, signal, 1.0), 0.0)
+        """Shrink indices toward zero by the share of their variance that is noise."""
+        variance = indices.var(axis=-1, ddof=1, keepdims=True)
+        kept = 1 - self.shrinkage * ratio(noise, variance, 1.0)
+        return indices * np.maximum(kept, 0.0)
 
 
-def _slot_means(
-    values: Floats, weights: Floats, slots: Ints, sp: int, outlier: Floats
+@dataclass(frozen=True)
+class Season:
+    """The season as ``x = factor * deseasonalized + shift``, by position: (B, sp)."""
+
+    decomposition: ClassVar[type[Decomposition]] = Decomposition
+    least_factor = 0.3  # dividing by a lower one would magnify noise; a judgment
+
+    factor: Floats
+    shift: Floats
+    season_index: int | None  # among the batch's periods, or None for no season
+
+    @classmethod
+    def of(
+        cls, batch: Batch, season_index: int | None, series_type: SeriesType, pool: Pool
+    ) -> Self:
+        """Estimate the season at `season_index`.
+
+        A series too short for any season takes its shortest one from the pool, if the
+        pool has it.
+        """
+        if season_index is None:
+            shortest = batch.periods[:1]
+            pooled = [pool.get(_INDEX_SUMS, *shortest, kind) for kind in (False, True)]
+            if all(sums is None for sums in pooled):
+                shape = len(batch.values), 1
+                return cls(np.ones(shape), np.zeros(shape), None)
+            season_index = 0
+        decomposition = cls.decomposition.of(batch, season_index, series_type)
+        indices = decomposition.shrunk(pool)
+        is_multiplicative = decomposition.is_multiplicative
+
+        wanted_factor = np.where(is_multiplicative, np.maximum(1 + indices, 0.0), 1.0)
+        wanted_factor /= wanted_factor.mean(axis=1, keepdims=True)
+        factor = np.maximum(wanted_factor, cls.least_factor)
+        shift = np.where(is_multiplicative, 0.0, indices * decomposition.unit)
+        # A factor that was raised to the least one is made up for at the recent level.
+        recent_level = known_mean(batch.values[:, -indices.shape[1] :])
+        make_up = (wanted_factor - factor) * recent_level
+        shift += make_up - shift.mean(axis=1, keepdims=True)
+        return cls(factor, shift, season_index)
+
+    @classmethod
+    def pooled_sums(cls, data: Training) -> Sums:
+        """Return the batch's sums of the adjusted season, and of the shortest season.
+
+        The shortest one serves other series that are too short for any of their own.
+        """
+        batch, total = data.validation, Sums()
+        if not batch.periods:
+            return total
+        for index in {0, data.plan.season_index or 0}:
+            if batch.periods[index] < data.n_validation:
+                decomposition = cls.decomposition.of(batch, index, data.series_type)
+                total += decomposition.pooled_sums(data.pool)
+        return total
+
+    @property
+    def n_fitted(self) -> Ints:
+        """The number of free indices, or zero if all were shrunk away: (B, 1)."""
+        varies = np.ptp(self.factor, axis=1) + np.ptp(self.shift, axis=1) > 0
+        return np.where(varies[:, None], self.factor.shape[1] - 1, 0)
+
+    def at(self, phases: Ints) -> tuple[Floats, Floats]:
+        """Return the factor and the shift at (B, P, T) phases: (B, T) each."""
+        if self.season_index is None:
+            shape = len(phases), phases.shape[2]
+            return np.ones(shape), np.zeros(shape)
+        series = np.arange(len(phases))[:, None]
+        positions = phases[:, self.season_index] % self.factor.shape[1]
+        return self.factor[series, positions], self.shift[series, positions]
+
+    def remove(self, batch: Batch) -> Batch:
+        """Return the deseasonalized series."""
+        if self.season_index is None:
+            return batch
+        factor, shift = self.at(batch.phases)
+        return replace(batch, values=(batch.values - shift) / factor)
+
+    def restore(self, forecast: Forecast, phases: Ints) -> Forecast:
+        """Put the season back into forecasts for dates of these phases."""
+        factor, shift = self.at(phases)
+        mean = forecast.mean * factor + shift
+        return replace(forecast, mean=mean, sd=forecast.sd * factor)
+
+    def fold_into(
+        self, equations: Equations, history: Batch, phases: Ints
+    ) -> Equations:
+        """Rewrite equations of the deseasonalized series to act on the seasonal one."""
+        factor, shift = (part[..., None] for part in self.at(phases))
+        last_date, n_lags = history.values.shape[1] - 1, equations.lags.shape[-1]
+        lag_dates = np.maximum(last_date - np.arange(n_lags), 0)
+        lag_factor, lag_shift = self.at(history.phases[..., lag_dates])
+        lags = equations.lags * factor / lag_factor[:, None]
+        constant = equations.deterministic * factor + shift
+        constant -= lags @ lag_shift[..., None]
+        exog = equations.exog * factor[..., None]
+        return Equations(lags, constant, exog, equations.names)
+
+
+def _robust_means(
+    values: Floats, weights: Floats, positions: Ints, sp: int, bound: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each slot's weighted mean, (B, sp), and their mean variance, (B, 1).
+    """Return each seasonal position's mean, (B, sp), and a mean's variance, (B, 1).
 
-    A miss beyond `outlier` times the mean one is cut to that, and its weight shrinks.
+    A residual beyond `bound` times the mean residual is winsorized there. Its row gets
+    the square of its Huber weight, so the pull of a far outlier fades to nothing.
     """
-    lighter, total = weights, weights.sum(axis=1, keepdims=True)
+    total_weight = weights.sum(axis=1, keepdims=True)
+    robustness = np.ones_like(weights)
     for _ in range(_PASSES):
-        kept, sums = lighter, sums_by_slot(lighter, slots, sp)
-        means = ratio(sums_by_slot(kept * values, slots, sp), sums)
-        misses = np.abs(values - np.take_along_axis(means, slots, axis=1))
-        usual = ratio(np.vecdot(weights, misses)[:, None], total)
-        excess = np.maximum(ratio(misses, usual) / outlier, 1.0)
-        lighter, misses = weights / excess**2, misses / excess
-    counts = ratio(sums**2, sums_by_slot(kept**2, slots, sp))
-    n, n_slots = counts.sum(axis=1), np.count_nonzero(counts, axis=1)
-    within = ratio(np.vecdot(weights, misses**2), total[:, 0]) * n
-    dof = np.round(n - n_slots, 9)
-    return means, ratio(within * ratio(1.0, counts).mean(axis=1), dof, np.inf)[:, None]
+        used = weights * robustness**2
+        by_position = sums_by_position(used, positions, sp)
+        means = ratio(sums_by_position(used * values, positions, sp), by_position)
+        residuals = np.abs(values - np.take_along_axis(means, positions, axis=1))
+        mean_residual = ratio(np.vecdot(weights, residuals)[:, None], total_weight)
+        robustness = huber_weights(ratio(residuals, mean_residual), bound)
 
-
-def _extended(trend: Floats) -> Floats:
-    """Continue the trend to both ends, along the line through its first and last."""
-    known, dates = ~np.isnan(trend), np.arange(trend.shape[1])
-    first = known.argmax(axis=1, keepdims=True)
-    last = dates[-1] - known[:, ::-1].argmax(axis=1, keepdims=True)
-    start, end = (np.take_along_axis(trend, date, axis=1) for date in (first, last))
-    line = start + ratio(end - start, last - first) * (dates - first)
-    return np.where((dates < first) | (dates > last), line, trend)
+    effective_counts = ratio(by_position**2, sums_by_position(used**2, positions, sp))
+    n_values = effective_counts.sum(axis=1)
+    winsorized = residuals * robustness
+    mean_square = ratio(np.vecdot(weights, winsorized**2), total_weight[:, 0])
+    # Rounded, so that one value at each position leaves exactly no degree of freedom.
+    dof = np.round(n_values - np.count_nonzero(effective_counts, axis=1), 9)
+    mean_inverse_count = ratio(1.0, effective_counts).mean(axis=1)
+    variance = ratio(mean_square * n_values * mean_inverse_count, dof, np.inf)
+    return means, variance[:, None]
 
 
 def moving_average(values: Floats, sp: int) -> Floats:
-    """Average the cycle centred on each date; NaN near the ends and in long gaps."""
+    """Average the cycle centred on each date. Near the ends and in long gaps it is NaN.
+
+    With an even period, the two outermost dates count half each.
+    """
     known, half = ~np.isnan(values), sp // 2
 
     def centred_sum(array: Floats) -> Floats:
@@ -148,92 +284,18 @@ def moving_average(values: Floats, sp: int) -> Floats:
 
     dates = np.arange(values.shape[1])
     first = known.argmax(axis=1, keepdims=True)
-    inside = (dates >= first + half) & (dates < len(dates) - half)
-    count = centred_sum(known.astype(float))
-    count *= inside & (count >= _KNOWN_SHARE * sp)
-    return ratio(centred_sum(np.where(known, values, 0.0)), count, otherwise=np.nan)
+    is_inside = (dates >= first + half) & (dates < len(dates) - half)
+    counts = centred_sum(known.astype(float))
+    counts = np.where(is_inside & (counts >= _KNOWN_SHARE * sp), counts, 0.0)
+    return ratio(centred_sum(np.where(known, values, 0.0)), counts, otherwise=np.nan)
 
 
-@dataclass(frozen=True)
-class Season:
-    """``x = factor * adjusted + shift``, for each slot of one season: (B, sp)."""
-
-    decomposition: ClassVar[type[Decomposition]] = Decomposition
-    least_factor = 0.3  # a lower one would magnify its slot's noise
-
-    factor: Floats
-    shift: Floats
-    place: int | None  # among the batch's periods
-
-    @classmethod
-    def of(
-        cls, batch: Batch, place: int | None, series_type: SeriesType, pool: Pool
-    ) -> Self:
-        """Estimate the season at `place`. Where there is none, a pool may supply one.
-
-        What a factor lacks to the least one allowed is a shift at the recent level.
-        """
-        lent = (pool.get(INDICES, *batch.periods[:1], kind) for kind in (False, True))
-        if place is None and all(sums is None for sums in lent):
-            nothing = np.zeros((len(batch.values), 1))
-            return cls(1 + nothing, nothing, None)
-        parts = cls.decomposition.of(batch, place or 0, series_type)
-        indices = parts.shrunk(pool)
-        wanted = np.maximum(1 + indices * parts.is_multiplicative, 0.0)
-        wanted /= wanted.mean(axis=1, keepdims=True)
-        factor = np.maximum(wanted, cls.least_factor)
-        shift = indices * ~parts.is_multiplicative * parts.unit
-        recent = known_mean(batch.values[:, -indices.shape[1] :])
-        shift += (wanted - factor) * recent - shift.mean(axis=1, keepdims=True)
-        return cls(factor, shift, place or 0)
-
-    @classmethod
-    def lend(cls, data: Training) -> Sums:
-        """Lend the shortest season too, for series that are too short for any."""
-        batch, total = data.validation, Sums()
-        for place in {0, data.plan.place or 0} if batch.periods else ():
-            if batch.periods[place] < data.n_validation:
-                parts = cls.decomposition.of(batch, place, data.series_type)
-                total += parts.lend(data.pool)
-        return total
-
-    @property
-    def n_fitted(self) -> Ints:
-        """The number of free indices: (B, 1)."""
-        varies = np.ptp(self.factor, axis=1) + np.ptp(self.shift, axis=1) > 0
-        return varies[:, None] * (self.factor.shape[1] - 1)
-
-    def at(self, phases: Ints) -> tuple[Floats, Floats]:
-        """Return the factor and the shift at (B, P, T) phases: (B, T) each."""
-        if self.place is None:
-            shape = len(phases), phases.shape[2]
-            return np.ones(shape), np.zeros(shape)
-        where = np.c_[: len(phases)], phases[:, self.place] % self.factor.shape[1]
-        return self.factor[where], self.shift[where]
-
-    def remove(self, batch: Batch) -> Batch:
-        """Return the adjusted series."""
-        if self.place is None:
-            return batch
-        factor, shift = self.at(batch.phases)
-        return replace(batch, values=(batch.values - shift) / factor)
-
-    def restore(self, forecast: Forecast, phases: Ints) -> Forecast:
-        """Put the season back into forecasts for dates of these phases."""
-        factor, shift = self.at(phases)
-        mean, sd = forecast.mean * factor + shift, forecast.sd * factor
-        return replace(forecast, mean=mean, sd=sd)
-
-    def fold_into(
-        self, equations: Equations, history: Batch, phases: Ints
-    ) -> Equations:
-        """Rewrite equations with a constant so that they act on the raw series."""
-        factor, shift = (part[..., None] for part in self.at(phases))
-        n_dates = history.values.shape[1]
-        lag_dates = np.maximum(n_dates - 1 - np.arange(equations.lags.shape[-1]), 0)
-        lag_factor, lag_shift = self.at(history.phases[..., lag_dates])
-        lags = equations.lags * factor / lag_factor[:, None]
-        constant = equations.deterministic * factor + shift
-        constant -= lags @ lag_shift[..., None]
-        exog = equations.exog * factor[..., None]
-        return Equations(lags, constant, exog, equations.names)
+def _extended(trend: Floats) -> Floats:
+    """Continue a trend to both ends, on the line through its first and last values."""
+    known, dates = ~np.isnan(trend), np.arange(trend.shape[1])
+    first = known.argmax(axis=1, keepdims=True)
+    last = dates[-1] - known[:, ::-1].argmax(axis=1, keepdims=True)
+    first_value = np.take_along_axis(trend, first, axis=1)
+    last_value = np.take_along_axis(trend, last, axis=1)
+    line = first_value + ratio(last_value - first_value, last - first) * (dates - first)
+    return np.where((dates < first) | (dates > last), line, trend)

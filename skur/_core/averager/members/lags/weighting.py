@@ -1,4 +1,4 @@
-"""Weight three families of lag candidates by their scores."""
+"""Fit three families of autoregressions, and weight their candidates by score."""
 
 from dataclasses import replace
 
@@ -21,120 +21,147 @@ FAMILIES = {
     "unit_root": Terms("n", unit_root=True),
     "drift": Terms("c", unit_root=True),
 }
-_LEVELS, _UNIT_ROOT, _DRIFT = range(3)
-_LEAST_PRIOR = 1e-9  # so that a family which alone is left still gets the weight
+_LEVELS, _UNIT_ROOT, _DRIFT = range(3)  # their places
+_LEAST_PRIOR = 1e-9  # above zero, so that a family which alone is left gets the weight
 
 
 class Weighting:
-    """Akaike weights within a family, and powers of the best score between them."""
+    """Akaike weights within each family, and weights by the best score between them."""
 
     terms = tuple(FAMILIES.values())
-    last_scored = 12.0  # the scores of later steps cost time, and earn nothing
+    # These values are judgments. n is the number of values in a series.
+    last_scored = 12.0  # later steps are not scored: that costs time and earns nothing
     unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
     cycle_margin = 0.5  # other roots may reach 1 + 0.5 / n
     family_power = 4.0  # a family's weight falls with this power of its score
-    levels_prior = 1.5  # against 1 for the unit root family
+    levels_prior = 1.5  # of the levels family, against 1 for the unit root family
     drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
-    trend_f = 20.0  # the F statistic against noise, at which its prior is halved
-    drift_evenness = 0.25  # with changes less even than this, its prior falls
+    trend_f = 20.0  # the F statistic against noise at which that prior is halved
+    drift_evenness = 0.25  # with changes less even than this, that prior falls too
 
     def fit(
         self, batch: Batch, plan: Plan, steps: Ints
     ) -> tuple[tuple[LagFamily, ...], Floats, Floats]:
-        """Weight every stable candidate.
+        """Fit each family, and weight its stable candidates.
 
-        Returns the families, their (B, F) weights in the forecast, and those weights
-        sharpened to the evidence at step 1.
+        Returns the families, their (B, F) weights in the forecast, and their (B, F)
+        plausibility: those weights sharpened by the evidence at step 1.
         """
-        families, best, orders = [], [], range(1, int(plan.max_order[0]) + 1)
+        orders = range(1, int(plan.max_order[0]) + 1)
+        families, best_scores = [], []
         for terms in self.terms:
             sample = Sample.of(batch, terms, orders)
-            fits = self._candidates(sample, steps, plan.c_n)
-            usable = self._usable_orders(fits)
-            anyway = ~usable.any(axis=1, keepdims=True)
-            weights = self._candidate_weights(fits, usable | anyway)
+            candidates = self._candidates(sample, steps, plan.c_n)
+            is_usable = self._usable_orders(candidates)
+            none_is_usable = ~is_usable.any(axis=1, keepdims=True)
+            weights = self._candidate_weights(candidates, is_usable | none_is_usable)
+            # The variance is that of plug-in forecasts, whatever the method.
             in_variance = np.zeros_like(weights)
             in_variance[:, :, PLUGIN] = weights.sum(axis=2)
-            families.append(LagFamily(fits, weights, in_variance))
-            best.append(np.where(usable, fits.scores[:, 0, DIRECT], np.inf).min(1))
-        scores = np.stack(best, axis=1)
-        weights = self._family_weights(scores, sample)
-        n = sample.n_observed[:, None].astype(float)
-        likely = plausibility(scores[:, None, :, None], weights[:, None, :, None], n)
-        return tuple(families), weights, likely[:, 0, :, 0]
+            families.append(LagFamily(candidates, weights, in_variance))
+            one_step_scores = candidates.scores[:, 0, DIRECT]
+            best_scores.append(np.where(is_usable, one_step_scores, np.inf).min(axis=1))
+
+        scores = np.stack(best_scores, axis=1)
+        family_weights = self._family_weights(scores, sample)
+        n_values = sample.n_observed[:, None].astype(float)
+        as_candidates = np.s_[:, None, :, None]
+        sharpened = plausibility(
+            scores[as_candidates], family_weights[as_candidates], n_values
+        )
+        return tuple(families), family_weights, sharpened[:, 0, :, 0]
 
     def _candidates(self, sample: Sample, steps: Ints, c_n: Floats) -> Candidates:
-        early = steps[steps <= self.last_scored]
-        fits = fit_candidates(sample, early, "mic", c_n, all_direct=False)
-        scores = np.full((len(c_n), len(steps), *fits.scores.shape[2:]), np.nan)
-        scores[:, : len(early)] = fits.scores
-        return replace(fits, steps=steps, scores=scores)
+        """Fit every order of one family. Steps beyond `last_scored` score NaN."""
+        scored_steps = steps[steps <= self.last_scored]
+        candidates = fit_candidates(sample, scored_steps, "mic", c_n, all_direct=False)
+        scores = np.full((len(c_n), len(steps), *candidates.scores.shape[2:]), np.nan)
+        scores[:, : len(scored_steps)] = candidates.scores
+        return replace(candidates, steps=steps, scores=scores)
 
     def _usable_orders(self, candidates: Candidates) -> Bools:
-        """Tell which one-step fits are scored, and either exact or stable: (B, K).
+        """Tell which orders have a scored one-step fit that is exact or stable: (B, K).
 
-        A real root above 1 - 2/n cannot be told from a unit root, which another family
-        imposes. Other roots may reach 1 + 1/(2n), so that a steady cycle is kept.
+        A real root just under 1 cannot be told from a unit root, which another family
+        imposes. Other roots may lie just over 1, so that a steady cycle is kept.
         """
         sample, scores = candidates.sample, candidates.scores[:, 0, DIRECT]
         lags = lag_coefficients(candidates.one_step.coefficients, sample.max_order)
         if sample.terms.unit_root:
-            lags = lags.cumsum(axis=-1) - 1  # those of the differences
+            lags = lags.cumsum(axis=-1) - 1  # the coefficients of the differences
         n = np.maximum(sample.n_observed, 4)[:, None, None]  # fewer are never scored
         at_margin = with_roots_divided(lags, 1 - self.unit_root_margin / n)
-        too_persistent = at_margin.sum(axis=-1) >= 1
-        stable = is_stationary(with_roots_divided(lags, 1 + self.cycle_margin / n))
-        return np.isfinite(scores) & (stable & ~too_persistent | (scores == 0))
+        nears_unit_root = at_margin.sum(axis=-1) >= 1
+        is_stable = is_stationary(with_roots_divided(lags, 1 + self.cycle_margin / n))
+        is_exact = scores == 0
+        return np.isfinite(scores) & (is_exact | (is_stable & ~nears_unit_root))
 
-    def _candidate_weights(self, candidates: Candidates, usable: Bools) -> Floats:
-        """Weight one family's plug-in orders: (B, S, 2, K).
+    def _candidate_weights(self, candidates: Candidates, is_usable: Bools) -> Floats:
+        """Return the weights of one family's candidates at each step: (B, S, 2, K).
 
-        A step too long to score weights them as step 1 does. Direct candidates get no
-        weight, since the smoother is the averager's direct forecast.
+        A step that has no scores weights the orders as step 1 does.
         """
-        scored, n = candidates.scored, candidates.sample.n_observed[:, None]
-        first_step = candidates.scores[:, :1]
-        scores = np.where(scored[..., None, None], candidates.scores, first_step)
-        prior = usable[:, None, None] * self._method_prior(candidates)
-        return plausibility(scores, prior, n / np.where(scored, candidates.steps, 1))
+        is_scored, at_step_1 = candidates.scored, candidates.scores[:, :1]
+        scores = np.where(is_scored[..., None, None], candidates.scores, at_step_1)
+        prior = np.where(is_usable[:, None, None], self._method_prior(candidates), 0.0)
+        n_values = candidates.sample.n_observed[:, None]
+        n_independent = n_values / np.where(is_scored, candidates.steps, 1)
+        return plausibility(scores, prior, n_independent)
 
     def _method_prior(self, candidates: Candidates) -> Floats:
-        return np.eye(2)[:, [PLUGIN]]
+        """Return the prior weights of the two methods: (2, 1).
 
-    def _family_weights(self, best: Floats, sample: Sample) -> Floats:
-        """Weight each family by ``prior / (its best one-step score)^4``: (B, F).
-
-        Where none can be scored, the unit root family is the naive forecast.
+        Plug-in has them all, since the smoother is the averager's direct forecast.
         """
-        lowest = best.min(axis=1, keepdims=True)
-        weights = np.where(best == lowest, np.isfinite(best), ratio(lowest, best))
+        prior = np.zeros((2, 1))
+        prior[PLUGIN] = 1.0
+        return prior
+
+    def _family_weights(self, scores: Floats, sample: Sample) -> Floats:
+        """Weight each family by its prior over a power of its best score: (B, F).
+
+        Where no family has a score, the unit root family gives the naive forecast.
+        """
+        lowest = scores.min(axis=1, keepdims=True)
+        weights = np.where(scores == lowest, np.isfinite(scores), ratio(lowest, scores))
         weights **= self.family_power
         weights[:, _LEVELS] *= self.levels_prior
         weights[:, _DRIFT] *= 1 + self.drift_bonus / sample.n_observed
-        weights[:, _DRIFT] *= self._drift_credit(sample)
-        weights[:, _DRIFT] *= self._trend_credit(sample)
+        weights[:, _DRIFT] *= self._discount_for_jumps(sample)
+        weights[:, _DRIFT] *= self._discount_for_noise(sample)
         weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
         return weights / weights.sum(axis=1, keepdims=True)
 
-    def _drift_credit(self, sample: Sample) -> Floats:
-        """Discount a drift made of a few jumps, which is less likely to go on: (B,)."""
+    def _discount_for_jumps(self, sample: Sample) -> Floats:
+        """Return a factor that lowers the prior of a drift made of few jumps: (B,).
+
+        Such a drift is less likely to go on than one made of many small changes.
+        """
         has_change = sample.depth > 1
         n_changes = has_change.sum(axis=1)
         even = evenness(np.where(has_change, sample.change, np.nan))[:, 0]
         beyond_one_jump = even * n_changes - 1
-        credit = ratio(beyond_one_jump, self.drift_evenness * n_changes, 1.0)
-        return np.where(even > 0, np.clip(credit, _LEAST_PRIOR, 1), 1)
+        factor = ratio(beyond_one_jump, self.drift_evenness * n_changes, 1.0)
+        return np.where(even > 0, np.clip(factor, _LEAST_PRIOR, 1), 1)
 
-    def _trend_credit(self, sample: Sample) -> Floats:
-        """Discount a drift in noise, which no line and no last value explains: (B,)."""
+    def _discount_for_noise(self, sample: Sample) -> Floats:
+        """Return a factor that lowers the prior of a drift in white noise: (B,).
+
+        A series looks like noise if neither a line nor its last value explains it.
+        """
         known = sample.depth > 0
-        x, dates = (
-            np.nan_to_num(each - known_mean(each))
-            for each in np.where(known, [sample.level, sample.batch.positions], np.nan)
-        )
-        explained = ratio(np.vecdot(x, dates) ** 2, np.vecdot(dates, dates))
-        total, lagged = np.vecdot(x, x), np.vecdot(x[:, 1:], x[:, :-1]).clip(0)
-        explained = np.maximum(explained, ratio(lagged**2, total))
-        left = np.maximum(total - explained, 0.0) / sample.n_observed
-        credit = ratio(explained, explained + self.trend_f * left, 1.0)
-        return np.maximum(credit, _LEAST_PRIOR)
+        values = _centred(np.where(known, sample.level, np.nan))
+        dates = _centred(np.where(known, sample.batch.positions, np.nan))
+        total = np.vecdot(values, values)
+        by_line = ratio(np.vecdot(values, dates) ** 2, np.vecdot(dates, dates))
+        autocovariance = np.vecdot(values[:, 1:], values[:, :-1]).clip(0)
+        by_last_value = ratio(autocovariance**2, total)
+        explained = np.maximum(by_line, by_last_value)
+        noise = np.maximum(total - explained, 0.0) / sample.n_observed
+        factor = ratio(explained, explained + self.trend_f * noise, 1.0)
+        return np.maximum(factor, _LEAST_PRIOR)
+
+
+def _centred(values: Floats) -> Floats:
+    """Subtract each series' mean, and put zero where a value is NaN."""
+    return np.nan_to_num(values - known_mean(values))
