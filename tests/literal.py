@@ -81,11 +81,12 @@ class Literal:
             return self.direct(self.d(h, k), self.n, k, h)
         return self.iterate(self.d(1, k), self.n, k, h)[0]
 
-    def b(self, h, k):
+    def one_step_lags(self, k):
         a = self.d(1, k)[: k - self.unit_root]
-        if self.unit_root:
-            a = -np.convolve([1, -1], np.r_[1, -a])[1:]
-        b = [1.0]
+        return -np.convolve([1, -1], np.r_[1, -a])[1:] if self.unit_root else a
+
+    def b(self, h, k):
+        a, b = self.one_step_lags(k), [1.0]
         for i in range(1, h):
             b.append(sum(b[i - lag] * a[lag - 1] for lag in range(1, min(i, k) + 1)))
         return b
@@ -162,13 +163,21 @@ class Literal:
         errors = np.array([self.x[j + h] - self.direct(fit, j, k, h) for j in rows])
         return errors @ errors / (len(rows) - len(fit))
 
+    def with_root(self, trend):
+        return Literal(self.x[1:], self.K, trend, self.sp, True, self.exog, self.slots)
+
+    def direct_covariance(self, h, k):
+        """sigma^2 S^-1 Z S^-1, with sigma^2 and the weights in Z from order K."""
+        design = self.design(self.rows(h, k), k, h)
+        spread = self.z(h, k) @ np.linalg.inv(design.T @ design)
+        return self.residual_variance(1, self.K) * spread.T @ spread
+
     def doubted_variance(self, method, h, k):
         """Mixed with that of the same predictor under a unit root."""
         variance = self.variance(method, h, k)
         if self.unit_root or h == 1:
             return variance
-        trend = "c" if self.trend == "ct" else "n"
-        other = Literal(self.x[1:], self.K, trend, self.sp, True, self.exog, self.slots)
+        other = self.with_root("c" if self.trend == "ct" else "n")
         excess = other.mic("direct", 1, k) / self.mic("direct", 1, k) - 1
         w = 1 / (1 + np.exp(np.isfinite(self.x).sum() * excess / 4))
         gap = other.forecast(method, h, k) - self.forecast(method, h, k)
@@ -200,3 +209,33 @@ def choice(scores, one_step_scores, h):
     if h > 1 and scores[0, plugin] < scores[1, direct]:
         return plugin + 1, "plugin"
     return direct + 1, "direct"
+
+
+class ChosenLags(Literal):
+    """Only the listed lags. Under a unit root their coefficients sum to one."""
+
+    def __init__(self, x, lags, *settings, **named):
+        super().__init__(x, max(lags), *settings, **named)
+        self.lags = np.array(lags)
+
+    def w(self, j, k, h, x=None):
+        lags = (self.x if x is None else x)[j + 1 - self.lags]
+        lags = lags[1:] - lags[0] if self.unit_root else lags
+        return np.concatenate([lags, self.others(j + h)])
+
+    def base(self, j, x=None):
+        newest = (self.x if x is None else x)[j + 1 - self.lags[0]]
+        return newest if self.unit_root else 0.0
+
+    def is_complete(self, j, k, h):
+        return np.isfinite([*self.w(j, k, h), self.base(j), self.x[j + h]]).all()
+
+    def one_step_lags(self, k):
+        own = self.d(1, k)[: len(self.lags) - self.unit_root]
+        a = np.zeros(k)
+        a[self.lags - 1] = np.r_[1 - own.sum(), own] if self.unit_root else own
+        return a
+
+    def with_root(self, trend):
+        settings = trend, self.sp, True, self.exog, self.slots
+        return ChosenLags(self.x[1:], self.lags, *settings)

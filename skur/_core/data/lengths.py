@@ -7,7 +7,7 @@ from skur._core.data.batch import Batch
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
 
-_BUDGET = 2**24
+_BUDGET = 2**24  # bytes of flags held at a time
 
 
 def usable_rows(sample: Sample, step: Ints) -> Ints:
@@ -17,10 +17,10 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
     has_target = np.take_along_axis(sample.is_target, targets % n_dates, axis=1)
     if sample.batch.n_held:
         has_target &= sample.held_known
-    depth = (
-        np.minimum(sample.depth, sample.max_order) * has_target * (targets < n_dates)
-    )
-    bins = depth + n_bins * np.arange(n_series)[:, None]
+    has_target &= targets < n_dates
+    order = np.where(has_target, np.minimum(sample.usable_order, sample.max_order), 0)
+    # Count the rows by the largest order that they serve. Each serves all lower ones.
+    bins = order + n_bins * np.arange(n_series)[:, None]
     exactly = np.bincount(bins.ravel(), minlength=n_series * n_bins)
     return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
 
@@ -28,7 +28,7 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
 def largest_order(batch: Batch, terms: Terms, per_lag: int, limit: int) -> Ints:
     """Return the default K of each series: (B,).
 
-    That is ``ceil(12 (n/100)^0.25)``, at most `limit` so that time stays linear in n,
+    K is ``ceil(12 (n/100)^0.25)``, at most `limit` so that time stays linear in n,
     and lowered until order K has ``per_lag * K + d`` complete rows or is 1.
     """
     cap = schwert_order(batch.observed.sum(axis=1), limit)
@@ -45,7 +45,8 @@ def schwert_order(n_observed: Ints, limit: int) -> Ints:
 
 def rows_to_fit(sample: Sample, order: int) -> Ints:
     """Return the number of coefficients, which is the rows that a fit needs: (B,)."""
-    return sample.n_other + order - sample.terms.unit_root
+    n_lags = order - sample.terms.n_skipped_lags
+    return sample.n_other + n_lags - sample.terms.unit_root
 
 
 def rows_to_score(sample: Sample) -> Ints:
@@ -60,7 +61,8 @@ def scorable(sample: Sample, steps: Ints) -> Bools:
     than S, so beyond that the direct penalty fades just where direct fits are worst.
     With gaps, the same number of complete rows is needed.
     """
-    order, n_other = sample.max_order, sample.n_other[:, None]
+    order = sample.max_order - sample.terms.n_skipped_lags
+    n_other = sample.n_other[:, None]
     out = np.zeros((len(n_other), len(steps)), dtype=bool)
     n_possible = int(np.count_nonzero(2 * steps <= sample.level.shape[1]))
     for chunk in chunks(n_possible, sample.level.size * 8, _BUDGET):

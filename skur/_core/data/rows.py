@@ -93,36 +93,44 @@ def regressor_vector(exog: Floats, deterministic: Floats, lags: Floats) -> Float
     return np.hstack([exog, deterministic, lags[:, :1], lags[:, :-1] - lags[:, 1:]])
 
 
-def lag_coefficients(coefficients: Floats, max_order: int) -> Floats:
+def lag_coefficients(
+    coefficients: Floats, max_order: int, known: Floats | float = 1.0
+) -> Floats:
     """Turn coefficients on w_j into those of x_j, x_{j-1}, ... in the levels.
 
-    (..., m) -> (..., max_order).
+    The target is a change from x_j, so x_j gains the `known` coefficient 1. The shapes
+    are (..., m) -> (..., max_order).
     """
     own = coefficients[..., -max_order:]
     lags = -own
-    lags[..., 0] = 1.0 + own[..., 0]
+    lags[..., 0] = known + own[..., 0]
     lags[..., :-1] += own[..., 1:]
     return lags
 
 
 def _target(sample: Sample, steps: Ints) -> Floats:
+    """Return ``x_{j+h} - x_j`` as a block of one column: (B, S, 1, T)."""
     return (ahead(sample.level, steps) - sample.level[:, None])[:, :, None]
 
 
 def _level(sample: Sample) -> Floats:
+    """Return the column x_j, or zeros if a unit root is imposed: (B, 1, T)."""
     return sample.level[:, None] * (not sample.terms.unit_root)
 
 
 def _lags(change: Floats, max_order: int) -> Floats:
+    """Return the K - 1 lagged differences, the newest first: (..., K - 1, T)."""
     return windows(change, 2 - max_order, max_order - 1)[..., ::-1, :]
 
 
 def _shared(sample: Sample) -> tuple[Floats, ...]:
+    """Return the blocks that all steps share: deterministic, level and differences."""
     lags = _lags(sample.change, sample.max_order)
     return sample.deterministic[:, None], _level(sample)[:, None], lags[:, None]
 
 
 def _smoothed_deterministic(sample: Sample, steps: Ints, weights: Floats) -> Floats:
+    """Return the deterministic columns' part of z_j: (B, S, d, T)."""
     if sample.terms.names == ["const"]:
         sums = weights.cumsum(axis=1)[:, steps - 1, None, None]
         return np.broadcast_to(sums, (*sums.shape[:3], sample.level.shape[1]))

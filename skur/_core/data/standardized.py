@@ -24,7 +24,7 @@ class Sample:
     """The arrays that regressions are built from. Missing entries hold zero.
 
     A regression row is named by its origin j, the date of its newest lag. It can
-    serve order k if ``depth[j] >= k``; the ``*_origins`` methods check the rest.
+    serve order k if ``usable_order[j] >= k``; the ``*_origins`` methods check the rest.
     """
 
     batch: Batch
@@ -44,7 +44,7 @@ class Sample:
 
     @property
     def n_exog(self) -> int:
-        """The number of exogenous columns, idle ones included."""
+        """The number of exogenous columns, unused ones included."""
         return self.batch.exog.shape[1]
 
     def width(self, order: int) -> int:
@@ -53,7 +53,7 @@ class Sample:
 
     @cached_property
     def n_other(self) -> Ints:
-        """The deterministic and exogenous columns that count, d: (B,)."""
+        """The deterministic and exogenous columns in use, d: (B,)."""
         return len(self.terms.names) + self.units.n_exog
 
     @cached_property
@@ -71,9 +71,11 @@ class Sample:
     def change(self) -> Floats:
         """The differences ``x[j] - x[j-1]``: (B, T)."""
         change = np.zeros_like(self.level)
-        change[:, 1:] = (self.level[:, 1:] - self.level[:, :-1]) * (
-            self.depth[:, 1:] > 1
-        )
+        change[:, 1:] = self.level[:, 1:] - self.level[:, :-1]
+        # Between chosen lags only the sum of the differences counts. The zero that
+        # stands for a missing value cancels in that sum, so it has to stay.
+        if not self.terms.chosen_lags:
+            change *= self.depth > 1
         return change
 
     @cached_property
@@ -128,12 +130,12 @@ class Sample:
 
     @cached_property
     def exog_known(self) -> Bools:
-        """Where every column that counts, and is not held, has a value: (B, T)."""
+        """The dates at which each used column that is not held has a value: (B, T)."""
         return self._known(slice(self.batch.n_held, None))
 
     @cached_property
     def held_known(self) -> Bools:
-        """The origins at which every held column that counts has a value: (B, T)."""
+        """The origins at which every held column in use has a value: (B, T)."""
         return windows(self._known(slice(self.batch.n_held)), 1, 1)[:, 0]
 
     @cached_property
@@ -147,25 +149,37 @@ class Sample:
         return run_lengths(self.batch.observed)
 
     @cached_property
+    def usable_order(self) -> Ints:
+        """The largest order whose lags are all observed at each origin: (B, T)."""
+        if not self.terms.chosen_lags:
+            return self.depth
+        order = self.terms.chosen_lags[-1]
+        newest_first = windows(self.batch.observed, 1 - order, order)[:, ::-1]
+        has_lags = newest_first[:, self.terms.has_lag(order)].all(axis=1)
+        return np.where(has_lags, order, 0)
+
+    @cached_property
     def run_starts(self) -> Ints:
         """The first date of every unbroken run, padded with T: (B, runs)."""
         return true_places(self.depth == 1)
 
     def direct_origins(self, steps: Ints) -> Bools:
-        """Origins whose target date has a value and regressors: (B, S, T)."""
+        """Flag the origins whose target date has a value and X: (B, S, T)."""
         origins = ahead(self.is_target, steps)
         return origins & self.held_known[:, None] if self.batch.n_held else origins
 
     def path_origins(self, steps: Ints) -> Bools:
-        """Direct origins that also have regressors on the way there: (B, S, T)."""
+        """Flag the direct origins that also have X on the way there: (B, S, T)."""
         origins = self.direct_origins(steps)
         if self.exog_known.all():
             return origins
         return origins & (ahead(run_lengths(self.exog_known), steps) >= steps[:, None])
 
     def overlap_origins(self, steps: Ints) -> Bools:
-        """Origins j such that j..j+h-1 are all direct origins: (B, S, T)."""
+        """Flag the origins j for which j..j+h-1 are all direct origins: (B, S, T)."""
         lags = self.depth
+        if self.terms.chosen_lags:
+            lags = run_lengths(self.usable_order > 0)
         if self.batch.n_held:
             lags = np.minimum(lags, run_lengths(self.held_known))
         lags = ahead(lags, steps - 1)
@@ -174,23 +188,27 @@ class Sample:
 
     def at_max_order(self, origins: Bools) -> Bools:
         """Keep the origins that every order can use: (B, S, T)."""
-        return origins & (self.depth >= self.max_order)[:, None]
+        return origins & (self.usable_order >= self.max_order)[:, None]
 
     def _known(self, columns: slice) -> Bools:
-        counts = self.units.exog_scale[:, columns] > 0
-        return (np.isnan(self.batch.exog[:, columns]) & counts).sum(axis=1) == 0
+        """Flag the dates at which no used regressor in `columns` is missing: (B, T)."""
+        is_used = self.units.exog_scale[:, columns] > 0
+        return (np.isnan(self.batch.exog[:, columns]) & is_used).sum(axis=1) == 0
 
     @cached_property
     def _slip(self) -> Ints:
+        """How far each date's season has run ahead of its position: (B, T)."""
         return self.batch.slip(self.terms.sp)
 
     @cached_property
     def _moving(self) -> Floats:
+        """The `moving_columns` of the date after each origin: (B, c, T)."""
         exog = windows(self.exog[:, self.batch.n_held :], 1, 1)[:, :, 0]
         return np.concatenate([exog, self.deterministic], axis=1)
 
     @cached_property
     def _target_runs(self) -> Ints:
+        """How many dates in a row, up to each, have a value and X: (B, T)."""
         if self.exog_known.all():
             return self.depth
         return run_lengths(self.is_target)

@@ -1,24 +1,36 @@
-"""What a regression holds besides its lags: constant, trend and seasonal dummies."""
+"""The form of a regression: its deterministic columns, and limits on its lags."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The deterministic columns, and what is assumed of the level."""
+    """The constant, trend and seasonal dummies, and any restriction on the lags."""
 
     trend: str = "c"
     sp: int = 1
     unit_root: bool = False
+    chosen_lags: tuple[int, ...] = ()  # ascending; empty for all lags up to the order
+
+    def has_lag(self, order: int) -> Bools:
+        """Tell which of the lags 1 to `order` enter the regression."""
+        if not self.chosen_lags:
+            return np.ones(order, dtype=bool)
+        return np.isin(np.arange(1, order + 1), self.chosen_lags)
+
+    @property
+    def n_skipped_lags(self) -> int:
+        """The number of lags below the largest that were not chosen."""
+        return max(self.chosen_lags, default=0) - len(self.chosen_lags)
 
     @property
     def flat_level_reverts(self) -> bool:
-        """See `least_squares.Regression.coefficients`."""
+        """Whether a series that never moved is taken to return after a spike."""
         return not self.unit_root
 
     @cached_property
@@ -63,9 +75,10 @@ class Terms:
 
     @cached_property
     def next_date(self) -> Floats:
-        """The shift by one date."""
+        """The matrix that moves the columns one date on."""
         return self.shift(1) if len(self.names) > 1 else np.eye(len(self.names))
 
     @cached_property
     def _solver(self) -> Floats:
+        """The pseudo-inverse of the columns over one cycle and a date."""
         return np.asarray(np.linalg.pinv(self.columns(np.arange(self.sp + 1))), float)

@@ -19,7 +19,7 @@ from skur._core.forecasts.equations import weighted_equations
 from skur._core.forecasts.variance import DirectVariance, plugin_variance
 from skur._core.predictors.iteration import iterate
 
-_BUDGET = 2**21
+_BUDGET = 2**21  # regressors copied at a time
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class LagFamily:
 
     @property
     def families(self) -> tuple[Candidates, ...]:
-        """The one family."""
+        """The candidates, as the only family."""
         return (self.candidates,)
 
     @property
@@ -42,11 +42,11 @@ class LagFamily:
 
     @property
     def smoother_weight(self) -> None:
-        """There is no smoother."""
+        """None, since no smoother takes a share of the forecast."""
 
     @property
     def response_lags(self) -> Floats:
-        """Those of the weighted one-step model: (B, K)."""
+        """The lag coefficients of the weighted one-step model: (B, K)."""
         return lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
@@ -57,7 +57,7 @@ class LagFamily:
             return Forecast.of_points(units.restore(mean))
         lasting = 1 - np.fmin(ratio(self._shock_variance, variance, 1.0), 1.0)
         sd = np.sqrt(variance) * units.scale
-        return Forecast(units.restore(mean), sd, self._dof, lasting)
+        return Forecast(units.restore(mean), sd, self.dof, lasting)
 
     def moments(
         self, history: Batch, future: Future, spread: bool
@@ -95,7 +95,7 @@ class LagFamily:
         mean, variance, dof = np.full((3, n_series, n_dates), np.nan)
         for origins in chunks(n_dates - 1, n_series * rows.width, _BUDGET):
             dates = slice(origins.start + 1, origins.stop + 1)
-            has_lags = sample.depth[:, None, origins] >= np.c_[sample.orders]
+            has_lags = sample.usable_order[:, None, origins] >= np.c_[sample.orders]
             weights = self._order_shares[..., None] * has_lags
             has_exog = sample.exog_known[:, dates] & sample.held_known[:, origins]
             total = weights.sum(axis=1) * has_exog
@@ -110,17 +110,19 @@ class LagFamily:
         return Forecast(sample.units.restore(mean), sd, dof, np.zeros_like(sd))
 
     def equations(self, history: Batch, future: Future) -> Equations:
-        """Write the forecasts out."""
+        """Write each step's forecast as an equation."""
         return weighted_equations(self.candidates, self.shares, history, future)
 
     @cached_property
     def _direct_variance(self) -> DirectVariance:
+        """The variances of the direct candidates, summed by their plausibility."""
         return DirectVariance.of(self.candidates, self.doubts[:, :, DIRECT])
 
     @cached_property
-    def _dof(self) -> Floats:
+    def dof(self) -> Floats:
+        """The degrees of freedom of each step's forecast: (B, S)."""
         plugin = self.candidates.one_step.dof[:, None]
-        direct = self._direct_variance.dof  # NaN at steps where direct is not in doubt
+        direct = self._direct_variance.dof  # NaN where no direct fit is plausible
         dofs = np.broadcast_arrays(plugin, np.where(np.isnan(direct), plugin, direct))
         return weighted_sum(self.shares, np.stack(dofs, axis=2), axis=(2, 3))
 
@@ -132,7 +134,7 @@ class LagFamily:
 
     @cached_property
     def _shock_variance(self) -> Floats:
-        """``sigma^2 sum_{i<h} b_i^2`` of that model: (B, S)."""
+        """The variance due to future shocks, ``sigma^2 sum_{i<h} b_i^2``: (B, S)."""
         one_step, steps = self.candidates.one_step, self.candidates.steps
         weights = ma_weights(self.response_lags, steps[-1])
         squares = np.cumsum(weights**2, axis=1)[:, steps - 1]

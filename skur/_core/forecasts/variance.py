@@ -1,5 +1,6 @@
 """The error variance of each candidate's forecast, with the error of estimation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +13,15 @@ from skur._core.data.lengths import scorable
 from skur._core.data.origin import Origin
 from skur._core.data.rows import lag_coefficients
 from skur._core.predictors.iteration import iterate
+from skur._core.predictors.least_squares import Regression
 from skur._core.predictors.nested_orders import step_chunks
 from skur._core.predictors.overlap import overlapping_regressions, reference_weights
 
 
 def plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
-    """``sigma^2 (sum_{i<h} b_i^2 + g' S^-1 g)``, all from the order in use: (B, S, K).
+    """Return the variance of each order's plug-in forecast: (B, S, K).
 
+    The formula is ``sigma^2 (sum_{i<h} b_i^2 + g' S^-1 g)``, all from that order.
     ``g = sum_{i<h} b_i (the regressors of step h - i)`` is the forecast's gradient.
     """
     sample, steps, one_step = candidates.sample, candidates.steps, candidates.one_step
@@ -42,8 +45,7 @@ def plugin_variance(candidates: Candidates, origin: Origin) -> Floats:
 class DirectVariance:
     """The direct candidates' variances, weighted and summed, for any origin w.
 
-    Each is its h-step residual variance plus ``sigma^2 w' S^-1 Z S^-1 w``. At steps
-    too long to score Z has too few rows, and its bound ``(sum |b_i|)^2 S`` stands in.
+    Each is its h-step residual variance plus ``sigma^2 w' S^-1 Z S^-1 w``.
     """
 
     candidates: Candidates
@@ -55,37 +57,24 @@ class DirectVariance:
     @classmethod
     def of(cls, candidates: Candidates, weights: Floats) -> "DirectVariance":
         """Sum over the orders by (B, S, K) weights."""
-        sample, steps = candidates.sample, candidates.steps
-        n_used = int(np.flatnonzero(weights.any(axis=(0, 2))).max(initial=-1)) + 1
-        n_used, width = (
-            min(n_used, candidates.direct.shape[1]),
-            candidates.direct.shape[3],
-        )
+        n_series, n_fitted, _, width = candidates.direct.shape
+        last_used = np.flatnonzero(weights.any(axis=(0, 2))).max(initial=-1)
+        n_used = min(int(last_used) + 1, n_fitted)
         variance, dof = np.full((2, *weights.shape), np.nan)
-        estimation = np.zeros((len(weights), n_used, width, width))
+        estimation = np.zeros((n_series, n_used, width, width))
 
-        for chunk in step_chunks(sample, 0, n_used):
-            some = steps[chunk]
-            ma = reference_weights(sample, candidates.one_step, int(some[-1]))
-            bound = np.cumsum(np.abs(ma), axis=1)[:, some - 1, None] ** 2
-            unscored = ~scorable(sample, some)
-            for fit, overlap in overlapping_regressions(sample, some, ma):
-                size = fit.factor.shape[-1]
-                middle = whiten(fit.factor, whiten(fit.factor, overlap.gram).mT)
-                middle *= overlap.correction[..., None, None]
-                middle[unscored] = bound[unscored][..., None, None] * np.eye(size)
-                matrices = product(fit.factor.mT, product(middle, fit.factor))
-                of_group = weights[:, chunk, fit.places, None, None]
-                estimation[:, chunk, :size, :size] += weighted_sum(
-                    of_group, matrices, 2
-                )
-                variance[:, chunk, fit.places] = fit.variance
-                dof[:, chunk, fit.places] = fit.dof
+        for chunk, fit, middle in whitened_overlaps(candidates, n_used):
+            size = fit.factor.shape[-1]
+            matrices = product(fit.factor.mT, product(middle, fit.factor))
+            of_group = weights[:, chunk, fit.places, None, None]
+            estimation[:, chunk, :size, :size] += weighted_sum(of_group, matrices, 2)
+            variance[:, chunk, fit.places] = fit.variance
+            dof[:, chunk, fit.places] = fit.dof
         residual = weighted_sum(weights, variance, axis=2)
         return cls(candidates, weights.sum(axis=2), residual, estimation, dof)
 
     def at(self, origin: Origin) -> Floats:
-        """Evaluate the sum: (B, S)."""
+        """Return the weighted variance of forecasts from `origin`: (B, S)."""
         sample, steps = self.candidates.sample, self.candidates.steps
         one_step, n_used = self.candidates.one_step, self.estimation.shape[1]
         extra, regressors = np.zeros_like(self.residual), origin.direct[:, :n_used]
@@ -103,7 +92,29 @@ class DirectVariance:
         return np.where(self.total_weight > 0, variance, 0.0)
 
 
+def whitened_overlaps(
+    candidates: Candidates, n_steps: int
+) -> Iterator[tuple[slice, Regression, Floats]]:
+    """Yield some of the first `n_steps`, their direct fits, and ``F Z F'`` for each.
+
+    With ``F'F = S^-1``, that is the middle of ``S^-1 Z S^-1``. At steps too long to
+    score Z has too few rows, and its bound ``(sum |b_i|)^2 S`` stands in.
+    """
+    sample = candidates.sample
+    for chunk in step_chunks(sample, 0, n_steps):
+        steps = candidates.steps[chunk]
+        ma = reference_weights(sample, candidates.one_step, int(steps[-1]))
+        bound = np.cumsum(np.abs(ma), axis=1)[:, steps - 1, None] ** 2
+        unscored = ~scorable(sample, steps)
+        for fit, overlap in overlapping_regressions(sample, steps, ma):
+            identity = np.eye(fit.factor.shape[-1])
+            middle = whiten(fit.factor, whiten(fit.factor, overlap.gram).mT)
+            middle *= overlap.correction[..., None, None]
+            middle[unscored] = bound[unscored][..., None, None] * identity
+            yield chunk, fit, middle
+
+
 def _squares_before(weights: Floats, reach: Ints) -> Floats:
-    """``sum_{i<reach} b_i^2``: (B, K, H) and (B, S) -> (B, S, K)."""
+    """Return ``sum_{i<reach} b_i^2``: (B, K, H) and (B, S) -> (B, S, K)."""
     totals = np.cumsum(weights**2, axis=-1).mT
     return np.take_along_axis(totals, reach[..., None] - 1, axis=1)

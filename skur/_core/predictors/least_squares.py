@@ -11,6 +11,7 @@ from skur._core.algebra.linalg import independent, inverse_factor, without_round
 from skur._core.data.lengths import rows_to_fit
 from skur._core.data.rows import Rows, direct_rows
 from skur._core.data.standardized import Sample
+from skur._core.predictors.chosen_lags import restricted_products, restriction
 from skur._core.predictors.nested_orders import Products, nested_products
 
 
@@ -67,10 +68,51 @@ class Regression:
         return np.einsum("...ij,...j->...i", self.factor, cross)
 
 
+@dataclass(frozen=True)
+class ChosenLagsRegression(Regression):
+    """A regression on chosen lags, with its results written as those of a full one."""
+
+    restricted: Regression
+    matrix: Floats  # see `chosen_lags.restriction`
+
+    @classmethod
+    def of(cls, sample: Sample, full: Products) -> "ChosenLagsRegression":
+        """Solve from the products of all lags up to the largest."""
+        matrix, terms, places = restriction(sample), sample.terms, slice(0, 1)
+        products = restricted_products(full, matrix)
+        level = sample.width(terms.chosen_lags[0] - 1)
+        restricted = Regression(
+            products,
+            inverse_factor(products.gram[..., 1:, 1:]),
+            places,
+            level if terms.flat_level_reverts else None,
+        )
+        factor = restricted.factor @ matrix[1:, 1:]
+        return cls(full, factor, places, None, restricted, matrix)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The coefficients on w_j that give the restricted forecast: (B, S, 1, m)."""
+        return self.restricted.coefficients @ self.matrix[1:, 1:] - self.matrix[0, 1:]
+
+    @property
+    def residual_sum(self) -> Floats:
+        """The sum of squared residuals: (B, S, 1)."""
+        return self.restricted.residual_sum
+
+    @property
+    def rank(self) -> Ints:
+        """The number of fitted coefficients: (B, S, 1)."""
+        return self.restricted.rank
+
+
 def regressions(sample: Sample, rows: Rows) -> Iterator[Regression]:
     """Yield the regressions of each group of orders, from the largest down."""
     level = sample.width(0) if sample.terms.flat_level_reverts else None
     for products in nested_products(sample, rows):
+        if sample.terms.chosen_lags:
+            yield ChosenLagsRegression.of(sample, products)
+            continue
         orders, width = products.orders, sample.width(products.orders[-1])
         factor = inverse_factor(products.gram[..., -width:, -width:])
         first = sample.orders.index(orders[0])
