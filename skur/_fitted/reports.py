@@ -1,6 +1,9 @@
-"""Tables of what a forecaster did at each step."""
+"""Tables of the candidates at each step: the choice, the scores and the weights.
 
-import re
+A report is written for one batch of series. Each of its rows belongs to a *pair* of a
+series and a step that was asked for, and r is the number of such pairs.
+"""
+
 from collections.abc import Callable
 
 import numpy as np
@@ -8,14 +11,13 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.criteria.ranking import METHODS
-from skur._core.data.exog_lags import ExogLags
-from skur._core.forecasts.contract import Equations
+from skur._core.forecasts.lag_family import LagFamily
+from skur._core.selection.penalty_path import penalty_path
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
 from skur._series.rows.records import Records
 
-# The rows of one batch. Its column "pair" holds places in the `Solved` arrays, and
-# the columns that `tabulate` is told of become index levels.
+# A report's column "pair" holds each row's place among the pairs of the `Solved`.
 Report = Callable[[Solved], pd.DataFrame]
 
 
@@ -27,7 +29,10 @@ def tabulate(
     levels: list[str],
     exog: Records | None = None,
 ) -> pd.DataFrame:
-    """Join the batches' rows, indexed by series, step and `levels`."""
+    """Run a report on every batch, and join the rows in the order of the request.
+
+    The table is indexed by series, step and the report's columns named in `levels`.
+    """
     fit.check_reach(request)
     parts = []
     for solved in fit.solve(request, exog):
@@ -41,90 +46,90 @@ def tabulate(
 
 
 def selection(solved: Solved) -> pd.DataFrame:
-    """Report the candidate with the largest weight."""
-    weights, scores = solved.by_pair(solved.model.weights), scores_of(solved)
+    """Report the order, method and score of the candidate with the largest weight."""
+    weights = solved.by_pair(solved.model.weights)
     pair = np.arange(len(weights))
-    family, method, order = heaviest(weights)
+    family, method, order = heaviest_candidate(weights)
+    orders = np.array(solved.model.families[0].sample.orders)
     table = pd.DataFrame(
         {
             "pair": pair,
-            "order": np.array(solved.model.families[0].sample.orders)[order],
+            "order": orders[order],
             "method": np.array(METHODS)[method],
-            "score": scores[pair, family, method, order],
+            "score": candidate_scores(solved)[pair, family, method, order],
         }
     )
-    share = smoother_weight(solved)
-    if (outweighs := share > (1 - share) * weights[pair, family, method, order]).any():
-        table.loc[outweighs, ["order", "method", "score"]] = 0, "direct", np.nan
+    smoother = smoother_weight(solved)
+    heaviest_lags = (1 - smoother) * weights[pair, family, method, order]
+    smoother_wins = smoother > heaviest_lags
+    if smoother_wins.any():
+        table.loc[smoother_wins, ["order", "method", "score"]] = 0, "direct", np.nan
     return table
 
 
 def criteria(solved: Solved) -> pd.DataFrame:
-    """Report the score of every candidate of one family, and its parts under MIC."""
+    """Report the score of every candidate of a selector, and its parts under MIC."""
     (family,) = solved.model.families
-    columns = {"score": scores_of(solved)}
+    columns = {"score": candidate_scores(solved)}
     if family.residual is not None and family.trace is not None:
-        square = family.sample.units.scale[..., None, None] ** 2
-        columns["residual_variance"] = solved.by_pair(family.residual * square)
+        squared_unit = family.sample.units.scale[..., None, None] ** 2
+        penalty = family.scores - family.residual
+        columns["residual_variance"] = solved.by_pair(family.residual * squared_unit)
         columns["trace"] = solved.by_pair(family.trace)
-        penalty = (family.scores - family.residual) * square
-        columns["penalty"] = solved.by_pair(penalty)
-    return _by_candidate(solved, {}, columns)
+        columns["penalty"] = solved.by_pair(penalty * squared_unit)
+    return _row_for_each_candidate(solved, {}, columns)
 
 
 def weights(solved: Solved, family_names: tuple[str, ...]) -> pd.DataFrame:
-    """Report the weight of every candidate, and then the smoother family's."""
-    share = smoother_weight(solved)
-    lags = solved.by_pair(solved.model.weights) * (1 - share)[:, None, None, None]
-    smoother = {"family": "smoother", "method": "direct", "order": 0, "weight": share}
-    return pd.concat(
-        [
-            _by_candidate(solved, {"family": family_names}, {"weight": lags}),
-            pd.DataFrame({"pair": np.arange(len(share))} | smoother),
-        ]
+    """Report an averager's weight on every lag candidate, and then on the smoother."""
+    lag_rows = _row_for_each_candidate(
+        solved, {"family": family_names}, {"weight": candidate_weights(solved)}
+    )
+    smoother_rows = pd.DataFrame(
+        {
+            "pair": np.arange(len(solved.rows)),
+            "family": "smoother",
+            "method": "direct",
+            "order": 0,
+            "weight": smoother_weight(solved),
+        }
+    )
+    return pd.concat([lag_rows, smoother_rows])
+
+
+def penalty_ranges(solved: Solved, method: str) -> pd.DataFrame:
+    """Report each range of a selector's penalty, with its choice and its forecast."""
+    family, pairs = solved.model, (solved.owner, solved.step_index)
+    assert isinstance(family, LagFamily)
+    path = penalty_path(family, method, solved.history, solved.future, pairs)
+    n_orders = family.shares.shape[-1]
+    method_index, order_index = np.divmod(path.candidate, n_orders)
+    return pd.DataFrame(
+        {
+            "pair": path.pair,
+            "lower": path.lower,
+            "upper": path.upper,
+            "order": order_index + 1,
+            "method": np.array(METHODS)[method_index],
+            "forecast": path.forecast,
+        }
     )
 
 
 def smoother_weight(solved: Solved) -> Floats:
-    """Return each pair's weight on the smoother family: (r,)."""
-    share = solved.model.smoother_weight
-    return np.zeros(len(solved.rows)) if share is None else solved.by_pair(share)
+    """Return the weight that each pair's forecast gives the smoother family: (r,)."""
+    weight = solved.model.smoother_weight
+    return np.zeros(len(solved.rows)) if weight is None else solved.by_pair(weight)
 
 
-def coefficients(
-    solved: Solved,
-    exog_columns: list,
-    exog_lags: ExogLags,
-    equations: Equations | None = None,
-) -> pd.DataFrame:
-    """Report each step's equation, or other `equations` under the same names."""
-    equations = equations or solved.model.equations(solved.history, solved.future)
-    lags, deterministic, exog = (
-        solved.by_pair(part)
-        for part in (equations.lags, equations.deterministic, equations.exog)
-    )
-    horizon = solved.steps[solved.step_index.max()]
-    read = exog_lags.dates_read(len(exog_columns), horizon)
-    exog = exog_lags.narrow(exog[..., :horizon])[:, read]
-    names = [f"lag{lag}" for lag in range(1, lags.shape[1] + 1)] + equations.names
-    for column, date in np.argwhere(read):
-        names.append(f"{exog_columns[column]}@{date + 1 - exog_lags.reach}")
-    values = np.hstack([lags, deterministic, exog])
-    return pd.DataFrame(values, columns=names).assign(pair=np.arange(len(values)))
+def candidate_weights(solved: Solved) -> Floats:
+    """Return each lag candidate's weight in the whole forecast: (r, F, 2, K)."""
+    left_by_smoother = 1 - smoother_weight(solved)
+    return solved.by_pair(solved.model.weights) * left_by_smoother[:, None, None, None]
 
 
-def in_equation_order(table: pd.DataFrame) -> pd.DataFrame:
-    """Tidy the joined `coefficients` of batches that differ in their columns."""
-    kinds = {"lag": 0, "const": 1, "trend": 2, "season": 3}
-    stems = [re.sub(r"-?\d+$", "", name) for name in table.columns]
-    rank = {stem: len(kinds) + place for place, stem in enumerate(dict.fromkeys(stems))}
-    numbers = [int(n[len(stem) :] or 0) for n, stem in zip(table, stems, strict=True)]
-    order = np.lexsort([numbers, [(rank | kinds)[stem] for stem in stems]])
-    return table.iloc[:, order].fillna(0.0) + 0.0  # adding zero clears the sign of -0.0
-
-
-def scores_of(solved: Solved) -> Floats:
-    """Return each pair's scores in the data's units: (r, F, 2, K)."""
+def candidate_scores(solved: Solved) -> Floats:
+    """Return each lag candidate's score in the data's units: (r, F, 2, K)."""
     scores = [
         family.scores * family.sample.units.scale[..., None, None] ** 2
         for family in solved.model.families
@@ -132,21 +137,21 @@ def scores_of(solved: Solved) -> Floats:
     return solved.by_pair(np.stack(scores, axis=2))
 
 
-def heaviest(weights: Floats) -> tuple[Ints, ...]:
-    """Locate the largest of each pair's (F, 2, K) weights."""
-    flat = weights.reshape(len(weights), -1).argmax(axis=1)
-    return np.unravel_index(flat, weights.shape[1:])
+def heaviest_candidate(weights: Floats) -> tuple[Ints, ...]:
+    """Return the family, method and order of the largest of (r, F, 2, K) weights."""
+    flat_place = weights.reshape(len(weights), -1).argmax(axis=1)
+    return np.unravel_index(flat_place, weights.shape[1:])
 
 
-def _by_candidate(
+def _row_for_each_candidate(
     solved: Solved, outer: dict[str, tuple[str, ...]], columns: dict[str, Floats]
 ) -> pd.DataFrame:
-    orders = solved.model.families[0].sample.orders
+    """Flatten arrays by pair, `outer` labels, method and order into one table."""
     axes = {
         "pair": range(len(solved.rows)),
         **outer,
         "method": METHODS,
-        "order": orders,
+        "order": solved.model.families[0].sample.orders,
     }
     labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     flat = {name: values.ravel() for name, values in columns.items()}

@@ -1,97 +1,166 @@
-"""The figures behind a summary, one batch at a time."""
+"""The tables behind a summary: choices, diagnostics, terms, seasons and anomalies."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
-from skur._core.algebra.arrays import ratio
+from skur._core.algebra.arrays import Floats, ratio
 from skur._core.algebra.linalg import EXACT
 from skur._core.algebra.polynomial import largest_root
 from skur._core.averager.members.lags.weighting import FAMILIES
 from skur._core.averager.model import Average
 from skur._core.criteria.ranking import DIRECT, admissible
-from skur._core.forecasts.equations import one_step_standard_errors
-from skur._core.forecasts.lag_family import LagFamily
 from skur._core.forecasts.ljung_box import ljung_box
 from skur._core.forecasts.stability import lags_in_use
+from skur._core.selection.strategy import Selection
 from skur._fitted import reports
+from skur._fitted.coefficients import (
+    coefficient_table,
+    degrees_of_freedom,
+    standard_error_table,
+)
 from skur._fitted.fit import Fit, Solved
+from skur._fitted.responses import responses
+from skur._fitted.seasonal_patterns import seasonal_patterns
+from skur._fitted.summary import Summary
+from skur._series.horizon import Request
 
-FAMILY_COLUMNS = [*FAMILIES, "smoother"]
-DIAGNOSTICS = [
-    "observations",
-    "max_order",
-    "seasons",
-    "largest_root",
-    "ljung_box_lags",
-    "p_value",
-]
-_ANOMALIES = np.array(["outlier", "level shift"])
-_TESTED_LAGS = 10  # beyond the order
+_ANOMALY_KINDS = np.array(["outlier", "level shift"])
+# The Ljung-Box test reads this many lags beyond the fitted ones, which leaves it the
+# ten degrees of freedom that are customary.
+_TESTED_LAGS = 10
 
 
-def summary_rows(solved: Solved) -> pd.DataFrame:
-    """Report each step's choice, the other method's gap, and diagnostics."""
-    model = solved.model
-    table, weights = reports.selection(solved), solved.by_pair(model.weights)
-    family, method, _ = reports.heaviest(weights)
-    allowed = np.stack([admissible(f.scores, "auto") for f in model.families], axis=2)
-    rivals = np.where(solved.by_pair(allowed), reports.scores_of(solved), np.inf)
-    rival = rivals[np.arange(len(table)), family, 1 - method].min(axis=1)
-    score = table["score"].to_numpy()
-    table["other_method"] = np.where(rival == score, 1, ratio(rival, score, np.nan)) - 1
-    smoother = reports.smoother_weight(solved)
-    weights = weights * (1 - smoother)[:, None, None, None]
-    table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
-    if len(model.families) > 1:
-        table[FAMILY_COLUMNS] = np.c_[weights.sum(axis=(2, 3)), smoother]
-    by_series = zip(DIAGNOSTICS, _diagnostics(solved), strict=True)
-    return table.assign(**{name: values[solved.owner] for name, values in by_series})
-
-
-def standard_errors(solved: Solved, fit: Fit) -> pd.DataFrame:
-    """Report those of the one-step equation. An average of models has none."""
-    model = solved.model
-    if not isinstance(model, LagFamily):
-        return pd.DataFrame({"pair": np.arange(len(solved.rows))})
-    errors = one_step_standard_errors(model.candidates, model.shares)
-    columns, lags = fit.history.exog_columns, fit.strategy.exog_lags
-    return reports.coefficients(solved, columns, lags, errors)
-
-
-def anomalies(solved: Solved, fit: Fit) -> pd.DataFrame:
-    """Report the outliers and level shifts that an averager has set aside."""
-    sizes = np.zeros((len(solved.owner), 0, len(_ANOMALIES)))
-    if isinstance(solved.model, Average):
-        found = solved.model.adjusted(solved.history).set_aside
-        sizes = found[:, solved.owner].transpose(1, 2, 0)
-    pair, place, kind = np.nonzero(sizes)
-    series, steps = solved.series[solved.owner[pair]], place + 1 - sizes.shape[1]
-    dates = fit.history.calendar.dates(series, steps) if len(pair) else None
-    return pd.DataFrame(
-        {
-            "pair": pair,
-            "date": fit.history.y.dates[:0] if dates is None else dates,
-            "kind": _ANOMALIES[kind],
-            "size": sizes[pair, place, kind],
-        }
+def summarize(title: str, fit: Fit, request: Request) -> Summary:
+    """Gather the summary of a fit at the requested steps, which all lie ahead."""
+    is_first = np.diff(request.series, prepend=-1) > 0
+    first_steps, y = request.where(is_first), fit.history.y
+    diagnostics = _by_series(fit, _diagnostics, [])
+    if fit.history.names.by_series.keys is None:
+        diagnostics = diagnostics.reset_index(drop=True)
+    return Summary(
+        title=title,
+        steps=reports.tabulate(fit, request, _choices, []),
+        diagnostics=diagnostics,
+        coefficients=_terms(fit, first_steps),
+        effects=_by_series(fit, partial(responses, fit=fit), ["driver", "level"]),
+        anomalies=anomaly_table(fit),
+        seasons=_by_series(fit, seasonal_patterns, ["period"]),
+        dates=y.dates[[y.codes.min(), y.codes.max()]],
     )
 
 
-def _diagnostics(solved: Solved) -> list[np.ndarray]:
-    """Examine each series' one-step model, in the order of `DIAGNOSTICS`."""
+def anomaly_table(fit: Fit) -> pd.DataFrame:
+    """Return the outliers and level shifts that an averager set aside, by date."""
+    return _by_series(fit, partial(_anomalies, fit=fit), ["date"])
+
+
+def _by_series(fit: Fit, report: reports.Report, levels: list[str]) -> pd.DataFrame:
+    """Tabulate a report that is the same at every step, with no level for steps."""
+    series = np.arange(len(fit.history.names))
+    first_step = Request(series, np.ones_like(series), np.ones_like(series))
+    table = reports.tabulate(fit, first_step, report, levels)
+    return table.droplevel("step") if table.index.nlevels > 1 else table
+
+
+def _choices(solved: Solved) -> pd.DataFrame:
+    """Report each step's choice, how close the other method came, and the weights."""
+    table = reports.selection(solved)
+    table["other_method"] = _excess_of_other_method(solved, table["score"].to_numpy())
+    weights, smoother = (
+        reports.candidate_weights(solved),
+        reports.smoother_weight(solved),
+    )
+    table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
+    if len(solved.model.families) > 1:
+        table[list(FAMILIES)] = weights.sum(axis=(2, 3))
+        table["smoother"] = smoother
+    return table
+
+
+def _excess_of_other_method(solved: Solved, score: Floats) -> Floats:
+    """Return the share by which the other method's best score exceeds `score`: (r,)."""
+    model = solved.model
+    family, method, _ = reports.heaviest_candidate(solved.by_pair(model.weights))
+    by_family = [admissible(each.scores, "auto") for each in model.families]
+    allowed = solved.by_pair(np.stack(by_family, axis=2))
+    scores = np.where(allowed, reports.candidate_scores(solved), np.inf)
+    best_other = scores[np.arange(len(score)), family, 1 - method].min(axis=1)
+    # Two exact fits tie at a score of zero.
+    return np.where(best_other == score, 0.0, ratio(best_other, score, np.nan) - 1)
+
+
+def _diagnostics(solved: Solved) -> pd.DataFrame:
+    """Report each series' length, seasons, largest root and Ljung-Box test."""
     model, history = solved.model, solved.history
     sample = model.families[0].sample
-    shares = model.weights[:, 0].sum(axis=(1, 2))
-    order = np.rint(shares @ np.array(sample.orders)).astype(np.int64)
+    order_weights = model.weights[:, 0].sum(axis=(1, 2))
+    order = np.rint(order_weights @ np.array(sample.orders)).astype(np.int64)
+    n_fitted_lags, n_tested = order - sample.terms.n_skipped_lags, order + _TESTED_LAGS
     residuals = (history.values - model.fitted(history).mean) / sample.units.scale
     residuals[np.abs(residuals) < EXACT] = 0.0
-    n = history.observed.sum(axis=1)
-    seasons = (tuple(p for p in history.periods if p < length) for length in n)
-    return [
-        n,
-        np.full_like(order, sample.max_order),
-        np.fromiter(seasons, object),
-        largest_root(lags_in_use(model, np.zeros_like(order))),
-        order + _TESTED_LAGS,
-        ljung_box(residuals, order + _TESTED_LAGS, order),
+    n_observed = history.observed.sum(axis=1)
+    seasons = [
+        tuple(period for period in history.periods if period < length)
+        for length in n_observed
     ]
+    table = pd.DataFrame(
+        {
+            "observations": n_observed,
+            "max_order": sample.max_order,
+            "seasons": seasons,
+            "largest_root": largest_root(lags_in_use(model, np.zeros_like(order))),
+            "ljung_box_lags": n_tested,
+            "p_value": ljung_box(residuals, n_tested, n_fitted_lags),
+        }
+    )
+    return table.iloc[solved.owner].assign(pair=np.arange(len(solved.owner)))
+
+
+def _terms(fit: Fit, request: Request) -> pd.DataFrame:
+    """Give a row to each term in use in the equation of one step of each series.
+
+    An average of models has no standard errors, and nor has an imposed coefficient.
+    """
+    coefficients = coefficient_table(fit, request, fit.history.exog)
+    errors, dof = coefficients * np.nan, np.full(len(coefficients), np.nan)
+    if isinstance(fit.strategy, Selection):
+        errors = standard_error_table(fit, request, robust=False)
+        dof = degrees_of_freedom(fit, request).to_numpy()
+    t_statistics = coefficients / errors.where(errors > 0)
+    columns = {
+        "coefficient": coefficients,
+        "standard_error": errors,
+        "t_statistic": t_statistics,
+        "p_value": 2 * stdtr(dof[:, None], -t_statistics.abs()),
+    }
+    table = pd.DataFrame(
+        {
+            name: wide.rename_axis(columns="term").stack(future_stack=True)
+            for name, wide in columns.items()
+        }
+    ).droplevel("step")
+    return table[(table["coefficient"] != 0) | table["standard_error"].notna()]
+
+
+def _anomalies(solved: Solved, fit: Fit) -> pd.DataFrame:
+    """Report the date, kind and size of each anomaly that was set aside in a batch."""
+    sizes = np.zeros((len(solved.owner), 0, len(_ANOMALY_KINDS)))  # pair, date, kind
+    if isinstance(solved.model, Average):
+        by_kind = solved.model.adjusted(solved.history).set_aside
+        sizes = by_kind[:, solved.owner].transpose(1, 2, 0)
+    pair, place, kind = np.nonzero(sizes)
+    dates = fit.history.y.dates[:0]
+    if len(pair):
+        series, steps = solved.series[solved.owner[pair]], place + 1 - sizes.shape[1]
+        dates = fit.history.calendar.dates(series, steps)
+    return pd.DataFrame(
+        {
+            "pair": pair,
+            "date": dates,
+            "kind": _ANOMALY_KINDS[kind],
+            "size": sizes[pair, place, kind],
+        }
+    )

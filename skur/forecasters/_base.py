@@ -1,6 +1,5 @@
 """What every skur forecaster does, given its strategy."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ from sktime.forecasting.base import ForecastingHorizon
 from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._core.algebra.arrays import Floats
 from skur._fitted import prediction, reports
+from skur._fitted.coefficients import coefficient_table
 from skur._fitted.fit import Fit
 from skur._fitted.paths import paths
 from skur._fitted.planning import furthest_supported
-from skur._fitted.responses import responses
 from skur._fitted.summary import Summary
-from skur._fitted.summary_rows import anomalies, standard_errors, summary_rows
+from skur._fitted.summary_figures import anomaly_table, summarize
 from skur._series.frequency.inference import NO_TABLE, TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
@@ -167,16 +166,10 @@ class BaseAutoregression(GuardedForecaster):
         1     1.15 -0.61   710.11
         2     0.72 -0.70  1528.45
         """
-        self.check_is_fitted()
-        fit = self._fitted
-        report = partial(
-            reports.coefficients,
-            exog_columns=fit.history.exog_columns,
-            exog_lags=fit.strategy.exog_lags,
-        )
         with self._asking(fh, X) as given:
-            exog = fit.history.exog if given is None else fit.history.read_exog(given)
-            return reports.in_equation_order(self._report(fh, report, [], exog))
+            history = self._fitted.history
+            exog = history.exog if given is None else history.read_exog(given)
+            return coefficient_table(self._fitted, self._steps_ahead(fh), exog)
 
     def summary(self, fh: Any = None) -> Summary:
         """Describe the fit in a few lines, for a terminal or a notebook.
@@ -189,15 +182,22 @@ class BaseAutoregression(GuardedForecaster):
         Returns
         -------
         object
-            It prints as text and displays as HTML: the seasons, the largest root, a
-            Ljung-Box test of the one-step residuals, each step's order and method, how
-            close the other method came, the averager's weight on each family, and the
-            one-step equation. Where one model was chosen, that has least squares
-            standard errors, which take the choice as given. An averager adds the
-            effects of X and holidays, measured as in `skur.plotting.plot_effects`, and
-            the outliers and level shifts that it set aside. A panel is condensed. The
-            figures of every series are in the DataFrames ``steps``, ``diagnostics``,
-            ``coefficients``, ``effects`` and ``anomalies``.
+            It prints as text and displays as HTML.
+
+            The paper's classes show the largest root, a Ljung-Box test of the one-step
+            residuals, each step's order and method, and how close the other method
+            came. Then comes the equation of the first step asked for, with the model's
+            standard errors, t statistics and p-values. These take the chosen order as
+            given.
+
+            An averager leads with what it found: when each season is highest and
+            lowest, closures, the effects of X and holidays as measured in
+            `skur.plotting.plot_effects`, and the outliers that it set aside. Its weight
+            on each family of models follows.
+
+            A panel is condensed. The figures of every series are in the DataFrames
+            ``steps``, ``diagnostics``, ``coefficients``, ``seasons``, ``effects`` and
+            ``anomalies``.
 
         Examples
         --------
@@ -208,14 +208,8 @@ class BaseAutoregression(GuardedForecaster):
         ...
         """
         self.check_is_fitted()
-        rows = self._report(self._horizon_or(fh, default=1), summary_rows, [])
-        errors = self._report(1, partial(standard_errors, fit=self._fitted), [])
-        report = partial(responses, fit=self._fitted)
-        effects = self._report(1, report, ["driver", "level"]).droplevel("step")
-        equation = self.get_coefficients(1)
-        return Summary.of(
-            repr(self), rows, equation, errors, effects, self._anomalies()
-        )
+        request = self._steps_ahead(self._horizon_or(fh, default=1))
+        return summarize(repr(self), self._fitted, request)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return observed values less their forecasts.
@@ -263,23 +257,27 @@ class BaseAutoregression(GuardedForecaster):
         return False
 
     def _unpooled(self) -> "BaseAutoregression":
-        """Return a forecaster like this one that `_pools`, but that does not."""
+        """Return a forecaster with the same settings, but without pooling."""
         return self.clone().set_params(pool=False)
 
     @property
     def _context(self) -> TableContext:
+        """What a table has told this forecaster about all of its series."""
         return self.get_config().get(CONTEXT) or NO_TABLE
 
     def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
+        """Fit the data, or adopt the fit of a saved model that is being loaded."""
         self._keep(
             self._being__loaded or self._new_fit(Panel.of(y, X, self._context), fh)
         )
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        """Fit a panel, and solve the steps of `fh` if it is given."""
         request = None if fh is None else request_of(panel, fh)
         return Fit.of(self._strategy(panel.encoding), panel, request)
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
+        """Add rows, and either fit again or only move the lags."""
         if self._mtype in ("np.ndarray", "numpy3D"):
             raise TypeError("update needs the dates of y. Pass a Series, not an array.")
         fit = self._fitted
@@ -289,12 +287,14 @@ class BaseAutoregression(GuardedForecaster):
             self._keep(fit.with_history(fit.history.continued(y, X)))
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
+        """Return the point forecasts in the form of y."""
         request = request_of(self._fitted.history, fh)
         return self._like_y(request, self._answer(request, X, prediction.MEAN))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
+        """Return the quantiles at the probabilities `alpha`."""
         request = request_of(self._fitted.history, fh)
         values = self._answer(request, X, prediction.quantiles(alpha))
         return self._frame(request, values, alpha)
@@ -302,6 +302,7 @@ class BaseAutoregression(GuardedForecaster):
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
+        """Return central intervals, as pairs of quantiles."""
         request = request_of(self._fitted.history, fh)
         alpha = [0.5 + side * level / 2 for level in coverage for side in (-1, 1)]
         values = self._answer(request, X, prediction.quantiles(alpha))
@@ -310,10 +311,12 @@ class BaseAutoregression(GuardedForecaster):
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
+        """Return the variance of each forecast's error."""
         request = request_of(self._fitted.history, fh)
         return self._frame(request, self._answer(request, X, prediction.VARIANCE))
 
     def _get_fitted_params(self) -> dict[str, Any]:
+        """Return each series' largest order, shortest period and C_n."""
         plan, label = self._fitted.plan, self._fitted.history.names.label
         values = {
             "max_order": plan.max_order,
@@ -325,6 +328,7 @@ class BaseAutoregression(GuardedForecaster):
     def _answer(
         self, request: Request, X: Any, question: prediction.Question
     ) -> Floats:
+        """Read X, and answer a question for each series and step of the request."""
         fit = self._fitted
         exog = fit.history.read_exog(X, unneeded=fit.strategy.exog_lags.past)
         return prediction.predict(fit, request, exog, question)
@@ -359,6 +363,7 @@ class BaseAutoregression(GuardedForecaster):
         return pd.DataFrame(values, index, labels, copy=False)
 
     def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
+        """Label (R, 1) answers as a Series if y was one, or else as a frame."""
         if self._mtype != "pd.Series":
             return self._frame(request, values)
         history = self._fitted.history
@@ -366,11 +371,17 @@ class BaseAutoregression(GuardedForecaster):
         return pd.Series(values[:, 0], request.index(history), name=name)
 
     def _observed(self) -> pd.DataFrame:
+        """Return all values of y that the forecaster has seen."""
         return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
 
     def _anomalies(self) -> pd.DataFrame:
-        report = partial(anomalies, fit=self._fitted)
-        return self._report(1, report, ["date"]).droplevel("step")
+        """Return the outliers and level shifts that were set aside, by date."""
+        return anomaly_table(self._fitted)
+
+    def _steps_ahead(self, fh: Any) -> Request:
+        """Ask every series for the steps of `fh`, with step 1 for any in the sample."""
+        self.check_is_fitted()
+        return request_of(self._fitted.history, self._horizon_or(fh)).ahead()
 
     def _report(
         self,
@@ -379,12 +390,13 @@ class BaseAutoregression(GuardedForecaster):
         levels: list[str],
         exog: Records | None = None,
     ) -> pd.DataFrame:
-        self.check_is_fitted()
-        request = request_of(self._fitted.history, self._horizon_or(fh)).ahead()
+        """Tabulate a report at the steps of `fh`, indexed by `levels` too."""
+        request = self._steps_ahead(fh)
         return reports.tabulate(self._fitted, request, report, levels, exog)
 
 
 def _check_path_count(n_values: int) -> None:
+    """Refuse paths that would hold more values than the limit on memory allows."""
     if n_values > MAX_PATH_VALUES:
         raise ValueError(
             f"These paths would take {8 * n_values / 1e9:,.1f} GB of memory, and the "

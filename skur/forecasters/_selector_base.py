@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 
@@ -10,15 +11,15 @@ from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
 from skur._core.selection.strategy import Selection
 from skur._fitted import reports
-from skur._fitted.penalty_path import check_forecasts, penalty_ranges
+from skur._fitted.prediction import check_finite, check_given
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.records import Records
-from skur.forecasters._base import BaseAutoregression, request_of
+from skur.forecasters._least_squares import LeastSquaresAR
 from skur.forecasters._parameters import checked_exog_lags, checked_terms
 from skur.forecasters._sktime import FRAMES
 
 
-class BaseSelector(BaseAutoregression):
+class BaseSelector(LeastSquaresAR):
     """A forecaster that scores every order by both methods, and reports on that."""
 
     max_order: int | None
@@ -95,18 +96,22 @@ class BaseSelector(BaseAutoregression):
                 None if given is None else convert_to(given, FRAMES)
             )
             table = self._penalty_ranges(fh, exog)
-            request = request_of(fit.history, self._horizon_or(fh)).ahead()
-            check_forecasts(table, fit, request, exog)
+            request = self._steps_ahead(fh)
+            # Refuse, as `predict` would, a step that lacks a forecast at any penalty.
+            check_given(fit, request, exog)
+            sizes = table["forecast"].abs().to_numpy()
+            first_ranges = np.flatnonzero(table["lower"] == 0)
+            check_finite(fit, request, exog, np.maximum.reduceat(sizes, first_ranges))
         return table
 
     def _penalty_ranges(self, fh: Any, exog: Records | None = None) -> pd.DataFrame:
-        """Return the path. Its choices need no X ahead, as its forecasts do."""
+        """Return the penalty path. Without X ahead, it still has the choices."""
         if self._selection.criterion == "ape":
             raise ValueError(
                 "APE has no penalty, so its choice has no path: it scores the errors "
                 "of past forecasts alone. Fit with criterion='mic'."
             )
-        report = partial(penalty_ranges, method=self._selection.method)
+        report = partial(reports.penalty_ranges, method=self._selection.method)
         return self._report(fh, report, [], exog)
 
     @property
@@ -117,6 +122,7 @@ class BaseSelector(BaseAutoregression):
         return self._fitted.strategy
 
     def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters that both selectors have, and describe the choice."""
         return Selection(
             checked_terms(self.trend, self.sp, self.unit_root),
             whole_number_or_none("max_order", self.max_order, MAX_ORDER),

@@ -1,15 +1,19 @@
 """What `PlugInAR` and `DirectAR` share: all but the method."""
 
+from dataclasses import replace
+from itertools import islice
 from typing import Any, ClassVar
 
-from skur._checks import MAX_ORDER, whole_number_or_none
+import pandas as pd
+
+from skur._checks import MAX_ORDER, whole_number
 from skur._core.selection.strategy import Selection
 from skur._series.rows.dummies import Encoding
-from skur.forecasters._base import BaseAutoregression
+from skur.forecasters._least_squares import LeastSquaresAR
 from skur.forecasters._parameters import checked_exog_lags, checked_terms
 
 
-class SingleMethodAR(BaseAutoregression):
+class SingleMethodAR(LeastSquaresAR):
     """An autoregression by one method, of a given order or a chosen one."""
 
     _method: ClassVar[str]
@@ -17,7 +21,7 @@ class SingleMethodAR(BaseAutoregression):
 
     def __init__(
         self,
-        order: int | None = None,
+        order: int | list[int] | None = None,
         trend: str = "c",
         sp: int = 1,
         unit_root: bool = False,
@@ -31,10 +35,22 @@ class SingleMethodAR(BaseAutoregression):
         super().__init__()
 
     def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters, and describe the one method at the order given."""
+        terms = checked_terms(self.trend, self.sp, self.unit_root)
+        if pd.api.types.is_list_like(self.order):
+            lags = _checked_lags(self.order, terms.unit_root)
+            order = lags[-1]
+            if len(lags) < order:
+                terms = replace(terms, chosen_lags=lags)
+        elif self.order is None:
+            order = None
+        else:
+            also = ", a list of lags, or None"
+            order = whole_number("order", self.order, MAX_ORDER, also=also)
         return Selection(
-            checked_terms(self.trend, self.sp, self.unit_root),
-            whole_number_or_none("order", self.order, MAX_ORDER),
-            criterion="mic" if self.order is None else None,
+            terms,
+            order,
+            criterion="mic" if order is None else None,
             method=self._method,
             always_direct=self._method == "direct",
             exog_lags=checked_exog_lags(self.exog_lags, self.past_exog, encoding),
@@ -44,3 +60,21 @@ class SingleMethodAR(BaseAutoregression):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the parameters that sktime's checks use."""
         return [{}, {"order": 2, "trend": "n", "unit_root": True}]
+
+
+def _checked_lags(order: Any, unit_root: bool) -> tuple[int, ...]:
+    """Check an `order` that is a list of lags, and return them in ascending order."""
+    if unit_root:
+        raise ValueError(
+            "order cannot be a list of lags with unit_root=True, since the regression "
+            "is then on differences, and each of them mixes two lags. Give order a "
+            "number, or difference y first and choose among its lags."
+        )
+    given = islice(order, MAX_ORDER + 1)
+    lags = sorted(whole_number("Each lag in order", lag, MAX_ORDER) for lag in given)
+    if not lags or len(set(lags)) < len(lags):
+        raise ValueError(
+            "order must list at least one lag, and none twice, such as [1, 12], not "
+            f"{order!r}."
+        )
+    return tuple(lags)

@@ -19,10 +19,11 @@ class DirectAR(SingleMethodAR):
 
     Parameters
     ----------
-    order : int or None, default None
+    order : int, list of int or None, default None
         The number of lags, in levels. None chooses it for each step, as
         ``MultistepSelector(method="direct")`` does, and takes 1 at steps too long to
-        score.
+        score. A list such as ``[1, 12]`` takes only those lags, where lag 1 is the
+        value at the origin, whatever the step; it rules out `unit_root`.
     trend : {"n", "c", "ct"}, default "c"
         No deterministic term (the paper's model), a constant, or a constant and a
         linear trend.
@@ -57,7 +58,7 @@ class DirectAR(SingleMethodAR):
 
     def __init__(
         self,
-        order: int | None = None,
+        order: int | list[int] | None = None,
         trend: str = "c",
         sp: int = 1,
         unit_root: bool = False,

@@ -11,9 +11,10 @@ class PlugInAR(SingleMethodAR):
 
     Parameters
     ----------
-    order : int or None, default None
+    order : int, list of int or None, default None
         The number of lags, in levels. None chooses it for each step, as
-        ``MultistepSelector(method="plugin")`` does.
+        ``MultistepSelector(method="plugin")`` does. A list such as ``[1, 12]`` takes
+        only those lags, where lag 1 is the last value; it rules out `unit_root`.
     trend : {"n", "c", "ct"}, default "c"
         No deterministic term (the paper's model), a constant, or a constant and a
         linear trend.

@@ -1,4 +1,4 @@
-"""`get_coefficients` gives the forecasts, by the rules that its docstring states."""
+"""`get_coefficients` and `get_fitted_values` agree with the forecasts."""
 
 import pandas as pd
 import pytest
@@ -21,6 +21,16 @@ CALENDARS = {
         4,
     ),
 }
+MODELS = [
+    PlugInAR(3),
+    PlugInAR(2, "ct", exog_lags=2),
+    PlugInAR(2, "n", unit_root=True, exog_lags=1),
+    PlugInAR([2, 4], "ct", exog_lags=1),
+    DirectAR(2, "ct"),
+    DirectAR([1, 4], past_exog=["heat"]),
+    DirectAR(2, "n", exog_lags=1, past_exog=["heat"]),
+    MultistepSelector(4, trend="ct", unit_root=True),
+]
 
 
 def terms_at(step, y, X, sp):
@@ -34,18 +44,7 @@ def terms_at(step, y, X, sp):
 
 
 @pytest.mark.parametrize("calendar", CALENDARS)
-@pytest.mark.parametrize(
-    "model",
-    [
-        PlugInAR(3),
-        PlugInAR(2, "ct", exog_lags=2),
-        PlugInAR(2, "n", unit_root=True, exog_lags=1),
-        DirectAR(2, "ct"),
-        DirectAR(2, "n", exog_lags=1, past_exog=["heat"]),
-        MultistepSelector(4, trend="ct", unit_root=True),
-    ],
-    ids=repr,
-)
+@pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_equations_give_the_forecasts(model, calendar):
     index, sp = CALENDARS[calendar]
     y, X = 40 + series(index=index[:N]), 3 + regressors(index)
@@ -55,3 +54,16 @@ def test_equations_give_the_forecasts(model, calendar):
         row @ terms_at(step, y, X, sp)[row.index] for step, row in equations.iterrows()
     ]
     assert_close(found, model.predict(X=X))
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_fitted_values_are_forecasts_from_earlier_origins(model, calendar):
+    index, sp = CALENDARS[calendar]
+    y, X = 40 + series(index=index), 3 + regressors(index)
+    model = model.clone().set_params(sp=sp).fit(y[:N], X)
+    forecasts = model.predict(STEPS, X)
+    fitted = model.update(y[N:], X, update_params=False).get_fitted_values(STEPS)
+    assert fitted.index.equals(y.index)
+    assert_close([fitted[step].iloc[N - 1 + step] for step in STEPS], forecasts)
+    assert_close(fitted[1], y - model.predict_residuals())

@@ -1,124 +1,192 @@
 """A forecast written out as one equation in the levels and the data's units."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ratio, weighted_sum
+from skur._core.algebra.arrays import Floats, Ints, ratio, weighted_sum, windows
+from skur._core.algebra.polynomial import ma_weights
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
 from skur._core.data.rows import lag_coefficients
 from skur._core.data.standardized import Sample
+from skur._core.data.terms import Terms
 from skur._core.forecasts.contract import Equations
-from skur._core.predictors.iteration import Iterated, iterate
+
+FIRST_STEP = np.array([1])
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """Each step's regression in the levels, with X at a single date."""
+
+    lags: Floats  # (B, S, K)
+    deterministic: Floats  # (B, S, d), on the target date
+    exog: Floats  # (B, S, q)
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        steps: Ints,
+        coefficients: Floats,
+        known: Floats | float = 1.0,
+    ) -> "Regressions":
+        """Convert (B, S, m) coefficients on w_j, or else errors in such coefficients.
+
+        The regressions are of ``x_{j+h} - x_j``, so the first lag gains the `known`
+        coefficient: 1 in a whole regression, and 0 in an error.
+        """
+        terms, units, level = sample.terms, sample.units, sample.width(0)
+        lags = lag_coefficients(coefficients, sample.max_order, known)
+        lags = np.where(terms.has_lag(sample.max_order), lags, 0.0)
+        exog_units = ratio(units.scale, units.exog_scale[..., 0])
+        exog = coefficients[..., : sample.n_exog] * exog_units[:, None]
+
+        deterministic = (
+            coefficients[..., sample.n_exog : level] * units.scale[..., None]
+        )
+        for index, step in enumerate(steps):  # w_j has them at the date after j
+            deterministic[:, index] = deterministic[:, index] @ terms.shift(1 - step)
+        centring = coefficients[..., level] * units.center
+        centring += (exog * units.exog_center.mT).sum(axis=2)
+        deterministic -= centring[..., None] * terms.intercept
+        return cls(lags, deterministic, exog)
+
+    def as_direct(self, terms: Terms, steps: Ints) -> Equations:
+        """Write out the direct forecasts, each of which reads X at its own step."""
+        exog = np.zeros((*self.exog.shape, steps[-1]))
+        for index, step in enumerate(steps):
+            exog[:, index, :, step - 1] = self.exog[:, index]
+        return Equations(self.lags, self.deterministic, exog, terms.names)
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The steps to which a one-step regression is iterated, and their calendar."""
+
+    terms: Terms
+    steps: Ints
+    end: Ints  # (B,): the position of the origin
+    slip: Ints  # (B, H): see `Batch.slip`
+
+    @classmethod
+    def of(cls, candidates: Candidates, history: Batch, future: Future) -> "Iteration":
+        """Prepare to iterate from the end of `history`."""
+        terms = candidates.sample.terms
+        return cls(terms, candidates.steps, history.end, history.slip(terms.sp, future))
+
+    def weights(self, one_step: Regressions) -> Floats:
+        """Return the moving-average weights b of a one-step regression: (B, H)."""
+        return ma_weights(one_step.lags[:, 0], self.steps[-1])
+
+    def equations(self, one_step: Regressions, weights: Floats) -> Equations:
+        """Write out the plug-in forecasts of a one-step regression with `weights` b.
+
+        Whatever is known at the origin and enters the regression at step h - i acts on
+        step h with the weight b_i. The result is linear in either argument.
+        """
+        lags = self._lags(one_step.lags[:, 0], weights)
+        deterministic = self._deterministic(one_step.deterministic[:, 0], weights)
+        exog = self._exog(one_step.exog[:, 0], weights)
+        return Equations(lags, deterministic, exog, self.terms.names)
+
+    def _lags(self, lags: Floats, weights: Floats) -> Floats:
+        """Return ``sum_t b_{h-t} a_{l+t-1}`` for each step h and lag l: (B, S, K)."""
+        order = lags.shape[1]
+        newest_weights = windows(weights, 1 - order, order)[:, ::-1, self.steps - 1]
+        return newest_weights.mT @ windows(lags, 0, order)
+
+    def _exog(self, slopes: Floats, weights: Floats) -> Floats:
+        """Return ``b_{h-t}`` times the slopes, for X at each step t: (B, S, q, H)."""
+        n_series, horizon = weights.shape
+        if not slopes.size:
+            return np.zeros((n_series, len(self.steps), 0, horizon))
+        age = self.steps[:, None] - np.arange(1, horizon + 1)
+        response = np.where(age >= 0, weights[:, np.maximum(age, 0)], 0.0)
+        return slopes[:, None, :, None] * response[:, :, None]
+
+    def _deterministic(self, coefficients: Floats, weights: Floats) -> Floats:
+        """Sum the terms of all steps on the way, as terms of the target: (B, S, d)."""
+        one_date_back = self.terms.shift(-1)
+        by_age = [coefficients]
+        for _ in range(1, weights.shape[1]):
+            by_age.append(by_age[-1] @ one_date_back)
+        sums = np.cumsum(weights[..., None] * np.stack(by_age, axis=1), axis=1)
+        correction = self._slip_correction(coefficients, weights)
+        return sums[:, self.steps - 1] + correction[..., None] * self.terms.intercept
+
+    def _slip_correction(self, coefficients: Floats, weights: Floats) -> Floats:
+        """Return the constant that makes up for a holiday on the way: (B, S).
+
+        An equation reads its dummies at the target date alone, and so counts the
+        seasons back from there. That is wrong for the steps before the calendar slips.
+        """
+        correction = np.zeros((len(weights), len(self.steps)))
+        if (self.slip == self.slip[:, :1]).all():
+            return correction
+        for index, step in enumerate(self.steps):
+            positions = self.end[:, None] + np.arange(1, step + 1)
+            actual = self.terms.columns(positions, self.slip[:, :step])
+            assumed = self.terms.columns(positions, self.slip[:, step - 1, None])
+            by_date = np.einsum("bd,bdt->bt", coefficients, actual - assumed)
+            correction[:, index] = np.vecdot(by_date, weights[:, step - 1 :: -1])
+        return correction
 
 
 def weighted_equations(
     candidates: Candidates, shares: Floats, history: Batch, future: Future
 ) -> Equations:
-    """Sum the candidates' coefficients by their (B, S, 2, K) shares."""
-    sample, steps, n_exog = (
-        candidates.sample,
-        candidates.steps,
-        candidates.sample.n_exog,
+    """Sum the equations of the candidates by their (B, S, 2, K) shares."""
+    direct = direct_regressions(candidates, shares[:, :, DIRECT])
+    total = direct.as_direct(candidates.sample.terms, candidates.steps)
+    iteration = Iteration.of(candidates, history, future)
+    for place in np.flatnonzero(shares[:, :, PLUGIN].any(axis=(0, 1))):
+        one_step = one_step_regression(candidates, place)
+        plugin = iteration.equations(one_step, iteration.weights(one_step))
+        total = added(total, weighted(plugin, shares[:, :, PLUGIN, place]))
+    return total
+
+
+def one_step_regression(candidates: Candidates, place: int) -> Regressions:
+    """Return the one-step regression of the order at `place` among the candidates."""
+    coefficients = candidates.one_step.coefficients[:, [place]]
+    return Regressions.of(candidates.sample, FIRST_STEP, coefficients)
+
+
+def direct_regressions(candidates: Candidates, shares: Floats) -> Regressions:
+    """Sum the direct regressions of all orders by their (B, S, K) shares."""
+    n_series, n_fitted, *rest = candidates.direct.shape
+    unfitted = np.full((n_series, shares.shape[1] - n_fitted, *rest), np.nan)
+    by_order = np.concatenate([candidates.direct, unfitted], axis=1)
+    coefficients = weighted_sum(shares[..., None], by_order, axis=2)
+    total_share = shares.sum(axis=2)
+    return Regressions.of(
+        candidates.sample, candidates.steps, coefficients, total_share
     )
-    plugin, exog = _plugin(candidates, shares[:, :, PLUGIN])
-    direct = _direct(candidates, shares[:, :, DIRECT])
-    exog[:, np.arange(len(steps)), :, steps - 1] += direct[..., :n_exog].swapaxes(0, 1)
-    gain = np.zeros(shares.shape[:2])
-    if (slip := history.slip(sample.terms.sp, future)).any():
-        gain = _slip_on_the_way(candidates, shares, history.end, slip)
-    return _in_levels(sample, steps, plugin + direct, exog, gain)
 
 
-def one_step_standard_errors(candidates: Candidates, shares: Floats) -> Equations:
-    """Return those of the one-step equation of each series' chosen order: S is 1.
-
-    The coefficients have the covariance ``s2 F'F``, and the equation is linear in them.
-    So each row of ``s F`` is an independent error, and their squares add.
-    """
-    sample, one_step = candidates.sample, candidates.one_step
-    chosen, width = shares[:, 0].sum(axis=1), sample.width(sample.max_order)
-    errors = np.zeros((len(chosen), width, width))
-    for fit in one_step.fits:
-        size, share = fit.factor.shape[-1], chosen[:, fit.places, None, None]
-        errors[:, :size, :size] += weighted_sum(share, fit.factor[:, 0], axis=1)
-    errors *= np.sqrt(weighted_sum(chosen, one_step.variance, axis=1))[:, None, None]
-    steps, exog = np.ones(width, np.int64), errors[..., : sample.n_exog, None]
-    parts = _in_levels(sample, steps, errors, exog, np.zeros(errors.shape[:2]))
-    lags = parts.lags - np.eye(1, sample.max_order)  # x_j enters with a 1 that is known
-    lags, deterministic, exog = (
-        np.hypot.reduce(part, axis=1, keepdims=True, initial=0.0)
-        for part in (lags, parts.deterministic, parts.exog)
+def added(first: Equations, second: Equations) -> Equations:
+    """Add two sets of equations, term by term."""
+    return replace(
+        first,
+        lags=first.lags + second.lags,
+        deterministic=first.deterministic + second.deterministic,
+        exog=first.exog + second.exog,
     )
-    return Equations(lags, deterministic, exog, parts.names)
 
 
-def _in_levels(
-    sample: Sample, steps: Ints, coefficients: Floats, exog: Floats, gain: Floats
-) -> Equations:
-    """Convert (B, S, m) coefficients on w, (B, S, q, H) on X, and a (B, S) constant."""
-    terms, units, level = sample.terms, sample.units, sample.width(0)
-    exog = exog * ratio(units.scale[..., None], units.exog_scale)[:, None]
-    after_origin = coefficients[..., sample.n_exog : level] * units.scale[..., None]
-    deterministic = np.stack(
-        [after_origin[:, s] @ terms.shift(1 - step) for s, step in enumerate(steps)], 1
+def weighted(equations: Equations, shares: Floats) -> Equations:
+    """Multiply equations by (B, S) shares. One without a share may have overflowed."""
+
+    def times(part: Floats, factor: Floats) -> Floats:
+        """Multiply, and give zero where the factor is zero."""
+        return factor * np.where(factor > 0, part, 0.0)
+
+    return replace(
+        equations,
+        lags=times(equations.lags, shares[..., None]),
+        deterministic=times(equations.deterministic, shares[..., None]),
+        exog=times(equations.exog, shares[..., None, None]),
     )
-    offset = coefficients[..., level] * units.center - gain * units.scale
-    offset += (exog * units.exog_center[:, None]).sum(axis=(2, 3))
-    deterministic -= offset[..., None] * terms.intercept
-    lags = lag_coefficients(coefficients, sample.max_order)
-    return Equations(lags, deterministic, exog, terms.names)
-
-
-def _plugin(candidates: Candidates, shares: Floats) -> tuple[Floats, Floats]:
-    """Sum p(h, k) over the orders: (B, S, m), and for X at each step (B, S, q, H).
-
-    X at step t acts on step h as X at step 1 does on step h - t + 1.
-    """
-    sample, steps = candidates.sample, candidates.steps
-    every_step = np.arange(1, steps[-1] + 1)
-    total = np.zeros((*shares.shape[:2], sample.width(sample.max_order)))
-    exog = np.zeros((*shares.shape[:2], sample.n_exog, len(every_step)))
-    for index in np.flatnonzero(shares.any(axis=(0, 1))):
-        model = candidates.one_step.coefficients[:, [index]]
-        by_step = Iterated(sample, model, every_step).coefficients()[:, :, 0]
-        share = shares[:, :, index, None]
-        total += share * np.where(share > 0, by_step[:, steps - 1], 0.0)
-        if sample.n_exog:
-            age = steps[:, None] - every_step
-            response = by_step[..., : sample.n_exog][:, age].mT
-            acts = (share > 0)[..., None] & (age >= 0)[:, None]
-            exog += share[..., None] * np.where(acts, response, 0.0)
-    return total, exog
-
-
-def _direct(candidates: Candidates, shares: Floats) -> Floats:
-    """Sum d(h, k) over the orders: (B, S, K) -> (B, S, m)."""
-    n_series, n_direct, *rest = candidates.direct.shape
-    unfitted = np.full((n_series, shares.shape[1] - n_direct, *rest), np.nan)
-    direct = np.concatenate([candidates.direct, unfitted], axis=1)
-    return weighted_sum(shares[..., None], direct, axis=2)
-
-
-def _slip_on_the_way(
-    candidates: Candidates, shares: Floats, end: Ints, slip: Ints
-) -> Floats:
-    """Return what plug-in gains because earlier steps slip less than the last: (B, S).
-
-    The equation reads its dummies at the target date alone, and would miss this.
-    """
-    sample, steps = candidates.sample, candidates.steps
-    models = candidates.one_step.coefficients.mT[:, sample.n_exog :]
-    positions = end[:, None] + np.arange(1, slip.shape[1] + 1)
-
-    def moves(slip: Ints) -> Floats:
-        columns = sample.terms.columns(positions, slip).mT[..., None]
-        first = np.zeros((*models.shape[:2], 1))
-        first[:, : columns.shape[2]] = columns[:, 0]
-        path = np.stack([move for _, move in iterate(models, first, columns, 0)], 1)
-        return weighted_sum(shares[:, :, PLUGIN], path[:, steps - 1], axis=2)
-
-    gain = moves(slip)
-    for last in np.unique(slip):
-        gain -= np.where(slip[:, steps - 1] == last, moves(last), 0.0)
-    return gain
