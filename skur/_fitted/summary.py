@@ -11,6 +11,7 @@ import pandas as pd
 
 _MAX_ROWS = 40  # of a table of steps or terms, whose middle is left out beyond that
 _MAX_LISTED = 10  # holidays or anomalies; the largest are shown
+_MAX_NAMED = 3  # holidays in a sentence
 _LINE_WIDTH = 88
 _TEST_LEVEL = 0.05
 _FAMILIES = {
@@ -228,17 +229,25 @@ class Summary:
     def _closures(self) -> Iterator[str]:
         """List the days, hours, states of X and holidays at which y is always zero."""
         counts = Counter(map(_when, self.seasons["always_zero"].explode().dropna()))
-        closing = self.effects[self.effects["form"] == "closes"].reset_index()
-        for name, level in zip(closing["driver"], closing["level"], strict=True):
-            counts[
-                f"on {level}" if name == "holidays" else f"when {name} is {level}"
-            ] += 1
+        closing = self.effects[self.effects["form"] == "closes"].index
+        holidays = []
+        for *_, name, level in closing:
+            if name == "holidays":
+                holidays.append(level)
+            else:
+                counts[f"when {name} is {level}"] += 1
         causes = [
-            f"{cause} ({count:,} series)" if self._is_panel else cause
+            cause if count == len(self.diagnostics) else f"{cause} in {count:,} series"
             for cause, count in counts.items()
         ]
+        holidays = list(dict.fromkeys(holidays))
+        if len(holidays) > _MAX_NAMED:
+            named = " and ".join(holidays[:2])
+            causes.append(f"on {len(holidays)} holidays, such as {named}")
+        else:
+            causes += [f"on {holiday}" for holiday in holidays]
         if causes:
-            yield f"Closed, with values of zero: {', '.join(causes)}"
+            yield f"Closed, with values of zero: {'; '.join(causes)}"
 
     def _effects(self) -> Iterator[Passage]:
         """Tabulate what X and the holidays add, and name those that add nothing."""

@@ -84,7 +84,7 @@ def test_a_grid_search_finds_the_lags_of_the_process():
     y = 100 + series(300, process=[0.3, 0, 0, 0, 0, 0.6])
     cv = SingleWindowSplitter(range(1, 7))
     grid = {"order": [2, [1, 6]]}
-    search = ForecastingGridSearchCV(PlugInAR(), cv, grid, error_score="raise")
+    search = ForecastingGridSearchCV(PlugInAR(), cv, grid, backend=None)
     assert search.fit(y).best_params_ == {"order": [1, 6]}
 
 

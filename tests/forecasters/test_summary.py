@@ -124,7 +124,8 @@ def test_the_averager_leads_with_what_a_manager_asks():
     week = np.array([0, -3000, 0, 0, 0, 3000, 0])[days.day_of_week]
     y = 30_000 + week + 12_000 * X["sale"] + rng.normal(0, 300, 420)
     y["2022-11-02"] += 40_000
-    y *= X["lit"] * (days.day_of_week < 6)
+    X["lit"] &= days.day_of_week < 6
+    y *= X["lit"]
     summary = MultistepAverager().fit(y, X).summary(3)
     season, text = summary.seasons.loc[7], " ".join(str(summary).split())
     assert (season["highest"], season["lowest"]) == ("Saturday", "Tuesday")
@@ -132,7 +133,7 @@ def test_the_averager_leads_with_what_a_manager_asks():
     findings = [
         "420 observations, from 2022-01-03 to 2023-02-26",
         "highest on Saturdays",
-        "zero: on Sundays, when lit is off",
+        "zero: on Sundays; when lit is off",
         "sale on +1",
         "2022-11-02 outlier",
         "The weight of each kind",
