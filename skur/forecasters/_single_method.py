@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from skur._checks import MAX_ORDER, whole_number
+from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
 from skur._core.selection.strategy import Selection
 from skur._series.rows.dummies import Encoding
 from skur.forecasters._least_squares import LeastSquaresAR
@@ -37,16 +37,14 @@ class SingleMethodAR(LeastSquaresAR):
     def _strategy(self, encoding: Encoding) -> Selection:
         """Check the parameters, and describe the one method at the order given."""
         terms = checked_terms(self.trend, self.sp, self.unit_root)
+        order: int | None
         if pd.api.types.is_list_like(self.order):
             lags = _checked_lags(self.order, terms.unit_root)
             order = lags[-1]
             if len(lags) < order:
                 terms = replace(terms, chosen_lags=lags)
-        elif self.order is None:
-            order = None
         else:
-            also = ", a list of lags, or None"
-            order = whole_number("order", self.order, MAX_ORDER, also=also)
+            order = _checked_order(self.order)
         return Selection(
             terms,
             order,
@@ -60,6 +58,14 @@ class SingleMethodAR(LeastSquaresAR):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the parameters that sktime's checks use."""
         return [{}, {"order": 2, "trend": "n", "unit_root": True}]
+
+
+def _checked_order(order: Any) -> int | None:
+    """Check an `order` that is not a list."""
+    try:
+        return whole_number_or_none("order", order, MAX_ORDER)
+    except ValueError as error:
+        raise ValueError(f"{error} It may also list lags, as [1, 12] does.") from None
 
 
 def _checked_lags(order: Any, unit_root: bool) -> tuple[int, ...]:

@@ -112,7 +112,7 @@ def test_skipped_lags_need_no_rows():
         ({"order": [0, 1]}, "Each lag in order must be an integer from 1"),
         ({"order": [1.5]}, "Each lag in order"),
         ({"order": range(1, 10**12)}, "to 500, not 501"),
-        ({"order": "1, 12"}, "a list of lags, or None"),
+        ({"order": "1, 12"}, "may also list lags"),
     ],
 )
 def test_bad_lists_are_explained(settings, message):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,7 +125,6 @@ def test_the_averager_leads_with_what_a_manager_asks():
     )
     week = np.array([0, -3000, 0, 0, 0, 3000, 0])[days.day_of_week]
     y = 30_000 + week + 12_000 * X["sale"] + rng.normal(0, 300, 420)
-    y["2022-11-02"] += 40_000
     X["lit"] &= days.day_of_week < 6
     y *= X["lit"]
     summary = MultistepAverager().fit(y, X).summary(3)
@@ -135,12 +136,20 @@ def test_the_averager_leads_with_what_a_manager_asks():
         "highest on Saturdays",
         "zero: on Sundays; when lit is off",
         "sale on +1",
-        "2022-11-02 outlier",
         "The weight of each kind",
     ]
     places = [text.index(finding) for finding in findings]
     assert places == sorted(places)
     assert not any(word in text for word in ("order", "e+0", " - ", "low or high"))
+
+
+def test_large_numbers_are_written_out():
+    y = 900_000 + 1000 * series(index=months(90), process=[0.3])
+    y.iloc[70] -= 500_000
+    assert re.search(
+        r"2005-11 +outlier +-\d{3},\d{3}\n", str(MultistepAverager().fit(y).summary())
+    )
+    assert re.search(r"const +\d{3},\d{3} ", str(PlugInAR(1).fit(y).summary()))
 
 
 def test_noise_has_no_seasonal_pattern_and_equal_lengths_no_range():
