@@ -40,7 +40,7 @@ def seasonal_patterns(solved: Solved) -> pd.DataFrame:
     """Report the pattern of each season of which an averager has seen two cycles."""
     rows = []
     if isinstance(solved.model, Average):
-        adjusted = solved.model.adjusted(solved.history).rest
+        adjusted = solved.model.adjusted(solved.history).adjusted
         given = solved.history.tail(adjusted.values.shape[1])
         for pair, series in enumerate(solved.owner):
             for period in adjusted.periods:
