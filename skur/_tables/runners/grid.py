@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints, spans
+from skur._core.algebra.arrays import Floats, Ints, count_true, spans
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods
@@ -48,7 +48,7 @@ class DateGrid:
     def series_with_gaps(self) -> Ints:
         """The series that lack a row, or a value of the target or of a regressor."""
         rows = self.task.rows
-        is_gap = np.isnan(rows.values).any(axis=1)
+        is_gap = count_true(np.isnan(rows.values)) > 0
         is_gap[1:] |= np.diff(self._row_steps) > 1
         return np.unique(rows.row_series[is_gap])
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats
+from skur._core.algebra.arrays import Bools, Floats, count_true
 
 
 def has_gaps(y: Floats) -> Bools:
     """Tell which of the (N, T) series lack a value after their first one: (N,)."""
     is_missing = np.isnan(y)
     has_begun = np.logical_or.accumulate(~is_missing, axis=1)
-    return (is_missing & has_begun).any(axis=1)
+    return count_true(is_missing & has_begun) > 0
 
 
 def with_gaps_filled(y: Floats, season: int) -> Floats:

@@ -49,11 +49,10 @@ def _running_total_bounds(
 
     A step that the totals do not count has NaN.
     """
-    is_counted = np.ones((task.n_series, task.horizon), dtype=bool)
+    is_counted = np.full(task.n_series * task.horizon, task.counted_steps is None)
     if task.counted_steps is not None:
-        is_counted[:] = False
-        np.put_along_axis(is_counted, task.counted_steps[origin] - 1, True, axis=1)
-    is_counted = is_counted.ravel()
+        first_rows = task.horizon * np.arange(task.n_series)[:, None]
+        is_counted[first_rows + task.counted_steps[origin] - 1] = True
     request = request_of(forecaster._fitted.history, forecaster.fh).where(is_counted)
     _warn_of_repeated_steps(request, task)
 
