@@ -203,6 +203,7 @@ def test_errors_name_the_cause_and_leave_no_figure():
         ([table], {"target_col": "y"}, "column 'y'.*with target_col"),
         ([table], {"id_col": "region"}, "several rows for 2024-01-01.*with id_col"),
         ([table], {"series": ("north", 2)}, r"one of \('north', 1\)"),
+        ([pl.from_pandas(table)], {"series": ("east", "x")}, r"one of \('north', 1\)"),
         ([table], {"series": "north"}, r"one of \('north', 1\)"),
         ([table], {"series": []}, "from 1 to 100 series, not 0"),
         ([table], {"series": 1, "id_col": None}, "id_col is None"),

@@ -8,6 +8,7 @@ where that partition lies, and only the rows that the function returns are colle
 import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -279,7 +280,7 @@ def _drop_other_series_in_polars(
             continue
         distinct = table.select(name).unique().collect()
         matches = _match_rows(to_pandas(distinct, [name]), [name], wanted)
-        cells = distinct[name].filter(np.any(matches, axis=0).tolist()).to_list()
+        cells = list(compress(distinct[name].to_list(), np.any(matches, axis=0)))
         table = table.filter(polars.col(name).is_in(cells))
     return table
 
