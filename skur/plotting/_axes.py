@@ -68,6 +68,11 @@ def escape_dollars(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def format_number(value: float) -> str:
+    """Write a number for a label: whole from 100 on, and otherwise to three digits."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def set_integer_ticks(axis: "Axis") -> None:
     """Put the ticks of an axis on whole numbers only."""
     locator = require("matplotlib.ticker", "plot").AutoLocator()

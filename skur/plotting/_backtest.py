@@ -17,6 +17,7 @@ from skur.plotting._axes import (
     add_legend,
     axes_or_new,
     escape_dollars,
+    format_number,
     new_figure,
     set_time_ticks,
     use_small_tick_labels,
@@ -304,7 +305,7 @@ def _draw_each_model_alone(
         draw_models(ax, rows, {name: styles[name]}, has_bands=True)
         title = escape_dollars(name)
         if np.isfinite(error):
-            title += f": MAE {error:,.0f}" if error >= 100 else f": MAE {error:.3g}"
+            title += f": MAE {format_number(error)}"
         coverages = sorted(_bounds_by_coverage(rows[rows["model"] == name]))
         if coverages:
             bands = ", ".join(f"{100 * coverage:g}%" for coverage in coverages)

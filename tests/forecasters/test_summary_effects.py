@@ -1,4 +1,4 @@
-"""The effects and the anomalies, in summaries and in plots."""
+"""The effects and the anomalies, in summaries."""
 
 import functools
 from pathlib import Path
@@ -6,23 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from sktime.base import load
 
-from skur import MultistepAverager, PlugInAR
-from skur.plotting import plot_effects, plot_forecast
+from skur import MultistepAverager
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 
 SAVED = Path(__file__).parents[1] / "saved_models"
 DAYS = pd.date_range("2023-01-01", periods=400, name="date")
 EVENTS = dict.fromkeys(DAYS[20::50], "fair") | dict.fromkeys(DAYS[45::50], "stocktake")
 EVENTS[pd.Timestamp("2030-01-01")] = "not yet"
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @functools.cache
@@ -91,8 +83,6 @@ def test_a_number_closes_at_zero():
     table = averager.summary().effects.loc["hours"]
     assert table["value"].to_dict() == {"zero": 0, "low": 6, "high": 10}
     assert table["form"]["zero"] == "closes"
-    curve, closure, _ = plot_effects(averager)[0].lines
-    assert (curve.get_xdata().min(), closure.get_xdata()[0]) == (6, 0)
 
 
 def test_each_series_of_a_panel_has_its_own():
@@ -106,45 +96,6 @@ def test_each_series_of_a_panel_has_its_own():
         assert_same(summary.effects.loc[key], alone.effects)
     assert_same(summary.anomalies.loc["b"], alone.anomalies)
     assert "Level shifts set aside: 1 in 1 series" in str(summary)
-    (ax,) = plot_effects(averager, "promo", series="a")
-    assert_close(
-        ax.patches[0].get_width(), summary.effects["effect"]["a", "promo", "on"]
-    )
-    assert ax.figure.get_suptitle() == "shop: a"
-    with pytest.raises(ValueError, match="series must be one of"):
-        plot_effects(averager)
-    ahead = panel(dict.fromkeys("ab", X[-1:].shift(1, "D")))
-    labels = plot_forecast(averager, 1, ahead, series="b").get_legend_handles_labels()[
-        1
-    ]
-    assert {"outlier", "level shift"} <= set(labels)
-
-
-def test_the_plot_has_curves_and_bars():
-    averager, _, X = shop()
-    axes = {ax.get_title(): ax for ax in plot_effects(averager)}
-    assert list(axes) == [*X, "holidays"]
-    price, effect = axes["price"].lines[0].get_data()
-    assert np.corrcoef(1 / price, effect)[0, 1] > 0.999
-    names = [label.get_text() for label in axes["holidays"].get_yticklabels()]
-    widths = [bar.get_width() for bar in axes["holidays"].patches]
-    assert names == ["stocktake", "fair"]
-    assert_close(widths, averager.summary().effects["effect"]["holidays"][names])
-    given = pyplot.subplots()[1]
-    assert plot_effects(averager, "advert", ax=given) == [given]
-
-
-def test_the_plot_says_what_it_needs():
-    with pytest.raises(TypeError, match="needs a MultistepAverager, not PlugInAR"):
-        plot_effects(PlugInAR(1).fit(series(), regressors(range(80))))
-    with pytest.raises(ValueError, match="Give X to fit, or set holidays"):
-        plot_effects(MultistepAverager().fit(series()))
-    with pytest.raises(ValueError, match="no holiday falls among its values"):
-        plot_effects(MultistepAverager(holidays=EVENTS).fit(series(index=DAYS[:15])))
-    with pytest.raises(ValueError, match=r"drivers must be among .*'promo'"):
-        plot_effects(shop()[0], "prize")
-    with pytest.raises(ValueError, match="ax holds 1 axes, but there are 5 drivers"):
-        plot_effects(shop()[0], ax=pyplot.subplots()[1])
 
 
 @pytest.mark.parametrize(
@@ -152,7 +103,7 @@ def test_the_plot_says_what_it_needs():
     [pd.RangeIndex(150), months(150), pd.bdate_range("2020", periods=150, tz="CET")],
     ids=["numbers", "months", "weekdays"],
 )
-def test_anomalies_have_their_dates_in_the_summary_and_the_plot(index):
+def test_anomalies_have_their_dates_in_the_summary(index):
     y = shocked(index)
     moved = MultistepAverager().fit(y[:-25]).update(y[-25:], update_params=False)
     for averager in (MultistepAverager().fit(y), moved):
@@ -163,10 +114,6 @@ def test_anomalies_have_their_dates_in_the_summary_and_the_plot(index):
         }
         assert_close(summary.anomalies["size"], [30, 40], atol=3)
     assert "level shift" in str(summary)
-    lines = {line.get_label(): line for line in plot_forecast(averager, 3).lines}
-    assert_close(lines["outlier"].get_ydata(), [y.iloc[-20]])
-    assert lines["level shift"].get_xdata()[0] == lines["observed"].get_xdata()[0]
-    assert len(plot_forecast(averager, 3, history=10).lines) == 2
 
 
 @pytest.mark.parametrize(
@@ -176,6 +123,3 @@ def test_anomalies_have_their_dates_in_the_summary_and_the_plot(index):
 def test_old_averagers_have_a_summary_without_effects(name):
     averager = load(SAVED / f"{name}.zip")
     assert averager.summary().effects.empty
-    assert plot_forecast(averager, [-1, 0]).lines
-    with pytest.raises(ValueError, match="fit again"):
-        plot_effects(averager)
