@@ -21,7 +21,7 @@ from skur._tables.driver import run
 from skur._tables.jobs.backtesting import Backtesting
 from skur._tables.jobs.forecasting import Forecasting
 from skur._tables.parsing.columns import (
-    Columns,
+    TableColumns,
     as_names,
     check_present,
     key_remedies,
@@ -170,7 +170,7 @@ def forecast_table(
     read_from_future = []
     if known:
         read_from_future = [n for n in (*ids, time_col, *known) if n in in_future]
-    columns = Columns(
+    columns = TableColumns(
         ids,
         time_col,
         target_col,
@@ -284,7 +284,7 @@ def backtest_table(
     check_regressors(in_table, keys, remedies)
     job = Backtesting(
         models=models,
-        columns=Columns(ids, time_col, target_col, tuple(known), tuple(past)),
+        columns=TableColumns(ids, time_col, target_col, tuple(known), tuple(past)),
         n_windows=whole_number("n_windows", n_windows, MAX_STEP),
         stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
         refit=checked_switch("refit", refit),

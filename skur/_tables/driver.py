@@ -1,4 +1,8 @@
-"""Run a job's passes over a table, each as a map over its partitions and a sum."""
+"""Run a job's passes over a table, each as a map over its partitions and a sum.
+
+Most values here are an engine's *collections*, which Dask computes only later. So even
+the job, as it learns from each pass, is changed only through `Engine.map`.
+"""
 
 from functools import partial
 from numbers import Integral
@@ -10,7 +14,7 @@ from joblib import effective_n_jobs
 
 from skur._extras import require
 from skur._series.rows.libraries import library_of
-from skur._tables.chunks.notes import joined
+from skur._tables.chunks.notes import merge_notes
 from skur._tables.engines.local import Engine
 from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.engines.on_spark import SparkEngine
@@ -25,50 +29,48 @@ _ENGINES = {"dask": DaskEngine, "pyspark": SparkEngine}
 
 
 def engine_of(table: Any, role: str, ids: tuple) -> Engine:
-    """Return the engine for a table whose series have these id columns."""
-    return _ENGINES.get(library_of(table, role), Engine)(table, ids)
+    """Return the engine for a table whose series have the id columns `ids`."""
+    engine_class = _ENGINES.get(library_of(table, role), Engine)
+    return engine_class(table, ids)
 
 
 def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -> Any:
-    """Return the result as the kind of table that was given."""
+    """Run a job, and return its result as the kind of table that was given."""
     columns = job.columns
     engine = engine_of(table, "table", columns.ids)
-    _check(job, engine, n_jobs)
-    if progress := progress and engine.is_local:
+    _check_job(job, engine, n_jobs)
+    n_workers = effective_n_jobs(n_jobs) if engine.is_local else 1
+    progress = progress and engine.is_local
+    if progress:
         require("tqdm", "progress")
+
     tables = [engine.partitions(table, columns.of_table)]
     if columns.of_future:
         tables.append(engine.partitions(future, list(columns.of_future)))
-    job = job.typed(tables[0].dtypes[columns.time])
+    job = job.with_time_dtype(tables[0].dtypes[columns.time])
+    informed_job = _learn_schema(engine, job, tables)
 
-    counts_rows = job.fill is not None or bool(job.groupings)
-    look = partial(TableProfile.of, columns=columns, counts_rows=counts_rows)
-    seen = [engine.sum(engine.map(look, each)) for each in tables]
-    known = engine.sum(engine.map(job.with_schema, *seen))
-    n_workers = effective_n_jobs(n_jobs) if engine.is_local else 1
-    cut = partial(Partition, n_workers, progress, engine.is_local)
-    parts = engine.map(cut, known, engine.shuffle(*tables))
-    for name in job.passes():
-        found = engine.map(partial(Partition.measure, name=name), parts, known)
-        known = engine.map(partial(Job.knowing, name=name), known, engine.sum(found))
-    answer, caller = answer_members if job.groupings else answer_series, this_process()
-    outcomes = engine.map(
-        partial(Partition.answer, answer=answer, caller=caller), parts, known
+    make_partition = partial(
+        Partition,
+        n_workers=n_workers,
+        progress=progress,
+        is_whole_table=engine.is_local,
     )
+    partitions = engine.map(make_partition, informed_job, engine.shuffle(*tables))
+    for name in job.passes():
+        informed_job = _measure(engine, informed_job, partitions, name)
     if job.groupings:
-        members = engine.sum(outcomes)
-        forecast = partial(base_forecasts, caller=caller, n_workers=n_workers)
-        histories = engine.map(attrgetter("found"), members)
-        bases = engine.sum(engine.map(forecast, known, histories, engine.shares()))
-        outcomes = engine.map(reconcile, known, members, bases)
+        outcomes = _answer_with_totals(engine, informed_job, partitions, n_workers)
     else:
-        outcomes = engine.keep(outcomes)
-    tally = engine.sum(engine.map(_tally, outcomes))
-    found = engine.map(partial(_warnings, job), tally)
-    return engine.result(job, engine.map(_table_of, outcomes), found)
+        outcomes = _answer_without_totals(engine, informed_job, partitions)
+
+    report = engine.sum(engine.map(_row_count_and_notes, outcomes))
+    warnings = engine.map(partial(_check_and_merge_notes, job), report)
+    return engine.result(job, engine.map(_result_rows, outcomes), warnings)
 
 
-def _check(job: Job, engine: Engine, n_jobs: Any) -> None:
+def _check_job(job: Job, engine: Engine, n_jobs: Any) -> None:
+    """Refuse a wrong `n_jobs`, clashing column names, or a pool that cannot be cut."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}."
@@ -78,21 +80,59 @@ def _check(job: Job, engine: Engine, n_jobs: Any) -> None:
             raise ValueError(
                 f"The result has a column {name!r} of its own. Rename the table's."
             )
-    if job.is_whole and not engine.is_local:
+    if job.needs_one_chunk and not engine.is_local:
         raise ValueError(
             "A forecaster with pool=True inside a composite needs all series at once, "
             "which Dask and Spark do not give. Pass it on its own, or a pandas table."
         )
 
 
-def _table_of(outcome: Outcome) -> pd.DataFrame:
+def _learn_schema(engine: Engine, job: Job, tables: list) -> Any:
+    """Profile the cells of the table and of future, and give the job their schema."""
+    # Rows are counted by date only to find the one calendar that these options need.
+    counts_rows = job.fill is not None or bool(job.groupings)
+    profile = partial(TableProfile.of, columns=job.columns, counts_rows=counts_rows)
+    profiles = [engine.sum(engine.map(profile, table)) for table in tables]
+    # The sum of one value changes nothing, but makes Dask compute it only once.
+    return engine.sum(engine.map(job.with_schema, *profiles))
+
+
+def _measure(engine: Engine, job: Any, partitions: Any, name: str) -> Any:
+    """Run the measuring pass `name`, and return the job with the pass's sum."""
+    parts = engine.map(partial(Partition.measure, name=name), partitions, job)
+    return engine.map(partial(Job.with_measurement, name=name), job, engine.sum(parts))
+
+
+def _answer_without_totals(engine: Engine, job: Any, partitions: Any) -> Any:
+    """Forecast every series, and return an `Outcome` for each partition."""
+    answer = partial(Partition.answer, answer=answer_series, caller=this_process())
+    return engine.keep(engine.map(answer, partitions, job))
+
+
+def _answer_with_totals(
+    engine: Engine, job: Any, partitions: Any, n_workers: int
+) -> Any:
+    """Forecast every series and total, and reconcile them in a single `Outcome`."""
+    caller = this_process()
+    answer = partial(Partition.answer, answer=answer_members, caller=caller)
+    members = engine.sum(engine.map(answer, partitions, job))
+    histories = engine.map(attrgetter("found"), members)
+    forecast_totals = partial(base_forecasts, caller=caller, n_workers=n_workers)
+    totals = engine.sum(engine.map(forecast_totals, job, histories, engine.shares()))
+    return engine.map(reconcile, job, members, totals)
+
+
+def _result_rows(outcome: Outcome) -> pd.DataFrame:
+    """Return the one table of a partition's outcome."""
     return outcome.tables[0]
 
 
-def _tally(outcome: Outcome) -> dict[str, Any]:
-    return {"rows": len(_table_of(outcome)), "notes": outcome.notes}
+def _row_count_and_notes(outcome: Outcome) -> dict[str, Any]:
+    """Return the small part of an outcome that is added up over the whole table."""
+    return {"n_rows": len(_result_rows(outcome)), "notes": outcome.notes}
 
 
-def _warnings(job: Job, tally: dict[str, Any]) -> list[Warning]:
-    job.check_result(tally["rows"])
-    return joined(tally["notes"])
+def _check_and_merge_notes(job: Job, report: dict[str, Any]) -> list[Warning]:
+    """Let the job refuse an empty result, and turn the table's notes into warnings."""
+    job.check_result(report["n_rows"])
+    return merge_notes(report["notes"])

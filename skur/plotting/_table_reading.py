@@ -21,7 +21,7 @@ from skur._series.rows.libraries import column_names, library_of, to_pandas
 from skur._series.rows.names import listing
 from skur._tables.arguments import with_headers
 from skur._tables.driver import engine_of
-from skur._tables.parsing.columns import Columns, check_present, key_remedies
+from skur._tables.parsing.columns import TableColumns, check_present, key_remedies
 from skur._tables.parsing.dates import read_dates
 from skur._tables.parsing.schema import Schema, TableProfile
 from skur._tables.parsing.text import as_text, decoded, refuse_unless_empty
@@ -98,7 +98,7 @@ def read_histories(
 
     A key that the table lacks gets an empty Series.
     """
-    columns = Columns(tuple(ids), time_col, target_col)
+    columns = TableColumns(tuple(ids), time_col, target_col)
     schema = _read_schema(table, columns)
     if library_of(table, "table") == "polars":
         table = _drop_other_series_in_polars(table, ids, keys)
@@ -218,7 +218,7 @@ def _rows_in_partition(
     return [rows[is_wanted].dropna(how="all")]
 
 
-def _read_schema(table: Any, columns: Columns) -> Schema:
+def _read_schema(table: Any, columns: TableColumns) -> Schema:
     """Learn from the whole table how it writes its dates and numbers.
 
     One series alone may not show whether the day or the month comes first.

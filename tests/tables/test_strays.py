@@ -1,4 +1,4 @@
-"""A few stray rows decide neither the frequency nor the last date."""
+"""A few stray rows are named, and do not decide the frequency."""
 
 import warnings
 
@@ -65,30 +65,74 @@ def test_strays_on_every_date_of_a_large_table_are_still_few():
     assert caught.value.keys == list(range(30))
 
 
-@pytest.mark.parametrize("freq", [False, True])
+@pytest.mark.parametrize("has_freq", [False, True])
 @pytest.mark.parametrize(
-    ("dates", "place", "years", "message"),
+    ("dates", "place", "by"),
     [
-        (DAYS, 40, 1, "bridges"),
-        (DAYS, 40, -10, "bridges"),
-        (DAYS, 40, 90, "Skipped 1 series"),
-        (MONTHS, 38, 1, "bridges"),
-        (HOURS, 5, 1, "bridges"),
+        (DAYS, 40, pd.DateOffset(years=1)),
+        (open_dates(range(5), 60), 40, pd.DateOffset(weeks=52)),
+        (MONTHS, 39, pd.DateOffset(years=1)),
+        (HOURS, 5, pd.DateOffset(months=1)),
     ],
-    ids=range(5),
+    ids=["days", "weekdays", "months", "hours"],
 )
-def test_a_mistyped_year_is_named_and_moves_no_other_series(
-    dates, place, years, message, freq
-):
-    table = moved(dates, [place], pd.DateOffset(years=years))
-    options = {"freq": dates.freq if freq else None, "on_error": "skip"}
-    with pytest.warns(
-        UserWarning, match=f"Series 0 has a stray row at {table['ds'][place]}"
-    ) as caught:
-        result = run(table, **options)
-    assert message in str(caught[0].message)
+def test_a_late_row_is_named_and_is_the_last_date(dates, place, by, has_freq):
+    table = moved(dates, [place], by)
+    late, freq = table["ds"][place], dates.freq or "B"
+    with pytest.warns(UserWarning, match=f"Series 0 has a stray row at {late}"):
+        result = run(table, freq=freq if has_freq else None)
+    following = pd.date_range(late, periods=3, freq=freq)[1:]
+    assert result["ds"].tolist() == following.tolist() * 3
+
+
+@pytest.mark.parametrize(
+    ("dates", "by", "message"),
+    [
+        (DAYS, pd.DateOffset(years=-10), "long before"),
+        (open_dates(range(5), 60), pd.DateOffset(weeks=-520), "long before"),
+        (DAYS, pd.DateOffset(years=90), "too long to fill"),
+        (HOURS, pd.DateOffset(years=180), "too long to fill"),
+    ],
+    ids=range(4),
+)
+def test_an_early_or_a_remote_row_moves_no_other_series(dates, by, message):
+    table = moved(dates, [40], by)
+    named = f"Series 0 has a stray row at {table['ds'][40]}.*{message}"
+    with pytest.warns(UserWarning, match=named):
+        result = run(table, on_error="skip")
     sound = table[table["unique_id"] > 0]
     assert_same_table(result[result["unique_id"] > 0], run(sound))
+
+
+def test_many_mistyped_dates_in_a_large_table_are_still_few():
+    table = moved(DAYS, 91 * np.arange(8), pd.DateOffset(years=20), n_series=12)
+    with pytest.raises(SeriesError, match="too long to fill") as caught:
+        run(table)
+    assert caught.value.keys == list(range(8))
+
+
+def test_a_past_closure_hides_no_mistyped_year():
+    dates = DAYS[:40].append(DAYS[40:] + pd.Timedelta(days=100))
+    with pytest.warns(UserWarning, match="Series 0 has a stray row at 2022"):
+        run(moved(dates, [80], pd.DateOffset(years=1)))
+
+
+@pytest.mark.parametrize("fill", [0, None])
+def test_totals_on_the_day_that_shops_reopen(fill):
+    table = sales(DAYS[:50].append(DAYS[-1:]), 3, share_sold=1)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = forecast_table(PlugInAR(1), table, 1, fill=fill, totals=True)
+    assert result["ds"].tolist() == [DAYS[-1] + pd.Timedelta(days=1)] * 4
+    assert any(f"stray row at {DAYS[-1]}" in str(each.message) for each in caught)
+
+
+@pytest.mark.filterwarnings("ignore:.*stray row")
+@pytest.mark.parametrize("last_day", [91, 100, 150, 400])
+def test_a_last_sale_counts_however_late_it_is(last_day):
+    table = sales(pd.date_range("2020-02-03", periods=last_day + 1), 3, share_sold=1)
+    day = table.groupby("unique_id").cumcount()
+    is_sold = (day < 90) | ((day == last_day) & (table["unique_id"] == 1))
+    assert_same_table(run(table[is_sold]), run(table.assign(y=table["y"] * is_sold)))
 
 
 def test_one_date_mistyped_in_all_series_is_refused():

@@ -1,1 +1,1 @@
-"""Chunks of whole series: cutting them, reading them, and noting their faults."""
+"""Chunks of whole series: cut them, read them, and note their faults."""

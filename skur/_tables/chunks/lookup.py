@@ -1,4 +1,8 @@
-"""Rows of a chunk by series and date, where a series' key is its number."""
+"""Find and make rows of a chunk by series and date.
+
+Within a chunk, the key of a series is its *number*: its place in the chunk's labels.
+Records that have lost some series keep the numbers of the others.
+"""
 
 from dataclasses import dataclass
 
@@ -10,59 +14,71 @@ from skur._series.rows.records import Records
 
 
 def numbers_of(rows: Records) -> Ints:
-    """Return the number in its chunk of each series."""
+    """Return the number that each series of `rows` has in its chunk."""
     assert rows.names.keys is not None
     return rows.names.keys.get_level_values(0).to_numpy()
 
 
-def rows_up_to(rows: Records, series: Ints, dates: pd.Index) -> tuple[Ints, Bools]:
-    """Find each series' last row up to a date, and whether it is at that date."""
-    width = len(rows.dates)
+def last_rows_up_to(rows: Records, series: Ints, dates: pd.Index) -> tuple[Ints, Bools]:
+    """Find each series' last row up to a date, and whether the row is at that date.
+
+    `series` and `dates` are pairs. A series without such a row gets another's.
+    """
+    n_dates = len(rows.dates)
     codes = rows.dates.searchsorted(dates, side="right") - 1
-    cells = rows.row_series * width + rows.codes
-    found = np.searchsorted(cells, series * width + codes, side="right") - 1
-    is_own = found >= rows.bounds[series]
-    return found, is_own & (rows.dates.take(rows.codes[found]) == dates)
+    sort_keys = rows.row_series * n_dates + rows.codes
+    found = np.searchsorted(sort_keys, series * n_dates + codes, side="right") - 1
+    is_own_row = found >= rows.bounds[series]
+    is_at_date = rows.dates.take(rows.codes[found]) == dates
+    return found, is_own_row & is_at_date
 
 
 def rows_of(like: Records, series: Ints, dates: pd.Index, values: Floats) -> Records:
-    """Make records with the names and columns of `like`, from ascending series."""
-    codes, distinct = dates.factorize(sort=True)
+    """Make records with the names and columns of `like`, from new rows.
+
+    Each row has an entry in `series`, `dates` and `values`. `series` must ascend.
+    """
+    codes, distinct_dates = dates.factorize(sort=True)
+    distinct_dates = distinct_dates.rename(like.dates.name)
     bounds = np.searchsorted(series, np.arange(len(like.names) + 1))
-    distinct = distinct.rename(like.dates.name)
-    return Records(like.names, bounds, distinct, codes, like.columns, values)
+    return Records(like.names, bounds, distinct_dates, codes, like.columns, values)
 
 
 @dataclass(frozen=True)
 class FutureRows:
-    """The regressors that are known ahead, for groups of series."""
+    """A chunk's regressors from future. Several series may share a group of rows."""
 
-    rows: Records
-    group: Ints  # of each series of the chunk, or -1
+    rows: Records  # with a series for each group
+    group: Ints  # the group of each series of the chunk, or -1
 
-    def check(self, series: Records) -> None:
-        """Refuse series that have no rows here, or two for one date."""
-        group, rows = self.group[numbers_of(series)], self.rows
-        if len(lacking := np.flatnonzero(np.r_[rows.counts, 0][group] == 0)):
+    def check(self, past: Records) -> None:
+        """Refuse the series of `past` that have no rows here, or two for one date."""
+        rows, groups = self.rows, self.group[numbers_of(past)]
+        n_rows = np.append(rows.counts, 0)[groups]  # the group -1 takes the 0
+        lacking = np.flatnonzero(n_rows == 0)
+        if len(lacking):
             problem = "has no rows in future. Add its regressors for the dates ahead."
-            raise series.names.error(lacking, "not_in_future", problem)
-        owner = rows.row_series
-        twice = np.flatnonzero((np.diff(rows.codes) == 0) & (np.diff(owner) == 0))
-        if len(faulty := np.flatnonzero(np.isin(group, owner[twice]))):
-            date = rows.dates[rows.codes[twice[owner[twice] == group[faulty[0]]][0]]]
-            raise series.names.error(
-                faulty,
-                "duplicate_in_future",
-                f"has two rows in future at {date}. Keep one, or give future the id "
-                "columns of the table.",
+            raise past.names.error(lacking, "not_in_future", problem)
+
+        row_groups = rows.row_series
+        is_repeated = (np.diff(rows.codes) == 0) & (np.diff(row_groups) == 0)
+        repeated_rows = np.flatnonzero(is_repeated)
+        groups_of_repeats = row_groups[repeated_rows]
+        faulty = np.flatnonzero(np.isin(groups, groups_of_repeats))
+        if len(faulty):
+            first_repeat = repeated_rows[groups_of_repeats == groups[faulty[0]]][0]
+            problem = (
+                f"has two rows in future at {rows.dates[rows.codes[first_repeat]]}. "
+                "Keep one, or give future the id columns of the table."
             )
+            raise past.names.error(faulty, "duplicate_in_future", problem)
 
     def at(self, numbers: Ints, dates: pd.Index, columns: list) -> Floats:
-        """Look up each series at each date, with NaN for what is not here."""
-        found, is_there = rows_up_to(self.rows, self.group[numbers], dates)
+        """Look up regressors for pairs of series and dates, with NaN if absent."""
+        found, is_there = last_rows_up_to(self.rows, self.group[numbers], dates)
         values = np.full((len(numbers), len(columns)), np.nan)
         for place, name in enumerate(columns):
             if name in self.rows.columns:
-                own = self.rows.values[found, self.rows.columns.index(name)]
-                values[:, place] = np.where(is_there, own, np.nan)
+                given = self.rows.values[found, self.rows.columns.index(name)]
+                values[:, place] = np.where(is_there, given, np.nan)
         return values

@@ -1,10 +1,14 @@
-"""What goes wrong with some series, told the same however the work was cut."""
+"""Collect the faults and warnings of single series, and report them for a whole table.
+
+Each chunk keeps a `Log` of `Note` objects. The notes of all chunks are then merged, so
+that the user gets the same warnings however the work was cut.
+"""
 
 import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,116 +18,143 @@ from skur._series.rows.names import SeriesError, SeriesMessage
 from skur._warnings import collected, warn
 
 T = TypeVar("T")
-OnFault = Callable[[SeriesMessage], None]  # it may raise
+# A function that is told of series that are left out. It may raise instead.
+OnFault = Callable[[SeriesMessage], None]
+
 SKIPPED = "Skipped {count} series. "
 FAILED = "forecaster_failed"  # the code of any error of another library
-_FIGURES = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)
 class Note:
-    """A warning about the series with some `ids`, which are held by their rank."""
+    """A warning about some series of one chunk, or about none in particular."""
 
     category: type[Warning]
-    preface: str  # it may hold {count}
-    problem: str  # that of the first series, or all the text if there are no ids
-    ids: dict[tuple, Hashable]
+    preface: str  # it opens the warning, and may hold {count} for the number of series
+    problem: str  # the problem of the first series, or the whole text if there are none
+    ids: dict[tuple, Hashable]  # each series' id, under a key that sorts as the table
     code: str = ""
 
     @property
     def kind(self) -> tuple[str, ...]:
-        """What notes must share to be joined. Other libraries' errors have no codes."""
-        text = _FIGURES.sub("", self.problem) if self.code == FAILED else ""
-        text = text if self.ids else self.problem
+        """The key that notes must share to be merged into one warning."""
+        text = ""
+        if not self.ids:
+            text = self.problem
+        elif self.code == FAILED:
+            # Other libraries' errors share one code, so their words tell them apart.
+            text = _NUMBER.sub("", self.problem)
         return self.preface, self.code, text, self.category.__name__
 
 
-def joined(notes: Iterable[Note]) -> list[Warning]:
-    """Give one warning of each kind, which names its first series."""
-    kinds: dict[tuple[str, ...], list[Note]] = {}
+def merge_notes(notes: Iterable[Note]) -> list[Warning]:
+    """Make one warning for each kind of note, in an order fixed by the kinds."""
+    by_kind: dict[tuple[str, ...], list[Note]] = {}
     for note in notes:
-        kinds.setdefault(note.kind, []).append(note)
-    found = []
-    for _, alike in sorted(kinds.items()):
-        first = min(alike, key=lambda note: min(note.ids, default=()))
-        ids = {rank: key for note in alike for rank, key in note.ids.items()}
-        text = first.problem
-        if ids:
-            text = SeriesMessage.of(
-                [ids[rank] for rank in sorted(ids)], first.code, text
-            )
-        preface = first.preface.replace("{count}", str(len(ids) or 1))
-        found.append(first.category(preface + text))
-    return found
+        by_kind.setdefault(note.kind, []).append(note)
+    return [_as_one_warning(by_kind[kind]) for kind in sorted(by_kind)]
+
+
+def _as_one_warning(notes: list[Note]) -> Warning:
+    """Merge notes of one kind: state the first series' problem, and list the others."""
+    first = min(notes, key=lambda note: min(note.ids, default=()))
+    ids: dict[tuple, Hashable] = {}
+    for note in notes:
+        ids.update(note.ids)
+    text = first.problem
+    if ids:
+        sorted_ids = [ids[sort_key] for sort_key in sorted(ids)]
+        text = SeriesMessage.of(sorted_ids, first.code, first.problem)
+    preface = first.preface.replace("{count}", str(len(ids) or 1))
+    return first.category(preface + text)
 
 
 class Log:
-    """The notes on one chunk, whose series go by their numbers until they get here."""
+    """The notes on one chunk. It replaces the numbers of series by their real ids."""
 
-    def __init__(self, labels: pd.DataFrame, target: Hashable, skips: bool) -> None:
-        self.labels, self.target, self.skips = labels, target, skips
+    def __init__(
+        self, labels: pd.DataFrame, target: Hashable, skips_faults: bool
+    ) -> None:
+        self.labels = labels
+        self.target = target  # it names a lone series, which has no ids
+        self.skips_faults = skips_faults
         self.notes: list[Note] = []
 
     def fault(self, message: SeriesMessage, preface: str = SKIPPED) -> None:
-        """Note that series are left out, or raise if none may be."""
-        if not self.skips:
-            named = self._named(message)
+        """Note that some series are left out, or raise if none may be."""
+        if not self.skips_faults:
+            named = self._with_real_ids(message)
             raise SeriesError(str(named), named.keys, named.code) from None
         self.note(UserWarning(message), preface)
 
     def note(self, warning: Warning, preface: str = "") -> None:
-        """Keep a warning for the caller."""
-        note = Note(type(warning), preface, str(warning), {})
+        """Keep a warning, to be issued when the whole table is done."""
+        category = type(warning)
         message = warning.args[0] if warning.args else None
-        if isinstance(message, SeriesMessage) and message.keys:
-            named = self._named(message)
-            ranks = [self._ranks[number] for number in message.keys if named.keys]
-            ids = dict(zip(ranks, named.keys, strict=True))
-            problem = message.problem if ids else str(named)
-            note = Note(type(warning), preface, problem, ids, message.code)
-        self.notes.append(note)
+        if not isinstance(message, SeriesMessage) or not message.keys:
+            self.notes.append(Note(category, preface, str(warning), {}))
+        elif not self._ids:
+            text = str(self._with_real_ids(message))
+            self.notes.append(Note(category, preface, text, {}, message.code))
+        else:
+            numbers: list = message.keys
+            ids = {self._sort_keys[number]: self._ids[number] for number in numbers}
+            note = Note(category, preface, message.problem, ids, message.code)
+            self.notes.append(note)
 
-    def _named(self, message: SeriesMessage) -> SeriesMessage:
-        keys = [self._ids[number] for number in message.keys] if self._ids else []
-        return SeriesMessage.of(keys, message.code, message.problem, self.target)
+    def _with_real_ids(self, message: SeriesMessage) -> SeriesMessage:
+        """Rewrite a message about numbered series so that it names their ids."""
+        numbers: list = message.keys
+        ids = [self._ids[number] for number in numbers] if self._ids else []
+        return SeriesMessage.of(ids, message.code, message.problem, self.target)
 
     @cached_property
-    def _ids(self) -> Any:
+    def _ids(self) -> list:
+        """The id of each series, as a tuple if it has several. Empty without ids."""
         columns = [self.labels[name].tolist() for name in self.labels]
-        return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+        if len(columns) == 1:
+            return columns[0]
+        return list(zip(*columns, strict=True))
 
     @cached_property
-    def _ranks(self) -> Any:
-        """Sort keys that put the series of any chunks in the table's order."""
+    def _sort_keys(self) -> list[tuple]:
+        """A key for each series that puts those of all chunks in the table's order."""
         columns = []
         for _, column in self.labels.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 column = column.cat.codes
-            columns.append([(isinstance(v, str), v) for v in column.tolist()])
+            # Numbers go before text, so that the two are never compared.
+            columns.append([(isinstance(cell, str), cell) for cell in column.tolist()])
         return list(zip(*columns, strict=True))
 
 
 def skipping_faults(
     attempt: Callable[[Ints], T], keys: Ints, on_fault: OnFault
 ) -> T | None:
-    """Repeat an attempt on the places in `keys`, less those that it refuses."""
+    """Call `attempt` on all series, and again without any that it refuses.
+
+    `attempt` takes places in `keys`, and raises a `SeriesError` with the keys at fault,
+    which goes to `on_fault`. Only the warnings of the call that succeeds are issued.
+    The result is None if no series is left.
+    """
     places = np.arange(len(keys))
     while len(places):
         try:
-            with collected() as found:
+            with collected() as warnings_of_attempt:
                 result = attempt(places)
         except SeriesError as error:
-            at_fault = np.isin(keys[places], np.array(error.keys))
-            if not at_fault.any():
+            is_at_fault = np.isin(keys[places], np.array(error.keys))
+            if not is_at_fault.any():
                 raise
             on_fault(error.args[0])
-            places = places[~at_fault]
+            places = places[~is_at_fault]
         else:
-            for warning in found:
+            for warning in warnings_of_attempt:
                 warn(warning)
             return result
     return None
 
 
-def ignore_fault(_: SeriesMessage) -> None:
+def ignore_fault(message: SeriesMessage) -> None:
     """Pass over a fault, which a later pass over the table will meet again."""

@@ -1,201 +1,230 @@
-"""The few rows that lie far from a table's dates, or between those of its calendar."""
+"""Warn of rows whose dates look like typing errors.
 
-import math
-from collections.abc import Iterator
+A date that looks wrong may be right: the last sale of an item that is dying out, or the
+day on which a shop reopens. So such rows are named, and used as they are. They are
+refused only if the gap before them is too long to fill.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._series.frequency.inference import rule_through
-from skur._series.frequency.irregularity import off_grid
-from skur._series.frequency.rules import MONTH_ANCHORS, Rule
+from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
-from skur._series.time.axes import (
-    Count,
-    Days,
-    MonthDays,
-    Months,
-    TimeAxis,
-    month_and_day,
-)
-from skur._series.time.clock import (
-    DAY_NS,
-    YEAR_NS,
-    has_weekdays,
-    tick_length,
-    wall_clock,
-    week_and_slot,
-)
+from skur._series.time.axes import Count
+from skur._series.time.clock import DAY_NS, has_weekdays, wall_clock, week_and_slot
 from skur._warnings import warn
 
-_FEW_ROWS = 3  # or, in a large table, one in a hundred
-_MOST = 0.75  # of the days or weeks
-_DAYS_BEYOND_CHANCE = 20
-_TIMES_RARER = 5  # than the median slot of the week
-_TIMES_LONGER = 5  # than the gaps before it, is the gap before a far row
-_MOST_OFF_GRID = 0.15  # of the rows
-_CHANCE = 1e-4  # that a finer calendar would leave so few rows off the coarser one
-# A row is far if the gap before it would usually hold this many: fewer for half a year.
-_ROWS_MISSED = 20
-_ROWS_MISSED_IN_HALF_A_YEAR = 5
+# The values in this file are judgments. Apart from `_MAX_STEPS_TO_FILL`, they decide
+# only whether to warn, and which dates show the table's calendar.
+
+# Typing errors are rare: at most this many dates, or dates with this share of the rows.
+_FEW_DATES = 3
+_FEW_ROWS_SHARE = 0.01
+# A gap is long if it is this many times those before it. A year mistyped in monthly
+# data makes a gap of 11 months or more, so the factor is just below that.
+_LONG_GAP_FACTOR = 10
+# Fewer gaps than this do not show what is usual.
+_MIN_USUAL_GAPS = 5
+# A gap of up to this many steps is cheap to fill, however short the table is.
+_MAX_STEPS_TO_FILL = 1000
+
+# "Most days" and "most weeks" mean this share, which leaves room for holidays.
+_MOST = 0.75
+# Sparse hourly sales seldom fall one to a day for this many days by chance.
+_MIN_DAILY_ROWS = 20
+# A weekday or an hour counts as closed if the median one has this many times its rows.
+_CLOSED_FACTOR = 5
 
 
-def usual_span(dates: pd.Index, counts: Ints) -> slice:
-    """Leave out the few rows, given by date, that long gaps part from all others."""
-    times, half_year = _positions(dates)
-    n_early = _n_far(-times[::-1], counts[::-1], half_year)
-    return slice(n_early, len(dates) - _n_far(times, counts, half_year))
+@dataclass(frozen=True)
+class FarDates:
+    """The few dates that a long gap parts from the start or the end of a table."""
+
+    usual: slice  # the places of all other dates, among the table's sorted dates
+    first_too_late: int  # the place of the first date after a gap too long to fill
+
+    @classmethod
+    def find(cls, dates: pd.Index, row_counts: Ints) -> "FarDates":
+        """Look at both ends of ascending dates, given the number of rows at each."""
+        times = _as_numbers(dates)
+        n_early = _count_late_dates(-times[::-1], row_counts[::-1])
+        n_late = _count_late_dates(times, row_counts)
+        usual = slice(n_early, len(dates) - n_late)
+        if not n_late:
+            return cls(usual, len(dates))
+
+        usual_times = times[usual]
+        usual_step = np.median(np.diff(usual_times))
+        longest_gap = max(np.ptp(usual_times), _MAX_STEPS_TO_FILL * usual_step)
+        latest_time = usual_times[-1] + longest_gap
+        return cls(usual, int(np.searchsorted(times, latest_time, side="right")))
+
+    def check(self, rows: Records) -> None:
+        """Warn of the series that have a far date, or refuse those that end too late.
+
+        The dates of `rows` must be the table's, which `find` was given.
+        """
+        first, last = rows.end_codes(np.arange(len(rows.names)))
+        usual_start, usual_end = rows.dates[self.usual][[0, -1]]
+
+        too_late = np.flatnonzero(last >= self.first_too_late)
+        if len(too_late):
+            problem = (
+                f"has a stray row at {rows.dates[last[too_late[0]]]}, but the table's "
+                f"other dates end at {usual_end}. That gap is too long to fill. "
+                "Correct the date, or drop the rows on one side of the gap."
+            )
+            raise rows.names.error(too_late, "stray_date", problem)
+
+        late = np.flatnonzero(last >= self.usual.stop)
+        if len(late):
+            problem = (
+                f"has a stray row at {rows.dates[last[late[0]]]}, long after the "
+                f"table's other dates, which end at {usual_end}. The table is taken "
+                "to run on to that row. Correct the date if it is mistyped."
+            )
+            warn(UserWarning(rows.names.describe(late, "stray_date", problem)))
+
+        early = np.flatnonzero(first < self.usual.start)
+        if len(early):
+            problem = (
+                f"has a stray row at {rows.dates[first[early[0]]]}, long before the "
+                f"table's other dates, which start at {usual_start}. The series is "
+                "taken to start at that row. Correct the date if it is mistyped."
+            )
+            warn(UserWarning(rows.names.describe(early, "stray_first_date", problem)))
 
 
-def rule_of_most(dates: pd.Index, counts: Ints) -> tuple[Rule | None, Bools]:
-    """Find the calendar that all rows keep but a few, and flag the dates of those."""
-    rule = rule_through(dates)
-    for axis, stride in _coarser_grids(dates, counts) if rule else ():
-        is_off = off_grid(dates, axis, stride, dates[:1], counts)
-        share = counts[is_off].sum() / counts.sum()
-        if not 0 < share <= (_MOST_OFF_GRID if is_off.mean() <= 0.5 else 0.01):
-            continue
-        coarser = rule_through(dates[~is_off])
-        if rule and coarser and (ratio := _ratio(coarser, rule, dates)) >= 2:
-            # Chance may put sparse sales on even days, but hardly all at midnight.
-            slots = ratio if stride > 1 else max(ratio, 24)
-            if bdtr(counts[is_off].sum(), counts.sum() - 1, 1 - 1 / slots) < _CHANCE:
-                return coarser, is_off
-    return rule, np.zeros(len(dates), dtype=bool)
+def warn_of_late_last_rows(rows: Records) -> None:
+    """Warn of the series whose last rows come long after their own other rows.
 
-
-def warn_of_closed_slots(rows: Records, counts: Ints, span: slice) -> None:
-    """Name the series with a row when all else is closed. `counts` are the table's."""
-    is_stray = np.zeros(len(counts), dtype=bool)
-    is_stray[span] = _in_closed_slots(rows.dates[span], counts[span])
-    if is_stray.any() and len(found := np.flatnonzero(is_stray[rows.codes])):
+    This is the check for series that share no calendar, and so no last date.
+    """
+    times = _as_numbers(rows.dates)
+    late = []
+    for series in _series_that_slow_down(rows, times):
+        own_codes = rows.codes[rows.bounds[series] : rows.bounds[series + 1]]
+        if _count_late_dates(times[own_codes], np.ones_like(own_codes)):
+            late.append(series)
+    if late:
         problem = (
-            f"has a stray row at {rows.dates[rows.codes[found[0]]]}, when the table is "
-            "otherwise closed, so fill opens every week then. Drop it, or pass freq."
+            f"has a stray row at {rows.dates_of(late[0])[-1]}, long after its other "
+            "dates. Its forecasts start from there. Correct the date if it is mistyped."
         )
-        series = rows.series_of(found)
+        warn(UserWarning(rows.names.describe(np.array(late), "stray_date", problem)))
+
+
+def warn_of_rows_when_closed(rows: Records, row_counts: Ints, usual: slice) -> None:
+    """Warn of the series that have a row on a weekday or at an hour that is closed.
+
+    `row_counts` has the whole table's number of rows at each date, and `usual` leaves
+    out its far dates.
+    """
+    is_closed = np.zeros(len(row_counts), dtype=bool)
+    is_closed[usual] = _flag_closed_dates(rows.dates[usual], row_counts[usual])
+    if not is_closed.any():
+        return
+    stray_rows = np.flatnonzero(is_closed[rows.codes])
+    if len(stray_rows):
+        date = rows.dates[rows.codes[stray_rows[0]]]
+        problem = (
+            f"has a stray row at {date}, when the table is otherwise closed, so fill "
+            "adds a row at that time of every week. Drop the row, or pass freq."
+        )
+        series = rows.series_of(stray_rows)
         warn(UserWarning(rows.names.describe(series, "closed_slot", problem)))
 
 
 def warn_of_daily_series(rows: Records, rule: Rule) -> None:
-    """Name the series with a row on most days and never two, in a table of hours."""
-    step = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
-    if not has_weekdays(rows.dates) or not 0 < step < DAY_NS:
+    """Warn of the series with a row on most days and never two, in a table of hours."""
+    step_length = rule.axis.spacing(rule.stride or 1, rows.dates[:1]).step
+    if not has_weekdays(rows.dates) or not 0 < step_length < DAY_NS:
         return
-    gaps = np.diff(wall_clock(rows.dates)[0][rows.codes], prepend=0)
-    starts = rows.bounds[:-1]
-    gaps[starts] = 1
-    is_daily = np.add.reduceat(gaps == 1, starts) >= _MOST * rows.counts
-    is_daily &= np.minimum.reduceat(gaps, starts) > 0
-    if len(series := np.flatnonzero(is_daily & (rows.counts >= _DAYS_BEYOND_CHANCE))):
+    day_numbers, _ = wall_clock(rows.dates)
+    first_rows = rows.bounds[:-1]
+    days_since_last_row = np.diff(day_numbers[rows.codes], prepend=0)
+    days_since_last_row[first_rows] = 1
+
+    n_on_next_day = np.add.reduceat(days_since_last_row == 1, first_rows)
+    has_most_days = n_on_next_day >= _MOST * rows.counts
+    has_no_day_twice = np.minimum.reduceat(days_since_last_row, first_rows) > 0
+    is_long = rows.counts >= _MIN_DAILY_ROWS
+    daily = np.flatnonzero(has_most_days & has_no_day_twice & is_long)
+    if len(daily):
         problem = (
             "has one row a day, but fill adds rows at the table's other times of day. "
             "If they are daily values, drop the times with dt.normalize()."
         )
-        warn(UserWarning(rows.names.describe(series, "mixed_frequencies", problem)))
+        warn(UserWarning(rows.names.describe(daily, "mixed_frequencies", problem)))
 
 
-def check_ends(rows: Records, span: slice) -> None:
-    """Name the series that `fill` would stretch to a row outside the usual `span`."""
-    times, half_year = _positions(rows.dates)
-    first, last = rows.end_codes(np.arange(len(rows.names)))
-    begin, end = times[span][[0, -1]]
-    is_late = last >= span.stop
-    is_early = begin - times[first] >= min(half_year, max(end - begin, 1))
-    is_remote = times[last] - end > max(end - begin, 4 * half_year)
-    if len(series := np.flatnonzero(is_remote)):
-        problem = _stray(rows.dates[last[series[0]]])
-        problem += "Correct it, or drop the rows on one side of the gap."
-        raise rows.names.error(series, "stray_date", problem)
-    if len(series := np.flatnonzero(is_late | is_early)):
-        problem = _stray(rows.dates[np.where(is_late, last, first)[series[0]]])
-        problem += "fill bridges that gap in this series alone. Correct it if mistyped."
-        warn(UserWarning(rows.names.describe(series, "stray_date", problem)))
+def _count_late_dates(times: Floats, row_counts: Ints) -> int:
+    """Count the few last dates that follow a gap far longer than those before it.
 
-
-def warn_of_far_ends(rows: Records) -> None:
-    """Name the series whose forecasts start from a row long after all its others."""
-    times, half_year = _positions(rows.dates)
-    stops = rows.bounds[1:]
-    places = rows.bounds[:-1], np.maximum(stops - 1 - _FEW_ROWS, rows.bounds[:-1])
-    first, before, last = (times[rows.codes[at]] for at in (*places, stops - 1))
-    usual = (before - first) / np.maximum(places[1] - places[0], 1)
-    least = np.minimum(half_year, before - first)
-    least = np.maximum(least, (_FEW_ROWS + _ROWS_MISSED_IN_HALF_A_YEAR) * usual)
-    series = []
-    for one in np.flatnonzero((last - before >= least) & (usual > 0)).tolist():
-        own = times[rows.codes[rows.bounds[one] : stops[one]]]
-        n_far = _n_far(own, np.ones(len(own), dtype=np.int64), half_year)
-        series += [one] * (n_far > 0)
-    if series:
-        problem = _stray(rows.dates_of(series[0])[-1])
-        problem += "Its forecasts start from there. Correct it if mistyped."
-        warn(UserWarning(rows.names.describe(np.array(series), "stray_date", problem)))
-
-
-def _in_closed_slots(dates: pd.Index, counts: Ints) -> Bools:
-    """Flag the few dates that alone open a weekday or an hour of a busy week."""
-    if not has_weekdays(dates):
-        return np.zeros(len(dates), dtype=bool)
-    weeks, slots = week_and_slot(*wall_clock(dates))
-    _, slot, n_dates = np.unique(slots, return_inverse=True, return_counts=True)
-    n_rows, n_weeks = np.bincount(slot, counts), np.ptp(weeks) + 1
-    is_rare = (n_rows <= np.median(n_rows) / _TIMES_RARER)[slot]
-    is_busy = np.median(n_dates) >= max(_MOST * n_weeks, _TIMES_RARER)
-    return is_rare & (is_busy and is_rare.sum() <= _FEW_ROWS)
-
-
-def _stray(date: object) -> str:
-    return f"has a stray row at {date}, far from the other dates. "
-
-
-def _positions(dates: pd.Index) -> tuple[Floats, float]:
-    """Return the dates as numbers, and half a year in their unit."""
-    ticks, length = Count().read(dates, dates)[0], tick_length(dates)
-    return ticks.astype(float), YEAR_NS / 2 / length if length else math.inf
-
-
-def _n_far(times: Floats, counts: Ints, half_year: float) -> int:
-    """Count the last dates that follow an unusual gap, if they hold few rows."""
-    total, gaps = counts.sum(), np.diff(times)
-    few = max(min(_FEW_ROWS, total // 5), total // 100)
-    up_to = counts.cumsum()
-    is_last = total - up_to[:-1] <= few  # for each gap
-    is_last[-1:] = True  # one date may be mistyped in all its rows
-    inner = np.flatnonzero(~is_last & (up_to[:-1] > few))
-    if len(inner) < _FEW_ROWS:
-        return 0
-    # Weekends recur, and the gaps of sales that die out grow by degrees.
-    recurring = np.quantile(gaps[inner], 1 - min(_FEW_ROWS / len(inner), 0.05))
-    before = np.maximum.accumulate(np.r_[recurring, (gaps * is_last)[:-1]])
-    lately = inner[-_ROWS_MISSED:]
-    missed = gaps * counts[lately].sum() / gaps[lately].sum() / (total - up_to[:-1])
-    least = np.where(gaps < half_year, _ROWS_MISSED, _ROWS_MISSED_IN_HALF_A_YEAR)
-    is_far = is_last & (gaps > _TIMES_LONGER * before) & (missed > least)
-    return len(gaps) - int(is_far.argmax()) if is_far.any() else 0
-
-
-def _coarser_grids(dates: pd.Index, counts: Ints) -> Iterator[tuple[TimeAxis, int]]:
-    """Yield the axes and strides that the busier dates suggest, the coarsest first."""
-    axes: list[TimeAxis] = [Count()]
-    if isinstance(dates, pd.DatetimeIndex):
-        by_day = np.bincount(month_and_day(wall_clock(dates)[0])[1], counts)
-        days = np.flatnonzero(by_day >= by_day.max() / 3).tolist()
-        several = [MonthDays(tuple(days))] * (1 < len(days) <= 4)
-        axes = [*map(Months, MONTH_ANCHORS), *several, Days(), Count()]
-    busy = dates[counts >= np.average(counts, weights=counts) / 2]
-    for axis in axes:
-        gaps = np.diff(axis.read(busy, dates[:1])[0])
-        gaps, n_times = np.unique(gaps[gaps > 0], return_counts=True)
-        strides = np.gcd.accumulate(gaps[np.argsort(-n_times, kind="stable")])
-        yield from ((axis, stride) for stride in dict.fromkeys([*strides.tolist(), 1]))
-
-
-def _ratio(coarser: Rule, finer: Rule, dates: pd.Index) -> float:
-    """Return how many steps of one calendar make a step of the other."""
-    one, other = (
-        r.axis.spacing(r.stride or 1, dates[:1]).step for r in (coarser, finer)
+    `times` are the ascending dates as numbers, and `row_counts` the rows at each.
+    """
+    rows_from_the_end = row_counts[::-1].cumsum()
+    n_with_few_rows = np.sum(rows_from_the_end <= _FEW_ROWS_SHARE * row_counts.sum())
+    gaps = np.diff(times)
+    # Leave over half of the dates out of doubt, so that the two ends never meet.
+    n_suspects = min(
+        max(_FEW_DATES, int(n_with_few_rows)),
+        len(gaps) - _MIN_USUAL_GAPS,
+        len(gaps) // 3,
     )
-    return one / other if one and other else (coarser.stride or 1) / (finer.stride or 1)
+    if n_suspects < 1:
+        return 0
+
+    earlier_gaps, last_gaps = gaps[:-n_suspects], gaps[-n_suspects:]
+    # Take the second longest, so that one closure in the past hides no typing error.
+    usual_gap = np.partition(earlier_gaps, -2)[-2]
+    # The gaps between sales that die out grow by degrees, and each excuses the next.
+    longest_before = np.maximum.accumulate(np.r_[usual_gap, last_gaps[:-1]])
+    is_long = last_gaps > _LONG_GAP_FACTOR * longest_before
+    if not is_long.any():
+        return 0
+    return n_suspects - int(is_long.argmax())
+
+
+def _series_that_slow_down(rows: Records, times: Floats) -> list[int]:
+    """List the series whose last few rows span many times their mean earlier gap.
+
+    This quick test on all series at once spares most of them `_count_late_dates`.
+    """
+    first_rows, last_rows = rows.bounds[:-1], rows.bounds[1:] - 1
+    split_rows = np.maximum(last_rows - _FEW_DATES, first_rows)
+    earlier_span = times[rows.codes[split_rows]] - times[rows.codes[first_rows]]
+    last_span = times[rows.codes[last_rows]] - times[rows.codes[split_rows]]
+    mean_gap = earlier_span / np.maximum(split_rows - first_rows, 1)
+    slows_down = (mean_gap > 0) & (last_span > _LONG_GAP_FACTOR * mean_gap)
+    return np.flatnonzero(slows_down).tolist()
+
+
+def _flag_closed_dates(dates: pd.Index, row_counts: Ints) -> Bools:
+    """Flag the few dates on a weekday or at an hour that hardly ever has a row.
+
+    Only a table with rows at its other times in most weeks can show such a closure.
+    """
+    no_dates = np.zeros(len(dates), dtype=bool)
+    if not has_weekdays(dates):
+        return no_dates
+    weeks, time_of_week = week_and_slot(*wall_clock(dates))
+    _, position, weeks_by_position = np.unique(
+        time_of_week, return_inverse=True, return_counts=True
+    )
+    n_weeks = np.ptp(weeks) + 1
+    if np.median(weeks_by_position) < max(_MOST * n_weeks, _CLOSED_FACTOR):
+        return no_dates
+    rows_by_position = np.bincount(position, row_counts)
+    is_rare = rows_by_position <= np.median(rows_by_position) / _CLOSED_FACTOR
+    is_closed = is_rare[position]
+    return is_closed if is_closed.sum() <= _FEW_DATES else no_dates
+
+
+def _as_numbers(dates: pd.Index) -> Floats:
+    """Convert dates, periods or integers to floats, in the unit of their index."""
+    ticks, _ = Count().read(dates, dates)
+    return ticks.astype(float)

@@ -1,1 +1,1 @@
-"""Where the chunks are computed."""
+"""The engines that compute the partitions of a table: local, Dask and Spark."""

@@ -16,71 +16,86 @@ from skur._tables.jobs.job import Job
 
 @dataclass
 class Engine:
-    """A map and a sum over *collections*, which hold a value for each partition.
+    """Maps and sums over *collections*, which hold a value for each partition.
 
-    Here a collection is that one value. Other engines override what differs.
+    Here there is one partition, and a collection is simply its value. The engines of
+    Dask and Spark override what differs.
     """
 
     is_local: ClassVar[bool] = True
 
     table: Any
-    ids: tuple
+    ids: tuple  # the table's id columns
 
     def partitions(self, table: Any, names: list) -> Any:
-        """Return some columns of the table or of future, as pandas tables."""
+        """Return some columns of the table or future, as pandas partitions."""
         return to_pandas(table, names)
 
     def shuffle(self, *tables: Any) -> Any:
-        """Bring each series' rows together, and list each partition's part of each.
+        """Bring each series' rows into one partition, for several tables alike.
 
-        A table that lacks some ids goes whole to every partition.
+        Each value of the result lists a partition's rows of each table. A table that
+        lacks some id columns goes whole to every partition.
         """
         return tables
 
     def shares(self) -> Any:
-        """Return a slice for each partition, which together cover any list once."""
+        """Return a slice for each partition, so that they share out any list."""
         return slice(None)
 
     def map(self, function: Callable, *collections: Any) -> Any:
-        """Call a function for each partition. A lone value goes to every call."""
+        """Call a function for each partition. A collection of one goes to all calls."""
         return function(*collections)
 
     def sum(self, collection: Any) -> Any:
-        """Add the values up, to a collection of one."""
+        """Add up the values of a collection with `add_up`, to a collection of one."""
         return collection
 
     def keep(self, collection: Any) -> Any:
-        """Compute a collection only once, however often it is used."""
+        """Return a collection that is computed only once, however often it is used."""
         return collection
 
-    def fetch(self, lone: Any) -> Any:
-        """Return the value of a collection of one."""
-        return lone
+    def fetch(self, single: Any) -> Any:
+        """Compute a collection of one, and return its value."""
+        return single
 
     def report(self, table: pd.DataFrame) -> Any:
-        """Return a small table of scores as the caller gets it."""
+        """Convert a small table of scores to the type in which the user gets it."""
         return table
 
     def result(self, job: Job, tables: Any, found: Any) -> Any:
-        """Issue the warnings `found`, and return the kind of table that was given."""
-        warn_of(found)
+        """Issue the warnings `found`, and join `tables` as the kind that was given."""
+        issue_warnings(found)
         if library_of(self.table, "table") == "pandas":
             return tables
-        polars, ids = require("polars", "polars"), self.ids
-        schema, time = self.table.collect_schema(), job.columns.time
-        wide = [name for name in ids if str(schema[name]).endswith("Int128")]
-        tables = tables.astype(dict.fromkeys(wide, "string"))  # Arrow cannot hold them
-        result = polars.from_pandas(tables).cast({name: schema[name] for name in ids})
-        is_counted = schema[time].is_integer() and result.schema[time].is_integer()
-        is_cut = schema[time] == polars.Date and has_hours(job.freq)
-        if (schema[time].is_temporal() and not is_cut) or is_counted:
-            times = dict.fromkeys([time, *job.other_times], schema[time])
-            with suppress(polars.exceptions.InvalidOperationError):  # too large for it
-                result = result.cast(times)
+        return self._to_polars(job, tables)
+
+    def _to_polars(self, job: Job, rows: pd.DataFrame) -> Any:
+        """Convert the result to Polars, with the table's own types of ids and times."""
+        polars = require("polars", "polars")
+        given_types = self.table.collect_schema()
+        id_types = {name: given_types[name] for name in self.ids}
+        # Arrow has no integers of 128 bits, so those ids cross it as text.
+        wide_ids = [name for name in self.ids if str(id_types[name]).endswith("Int128")]
+        rows = rows.astype(dict.fromkeys(wide_ids, "string"))
+        result = polars.from_pandas(rows).cast(id_types)
+
+        time = job.columns.time
+        time_type = given_types[time]
+        if time_type.is_temporal():
+            would_lose_hours = time_type == polars.Date and has_hours(job.freq)
+            keeps_time_type = not would_lose_hours
+        else:  # integers such as 20200131 have become dates, and stay so
+            keeps_time_type = time_type.is_integer() and result[time].dtype.is_integer()
+        if keeps_time_type:
+            time_types = dict.fromkeys([time, *job.other_times], time_type)
+            # The times ahead may be too large for a narrow type of integer.
+            with suppress(polars.exceptions.InvalidOperationError):
+                result = result.cast(time_types)
         return result.lazy() if isinstance(self.table, polars.LazyFrame) else result
 
 
-def warn_of(found: list[Warning]) -> None:
-    """Issue warnings from `Engine.result`, at the line of the user's call."""
+def issue_warnings(found: list[Warning]) -> None:
+    """Issue warnings from within `Engine.result`, at the line of the user's call."""
     for warning in found:
         warnings.warn(warning, stacklevel=5)

@@ -1,6 +1,6 @@
 """The engine of Dask, which builds a graph and computes nothing.
 
-A value that is no table travels through the graph in a *box*, a Series of one object.
+A value that is no table travels through the graph in a *box*: a Series of one object.
 """
 
 from collections.abc import Callable
@@ -13,21 +13,21 @@ import pandas as pd
 from skur._extras import require
 from skur._series.rows.libraries import library_of, to_pandas
 from skur._tables.engines.local import Engine
-from skur._tables.jobs.job import Job
-from skur._tables.jobs.sums import total
-from skur._tables.parsing.dates import FROM_TEXT
+from skur._tables.jobs.job import Job, add_up
+from skur._tables.parsing.dates import PARSED_DTYPE
 from skur._tables.parsing.ids import id_hashes
-from skur._tables.parsing.text import value_dtype
+from skur._tables.parsing.times import cell_dtype
 
-_HOME = "skur:partition"
+_HASH_COLUMN = "skur:hash"  # rows carry the hash of their ids while they are shuffled
 
 
 class DaskEngine(Engine):
-    """A collection is a Dask DataFrame, or a Dask Series of boxes."""
+    """An engine whose collections are Dask DataFrames, or Dask Series of boxes."""
 
     is_local = False
 
     def partitions(self, table: Any, names: list) -> Any:
+        """Select the columns, and make one partition of a future that is not Dask's."""
         require("distributed", "dask")
         if library_of(table, "future") == "dask":
             return table[names]
@@ -35,78 +35,101 @@ class DaskEngine(Engine):
         return require("dask.dataframe", "dask").from_pandas(rows, npartitions=1)
 
     def shuffle(self, *tables: Any) -> Any:
-        return self.map(lambda *parts: parts, *map(self._shuffled, tables))
+        """Shuffle each table by its ids, and box the tables of each partition."""
+        shuffled = [self._shuffle_by_ids(table) for table in tables]
+        return self.map(lambda *parts: parts, *shuffled)
 
     def shares(self) -> Any:
-        n = self.table.npartitions
-        firsts = require("dask.dataframe", "dask").from_pandas(
-            pd.Series(range(n)), chunksize=1
+        """Give partition i of n the slice ``i::n``."""
+        n_partitions = self.table.npartitions
+        numbers = require("dask.dataframe", "dask").from_pandas(
+            pd.Series(range(n_partitions)), chunksize=1
         )
-        return self.map(lambda first: slice(first, None, n), firsts)
+        return self.map(lambda number: slice(number, None, n_partitions), numbers)
 
     def map(self, function: Callable, *collections: Any) -> Any:
-        return _mapped(partial(_unboxed, function), *collections, meta=_box(None)[:0])
+        """Add a call for each partition to the graph, whose results are boxes."""
+        on_boxes = partial(_call_on_boxes, function)
+        return _map_partitions(on_boxes, *collections, meta=_empty_box())
 
     def sum(self, collection: Any) -> Any:
-        return collection.reduction(_box_of_total, meta=_box(None)[:0])
+        """Add a tree of sums to the graph."""
+        return collection.reduction(_add_up_boxes, meta=_empty_box())
 
-    def fetch(self, lone: Any) -> Any:
-        return lone.compute().iloc[0]
+    def fetch(self, single: Any) -> Any:
+        """Compute the graph of one box, and return the box's value."""
+        return single.compute().iloc[0]
 
     def result(self, job: Job, tables: Any, found: Any) -> Any:
-        # Every partition waits for this. Dask never repeats a sum, as it may a map.
-        warned = self.sum(self.map(_warn, found))
+        """Return a lazy DataFrame, which issues the warnings when it is computed."""
+        # Dask may repeat a map for each partition that needs it, but never a sum.
+        warned = self.sum(self.map(_warn_the_client, found))
         labels = self.table._meta[list(self.ids)]
-        times = _declared_times(self.table.dtypes[job.columns.time])
-        return _mapped(_table_of, tables, warned, meta=job.blank(labels, times))
+        dates = _expected_dates(self.table.dtypes[job.columns.time])
+        meta = job.empty_result(labels, dates)
+        return _map_partitions(_unbox_table, tables, warned, meta=meta)
 
-    def _shuffled(self, partitions: Any) -> Any:
-        ids, n_partitions = self.ids, self.table.npartitions
-        if n_partitions == 1 or not ids or not set(ids) <= set(partitions.columns):
-            return partitions.repartition(npartitions=1)
-        meta = partitions._meta.assign(**{_HOME: np.uint64(0)})
-        housed = _mapped(partial(_housed, ids), partitions, meta=meta)
-        return housed.shuffle(_HOME, npartitions=n_partitions).drop(columns=_HOME)
+    def _shuffle_by_ids(self, table: Any) -> Any:
+        """Move each series' rows to one partition, or all rows if ids are lacking."""
+        n_partitions = self.table.npartitions
+        has_all_ids = bool(self.ids) and set(self.ids) <= set(table.columns)
+        if n_partitions == 1 or not has_all_ids:
+            return table.repartition(npartitions=1)
+        meta = table._meta.assign(**{_HASH_COLUMN: np.uint64(0)})
+        hashed = _map_partitions(partial(_with_id_hashes, self.ids), table, meta=meta)
+        shuffled = hashed.shuffle(_HASH_COLUMN, npartitions=n_partitions)
+        return shuffled.drop(columns=_HASH_COLUMN)
 
 
-def _housed(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(**{_HOME: id_hashes(rows, ids)})
+def _with_id_hashes(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add a column with the hash of each row's ids, to shuffle by."""
+    return rows.assign(**{_HASH_COLUMN: id_hashes(rows, ids)})
 
 
-def _declared_times(dtype: Any) -> pd.Index:
-    """Foresee the type of the times, as far as that of their column shows it."""
-    dtype = value_dtype(dtype)
-    if isinstance(dtype, pd.CategoricalDtype):
-        dtype = dtype.categories.dtype
+def _expected_dates(time_dtype: Any) -> pd.Index:
+    """Return an empty index of the type that a time column will be parsed to."""
+    dtype = cell_dtype(time_dtype)
     if dtype.kind in "iuf":
         return pd.Index([], dtype=np.int64)
-    is_kept = dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype)
-    return pd.Index([], dtype=dtype if is_kept else FROM_TEXT)
+    if dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype):
+        return pd.Index([], dtype=dtype)
+    return pd.Index([], dtype=PARSED_DTYPE)
 
 
-def _mapped(function: Callable, *collections: Any, meta: Any) -> Any:
+def _map_partitions(function: Callable, *collections: Any, meta: Any) -> Any:
+    """Call Dask's `map_partitions`, without its checks of the results' types."""
     return require("dask.dataframe", "dask").map_partitions(
         function, *collections, meta=meta, enforce_metadata=False, clear_divisions=True
     )
 
 
-def _unboxed(function: Callable, *parts: Any) -> pd.Series:
-    contents = (part.iloc[0] if isinstance(part, pd.Series) else part for part in parts)
-    return _box(function(*contents))
+def _box(value: Any) -> pd.Series:
+    """Wrap any value, even a list or a table, in a Series of one object."""
+    return pd.Series(np.fromiter([value], dtype=object), dtype=object)
 
 
-def _box_of_total(boxes: pd.Series | pd.DataFrame) -> pd.Series:
-    return _box(total(boxes.to_numpy().ravel()))
+def _empty_box() -> pd.Series:
+    """Return a Series of no objects, which tells Dask the type of a box."""
+    return pd.Series([], dtype=object)
 
 
-def _box(content: Any) -> pd.Series:
-    return pd.Series(np.fromiter([content], dtype=object), dtype=object)
+def _call_on_boxes(function: Callable, *parts: Any) -> pd.Series:
+    """Call a function on tables and on the values of boxes, and box its result."""
+    values = [part.iloc[0] if isinstance(part, pd.Series) else part for part in parts]
+    return _box(function(*values))
 
 
-def _warn(found: list[Warning]) -> None:
+def _add_up_boxes(boxes: pd.Series | pd.DataFrame) -> pd.Series:
+    """Return a box with the sum of the values of boxes that Dask has joined."""
+    return _box(add_up(boxes.to_numpy().ravel()))
+
+
+def _warn_the_client(found: list[Warning]) -> None:
+    """Issue warnings in a worker, in Dask's way, which reaches the user's process."""
     for warning in found:
-        require("distributed", "dask").warn(warning)  # reaches the client too
+        require("distributed", "dask").warn(warning)
 
 
-def _table_of(box: pd.Series, _: pd.Series) -> pd.DataFrame:
+def _unbox_table(box: pd.Series, warned: pd.Series) -> pd.DataFrame:
+    """Return the table in a box. Taking `warned` makes Dask issue warnings first."""
     return box.iloc[0]

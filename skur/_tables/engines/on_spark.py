@@ -1,12 +1,15 @@
 """The engine of Spark. It runs each sum at once, so errors and warnings reach the call.
 
-Values cross the JVM as pickles, one to a row, so it never converts the table's rows.
+Python's values cross the JVM as pickles, one to a row of the columns `key` and `value`.
+So the JVM converts the table's own rows only when it reads them.
 """
 
+import math
 import pickle
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,207 +25,351 @@ from skur._series.rows.libraries import (
     zone_of,
 )
 from skur._tables.chunks.filling import has_hours
-from skur._tables.engines.local import Engine, warn_of
-from skur._tables.engines.spark_types import (
-    arrow_schema,
-    count_and_zone,
-    spark_type,
-    to_arrow,
-)
-from skur._tables.jobs.job import Job
+from skur._tables.engines.local import Engine, issue_warnings
+from skur._tables.jobs.job import Job, add_up
 from skur._tables.jobs.partition import NO_ROWS
-from skur._tables.jobs.sums import total
 from skur._tables.parsing.ids import id_hashes
 
+# A worker holds a whole partition. This many rows take about 50 MB in three columns,
+# and are enough to make the fixed cost of a task small. It is a judgment.
 _ROWS_IN_PARTITION = 2**21
-_PICKLES = "key long, value binary"
+_ROWS_IN_BATCH = 2**16  # of the result, so that no one message to the JVM is large
+# With this many keys tried for each partition, the chance that one gets none is e^-32.
+_KEYS_TRIED = 32
+_PICKLES_SCHEMA = "key long, value binary"
+# Arrow's names for Spark's types, where the two differ.
+_ARROW_TYPES = {
+    "tinyint": "int8",
+    "smallint": "int16",
+    "int": "int32",
+    "bigint": "int64",
+    "date": "date32",
+    "timestamp_ntz": "timestamp[us]",
+    "void": "null",
+}
+_INTEGER_TYPES = {1: "tinyint", 2: "smallint", 4: "int", 8: "bigint"}  # by their bytes
 
 
 @dataclass(frozen=True)
-class _Spread:
-    """A collection: `read` makes values of the Arrow batches of each partition."""
+class _SparkCollection:
+    """Values spread over a cluster, as a DataFrame and the way to read them from it."""
 
     frame: Any
-    read: Callable[[Iterator], Iterable]
+    read: Callable[[Iterator], Iterable]  # from a partition's Arrow batches to values
 
     @property
-    def blank(self) -> pd.DataFrame:
-        """The value of an empty partition of a table."""
+    def empty_table(self) -> pd.DataFrame:
+        """For a collection of tables, the table that an empty partition gives."""
         return next(iter(self.read(iter([]))))
 
     @property
     def dtypes(self) -> pd.Series:
-        """Those of a table."""
-        return self.blank.dtypes
+        """For a collection of tables, the pandas types of their columns."""
+        return self.empty_table.dtypes
 
-    def pickled(self, keyed: Callable = lambda value: [(0, value)]) -> Any:
-        """Return a DataFrame of the values, or of the parts that `keyed` makes."""
-        return self.frame.mapInArrow(partial(_pickled, self.read, keyed), _PICKLES)
+    def pickled(self, split: Callable | None = None) -> Any:
+        """Return a DataFrame of the pickled values.
+
+        `split` may cut each value into pairs of a key and a piece, a row for each.
+        """
+        write = partial(_pickle_values, self.read, split)
+        return self.frame.mapInArrow(write, _PICKLES_SCHEMA)
 
 
 class SparkEngine(Engine):
-    """A collection of several values is a `_Spread`. A lone one is on the driver."""
+    """An engine whose collection is a `_SparkCollection` or a value on the driver."""
 
     is_local = False
-    n_partitions = 1
+    n_partitions = 1  # after the shuffle; `partitions` sets it from the table's size
 
     def partitions(self, table: Any, names: list) -> Any:
+        """Leave rows on the cluster, but collect a future that all partitions need."""
         if library_of(table, "future") != "pyspark":
-            return self._as_instants(to_pandas(table, names))
+            return self._in_session_zone(to_pandas(table, names))
         if not set(self.ids) <= set(names):
             return to_pandas(table, names)
         frame = plainly_named(table, names)
-        n_rows, zone = count_and_zone(frame)
+        n_rows, zone = _count_rows_and_choose_zone(frame)
         if table is self.table:
             if not n_rows:
                 raise ValueError(NO_ROWS)
-            n_cores = table.sparkSession.sparkContext.defaultParallelism
-            n_least = -(-n_rows // _ROWS_IN_PARTITION)
-            self.n_partitions = -(-n_least // n_cores) * n_cores if self.ids else 1
-        rows = _Spread(frame, partial(_tables, arrow_schema(frame.dtypes), names, zone))
-        return rows if n_rows else rows.blank
+            self.n_partitions = self._count_partitions(n_rows)
+        convert = partial(from_spark, names=names, zone=zone)
+        read = partial(_read_tables, _arrow_schema(frame.dtypes), convert)
+        rows = _SparkCollection(frame, read)
+        return rows if n_rows else rows.empty_table
 
     def shuffle(self, *tables: Any) -> Any:
-        keys = self._keys()
-        pieces = [
-            table.pickled(partial(_by_home, self.ids, keys, slot))
-            for slot, table in enumerate(tables)
-            if isinstance(table, _Spread)
-        ]
-        frame = reduce(lambda one, other: one.union(other), pieces)
-        frame = frame.repartition(len(keys), "key").localCheckpoint()
-        given = [each.blank if isinstance(each, _Spread) else each for each in tables]
-        return _Spread(frame, partial(_gathered, given))
+        """Cut the tables into a piece for each partition, and move the pieces there."""
+        keys = self._partition_keys()
+        pieces = None
+        on_driver = []
+        for number, table in enumerate(tables):
+            if isinstance(table, _SparkCollection):
+                own = table.pickled(partial(_split_by_ids, self.ids, keys, number))
+                pieces = own if pieces is None else pieces.union(own)
+                table = table.empty_table
+            on_driver.append(table)
+        assert pieces is not None
+        moved = pieces.repartition(len(keys), "key").localCheckpoint()
+        return _SparkCollection(moved, partial(_join_pieces, on_driver))
 
     def shares(self) -> Any:
-        n = self.n_partitions
-        frame = self.table.sparkSession.range(n, numPartitions=n)
-        return _Spread(frame, partial(_shares, n))
+        """Give partition i of n the slice ``i::n``."""
+        n_partitions = self.n_partitions
+        numbers = self.table.sparkSession.range(
+            n_partitions, numPartitions=n_partitions
+        )
+        return _SparkCollection(numbers, partial(_read_shares, n_partitions))
 
     def map(self, function: Callable, *collections: Any) -> Any:
-        places = [n for n, each in enumerate(collections) if isinstance(each, _Spread)]
+        """Call a function on the driver, or later on the one collection not there."""
+        places = [
+            place
+            for place, collection in enumerate(collections)
+            if isinstance(collection, _SparkCollection)
+        ]
         if not places:
             return function(*collections)
         (place,) = places
         before, after = collections[:place], collections[place + 1 :]
-        read = collections[place].read  # a closure must not hold the frame
+        read = collections[place].read  # the closure must not hold the DataFrame
 
-        def mapped(batches: Iterator) -> Iterator:
-            return (function(*before, value, *after) for value in read(batches))
+        def read_and_call(batches: Iterator) -> Iterator:
+            """Yield the function's result for each value of a partition."""
+            for value in read(batches):
+                yield function(*before, value, *after)
 
-        return _Spread(collections[place].frame, mapped)
+        return _SparkCollection(collections[place].frame, read_and_call)
 
     def sum(self, collection: Any) -> Any:
-        if not isinstance(collection, _Spread):
+        """Compute the values now, and add them up on the driver."""
+        if not isinstance(collection, _SparkCollection):
             return collection
-        return total(_loaded(row.value) for row in collection.pickled().collect())
+        rows = collection.pickled().collect()
+        return add_up(_unpickle(row.value) for row in rows)
 
     def keep(self, collection: Any) -> Any:
-        return _Spread(collection.pickled().localCheckpoint(), _unpickled)
+        """Compute the values now, and store them on the cluster."""
+        return _SparkCollection(collection.pickled().localCheckpoint(), _read_pickles)
 
     def result(self, job: Job, tables: Any, found: Any) -> Any:
-        warn_of(found)
-        types, time = dict(self.table.dtypes), job.columns.time
-        given = {name: types[name] for name in self.ids}
-        is_cut = types[time] == "date" and has_hours(job.freq)
-        if types[time].startswith(("date", "timestamp")) and not is_cut:
-            given |= dict.fromkeys([time, *job.other_times], types[time])
-        return self._frame(tables, given)
+        """Issue the warnings, and return a DataFrame in the table's own types."""
+        issue_warnings(found)
+        table_types = dict(self.table.dtypes)
+        kept_types = {name: table_types[name] for name in self.ids}
+        time_type = table_types[job.columns.time]
+        would_lose_hours = time_type == "date" and has_hours(job.freq)
+        if time_type.startswith(("date", "timestamp")) and not would_lose_hours:
+            for name in (job.columns.time, *job.other_times):
+                kept_types[name] = time_type
+        return self._to_spark(tables, kept_types)
 
     def report(self, table: pd.DataFrame) -> Any:
-        given = {n: kind for n, kind in self.table.dtypes if n in table.index.names}
-        return self._frame(table.reset_index(), given)
+        """Return scores as a DataFrame, with their index as its first columns."""
+        kept_types = {
+            name: spark_type
+            for name, spark_type in self.table.dtypes
+            if name in table.index.names
+        }
+        return self._to_spark(table.reset_index(), kept_types)
 
-    def _as_instants(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Read a future's times without a zone as Spark would, in the session's."""
-        for name, kind in self.table.dtypes:
-            if kind == "timestamp" and name in rows and is_datetime64_dtype(rows[name]):
-                rows[name] = rows[name].dt.tz_localize(zone_of(self.table))
-        return rows
+    def _count_partitions(self, n_rows: int) -> int:
+        """Return the fewest partitions that hold the rows and busy all cores alike."""
+        if not self.ids:
+            return 1
+        n_cores = self.table.sparkSession.sparkContext.defaultParallelism
+        return n_cores * math.ceil(n_rows / (_ROWS_IN_PARTITION * n_cores))
 
-    def _frame(self, tables: Any, given: dict) -> Any:
-        """Make a DataFrame with the `given` types, and others as pandas has them."""
-        heads = self.sum(self.map(lambda table: [table[:1]], tables))
-        head = pd.concat([each for each in heads if len(each)] or heads[:1])
-        types = [
-            (f"c{place}", given.get(name) or spark_type(column.dtype))
-            for place, (name, column) in enumerate(head.items())
-        ]
-        schema = ", ".join(map(" ".join, types))
-        rows = self.map(partial(to_arrow, arrow_schema(types)), tables)
-        if isinstance(rows, _Spread):
-            frame = rows.frame.mapInArrow(partial(_batches, rows.read), schema)
-        else:
-            frame = self.table.sparkSession.createDataFrame(rows, schema)
-        return frame.toDF(*head)
-
-    def _keys(self) -> list[int]:
+    def _partition_keys(self) -> list[int]:
         """Find a key that Spark hashes to each partition, so that none gets two."""
-        n = self.n_partitions
-        trials = self.table.sparkSession.range(32 * n, numPartitions=1)
-        by_partition = dict(trials.selectExpr(f"pmod(hash(id), {n})", "id").collect())
-        return list(by_partition.values())
+        n_partitions = self.n_partitions
+        keys = self.table.sparkSession.range(
+            _KEYS_TRIED * n_partitions, numPartitions=1
+        )
+        pairs = keys.selectExpr(f"pmod(hash(id), {n_partitions})", "id").collect()
+        key_of_partition = dict(pairs)
+        return list(key_of_partition.values())
+
+    def _in_session_zone(self, future: pd.DataFrame) -> pd.DataFrame:
+        """Give a local future's times the session's zone, if the table has instants."""
+        for name, spark_type in self.table.dtypes:
+            is_local_time = name in future and is_datetime64_dtype(future[name])
+            if spark_type == "timestamp" and is_local_time:
+                future[name] = future[name].dt.tz_localize(zone_of(self.table))
+        return future
+
+    def _to_spark(self, tables: Any, kept_types: dict) -> Any:
+        """Make a DataFrame of a collection of pandas tables.
+
+        Columns have their `kept_types`, or else the types that the pandas tables show.
+        """
+        first_rows = self.sum(self.map(lambda table: [table[:1]], tables))
+        sample = pd.concat([row for row in first_rows if len(row)] or first_rows[:1])
+        # Plain names spare the schema any quoting. The real ones are restored below.
+        types = [
+            (f"c{place}", kept_types.get(name) or _spark_type(column.dtype))
+            for place, (name, column) in enumerate(sample.items())
+        ]
+        schema = ", ".join(f"{name} {spark_type}" for name, spark_type in types)
+        in_arrow = self.map(partial(_to_arrow, _arrow_schema(types)), tables)
+        if isinstance(in_arrow, _SparkCollection):
+            write = partial(_write_batches, in_arrow.read)
+            frame = in_arrow.frame.mapInArrow(write, schema)
+        else:
+            frame = self.table.sparkSession.createDataFrame(in_arrow, schema)
+        return frame.toDF(*sample.columns)
 
 
-def _tables(schema: Any, names: list, zone: str, batches: Iterator) -> Iterator:
-    """Read a partition of any size in pieces, and an empty one as a blank table."""
-    pieces: list = []
-    join = require("pyarrow", "spark").Table.from_batches
+def _count_rows_and_choose_zone(frame: Any) -> tuple[int, str]:
+    """Count a DataFrame's rows, and choose the zone in which to read its timestamps.
+
+    Spark keeps only instants. They are read in the session's zone, unless they fall on
+    fewer hours of the day in UTC, as UTC's midnights do where the clocks change.
+    """
+    session_zone = zone_of(frame)
+    timestamps = [name for name, kind in frame.dtypes if kind == "timestamp"]
+    if not timestamps:
+        return frame.count(), session_zone
+    local_hour = f"hour({timestamps[0]})"
+    utc_hour = f"int(pmod(unix_seconds({timestamps[0]}), 86400) / 3600)"
+    # Setting one bit for each hour counts the distinct hours without a shuffle.
+    count_hours = "bit_count(bit_or(shiftleft(1, {})))".format
+    n_rows, n_local_hours, n_utc_hours = frame.selectExpr(
+        "count(*)", count_hours(local_hour), count_hours(utc_hour)
+    ).first()
+    if n_local_hours is not None and n_utc_hours < n_local_hours:
+        return n_rows, "UTC"
+    return n_rows, session_zone
+
+
+# These functions run in Spark's workers. Most take a partition's Arrow batches last.
+
+
+def _read_tables(schema: Any, convert: Callable, batches: Iterator) -> Iterator:
+    """Yield a partition's rows as pandas tables of bounded size, and at least one."""
+    arrow = require("pyarrow", "spark")
+    held: list = []
+    n_rows_held = 0
     for batch in batches:
-        if sum(piece.num_rows for piece in pieces) >= _ROWS_IN_PARTITION:
-            yield from_spark(join(pieces), names, zone)
-            pieces = []
-        pieces.append(batch)
-    yield from_spark(join(pieces) if pieces else schema.empty_table(), names, zone)
+        if n_rows_held >= _ROWS_IN_PARTITION:
+            yield convert(arrow.Table.from_batches(held))
+            held, n_rows_held = [], 0
+        held.append(batch)
+        n_rows_held += batch.num_rows
+    yield convert(arrow.Table.from_batches(held) if held else schema.empty_table())
 
 
-def _by_home(ids: tuple, keys: list[int], slot: int, table: pd.DataFrame) -> Iterator:
-    places = id_hashes(table, ids) % len(keys) if ids else np.zeros(len(table))
-    for place, rows in table.groupby(places):
-        yield keys[int(place)], (slot, rows.reset_index(drop=True))
+def _split_by_ids(
+    ids: tuple, keys: list[int], table_number: int, table: pd.DataFrame
+) -> Iterator:
+    """Yield each partition's key with its piece of a table, and the table's number."""
+    if ids:
+        partitions = id_hashes(table, ids) % len(keys)
+    else:
+        partitions = np.zeros(len(table), dtype=np.int64)
+    for partition, rows in table.groupby(partitions):
+        yield keys[int(partition)], (table_number, rows.reset_index(drop=True))
 
 
-def _gathered(given: list[pd.DataFrame], batches: Iterator) -> Iterator:
-    """Join the pieces of each table. One that has none here stays as `given`."""
-    pieces: list[list] = [[] for _ in given]
-    for slot, rows in _unpickled(batches):
-        pieces[slot].append(rows)
+def _join_pieces(defaults: list[pd.DataFrame], batches: Iterator) -> Iterator:
+    """Yield a partition's tables, each joined from its pieces, or else its default."""
+    pieces: list[list] = [[] for _ in defaults]
+    for table_number, rows in _read_pickles(batches):
+        pieces[table_number].append(rows)
     yield [
-        pd.concat(own, ignore_index=True) if own else whole
-        for own, whole in zip(pieces, given, strict=True)
+        pd.concat(own_pieces, ignore_index=True) if own_pieces else default
+        for own_pieces, default in zip(pieces, defaults, strict=True)
     ]
 
 
-def _shares(n: int, batches: Iterator) -> Iterator[slice]:
-    return (slice(i, None, n) for batch in batches for i in batch["id"].to_pylist())
+def _read_shares(n_partitions: int, batches: Iterator) -> Iterator[slice]:
+    """Yield the slice ``i::n_partitions`` for each number i in a partition."""
+    for batch in batches:
+        for number in batch["id"].to_pylist():
+            yield slice(number, None, n_partitions)
 
 
-def _pickled(read: Callable, keyed: Callable, batches: Iterator) -> Iterator:
-    """An error of the input travels as a value, since Spark would make text of it."""
-    arrow, dumps = (
-        require("pyarrow", "spark"),
-        require("pyspark.cloudpickle", "spark").dumps,
-    )
+def _pickle_values(
+    read: Callable, split: Callable | None, batches: Iterator
+) -> Iterator:
+    """Yield an Arrow row with a key and a pickle for each value, or for each piece.
 
-    def row(key: int, value: Any) -> Any:
-        return arrow.record_batch({"key": [key], "value": [dumps(value)]})
-
+    An error in the user's input is sent as a value, since Spark would make text of it.
+    """
     try:
         for value in read(batches):
-            yield from (row(*part) for part in keyed(value))
+            for key, piece in split(value) if split else [(0, value)]:
+                yield _pickled_row(key, piece)
     except (ValueError, TypeError) as error:
-        yield row(0, error)
+        yield _pickled_row(0, error)
 
 
-def _unpickled(batches: Iterator) -> Iterator:
-    return (_loaded(cell.as_py()) for batch in batches for cell in batch["value"])
+def _pickled_row(key: int, value: Any) -> Any:
+    """Return an Arrow batch of one row, with a key and a pickled value."""
+    pickled = require("pyspark.cloudpickle", "spark").dumps(value)
+    return require("pyarrow", "spark").record_batch({"key": [key], "value": [pickled]})
 
 
-def _loaded(cell: bytes) -> Any:
-    if isinstance(value := pickle.loads(cell), Exception):
+def _read_pickles(batches: Iterator) -> Iterator:
+    """Yield the values that `_pickle_values` wrote to a partition."""
+    for batch in batches:
+        for cell in batch["value"]:
+            yield _unpickle(cell.as_py())
+
+
+def _unpickle(pickled: bytes) -> Any:
+    """Return a pickled value, or raise it if it is an error."""
+    value = pickle.loads(pickled)
+    if isinstance(value, Exception):
         raise value
     return value
 
 
-def _batches(read: Callable, batches: Iterator) -> Iterator:
-    return (part for table in read(batches) for part in table.to_batches(2**16))
+def _write_batches(read: Callable, batches: Iterator) -> Iterator:
+    """Yield the Arrow tables that `read` gives, as batches for Spark to take."""
+    for table in read(batches):
+        yield from table.to_batches(_ROWS_IN_BATCH)
+
+
+# The types of columns in Spark, Arrow and pandas.
+
+
+def _to_arrow(schema: Any, table: pd.DataFrame) -> Any:
+    """Convert a pandas table to an Arrow table of a given schema, with null for NaN."""
+    arrow = require("pyarrow", "spark")
+    if table.empty:
+        return schema.empty_table()
+    columns = [arrow.array(column, from_pandas=True) for _, column in table.items()]
+    return arrow.table(columns, schema.names).cast(schema)
+
+
+def _spark_type(dtype: Any) -> str:
+    """Return the name of the Spark type that holds a pandas column of type `dtype`."""
+    if dtype.kind == "M":
+        return "timestamp" if isinstance(dtype, pd.DatetimeTZDtype) else "timestamp_ntz"
+    if dtype.kind == "i":
+        return _INTEGER_TYPES[dtype.itemsize]
+    return "double" if dtype.kind == "f" else "string"
+
+
+def _arrow_schema(types: list[tuple[str, str]]) -> Any:
+    """Convert the names and types of Spark's columns to an Arrow schema."""
+    fields = [(name, _arrow_type(spark_type)) for name, spark_type in types]
+    return require("pyarrow", "spark").schema(fields)
+
+
+def _arrow_type(spark_type: str) -> Any:
+    """Return the Arrow type for the name of a Spark type, or refuse a nested type."""
+    arrow = require("pyarrow", "spark")
+    if spark_type == "timestamp":
+        return arrow.timestamp("us", "UTC")
+    if spark_type.startswith("decimal"):
+        precision, scale = re.findall(r"\d+", spark_type)
+        return arrow.decimal128(int(precision), int(scale))
+    try:
+        return arrow.type_for_alias(_ARROW_TYPES.get(spark_type, spark_type))
+    except ValueError:
+        raise TypeError(
+            f"A column has Spark's type {spark_type}. Cast it to a plain one."
+        ) from None

@@ -62,7 +62,7 @@ class Backtesting(Job):
             return [*passes, "cutoffs", "pools"]
         return passes
 
-    def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+    def empty_result(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows."""
         empty = np.empty(0, dtype=np.int64)
         values = np.empty((0, len(["actual", *self.forecast_names, "scale"])))

@@ -38,7 +38,7 @@ class Forecasting(Job):
         passes = super().passes(fewest_rows)
         return [*passes, "pool"] if self.model.needs_pooled_sums else passes
 
-    def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+    def empty_result(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows."""
         no_series = np.empty(0, dtype=np.int64)
         values = np.empty((0, len(self.result_names)))

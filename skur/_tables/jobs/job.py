@@ -1,10 +1,13 @@
 """What forecasts and backtests share: passes over a table, a chunk at a time.
 
-A few passes *measure* each chunk, and their sums tell every chunk what the whole
-table shows. The last pass *answers*. So no result depends on where the table is cut.
+The first passes *measure* each chunk, and their sums tell every chunk what the whole
+table shows. The last pass *answers*: it gives the chunk's rows of the result. So no
+result depends on where the table is cut.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,38 +22,42 @@ from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
-from skur._tables.parsing.columns import Columns
+from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.schema import Schema, TableProfile
-from skur._tables.parsing.times import as_given
+from skur._tables.parsing.times import as_column_type
 from skur._tables.runners.forecaster import TableForecaster
 from skur._warnings import collected
+
+# The pass that counts the calendars of all series, so that a short series can take the
+# commonest one that it fits.
+_SURVEY = "survey"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """What to compute for each series."""
+    """What to compute for each series, and what the passes so far have found."""
 
-    other_times: ClassVar[tuple[str, ...]] = ()  # further columns of times
+    other_times: ClassVar[tuple[str, ...]] = ()  # further result columns of dates
 
     models: list[TableForecaster]
-    columns: Columns
+    columns: TableColumns
     horizon: int
     coverage: list[float]
     skips_faults: bool
     freq: Any
     fill: float | None
-    groupings: tuple[tuple, ...]  # the ids that each kind of total keeps
+    groupings: tuple[tuple, ...]  # the id columns that each kind of total keeps
     cumulative: bool = False  # whether the result holds running totals
     effect_names: tuple[str, ...] = ()  # the columns that sum to the forecast, if asked
     # Learned from the whole table:
     time_dtype: Any = None
     _reader: Reader | None = None
     _timeline: Timeline | None = None
-    measured: dict[str, Any] = field(default_factory=dict)
+    measured: dict[str, Any] = field(default_factory=dict)  # the sum of each pass
 
     @property
     def reader(self) -> Reader:
-        """The way to read the table, once `with_schema` has settled it."""
+        """The reader of the table's chunks, once `with_schema` has made it."""
         assert self._reader is not None
         return self._reader
 
@@ -68,72 +75,92 @@ class Job:
     @property
     def context(self) -> TableContext:
         """What the whole table shows of each series' calendar."""
-        return TableContext(self.reader.rule, self.measured.get("survey"))
+        return TableContext(self.reader.rule, self.measured.get(_SURVEY))
 
     @property
-    def is_whole(self) -> bool:
-        """Whether the table must be one chunk: sums cannot get inside a composite."""
+    def needs_one_chunk(self) -> bool:
+        """Whether a model pools inside a composite, where no summed pass can reach."""
         return any(model.pools and not model.is_ours for model in self.models)
 
     @property
     def forecast_names(self) -> list[str]:
-        """The forecast's column and those of its bounds."""
-        sides = ("lower", "upper")
-        return ["forecast", *(f"{s}_{level}" for level in self.coverage for s in sides)]
+        """The names of the forecast's column and of its bounds."""
+        names = ["forecast"]
+        for level in self.coverage:
+            names += [f"lower_{level}", f"upper_{level}"]
+        return names
 
     @property
     def result_names(self) -> list[str]:
-        """The columns of the result, after the ids and the time."""
+        """The names of the result's columns, after the ids and the time."""
         return self.forecast_names
 
     @property
     def least_rows(self) -> int:
-        """The least rows that a series counts for when chunks are cut."""
-        n_dates = len(self.reader.schema.times.dates) if self.groupings else 0
-        return max(self.reader.n_filled, n_dates, self.horizon)
+        """The fewest rows that a series counts as, when the table is cut into chunks.
 
-    def typed(self, time_dtype: Any) -> Self:
-        """Learn the type in which the times came."""
+        A series with few rows may still take much memory: `fill` adds rows, and totals
+        lay every series on all of the table's dates.
+        """
+        n_on_timeline = self.reader.count_steps_from(0) if self.groupings else 0
+        return max(self.reader.n_filled, n_on_timeline, self.horizon)
+
+    def with_time_dtype(self, time_dtype: Any) -> Self:
+        """Return the job with the type of the table's time column."""
         return replace(self, time_dtype=time_dtype)
 
-    def with_schema(self, *seen: TableProfile) -> Self:
-        """Learn how to read the table, from what it and its future show."""
-        schema = Schema.of(self.columns, *seen)
-        models, has_totals = self.models, bool(self.groupings)
-        if any(schema.encoding.levels.values()):
+    def with_schema(self, *profiles: TableProfile) -> Self:
+        """Return the job with a reader, from the profiles of the table and future."""
+        schema = Schema.of(self.columns, *profiles)
+        models = self.models
+        has_text_regressors = any(schema.encoding.levels.values())
+        if has_text_regressors:
             models = [model.with_schema(schema) for model in models]
-        reader, timeline = Reader.of(schema, self.freq, self.fill, has_totals), None
-        if has_totals and reader.rule:
+        reader = Reader.of(schema, self.freq, self.fill, bool(self.groupings))
+        timeline = None
+        if self.groupings and reader.rule:
             timeline = Timeline.of(reader, self.cutoffs, self.horizon)
         return replace(self, models=models, _reader=reader, _timeline=timeline)
 
-    def knowing(self, found: Any, name: str) -> Self:
-        """Learn the sum of one pass."""
-        return replace(self, measured=self.measured | {name: found})
+    def with_measurement(self, measurement: Any, name: str) -> Self:
+        """Return the job with the whole table's sum of the pass `name`."""
+        return replace(self, measured=self.measured | {name: measurement})
 
     def passes(self, fewest_rows: int | None = None) -> list[str]:
-        """Name the passes that measure. `fewest_rows` of any series may spare one."""
-        needs_survey = not self._has_one_calendar
-        if needs_survey and fewest_rows is not None:
-            needs_survey = may_borrow(self.reader.schema.times.dates, fewest_rows)
-        return ["survey"] * needs_survey
+        """Name the passes that measure, in order.
+
+        `fewest_rows` is the length of the table's shortest series, if that is known.
+        The survey of calendars is left out if no series is short enough to need it.
+        """
+        has_one_calendar = (
+            self.freq is not None or self.fill is not None or bool(self.groupings)
+        )
+        if has_one_calendar:
+            return []
+        if fewest_rows is None:
+            return [_SURVEY]
+        dates = self.reader.schema.times.dates
+        return [_SURVEY] if may_borrow(dates, fewest_rows) else []
 
     def measure(self, name: str, chunk: Chunk) -> Any:
-        """Return a chunk's part in the sum of a pass, or None."""
-        with collected():  # the last pass warns
-            rows = self.aligned(*self.reader.read(chunk, ignore_fault), ignore_fault)
+        """Return a chunk's part of the sum of the pass `name`, or None."""
+        with collected():  # drop the warnings, which the last pass will give again
+            rows, future = self.reader.read(chunk, ignore_fault)
+            rows = self.aligned(rows, future, ignore_fault)
         if rows is None:
             return None
-        return survey(rows) if name == "survey" else self._measure(name, rows)
+        if name == _SURVEY:
+            return survey(rows)
+        return self._measure(name, rows)
 
     def aligned(
         self, rows: Records | None, future: FutureRows | None, on_fault: OnFault
     ) -> Records | None:
-        """Put series on the `timeline`, if there is one, less those that do not fit."""
+        """Put series on the `timeline` of a job with totals, and skip any misfits."""
         if rows is None or not self.groupings:
             return rows
         return skipping_faults(
-            lambda series: self.timeline.aligned(rows.take(series), future),
+            lambda series: self.timeline.align(rows.take(series), future),
             numbers_of(rows),
             on_fault,
         )
@@ -141,7 +168,7 @@ class Job:
     def answer(
         self, rows: Records, future: FutureRows | None, log: Log
     ) -> pd.DataFrame | None:
-        """Return rows of the result, indexed by the number of their series."""
+        """Return a chunk's rows of the result, indexed by their series' numbers."""
         raise NotImplementedError
 
     def with_running_totals(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -159,36 +186,58 @@ class Job:
                 sums[name] = by_step.cumsum(axis=1).ravel()
         return table.assign(**sums)
 
-    def as_given(self, dates: pd.Index) -> pd.Series:
-        """Return dates in the type of the table's."""
+    def in_time_dtype(self, dates: pd.Index) -> pd.Series:
+        """Convert dates to the type of the table's time column."""
         times = self._reader.schema.times if self._reader else None
-        return as_given(dates, self.time_dtype, times, has_hours(self.freq))
+        return as_column_type(dates, self.time_dtype, times, has_hours(self.freq))
 
-    def blank(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+    def empty_result(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
         """Return a result without rows, for ids and dates of the given types."""
         raise NotImplementedError
 
     def check_result(self, n_rows: int) -> None:
-        """Refuse a result of no use."""
+        """Refuse a result whose number of rows makes it useless. By default none is."""
 
     def _measure(self, name: str, rows: Records) -> Any:
+        """Return the part that some series add to one of a subclass's own passes."""
         raise NotImplementedError
-
-    @property
-    def _has_one_calendar(self) -> bool:
-        return self.freq is not None or self.fill is not None or bool(self.groupings)
 
     def _table(
         self, labels: pd.DataFrame, numbers: Ints, columns: dict[Any, Any]
     ) -> pd.DataFrame:
-        """Put ids in front of the columns, and give times their own type."""
-        ids = {n: labels[n].take(numbers).reset_index(drop=True) for n in labels}
-        for name, column in ids.items():
-            is_summed = any(name not in kept for kept in self.groupings)
-            if is_summed and column.dtype.kind in "biu":  # so that it can hold a null
-                ids[name] = column.convert_dtypes()
-        columns = {
-            name: self.as_given(values) if isinstance(values, pd.Index) else values
-            for name, values in columns.items()
-        }
-        return pd.DataFrame(ids | columns).set_axis(numbers)
+        """Make rows of the result from each row's series number and other columns.
+
+        The ids go first. A column that is a pandas Index holds dates, and gets the type
+        of the table's time column.
+        """
+        result = {}
+        for name in labels:
+            ids = labels[name].take(numbers).reset_index(drop=True)
+            is_summed_over = any(name not in kept for kept in self.groupings)
+            if is_summed_over and ids.dtype.kind in "biu":
+                ids = ids.convert_dtypes()  # so that a total can have a null there
+            result[name] = ids
+        for name, values in columns.items():
+            is_dates = isinstance(values, pd.Index)
+            result[name] = self.in_time_dtype(values) if is_dates else values
+        return pd.DataFrame(result).set_axis(numbers)
+
+
+def add_up(parts: Iterable[Any]) -> Any:
+    """Add up what the chunks of a table gave in one pass.
+
+    Parts are added with ``+``, but dictionaries key by key, and None counts as nothing.
+    """
+    return reduce(_add_two, parts, None)
+
+
+def _add_two(left: Any, right: Any) -> Any:
+    """Add two parts of a pass: dictionaries key by key, and None as nothing."""
+    if left is None:
+        return right
+    if right is None:
+        return left
+    if isinstance(left, dict):
+        sums = {key: _add_two(left.get(key), part) for key, part in right.items()}
+        return left | sums
+    return left + right

@@ -14,7 +14,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
-from skur._tables.jobs.sums import total
+from skur._tables.jobs.job import add_up
 from skur._tables.jobs.windows import Windows
 from skur._tables.runners.forecaster import TableForecaster
 
@@ -65,5 +65,5 @@ def pooled_sums_by_date(
             begun = known.take(series[known.counts[series] > 0])
             context = TableContext(Rule(axis, stride, adjacent=0.0))
             by_calendar.append(model.pooled_sums(begun, context, horizon))
-        sums[place] = total(by_calendar)
+        sums[place] = add_up(by_calendar)
     return sums

@@ -16,48 +16,59 @@ from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import WEEK_NS
 from skur._series.time.seasons import calendar_periods, step_lengths
-from skur._tables.chunks.filling import refuse_coarser
-from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of, rows_up_to
+from skur._tables.chunks.filling import refuse_coarser_series
+from skur._tables.chunks.lookup import FutureRows, last_rows_up_to, numbers_of, rows_of
 from skur._tables.chunks.reading import Reader
 
-_LEAST_DELAY = 3  # steps: a report may be this late, whatever the horizon
+# A series may lack this many last steps without having ended, whatever the horizon.
+# It is a judgment of how late a report can be.
+_MIN_STEPS_LATE = 3
+_SECONDS_IN_WEEK = WEEK_NS // 10**9
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """*Positions* count steps from the table's last date."""
+    """The dates that all series share.
+
+    A *position* counts steps from the table's last date, which has the position 0.
+    """
 
     rule: Rule
-    is_stated: bool  # whether `freq` gave the rule
-    calendar: Calendar  # of one series
-    cutoffs: Ints  # positions
+    rule_is_stated: bool  # whether `freq` gave the rule
+    calendar: Calendar  # of a single series that ends at the table's last date
+    cutoffs: Ints  # as positions
     horizon: int
 
     @classmethod
     def of(cls, reader: Reader, cutoffs: Ints, horizon: int) -> "Timeline":
-        """Lay it through a table's last date. One cutoff before its first is enough."""
-        assert reader.rule
-        dates = reader.schema.times.dates[reader.span]
-        last = Records.of(pd.Series(0.0, dates[-1:]), "y")
-        calendar = infer_calendar(last, None, TableContext(reader.rule))
-        zero = np.zeros(1, dtype=np.int64)
-        first = calendar.steps(zero, dates, zero)[0].item()
-        cutoffs = cutoffs[max(np.searchsorted(cutoffs, first) - 1, 0) :]
-        return cls(reader.rule, reader.is_stated, calendar, cutoffs, horizon)
+        """Lay a timeline through the last date of the table that `reader` reads."""
+        assert reader.rule is not None
+        assert reader.far_dates is not None
+        dates = reader.schema.times.dates
+        last_row = Records.of(pd.Series(0.0, dates[[reader.end]]), "y")
+        calendar = infer_calendar(last_row, None, TableContext(reader.rule))
+
+        first_code = np.array([reader.far_dates.usual.start])
+        first_position = calendar.steps(np.zeros_like(first_code), dates, first_code)[0]
+        # One cutoff before all the data tells as much as any number of them.
+        n_before_data = int(np.searchsorted(cutoffs, first_position.item()))
+        cutoffs = cutoffs[max(n_before_data - 1, 0) :]
+        return cls(reader.rule, reader.rule_is_stated, calendar, cutoffs, horizon)
 
     @property
     def season(self) -> int:
-        """The shortest period of the calendar, or 1."""
+        """The shortest seasonal period of the calendar, or 1 if it has none."""
         return int(calendar_periods(self.calendar)[0, 0])
 
     @property
-    def longest_delay(self) -> int:
-        """The most steps that a series may lack before a cutoff, and not have ended."""
-        seconds = int(step_lengths(self.calendar)[0])
-        week = (
-            WEEK_NS // 10**9 // seconds if seconds else 0
-        )  # it may be closed for most
-        return max(self.horizon, week, _LEAST_DELAY)
+    def max_steps_late(self) -> int:
+        """The most steps that a series may lack before a cutoff, and not have ended.
+
+        That is at least a week, since a shop may be open on only one day of it.
+        """
+        seconds_in_step = int(step_lengths(self.calendar)[0])
+        steps_in_week = _SECONDS_IN_WEEK // seconds_in_step if seconds_in_step else 0
+        return max(self.horizon, steps_in_week, _MIN_STEPS_LATE)
 
     def dates(self, positions: Ints) -> pd.Index:
         """Return the date at each position."""
@@ -66,68 +77,80 @@ class Timeline:
         return self.calendar.dates(np.zeros_like(positions), positions)
 
     def positions(self, rows: Records) -> Ints:
-        """Return the position of each row, and refuse series that fall between."""
-        zeros = np.zeros_like(rows.codes)
-        positions, is_on, _ = self.calendar.steps(zeros, rows.dates, rows.codes)
-        if len(off := np.flatnonzero(~is_on | (positions > 0))):
+        """Return the position of each row, or refuse series with dates between them."""
+        only_series = np.zeros_like(rows.codes)
+        positions, is_step, _ = self.calendar.steps(only_series, rows.dates, rows.codes)
+        misfits = np.flatnonzero(~is_step | (positions > 0))
+        if len(misfits):
             problem = (
-                f"has the date {rows.dates[rows.codes[off[0]]]}, which is off the "
-                "table's calendar or far beyond its other dates. Totals need one "
-                "calendar: correct the dates, or resample them."
+                f"has the date {rows.dates[rows.codes[misfits[0]]]}, which is off the "
+                "table's calendar. Totals need one calendar: correct the dates, or "
+                "resample them."
             )
-            raise rows.names.error(rows.series_of(off), "off_frequency", problem)
+            raise rows.names.error(rows.series_of(misfits), "off_frequency", problem)
         return positions
 
     def has_ended(self, rows: Records, cutoffs: Ints) -> Bools:
-        """Flag the cutoffs that are long after a series' latest value: (S, W)."""
+        """Flag the cutoffs long after a series' latest value: (series, cutoffs)."""
         rows = rows.where(~np.isnan(rows.values[:, 0]))
-        owner, positions = rows.row_series, self.positions(rows)
+        row_series, positions = rows.row_series, self.positions(rows)
+        n_series, max_steps_late = len(rows.names), self.max_steps_late
+        has_ended = np.zeros((n_series, len(cutoffs)), dtype=bool)
+        for place, cutoff in enumerate(cutoffs):
+            is_known = positions <= cutoff
+            is_recent = is_known & (positions >= cutoff - max_steps_late)
+            n_known = np.bincount(row_series[is_known], minlength=n_series)
+            n_recent = np.bincount(row_series[is_recent], minlength=n_series)
+            has_ended[:, place] = (n_known > 0) & (n_recent == 0)
+        return has_ended
 
-        def has_value(after: float, cutoff: int) -> Bools:
-            inside = (after <= positions) & (positions <= cutoff)
-            return np.bincount(owner[inside], minlength=len(rows.names)) > 0
+    def align(self, rows: Records, future: FutureRows | None) -> Records:
+        """Extend each series to the table's last date, and make it 0 when it is closed.
 
-        return np.column_stack(
-            [
-                has_value(-np.inf, cutoff)
-                & ~has_value(cutoff - self.longest_delay, cutoff)
-                for cutoff in cutoffs
-            ]
-        )
-
-    def aligned(self, rows: Records, future: FutureRows | None) -> Records:
-        """Let series run on to the last date, and be 0 when they alone are closed.
-
-        One that has ended before every cutoff stops at its last value instead.
+        A series that has ended before every cutoff stops at its last value instead.
         """
-        if not self.is_stated:
-            refuse_coarser(rows, self.rule)
-        positions, owner = self.positions(rows), rows.row_series
-        first = positions[rows.bounds[:-1]]
-        valued = np.where(np.isnan(rows.values[:, 0]), first[owner], positions)
-        last = np.maximum.reduceat(valued, rows.bounds[:-1])
-        end = np.where(last < self.cutoffs[0] - self.longest_delay, last, 0)
-        late = spans(np.minimum(positions[rows.bounds[1:] - 1], end) + 1, end + 1)
-        rows = rows.where(positions <= end[owner])
-        added = self._with_rows(rows, future, *late, np.nan)
+        if not self.rule_is_stated:
+            refuse_coarser_series(rows, self.rule)
+        positions, row_series = self.positions(rows), rows.row_series
+        first_row = positions[rows.bounds[:-1]]
+        last_row = positions[rows.bounds[1:] - 1]
+        has_value = ~np.isnan(rows.values[:, 0])
+        value_positions = np.where(has_value, positions, first_row[row_series])
+        last_value = np.maximum.reduceat(value_positions, rows.bounds[:-1])
+        has_ended = last_value < self.cutoffs[0] - self.max_steps_late
+        end = np.where(has_ended, last_value, 0)
 
-        stop = np.minimum(last + self.longest_delay, end) + 1
-        return self._with_rows(added, future, *self._closed(rows, first, stop), 0.0)
+        rows = rows.where(positions <= end[row_series])
+        series, late = spans(np.minimum(last_row, end) + 1, end + 1)
+        extended = self._add_rows(rows, future, series, late, np.nan)
 
-    def _closed(self, rows: Records, first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-        """List the series and positions of days or hours that never have a value."""
-        valued = np.unique(rows.row_series[~np.isnan(rows.values[:, 0])])
-        if len(valued):
-            rows = rows.take(valued)
-            shown = infer_calendar(rows, None, TableContext(self.rule))
-            if (own := without_empty_slots(shown, rows)) is not shown:
-                series, positions = spans(first[valued], stop[valued])
-                codes, distinct = pd.factorize(positions)
-                closed = own.steps(series, self.dates(distinct), codes)[2]
-                return valued[series[closed]], positions[closed]
-        return valued[:0], valued[:0]
+        # Zeros long after the last value would hide that a series has ended.
+        stop = np.minimum(last_value + self.max_steps_late, end) + 1
+        series, closed = self._closed_positions(rows, first_row, stop)
+        return self._add_rows(extended, future, series, closed, 0.0)
 
-    def _with_rows(
+    def _closed_positions(
+        self, rows: Records, start: Ints, stop: Ints
+    ) -> tuple[Ints, Ints]:
+        """List the series and positions of weekdays or hours that never have a value.
+
+        Each series is searched from its position `start` to just before its `stop`.
+        """
+        with_values = np.unique(rows.row_series[~np.isnan(rows.values[:, 0])])
+        nothing = with_values[:0]
+        if not len(with_values):
+            return nothing, nothing
+        rows = rows.take(with_values)
+        shared_calendar = infer_calendar(rows, None, TableContext(self.rule))
+        own_calendars = without_empty_slots(shared_calendar, rows)
+        if own_calendars is shared_calendar:
+            return nothing, nothing
+        series, positions = spans(start[with_values], stop[with_values])
+        codes, distinct = pd.factorize(positions)
+        _, _, is_closed = own_calendars.steps(series, self.dates(distinct), codes)
+        return with_values[series[is_closed]], positions[is_closed]
+
+    def _add_rows(
         self,
         rows: Records,
         future: FutureRows | None,
@@ -135,13 +158,17 @@ class Timeline:
         positions: Ints,
         target: float,
     ) -> Records:
-        """Add rows. Their regressors come from future, or else from the row before."""
+        """Add a row with the value `target` for each pair of a series and a position.
+
+        The row's regressors come from future, or else from the series' row before.
+        """
         if not len(series):
             return rows
         dates = self.dates(positions)
-        values = rows.values[rows_up_to(rows, series, dates)[0]]
+        rows_before, _ = last_rows_up_to(rows, series, dates)
+        values = rows.values[rows_before]
         if future:
-            given = future.at(numbers_of(rows)[series], dates, rows.columns)
-            values = np.where(np.isnan(given), values, given)
+            from_future = future.at(numbers_of(rows)[series], dates, rows.columns)
+            values = np.where(np.isnan(from_future), values, from_future)
         values[:, 0] = target
         return rows.merged(rows_of(rows, series, dates, values), "y")

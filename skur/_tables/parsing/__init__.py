@@ -1,1 +1,1 @@
-"""From a table's cells to ids, dates and numbers."""
+"""Read the cells of a table as ids, dates and numbers."""

@@ -1,4 +1,4 @@
-"""The columns in use, and why a table may lack one."""
+"""Which columns of a table are in use, and what to advise if the table lacks one."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -9,49 +9,54 @@ import pandas as pd
 
 from skur._tables.parsing.text import tidy
 
+# The separators of CSV files, each with its spelling as the argument `sep`.
 _SEPARATORS = {";": '";"', "\t": r'"\t"', "|": '"|"', ",": '","'}
-_NAMELESS = re.compile(r"(Unnamed: \d+|_duplicated_\d+)?")  # as CSV readers call them
+# The names that pandas and Polars give to a CSV column without a header.
+_NAMELESS = re.compile(r"(Unnamed: \d+|_duplicated_\d+)?")
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The names of the columns in use."""
+class TableColumns:
+    """The names of the columns in use, in the table and in future."""
 
     ids: tuple[Hashable, ...]
     time: Hashable
     target: Hashable
     known: tuple[Hashable, ...] = ()  # regressors that are known ahead
-    past: tuple[Hashable, ...] = ()  # those known only up to the origin
-    of_future: tuple[Hashable, ...] = ()  # empty without that table
-    borrowed: tuple[Hashable, ...] = ()  # regressors that only future has
+    past: tuple[Hashable, ...] = ()  # regressors that are known only up to the origin
+    of_future: tuple[Hashable, ...] = ()  # the columns taken from future, if given
+    only_in_future: tuple[Hashable, ...] = ()  # regressors that the table lacks
 
     @property
     def regressors(self) -> list[Hashable]:
-        """All columns of X."""
+        """The names of all regressors, each once."""
         return list(dict.fromkeys([*self.known, *self.past]))
 
     @property
     def of_table(self) -> list[Hashable]:
-        """Those taken from the table."""
-        own = [name for name in self.regressors if name not in self.borrowed]
-        return [*self.ids, self.time, self.target, *own]
+        """The names of the columns that are taken from the table."""
+        regressors = [n for n in self.regressors if n not in self.only_in_future]
+        return [*self.ids, self.time, self.target, *regressors]
 
     @property
     def future_ids(self) -> list[Hashable]:
-        """The ids that future has. Its rows apply to all series that agree in them."""
+        """The id columns of future. Its rows serve all series that agree in them."""
         return [name for name in self.ids if name in self.of_future]
 
 
 def as_names(names: Any) -> list[Hashable]:
-    """Return None, one name or a list of names, as a list."""
+    """Convert an argument that is None, one name or several names to a list."""
     if names is None:
         return []
-    return list(names) if pd.api.types.is_list_like(names) else [names]
+    if pd.api.types.is_list_like(names):
+        return list(names)
+    return [names]
 
 
 def key_remedies(id_col: Any, time_col: Any, target_col: Any) -> dict[Hashable, str]:
-    """Check the three arguments, and say what to do if a table lacks their columns."""
-    keys = [*as_names(id_col), time_col, target_col]
+    """Check the three arguments, and map each column to the advice if it is absent."""
+    ids = as_names(id_col)
+    keys = [*ids, time_col, target_col]
     if not all(isinstance(key, Hashable) and key is not None for key in keys):
         raise TypeError(
             "time_col and target_col must each name one column, and id_col one, a list "
@@ -59,58 +64,71 @@ def key_remedies(id_col: Any, time_col: Any, target_col: Any) -> dict[Hashable, 
         )
     if len(set(keys)) < len(keys):
         raise ValueError(f"id_col, time_col and target_col must differ: {keys}.")
-    return {
-        **dict.fromkeys(
-            keys, "Name the right one with id_col, or None for one series."
-        ),
-        time_col: "Name the right one with time_col.",
-        target_col: "Name the right one with target_col.",
-    }
+    remedies = dict.fromkeys(
+        ids, "Name the right one with id_col, or None for one series."
+    )
+    remedies[time_col] = "Name the right one with time_col."
+    remedies[target_col] = "Name the right one with target_col."
+    return remedies
 
 
 def is_nameless(name: Hashable) -> bool:
-    """Tell a saved index, or the empty column after a trailing separator."""
+    """Tell whether a CSV column had no header, as a saved index has none."""
     return isinstance(name, str) and bool(_NAMELESS.fullmatch(tidy(name)))
 
 
 def respellings(found: Sequence[Hashable], wanted: Sequence[Hashable]) -> dict:
-    """Map headers to the wanted names that they differ from in blanks or in case."""
+    """Map each header to the wanted name that it differs from in blanks or in case."""
     renamed: dict[str, str] = {}
-    for key in (tidy, _caseless):
-        taken = [*found, *renamed.values()]
-        absent = {key(n): n for n in wanted if isinstance(n, str) and n not in taken}
-        free = [h for h in found if isinstance(h, str) and h not in (*wanted, *renamed)]
-        renamed |= {h: absent[key(h)] for h in free if key(h) in absent}
+    # A header that differs only in blanks is the closer match, so it goes first.
+    for normalize in (tidy, _normalize_header):
+        present = [*found, *renamed.values()]
+        absent = {
+            normalize(name): name
+            for name in wanted
+            if isinstance(name, str) and name not in present
+        }
+        in_use = [*wanted, *renamed]
+        for header in found:
+            is_free = isinstance(header, str) and header not in in_use
+            if is_free and normalize(str(header)) in absent:
+                renamed[str(header)] = absent[normalize(str(header))]
     return renamed
 
 
-def _caseless(header: str) -> str:
-    return tidy(header).casefold().replace(" ", "_")
-
-
 def check_present(role: str, found: list, remedies: dict[Hashable, str]) -> None:
-    """Refuse a table that does not have each column exactly once."""
+    """Refuse a table that does not have each column of `remedies` exactly once.
+
+    `role` names the table in messages, and `found` lists its columns.
+    """
     for name, remedy in remedies.items():
         if found.count(name) > 1:
             raise ValueError(f"{role} has several columns {name!r}. Keep one.")
         if name not in found:
             raise ValueError(
                 f"{role} needs one column {name!r}, but its columns are {found}. "
-                f"{_misread(found, list(remedies))}{remedy}"
+                f"{_advice_on_reading(found, list(remedies))}{remedy}"
             )
 
 
-def _misread(found: list, wanted: list) -> str:
-    """Guess how a file came to lack its header."""
+def _normalize_header(header: str) -> str:
+    """Write a header in lower case, with underscores for its spaces."""
+    return tidy(header).casefold().replace(" ", "_")
+
+
+def _advice_on_reading(found: list, wanted: list) -> str:
+    """Return advice on reading a CSV file again, if its headers look misread, or ""."""
     if any(name in found for name in wanted):
         return ""
     for separator, spelled in _SEPARATORS.items():
-        parts = [f for name in found for f in str(name).split(separator)]
-        fields = {_caseless(part).strip('"') for part in parts}
-        has_names = any(_caseless(str(name)) in fields for name in wanted)
-        if has_names or (len(found) == 1 < len(parts) and separator != ","):
+        parts = [part for header in found for part in str(header).split(separator)]
+        fields = {_normalize_header(part).strip('"') for part in parts}
+        holds_wanted_name = any(_normalize_header(str(n)) in fields for n in wanted)
+        # A title may well hold a comma, so that separator needs a wanted name too.
+        splits_lone_header = len(found) == 1 and len(parts) > 1 and separator != ","
+        if holds_wanted_name or splits_lone_header:
             return f"Its file was not split: read it with sep={spelled}. "
-    if len(found) == 1 or any(map(is_nameless, found)):
+    if len(found) == 1 or any(is_nameless(header) for header in found):
         return (
             "If its file has a title above the header, read it with skiprows=, and if "
             "commas do not part its fields, with sep=. "

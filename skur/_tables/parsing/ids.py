@@ -1,4 +1,9 @@
-"""Which rows make a series. Ids that differ only in blanks name the same one."""
+"""Group a table's rows into series by their ids.
+
+Ids that differ only in blanks, or in being a number or its text, name the same series.
+A *spelling* is a row of ids exactly as the table has it, and a series' *labels* are
+the ids that the result shows for it.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -6,143 +11,179 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints, chunks
+from skur._core.algebra.arrays import Bools, Ints, chunks
 from skur._tables.parsing.text import (
     all_as_text,
     as_text,
     decoded,
-    folded,
+    fold_spellings,
     refuse_unless_empty,
 )
 
-_ROWS_AT_A_TIME = 2**18
+# Whole columns are worked through in blocks of this many rows, so that temporary
+# arrays take a few megabytes however large the table is.
+ROWS_IN_BLOCK = 2**18
 
 
 @dataclass(frozen=True)
-class Grouping:
-    """A table's rows by series. Those of series i are ``bounds[i]:bounds[i + 1]``."""
+class SeriesGroups:
+    """A table's rows in order of series. Series i has ``bounds[i]:bounds[i + 1]``."""
 
-    labels: pd.DataFrame  # a row for each series, ascending, in the types given
+    labels: pd.DataFrame  # a row for each series, ascending, in the table's types
     bounds: Ints
-    order: Ints | None  # the table's row at each place; None if they are in order
+    order: Ints | None  # the table's row at each place; None if it is already sorted
 
     @classmethod
-    def of(cls, table: pd.DataFrame, ids: Sequence[Hashable]) -> "Grouping":
-        """Group the rows, and leave out the empty ones."""
-        if not ids or not len(table):
+    def of(cls, table: pd.DataFrame, ids: Sequence[Hashable]) -> "SeriesGroups":
+        """Group the rows by the columns `ids`, and leave out wholly empty rows."""
+        if not ids or not len(table):  # one series, or none
             labels = table.iloc[:1][list(ids)].reset_index(drop=True)
             return cls(labels, np.unique([0, len(table)]), None)
-        codes, spellings = _spellings(table, ids)
-        ranks = [_ranks(spellings[name]) for name in ids]
-        series = _combined(ranks, sort=True)
-        for name, rank in zip(ids, ranks, strict=True):
-            if (rank < 0).any():
-                refuse_unless_empty(table[(rank < 0)[codes]], name)
-        labels = _labels(spellings, series)
-        counts = np.zeros(len(labels), dtype=np.int64)
-        for rows in chunks(len(codes), 1, _ROWS_AT_A_TIME):
-            codes[rows] = series[codes[rows]]
-            counts += np.bincount(codes[rows], minlength=len(counts))
-        bounds = np.r_[0, counts.cumsum()]
-        if (ranks[0] < 0).any():  # they sort first
-            labels, bounds = labels[1:].reset_index(drop=True), bounds[1:]
-        in_order = (codes[1:] >= codes[:-1]).all()
-        return cls(labels, bounds, None if in_order else codes.argsort())
 
-    def rows(self, places: slice | Ints) -> slice | Ints:
-        """Return the table's rows at some places."""
+        codes, spellings = _find_spellings(table, ids)
+        ranks = [_rank_ids(spellings[name]) for name in ids]
+        for name, rank in zip(ids, ranks, strict=True):
+            lacks_id = rank < 0
+            if lacks_id.any():
+                refuse_unless_empty(table[lacks_id[codes]], name)
+        series_of_spelling = _combine_codes(ranks, sort=True)
+        labels = _choose_labels(spellings, series_of_spelling)
+
+        # To save memory, each row's spelling is overwritten with its series.
+        counts = np.zeros(len(labels), dtype=np.int64)
+        for block in chunks(len(codes), 1, ROWS_IN_BLOCK):
+            codes[block] = series_of_spelling[codes[block]]
+            counts += np.bincount(codes[block], minlength=len(counts))
+        bounds = np.r_[0, counts.cumsum()]
+        has_empty_rows = (ranks[0] < 0).any()
+        if has_empty_rows:  # they sort first, as if they were a series
+            labels, bounds = labels[1:].reset_index(drop=True), bounds[1:]
+        is_sorted = (codes[1:] >= codes[:-1]).all()
+        return cls(labels, bounds, None if is_sorted else codes.argsort())
+
+    def table_rows(self, places: slice | Ints) -> slice | Ints:
+        """Convert places in the order by series to the table's own row numbers."""
         return places if self.order is None else self.order[places]
 
 
-def texts(labels: pd.DataFrame) -> list[tuple[str, ...]]:
-    """Spell each row of ids, so that tables of different types can be matched."""
+def ids_as_text(labels: pd.DataFrame) -> list[tuple[str, ...]]:
+    """Write each row of ids as text, so that tables of different types can match."""
+    if labels.columns.empty:
+        return [()] * len(labels)
     columns = [all_as_text(labels[name].tolist()) for name in labels]
-    return list(zip(*columns, strict=True)) if columns else [()] * len(labels)
+    return list(zip(*columns, strict=True))
 
 
-def respelled(labels: pd.DataFrame, disputed: np.ndarray) -> pd.DataFrame:
-    """Tidy the text ids of the series that were spelled in several ways."""
-    if not disputed.any():
+def tidy_labels(labels: pd.DataFrame, is_chosen: Bools) -> pd.DataFrame:
+    """Remove stray blanks from the text ids of the series that `is_chosen` flags."""
+    if not is_chosen.any():
         return labels
     labels = labels.copy()
     for name in labels:
         column = labels[name]
-        tidied = [as_text(v) if isinstance(v, str) else v for v in column.tolist()]
-        change = disputed & (np.array(tidied, dtype=object) != column.to_numpy(object))
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            change &= pd.Index(tidied).isin(column.cat.categories)
-        if change.any():
-            labels.loc[change, name] = [tidied[row] for row in np.flatnonzero(change)]
+        tidied = [
+            as_text(cell) if isinstance(cell, str) else cell for cell in column.tolist()
+        ]
+        is_untidy = np.array(tidied, dtype=object) != column.to_numpy(object)
+        changes = is_chosen & is_untidy
+        if isinstance(column.dtype, pd.CategoricalDtype):  # it takes no new value
+            changes &= pd.Index(tidied).isin(column.cat.categories)
+        if changes.any():
+            labels.loc[changes, name] = [tidied[row] for row in np.flatnonzero(changes)]
     return labels
 
 
 def similar_ids(labels: pd.DataFrame) -> Ints:
-    """Return the series whose ids a reader might take for another's."""
-    if all(dtype.kind in "biufMm" for dtype in labels.dtypes):
+    """Return the series whose ids a reader might take for those of another series."""
+    has_no_text = all(dtype.kind in "biufMm" for dtype in labels.dtypes)
+    if has_no_text:
         return np.empty(0, dtype=np.int64)
-    return np.flatnonzero(pd.Index(_folded(labels), object).duplicated(keep=False))
+    folded = pd.Index(_fold_ids(labels), dtype=object)
+    return np.flatnonzero(folded.duplicated(keep=False))
 
 
 def id_hashes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
-    """Hash each row's ids, whatever their type, so that similar ones meet."""
+    """Hash each row's ids. Ids that are similar, in any type, get the same hash."""
     if not len(table):
         return np.empty(0, dtype=np.uint64)
-    codes, spellings = _spellings(table, ids)
-    return pd.util.hash_array(np.array(_folded(spellings), dtype=object))[codes]
+    codes, spellings = _find_spellings(table, ids)
+    folded = np.array(_fold_ids(spellings), dtype=object)
+    return pd.util.hash_array(folded)[codes]
 
 
-def _folded(labels: pd.DataFrame) -> list[str]:
-    return folded(list(map("\n".join, texts(labels))))
+def _fold_ids(labels: pd.DataFrame) -> list[str]:
+    """Write each row of ids as one text, without its case, accents and punctuation."""
+    return fold_spellings(["\n".join(texts) for texts in ids_as_text(labels)])
 
 
-def _spellings(
+def _find_spellings(
     table: pd.DataFrame, ids: Sequence[Hashable]
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """List the distinct ids of each block of rows, and each row's place in the list.
+    """Return each row's place in a list of the table's spellings, and that list.
 
-    Blocks and small integers keep this to a fraction of the table's own memory.
+    A spelling is listed once for each block of rows that has it. Blocks and 32-bit
+    codes keep the memory needed to a fraction of the table's own.
     """
     codes = np.empty(len(table), dtype=np.int32)
-    firsts: list[Ints] = []
-    for rows in chunks(len(table), 1, _ROWS_AT_A_TIME):
-        block = table.iloc[rows]
-        own = _combined(
-            [decoded(block[name]).factorize()[0] for name in ids], sort=False
-        )
-        codes[rows] = own + sum(map(len, firsts))
-        newest = np.maximum.accumulate(own)  # codes count up in order of appearance
-        firsts.append(rows.start + np.searchsorted(newest, np.arange(newest[-1] + 1)))
-    rows = table.iloc[np.concatenate(firsts)].reset_index(drop=True)
-    return codes, pd.DataFrame({name: decoded(rows[name]) for name in ids})
+    first_rows: list[Ints] = []
+    n_listed = 0
+    for block in chunks(len(table), 1, ROWS_IN_BLOCK):
+        rows = table.iloc[block]
+        by_column = [decoded(rows[name]).factorize()[0] for name in ids]
+        block_codes = _combine_codes(by_column, sort=False)
+        codes[block] = n_listed + block_codes
+        # Codes count up in order of appearance, so each first appears as a new maximum.
+        highest_so_far = np.maximum.accumulate(block_codes)
+        n_distinct = highest_so_far[-1] + 1
+        firsts = np.searchsorted(highest_so_far, np.arange(n_distinct))
+        first_rows.append(block.start + firsts)
+        n_listed += n_distinct
+    listed = table.iloc[np.concatenate(first_rows)].reset_index(drop=True)
+    return codes, pd.DataFrame({name: decoded(listed[name]) for name in ids})
 
 
-def _combined(columns: list[Ints], sort: bool) -> Ints:
-    """Number the distinct combinations of codes from -1 on."""
-    codes = columns[0]
-    if len(columns) == 1 and codes.min() >= 0:
-        return codes
-    codes = np.zeros_like(codes)
-    for own in columns:
-        codes = pd.factorize(codes * (own.max() + 2) + own, sort=sort)[0]
-    return codes
+def _combine_codes(columns: list[Ints], sort: bool) -> Ints:
+    """Give each distinct row of several columns of codes one code, counting from 0.
+
+    The columns may hold -1. The new codes follow the rows' ascending order if `sort`,
+    and their order of appearance otherwise.
+    """
+    if len(columns) == 1 and columns[0].min() >= 0:
+        return columns[0]
+    combined = np.zeros_like(columns[0])
+    for codes in columns:
+        n_values = codes.max() + 2  # from -1 to the highest
+        combined = pd.factorize(combined * n_values + codes, sort=sort)[0]
+    return combined
 
 
-def _ranks(column: pd.Series) -> Ints:
-    """Number a column's ids in ascending order, with -1 for the empty ones."""
+def _rank_ids(column: pd.Series) -> Ints:
+    """Rank a column's ids from 0, with -1 for empty ones, ignoring stray blanks."""
     codes, distinct = column.factorize(sort=True)
-    values = distinct.tolist()
-    are_text = [issubclass(kind, str) for kind in set(map(type, values))]
-    if not any(are_text) or ((words := all_as_text(values)) == values and all(words)):
+    cells = distinct.tolist()
+    types_are_text = [issubclass(kind, str) for kind in set(map(type, cells))]
+    if not any(types_are_text):
         return codes
-    is_plain = all(are_text) and not isinstance(column.dtype, pd.CategoricalDtype)
-    tidied = np.array([word or None for word in words], dtype=object)
-    return np.r_[pd.factorize(tidied, sort=is_plain)[0], -1][codes]
+    texts = all_as_text(cells)
+    if texts == cells and all(texts):
+        return codes
+    # Categories, and numbers mixed with text, keep the order that they have.
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    sorts_as_text = all(types_are_text) and not is_categorical
+    texts_or_none = np.array([text or None for text in texts], dtype=object)
+    ranks, _ = pd.factorize(texts_or_none, sort=sorts_as_text)
+    return np.append(ranks, -1)[codes]
 
 
-def _labels(spellings: pd.DataFrame, series: Ints) -> pd.DataFrame:
-    """Keep a series' own spelling if it has only one, so that results join back."""
-    raw = _combined([spellings[n].factorize(sort=True)[0] for n in spellings], True)
-    distinct = np.unique(raw, return_index=True)[1]
-    _, first, counts = np.unique(series[distinct], True, return_counts=True)
+def _choose_labels(spellings: pd.DataFrame, series_of_spelling: Ints) -> pd.DataFrame:
+    """Return a row of ids for each series: its only spelling, or else a tidied one.
+
+    An only spelling keeps its blanks, so that the result joins back to the table.
+    """
+    by_column = [spellings[name].factorize(sort=True)[0] for name in spellings]
+    _, distinct = np.unique(_combine_codes(by_column, sort=True), return_index=True)
+    _, first, n_spellings = np.unique(
+        series_of_spelling[distinct], return_index=True, return_counts=True
+    )
     labels = spellings.iloc[distinct[first]].reset_index(drop=True)
-    return respelled(labels, counts > 1)
+    return tidy_labels(labels, n_spellings > 1)

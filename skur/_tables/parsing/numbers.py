@@ -1,10 +1,11 @@
-"""Columns of text: numbers as a locale writes them, or the levels of a regressor."""
+"""Read a column of text as numbers in any locale, or as the levels of a regressor."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,140 +14,207 @@ from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import MAX_LEVELS
 from skur._tables.parsing.text import as_text, decoded, means_missing
 
+_NO_UNIT = ""
+# A currency is a dollar of some country, any lone symbol, or one of the common codes.
 _CURRENCY = r"[A-Z]{0,2}\$|[^\w\s.,+()%'-]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|kr\.?|zł"
-_PARTS = re.compile(
-    rf"([-+(]?) ?({_CURRENCY})? ?([-+(]?)([\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?)"
-    rf" ?({_CURRENCY}|%)?([-)]?)"
+# An amount such as "-$1,200.50", "(£30)", "1.200,50 €", "12%" or "30-".
+_AMOUNT = re.compile(
+    r"(?P<outer_sign>[-+(]?) ?"
+    rf"(?P<prefix>{_CURRENCY})? ?"
+    r"(?P<inner_sign>[-+(]?)"
+    r"(?P<digits>[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?) ?"
+    rf"(?P<suffix>{_CURRENCY}|%)?"
+    r"(?P<closing_sign>[-)]?)"
 )
-_SAME_SIGNS = str.maketrans("\u2212\u2019", "-'")
-_DIGITS = {
-    mark: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}([{other}' ])(?:\d\d\2)*\d{{3}}(?:\2\d{{3}})*)"
-        rf"((?:[{mark}]\d*)?(?:[eE][-+]?\d+)?)"
+_SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}  # accountants put a loss in brackets
+# A typographic minus and apostrophe, as their plain forms.
+_PLAIN_PUNCTUATION = str.maketrans("\u2212\u2019", "-'")
+
+
+def _digits_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern:
+    """Compile a pattern for digits in groups of three, or of two as in India."""
+    grouped = (
+        rf"[1-9]\d{{0,2}}(?P<separator>[{thousands_mark}' ])"
+        r"(?:\d\d(?P=separator))*\d{3}(?:(?P=separator)\d{3})*"
     )
-    for mark, other in (".,", ",.")
-}
-_BARE = ""
+    fraction = rf"(?:[{decimal_mark}]\d*)?(?:[eE][-+]?\d+)?"
+    return re.compile(rf"(?P<whole>\d*|{grouped})(?P<fraction>{fraction})")
+
+
+# By decimal mark. The point is first, and so it is chosen where both read all cells.
+_DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 
 
 @dataclass(frozen=True)
 class ColumnProfile:
-    """What some rows of a column show. Profiles add up to that of the whole table."""
+    """The kinds of cell in some rows of a column.
 
-    misfits: Counter[str] = field(default_factory=Counter)  # rows, by decimal mark
-    units: frozenset[str] = frozenset()
-    # Each of these holds only its first few, in alphabetical order.
+    The profiles of the parts of a table add up to the profile of the whole.
+    """
+
+    # For each decimal mark, the number of rows that only the other mark can read.
+    n_unreadable: Counter[str] = field(default_factory=Counter)
+    units: frozenset[str] = frozenset()  # currencies, "%" and `_NO_UNIT`
+    # Distinct cells of each kind, as text. Only the alphabetically first are kept.
     ambiguous: tuple[str, ...] = ()  # numbers that each decimal mark reads differently
     numbers: tuple[str, ...] = ()
     words: tuple[str, ...] = ()
-    missing: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()  # such as "n/a"
 
     @classmethod
     def of(cls, column: pd.Series) -> "ColumnProfile":
-        """Look at each distinct cell."""
+        """Profile the target or a regressor, or refuse a column of dates."""
         column = decoded(column)
-        if column.dtype.kind in "biuf":
-            return cls(units=frozenset([_BARE] if column.any() else []))
         if column.dtype.kind in "Mmc":
             raise TypeError(
                 f"Column {column.name!r} has dtype {column.dtype}, but must hold "
                 "numbers or text. Convert it, or leave it out."
             )
-        misfits, units = Counter[str](), set()
+        if column.dtype.kind in "biuf":
+            return cls(units=frozenset([_NO_UNIT] if column.any() else []))
+        return cls._of_text(column)
+
+    @classmethod
+    def _of_text(cls, column: pd.Series) -> "ColumnProfile":
+        """Profile a column of text or objects, by reading each distinct cell."""
+        n_unreadable, units = Counter[str](), set()
         ambiguous, numbers, words, missing = [], [], [], []
-        codes, distinct = column.factorize()
-        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
-        for cell, count in zip(distinct.tolist(), counts.tolist(), strict=True):
-            if means_missing(text := as_text(cell)):
+        for cell, n_rows in _count_cells(column):
+            text = as_text(cell)
+            if means_missing(text):
                 missing.append(text)
                 continue
-            (point, unit), (comma, _) = _read(cell, "."), _read(cell, ",")
-            if point is None and comma is None:
+            with_point, unit = _parse_amount(cell, ".")
+            with_comma, _ = _parse_amount(cell, ",")
+            if with_point is None and with_comma is None:
                 words.append(text)
                 continue
             numbers.append(text)
-            if point or comma:  # a zero is the same in any unit
+            if with_point or with_comma:  # a zero is the same in any unit
                 units.add(unit)
-            if point is None or comma is None:
-                misfits["." if point is None else ","] += count
-            elif point != comma and _plain(text) is None:
+            if with_point is None:
+                n_unreadable["."] += n_rows
+            elif with_comma is None:
+                n_unreadable[","] += n_rows
+            elif with_point != with_comma and _parse_float(text) is None:
                 ambiguous.append(text)
-        kinds = map(_first_few, (ambiguous, numbers, words, missing))
-        return cls(misfits, frozenset(units), *kinds)
+        return cls(
+            n_unreadable=n_unreadable,
+            units=frozenset(units),
+            ambiguous=_first_few(ambiguous),
+            numbers=_first_few(numbers),
+            words=_first_few(words),
+            missing=_first_few(missing),
+        )
 
     def __add__(self, other: "ColumnProfile") -> "ColumnProfile":
         return ColumnProfile(
-            self.misfits + other.misfits,
-            self.units | other.units,
-            _first_few(self.ambiguous + other.ambiguous),
-            _first_few(self.numbers + other.numbers),
-            _first_few(self.words + other.words),
-            _first_few(self.missing + other.missing),
+            n_unreadable=self.n_unreadable + other.n_unreadable,
+            units=self.units | other.units,
+            ambiguous=_first_few(self.ambiguous + other.ambiguous),
+            numbers=_first_few(self.numbers + other.numbers),
+            words=_first_few(self.words + other.words),
+            missing=_first_few(self.missing + other.missing),
         )
 
-    @property
-    def levels(self) -> list[str] | None:
-        """The levels, unless most cells are numbers. Among words, "none" is one."""
+    def levels(self, name: Hashable) -> list[str] | None:
+        """Return the levels of the regressor `name`, or None if it holds numbers.
+
+        Among words, a cell such as "none" is a level, and not a missing value.
+        """
         if not self.words or len(self.numbers) > len(self.words):
             return None
-        return sorted({*self.words, *self.numbers, *self.missing} - {""})
+        values = {*self.words, *self.numbers, *self.missing} - {""}
+        if len(values) > MAX_LEVELS:
+            raise ValueError(
+                f"Regressor {name!r} is text with over {MAX_LEVELS} different values, "
+                f"such as {self.words[0]!r}. If they are numbers, convert them; "
+                "otherwise group them or leave the column out."
+            )
+        return sorted(values)
 
     def decimal_mark(self, name: Hashable) -> str:
         """Return the mark that reads the most rows, or refuse an ambiguous column."""
-        if len(self.units - {_BARE}) > 1 or self.units >= {_BARE, "%"}:
+        has_several_units = len(self.units - {_NO_UNIT}) > 1
+        # A bare 12 beside $12 is dollars, but beside 12% it may be 12 or 1,200%.
+        has_some_percentages = self.units >= {_NO_UNIT, "%"}
+        if has_several_units or has_some_percentages:
             units = " and ".join(repr(u) if u else "none" for u in sorted(self.units))
             raise ValueError(
                 f"Column {name!r} has numbers in different units: {units}. Convert "
                 "them to one."
             )
-        if self.ambiguous and not self.misfits:
+        if self.ambiguous and not self.n_unreadable:
             raise ValueError(
                 f"Column {name!r} has numbers such as {self.ambiguous[0]!r}, whose "
                 "mark could be for thousands or for decimals. Read the file with the "
                 "right thousands= or decimal= option."
             )
-        return min(_DIGITS, key=self.misfits.__getitem__)
+        return min(_DIGITS, key=lambda mark: self.n_unreadable[mark])
 
 
-def read_numbers(column: pd.Series, mark: str) -> tuple[Floats, int | None]:
-    """Return a column's numbers, and the first row that holds none, if any."""
+def read_numbers(column: pd.Series, decimal_mark: str) -> tuple[Floats, int | None]:
+    """Return a column's numbers, and the first row that cannot be read, or None."""
     column = decoded(column)
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan), None
-    codes, distinct = column.factorize()  # in order of appearance
-    numbers = np.full(len(distinct) + 1, np.nan)  # code -1 takes the last
-    for code, cell in enumerate(distinct.tolist()):
-        if not means_missing(as_text(cell)):
-            if (number := _read(cell, mark)[0]) is None:
-                return numbers[codes], int((codes == code).argmax())
-            numbers[code] = number
+    codes, cells = column.factorize()  # in order of appearance
+    # An empty cell has the code -1, and so takes the extra NaN at the end.
+    numbers = np.full(len(cells) + 1, np.nan)
+    for code, cell in enumerate(cells.tolist()):
+        if means_missing(as_text(cell)):
+            continue
+        number, _ = _parse_amount(cell, decimal_mark)
+        if number is None:
+            return numbers[codes], int((codes == code).argmax())
+        numbers[code] = number
     return numbers[codes], None
 
 
-def _first_few(cells: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(set(cells))[: MAX_LEVELS + 1])
+def _count_cells(column: pd.Series) -> Iterator[tuple[Any, int]]:
+    """Pair each distinct cell of a column, other than NaN, with its number of rows."""
+    codes, cells = column.factorize()
+    counts = np.bincount(codes[codes >= 0], minlength=len(cells))
+    return zip(cells.tolist(), counts.tolist(), strict=True)
 
 
-def _plain(cell: object) -> float | None:
+def _first_few(texts: Iterable[str]) -> tuple[str, ...]:
+    """Keep the first distinct texts in sorted order: enough to show too many levels."""
+    return tuple(sorted(set(texts))[: MAX_LEVELS + 1])
+
+
+def _parse_float(cell: Any) -> float | None:
+    """Convert a cell with Python's `float`, or return None if that fails."""
+    if "_" in str(cell):  # Python would read the code "1_2" as 12
+        return None
     try:
-        return None if "_" in str(cell) else float(cell)  # type: ignore[arg-type]
+        return float(cell)
     except (TypeError, ValueError):
         return None
 
 
-def _read(cell: object, mark: str) -> tuple[float | None, str]:
-    """Return a cell's number under a decimal mark, or None, and its unit."""
-    number = _plain(cell)
-    if number is not None and mark == ".":
-        return number, _BARE
-    text = unicodedata.normalize("NFKC", as_text(cell)).translate(_SAME_SIGNS)
-    if not (parts := _PARTS.fullmatch(text)):
-        return number, _BARE
-    opening, before, inner, digits, after, closing = parts.groups(_BARE)
-    sign = {"": 1, "+": 1, "-": -1, "()": -1}.get(opening + inner + closing)
-    unit = before + after
-    is_unit = len(unit) != 1 or unit == "%" or unicodedata.category(unit) == "Sc"
-    found = _DIGITS[mark].fullmatch(digits)
-    if not (sign and found and is_unit) or (before and after):
+def _parse_amount(cell: object, decimal_mark: str) -> tuple[float | None, str]:
+    """Return a cell's number under a decimal mark, or None, and the cell's unit."""
+    plain_number = _parse_float(cell)
+    if plain_number is not None and decimal_mark == ".":
+        return plain_number, _NO_UNIT
+    text = unicodedata.normalize("NFKC", as_text(cell)).translate(_PLAIN_PUNCTUATION)
+    amount = _AMOUNT.fullmatch(text)
+    if amount is None:
+        return plain_number, _NO_UNIT
+
+    parts = amount.groupdict("")
+    sign = _SIGNS.get(parts["outer_sign"] + parts["inner_sign"] + parts["closing_sign"])
+    digits = _DIGITS[decimal_mark].fullmatch(parts["digits"])
+    unit = parts["prefix"] + parts["suffix"]
+    has_two_units = parts["prefix"] and parts["suffix"]
+    if sign is None or digits is None or has_two_units or _is_other_symbol(unit):
         return None, unit
-    return sign * float(re.sub(r"\D", "", found[1]) + found[3].replace(",", ".")), unit
+    whole = re.sub(r"\D", "", digits["whole"])
+    fraction = digits["fraction"].replace(",", ".")
+    return sign * float(whole + fraction), unit
+
+
+def _is_other_symbol(unit: str) -> bool:
+    """Tell whether a unit is a lone symbol, such as "#", that is no currency or "%"."""
+    return len(unit) == 1 and unit != "%" and unicodedata.category(unit) != "Sc"

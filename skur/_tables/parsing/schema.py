@@ -1,4 +1,8 @@
-"""How a whole table writes its dates, numbers and levels, so that all parts agree."""
+"""How a whole table writes its dates, numbers and levels, so that all parts agree.
+
+Each part of a table gives a `TableProfile`. Their sum settles the `Schema`, by which
+every part is then read.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -7,57 +11,55 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats
-from skur._series.rows.dummies import MAX_LEVELS, Encoding
-from skur._tables.parsing.columns import Columns
+from skur._series.rows.dummies import Encoding
+from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.numbers import ColumnProfile, read_numbers
 from skur._tables.parsing.text import as_text, decoded
-from skur._tables.parsing.times import TimeCells, Times, in_one_zone
+from skur._tables.parsing.times import TimeCells, TimeColumn, in_one_zone
 
-_EXACT_FLOATS = 2.0**53
+_FIRST_INEXACT_FLOAT = 2.0**53  # from here on, floats cannot hold every integer
 
 
 @dataclass(frozen=True)
 class TableProfile:
-    """What some rows show. Those of the parts of a table add up to the whole's."""
+    """The kinds of cell in some rows. Profiles of parts add up to that of the whole."""
 
     times: TimeCells
-    profiles: dict[Hashable, ColumnProfile]
-    with_empty_ids: frozenset[Hashable]  # id columns of floats
-    with_fractions: frozenset[Hashable]
+    profiles: dict[Hashable, ColumnProfile]  # of the target and the regressors
+    # An empty row makes a CSV reader turn integer ids into floats. These two sets name
+    # the id columns of floats that have an empty cell, and those that have a fraction.
+    ids_with_blanks: frozenset[Hashable]
+    ids_with_fractions: frozenset[Hashable]
 
     @classmethod
     def of(
-        cls, rows: pd.DataFrame, columns: Columns, counts_rows: bool
+        cls, rows: pd.DataFrame, columns: TableColumns, counts_rows: bool
     ) -> "TableProfile":
-        """Look at rows of the table, or of future."""
-        values = [n for n in rows if n not in (*columns.ids, columns.time)]
-        floats = {
-            name: pd.Series(rows[name].unique())
-            for name in columns.ids
-            if name in rows and rows[name].dtype.kind == "f"
-        }
-        for name, ids in floats.items():
-            if ids.hasnans and (ids.abs() >= _EXACT_FLOATS).any():
-                raise ValueError(
-                    f"Column {name!r} holds ids too large for floats, so they have "
-                    f"lost digits. Read the file with dtype={{{name!r}: 'Int64'}}."
-                )
-        return cls(
-            TimeCells.of(rows[columns.time], counts_rows),
-            {name: ColumnProfile.of(rows[name]) for name in values},
-            frozenset(name for name, ids in floats.items() if ids.hasnans),
-            frozenset(name for name, ids in floats.items() if (ids % 1).any()),
-        )
+        """Profile rows of the table or of future, and count them by date if asked."""
+        with_blanks, with_fractions = set(), set()
+        for name in columns.ids:
+            if name in rows and rows[name].dtype.kind == "f":
+                ids = pd.Series(rows[name].unique())
+                if ids.hasnans:
+                    _refuse_rounded_ids(ids, name)
+                    with_blanks.add(name)
+                if (ids % 1).any():
+                    with_fractions.add(name)
+        times = TimeCells.of(rows[columns.time], counts_rows)
+        keys = (*columns.ids, columns.time)
+        profiles = {n: ColumnProfile.of(rows[n]) for n in rows if n not in keys}
+        return cls(times, profiles, frozenset(with_blanks), frozenset(with_fractions))
 
     def __add__(self, other: "TableProfile") -> "TableProfile":
+        profiles = {
+            name: profile + other.profiles[name]
+            for name, profile in self.profiles.items()
+        }
         return TableProfile(
             self.times + other.times,
-            {
-                name: profile + other.profiles[name]
-                for name, profile in self.profiles.items()
-            },
-            self.with_empty_ids | other.with_empty_ids,
-            self.with_fractions | other.with_fractions,
+            profiles,
+            self.ids_with_blanks | other.ids_with_blanks,
+            self.ids_with_fractions | other.ids_with_fractions,
         )
 
 
@@ -65,69 +67,96 @@ class TableProfile:
 class Schema:
     """The way to read any rows of a table and of its future."""
 
-    columns: Columns
-    times: Times
-    future_times: Times | None
-    marks: dict[Hashable, str]  # the decimal mark of each column of numbers
+    columns: TableColumns
+    times: TimeColumn
+    future_times: TimeColumn | None
+    decimal_marks: dict[Hashable, str]  # for each column of numbers
     encoding: Encoding  # of the regressors
-    integer_ids: frozenset[Hashable]  # that empty rows have made floats of
+    integer_ids: frozenset[Hashable]  # id columns that only empty rows have made floats
 
     @classmethod
     def of(
-        cls, columns: Columns, table: TableProfile, future: TableProfile | None = None
+        cls,
+        columns: TableColumns,
+        table: TableProfile,
+        future: TableProfile | None = None,
     ) -> "Schema":
-        """Settle it, or refuse what is ambiguous."""
-        seen = [table.times, future.times] if future else [table.times]
-        cells = [part.cells for part in seen]
-        times, *more = in_one_zone(*(Times.of(s, columns.time, cells) for s in seen))
-        ahead, later = (more[0], future.profiles) if future else (None, {})
-        profiles = later | table.profiles
-        levels = {name: _levels(profiles[name], name) for name in columns.regressors}
-        marks = {
-            name: (profile + later.get(name, ColumnProfile())).decimal_mark(name)
-            for name, profile in profiles.items()
-            if not levels.get(name)
-        }
-        integer_ids = table.with_empty_ids - table.with_fractions
-        return cls(columns, times, ahead, marks, Encoding(levels), integer_ids)
+        """Settle the schema from whole profiles, or refuse what is ambiguous."""
+        times, future_times = _read_times(columns.time, table, future)
+        future_profiles = future.profiles if future else {}
+        # Only the table gives a regressor its levels, unless only future has it.
+        profiles = future_profiles | table.profiles
+        levels = {name: profiles[name].levels(name) for name in columns.regressors}
+        decimal_marks = {}
+        for name, profile in profiles.items():
+            if not levels.get(name):
+                in_both = profile + future_profiles.get(name, ColumnProfile())
+                decimal_marks[name] = in_both.decimal_mark(name)
+        encoding = Encoding(levels)
+        integer_ids = table.ids_with_blanks - table.ids_with_fractions
+        return cls(columns, times, future_times, decimal_marks, encoding, integer_ids)
 
     def dummies_of(self, names: list[Hashable]) -> list[Hashable]:
-        """Return the columns of numbers that some regressors turn into."""
+        """Return the names of the columns of numbers that some regressors turn into."""
         return [each for name in names for each in self.encoding.columns_of(name)]
 
     def values(self, rows: pd.DataFrame, names: list[Hashable]) -> Floats:
-        """Read the target or regressors, with NaN for a column that `rows` lack."""
+        """Read the target or regressors as a matrix, with NaN for an absent column."""
         parts = [np.empty((len(rows), 0))]
         for name in names:
             if name not in rows:
-                parts.append(np.full((len(rows), len(self.dummies_of([name]))), np.nan))
-            elif levels := self.encoding.levels.get(name):
-                codes, cells = decoded(rows[name]).factorize()
-                words = np.array([*(as_text(c) or None for c in cells), None], object)
-                dummies = Encoding({name: levels}).apply(pd.DataFrame({name: words}))
-                parts.append(dummies.to_numpy(np.float64)[codes])
+                n_columns = len(self.encoding.columns_of(name))
+                parts.append(np.full((len(rows), n_columns), np.nan))
+            elif self.encoding.levels.get(name):
+                parts.append(self._read_dummies(rows, name))
             else:
-                parts.append(self._numbers(rows, name)[:, None])
+                parts.append(self._read_numbers(rows, name)[:, None])
         return np.hstack(parts)
 
-    def _numbers(self, rows: pd.DataFrame, name: Hashable) -> Floats:
-        numbers, row = read_numbers(rows[name], self.marks[name])
-        if row is None:
-            return numbers
-        key = tuple(rows[n].iloc[[row]].item() for n in self.columns.ids if n in rows)
-        owner = f" in series {key[0] if len(key) == 1 else key!r}" if key else ""
-        raise ValueError(
-            f"Column {name!r} has {rows[name].iloc[row]!r}{owner}, which is not a "
-            "number like the others. Correct it, or read the file with the right "
-            "decimal, thousands or na_values option."
-        )
+    def _read_dummies(self, rows: pd.DataFrame, name: Hashable) -> Floats:
+        """Read a regressor of text as a column for each of its levels but the first."""
+        codes, cells = decoded(rows[name]).factorize()
+        texts = [as_text(cell) or None for cell in cells]
+        # An empty cell has the code -1, and so takes the extra None at the end.
+        distinct = pd.DataFrame({name: np.array([*texts, None], dtype=object)})
+        dummies = Encoding({name: self.encoding.levels[name]}).apply(distinct)
+        return dummies.to_numpy(np.float64)[codes]
+
+    def _read_numbers(self, rows: pd.DataFrame, name: Hashable) -> Floats:
+        """Read a column of numbers, or refuse its first cell that is no number."""
+        numbers, bad_row = read_numbers(rows[name], self.decimal_marks[name])
+        if bad_row is not None:
+            raise ValueError(
+                f"Column {name!r} has {rows[name].iloc[bad_row]!r}"
+                f"{self._mention_series(rows, bad_row)}, which is not a number like "
+                "the others. Correct it, or read the file with the right decimal, "
+                "thousands or na_values option."
+            )
+        return numbers
+
+    def _mention_series(self, rows: pd.DataFrame, row: int) -> str:
+        """Return the words " in series ..." for one row, or "" if it has no ids."""
+        names = [name for name in self.columns.ids if name in rows]
+        key = tuple(rows[name].iloc[[row]].item() for name in names)
+        if not key:
+            return ""
+        return f" in series {key[0] if len(key) == 1 else key!r}"
 
 
-def _levels(profile: ColumnProfile, name: Hashable) -> list[str] | None:
-    if len(levels := profile.levels or []) > MAX_LEVELS:
+def _read_times(
+    name: Hashable, table: TableProfile, future: TableProfile | None
+) -> tuple[TimeColumn, TimeColumn | None]:
+    """Parse the time columns of a table and its future, in one format and one zone."""
+    found = [table.times, future.times] if future else [table.times]
+    evidence = [each.cells for each in found]
+    parsed = in_one_zone(*(TimeColumn.of(each, name, evidence) for each in found))
+    return parsed[0], parsed[1] if future else None
+
+
+def _refuse_rounded_ids(ids: pd.Series, name: Hashable) -> None:
+    """Refuse integer ids that lost digits when a reader made floats of them."""
+    if (ids.abs() >= _FIRST_INEXACT_FLOAT).any():
         raise ValueError(
-            f"Regressor {name!r} is text with over {MAX_LEVELS} different values, such "
-            f"as {profile.words[0]!r}. If they are numbers, convert them; otherwise "
-            "group them or leave the column out."
+            f"Column {name!r} holds ids too large for floats, so they have "
+            f"lost digits. Read the file with dtype={{{name!r}: 'Int64'}}."
         )
-    return levels or None

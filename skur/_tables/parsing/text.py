@@ -1,4 +1,4 @@
-"""Cells of text, as people type them."""
+"""Single cells: text as people type it, empty cells, and Arrow's packed columns."""
 
 import re
 import unicodedata
@@ -6,89 +6,113 @@ from typing import Any
 
 import pandas as pd
 
+# A zero-width space, a word joiner and a byte order mark, for `str.translate` to drop.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
+# The ways in which spreadsheets, databases, R and Stata write a missing number.
 _MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
-# Each begins with a literal or a set, which `re` finds fast. Ids are a line each.
+
+# The replacements that `fold_spellings` makes, in order, in a text with an id on each
+# line. Each pattern begins with a literal or a set, which `re` finds fast.
 _FOLDS = {
-    r"\x1b\[[\d;]*m|</?[a-z]+>|&[a-z]+;|\*\*": "",  # colour codes, HTML and Markdown
-    r"[\u0300-\u036f\u00ad\u200c-\u200f'\"`\u2018-\u201f]": "",  # accents and quotes
+    # Drop colour codes, HTML and Markdown.
+    r"\x1b\[[\d;]*m|</?[a-z]+>|&[a-z]+;|\*\*": "",
+    # Drop accents, invisible marks and quotes.
+    r"[\u0300-\u036f\u00ad\u200c-\u200f'\"`\u2018-\u201f]": "",
+    # Drop punctuation, unless a digit follows.
     r"[.,;:](?!\d)": "",
+    # Write 7.0 as 7, and then 007 as 7.
     r"\.(?<=\d\.)0+(?=\n)": "",
     r"\n0+(?=\d+\n)": "\n",
-    r"[-_ \u2010-\u2015\u2212](?<!\n.)(?!\n)": " ",  # a sign at either end counts
-    r" (?:(?<!\d )|(?!\d))": "",  # 1_11 and 11_1 do differ
+    # Make dashes and underscores spaces, except at either end, where a dash is a sign.
+    r"[-_ \u2010-\u2015\u2212](?<!\n.)(?!\n)": " ",
+    # Drop spaces, except between digits: 1_11 and 11_1 are different ids.
+    r" (?:(?<!\d )|(?!\d))": "",
 }
-
-
-def value_dtype(dtype: Any) -> Any:
-    """Return the type of an Arrow dictionary's values, and any other as it is."""
-    kind: Any = getattr(dtype, "pyarrow_dtype", None)
-    return pd.ArrowDtype(kind.value_type) if hasattr(kind, "index_type") else dtype
-
-
-def decoded(column: pd.Series) -> pd.Series:
-    """Unpack an Arrow dictionary, which `factorize` numbers in an order of its own."""
-    dtype = value_dtype(column.dtype)
-    return column if dtype == column.dtype else column.astype(dtype)
-
-
-def encoded(column: pd.Series, dtype: Any) -> pd.Series:
-    """Undo `decoded` for a column that had this type."""
-    if column.dtype == dtype or not isinstance(dtype, pd.ArrowDtype):
-        return column
-    packed = column.array.__arrow_array__().dictionary_encode()
-    return pd.Series(packed.cast(dtype.pyarrow_dtype), column.index, dtype)
-
-
-def folded(texts: list[str]) -> list[str]:
-    """Drop case, width, accents, punctuation, markup and the zeros around a number."""
-    whole = "\n\0\n".join(["", *(text.replace("\0", "") for text in texts), ""])
-    whole = unicodedata.normalize("NFKD", whole).casefold()
-    for pattern, replacement in _FOLDS.items():
-        whole = re.sub(pattern, replacement, whole)
-    return whole.split("\n\0\n")[1:-1]
+_BETWEEN_TEXTS = "\n\0\n"
 
 
 def tidy(text: str) -> str:
-    """Trim blanks of any kind, and make each run of them one space."""
+    """Trim blanks of any kind from a text, and make each run of them one space."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
 
 
-def as_text(value: Any) -> str:
-    """Write a cell so that 7, 7.0 and " 7" agree. An empty one gives no text."""
-    if isinstance(value, str):
-        return tidy(value)
-    if value is None or pd.isna(value) is True:
+def as_text(cell: Any) -> str:
+    """Write a cell as text, so that 7, 7.0 and " 7" agree. An empty cell gives ""."""
+    if isinstance(cell, str):
+        return tidy(cell)
+    if cell is None or pd.isna(cell) is True:
         return ""
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
 
 
-def all_as_text(values: list) -> list[str]:
-    """Spell many cells. Most ids are plain words, which one look at all can tell."""
-    if set(map(type, values)) == {str}:
-        whole = "".join(values)
-        if (
-            whole.isascii()
-            and len(whole.split(maxsplit=1)) == 1
-            and whole == whole.strip()
-        ):
-            return values
-    return list(map(as_text, values))
+def all_as_text(cells: list) -> list[str]:
+    """Apply `as_text` to many cells, quickly if all are integers or single words."""
+    types = set(map(type, cells))
+    if types == {int}:
+        return list(map(str, cells))
+    if types == {str}:
+        joined = "".join(cells)
+        has_no_blanks = len(joined.split(maxsplit=1)) == 1 and joined == joined.strip()
+        if joined.isascii() and has_no_blanks:
+            return cells
+    return [as_text(cell) for cell in cells]
+
+
+def fold_spellings(texts: list[str]) -> list[str]:
+    """Drop case, accents, punctuation, markup and padding zeros from each text.
+
+    Texts that a reader would take for the same id then become equal.
+    """
+    # One pass of each pattern over all texts is far faster than a pass over each.
+    lines = [text.replace("\0", "") for text in texts]
+    joined = _BETWEEN_TEXTS.join(["", *lines, ""])
+    joined = unicodedata.normalize("NFKD", joined).casefold()
+    for pattern, replacement in _FOLDS.items():
+        joined = re.sub(pattern, replacement, joined)
+    return joined.split(_BETWEEN_TEXTS)[1:-1]
 
 
 def means_missing(text: str) -> bool:
-    """Tell whether tidy text stands for a number that is not known."""
+    """Tell whether a tidy text, such as "n/a", stands for a missing number."""
     return text.lower() in _MISSING
 
 
 def refuse_unless_empty(rows: pd.DataFrame, lacking: Any) -> None:
-    """Refuse rows without the column `lacking`, unless they hold nothing at all."""
+    """Refuse rows that have no cell in the column `lacking`, unless wholly empty."""
     rows = rows.drop_duplicates()
-    for cells in zip(*(rows[name].tolist() for name in rows), strict=True):
+    columns = [rows[name].tolist() for name in rows]
+    for cells in zip(*columns, strict=True):
         if not all(means_missing(as_text(cell)) for cell in cells):
             raise ValueError(
                 f"The row {dict(zip(rows, cells, strict=True))} has no {lacking!r}. "
                 "Complete the row or drop it."
             )
+
+
+def decoded_dtype(dtype: Any) -> Any:
+    """Return the type that `decoded` gives a column of the type `dtype`."""
+    arrow_type: Any = getattr(dtype, "pyarrow_dtype", None)
+    is_dictionary = hasattr(arrow_type, "index_type")
+    if is_dictionary:
+        return pd.ArrowDtype(arrow_type.value_type)
+    return dtype
+
+
+def decoded(column: pd.Series) -> pd.Series:
+    """Unpack an Arrow dictionary, which `factorize` numbers in an order of its own."""
+    dtype = decoded_dtype(column.dtype)
+    if dtype == column.dtype:
+        return column
+    return column.astype(dtype)
+
+
+def encoded(column: pd.Series, dtype: Any) -> pd.Series:
+    """Undo `decoded` for a column that had the type `dtype`."""
+    if column.dtype == dtype or not isinstance(dtype, pd.ArrowDtype):
+        return column
+    packed = column.array.__arrow_array__().dictionary_encode()
+    return pd.Series(packed.cast(dtype.pyarrow_dtype), column.index, dtype)

@@ -23,7 +23,7 @@ from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
-from skur._tables.jobs.partition import Outcome, Process, answered
+from skur._tables.jobs.partition import Outcome, Process, answer_chunks
 from skur._tables.runners.forecaster import (
     TableForecaster,
     past_regressors,
@@ -73,7 +73,7 @@ def base_forecasts(
     with_several = [key for key, history in histories.items() if history.n_members > 1]
     own_share = {key: histories[key] for key in sorted(with_several, key=repr)[share]}
     parts = _cut_into_chunks(job, own_share, n_workers)
-    return sum(answered(job, _forecast_chunk, parts, caller, n_workers), Outcome())
+    return sum(answer_chunks(job, _forecast_chunk, parts, caller, n_workers), Outcome())
 
 
 def _cut_into_chunks(
@@ -89,7 +89,9 @@ def _cut_into_chunks(
         n_rows = max(len(history.exog) for history in group.values())
         totals_per_worker = -(-len(keys) // n_workers)
         budget = min(_ROWS_IN_CHUNK, totals_per_worker * n_rows)
-        runs = [slice(None)] if job.is_whole else chunks(len(keys), n_rows, budget)
+        runs = (
+            [slice(None)] if job.needs_one_chunk else chunks(len(keys), n_rows, budget)
+        )
         for run in runs:
             ids = [
                 [_SUMMED_ID if part is None else part for part in key]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, ratio
-from skur._tables.jobs.sums import total
+from skur._tables.jobs.job import add_up
 
 # A judgment: where earlier sums would have to be scaled by more than this, the older
 # members say too little about the whole.
@@ -47,7 +47,7 @@ class TotalHistory:
             n_members=self.n_members + other.n_members,
             values=values,
             is_observed=is_observed,
-            cohorts=total([self.cohorts, other.cohorts]),
+            cohorts=add_up([self.cohorts, other.cohorts]),
             exog=exog,
             differs=self.differs | other.differs | differs_between,
             effects=effects,

@@ -104,7 +104,7 @@ class _ChunkMembers:
         timeline, horizon = self.job.timeline, self.job.horizon
         steps = np.arange(1, horizon + 1)
         targets = np.unique(timeline.cutoffs[:, None] + steps)
-        target_dates = pd.Index(self.job.as_given(timeline.dates(targets)))
+        target_dates = pd.Index(self.job.in_time_dtype(timeline.dates(targets)))
         places = target_dates.get_indexer(table[self.job.columns.time])
         places = places.reshape(-1, horizon)
         implied_cutoffs = targets[places] - steps
