@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._core.algebra.arrays import Bools, Ints
 from skur._core.data.batch import Batch
 from skur._core.forecasts.contract import Cadence, Plan, Strategy, Supply
+from skur._core.selection.strategy import Selection
 from skur._series.batching import unplanned_batches
+from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.time.seasons import calendar_periods, step_lengths
 
@@ -31,20 +33,30 @@ def check_supply(strategy: Strategy, panel: Panel, furthest: Ints) -> None:
         pass
 
 
-def furthest_supported(strategy: Strategy, panel: Panel, furthest: Ints) -> Ints:
-    """Return each series' last step, up to `furthest`, that has enough rows to fit."""
-    supported = np.empty_like(furthest)
+def check_reach(strategy: Strategy, panel: Panel, request: Request) -> None:
+    """Refuse series that have too few regression rows for any step asked of them."""
+    is_supported = supported_pairs(strategy, panel, request)
+    if not is_supported.all():
+        failing = request.where(~is_supported)
+        check_supply(strategy, panel, failing.furthest(len(panel.names)))
+
+
+def supported_pairs(strategy: Strategy, panel: Panel, request: Request) -> Bools:
+    """Tell which pairs of a series and a step have enough rows to be fitted: (R,).
+
+    Only a forecaster that is always direct needs more rows than step 1 did. With gaps,
+    a near step can have fewer rows than a far one, so each is counted.
+    """
+    is_supported = np.ones(len(request.steps), dtype=bool)
+    if not (isinstance(strategy, Selection) and strategy.always_direct):
+        return is_supported
     for series, batch in _batches(strategy, panel):
-        # Rows grow fewer with the step, so bisect. Step 1 was checked in the fit.
-        low, high = np.ones_like(series), furthest[series]
-        while (low < high).any():
-            middle = (low + high + 1) // 2
-            supply = strategy.supply(batch, middle)
-            is_enough = supply.found >= supply.needed
-            low = np.where(is_enough, middle, low)
-            high = np.where(is_enough, high, middle - 1)
-        supported[series] = low
-    return supported
+        owner, pairs = request.rows(series)
+        if len(pairs):
+            wanted = np.maximum(request.steps[pairs], 1)
+            steps, step_index = np.unique(wanted, return_inverse=True)
+            is_supported[pairs] = strategy.can_fit(batch, steps)[owner, step_index]
+    return is_supported
 
 
 def training_batch(strategy: Strategy, panel: Panel, plan: Plan, series: Ints) -> Batch:

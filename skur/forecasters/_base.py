@@ -13,13 +13,12 @@ from skur._fitted import prediction, reports
 from skur._fitted.coefficients import coefficient_table
 from skur._fitted.fit import Fit
 from skur._fitted.paths import paths
-from skur._fitted.planning import furthest_supported
+from skur._fitted.planning import supported_pairs
 from skur._fitted.summary import Summary
 from skur._fitted.summary_figures import anomaly_table, summarize
 from skur._series.frequency.inference import NO_TABLE, TableContext
 from skur._series.horizon import Request
 from skur._series.panel import Panel
-from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
 from skur._warnings import warn
 from skur.forecasters._inputs import seed_from
@@ -335,20 +334,15 @@ class BaseAutoregression(GuardedForecaster):
 
     def _forecasts_within_reach(self, request: Request, X: Any) -> Floats:
         """Forecast the pairs whose steps have enough rows, and leave the others NaN."""
-        try:
-            return self._answer(request, X, prediction.MEAN)
-        except SeriesError as error:
-            if error.code != "too_short":
-                raise
         fit, names = self._fitted, self._fitted.history.names
-        furthest = request.furthest(len(names))
-        reach = furthest_supported(fit.strategy, fit.training, furthest)
-        within = request.steps <= reach[request.series]
+        within = supported_pairs(fit.strategy, fit.training, request)
+        if within.all():
+            return self._answer(request, X, prediction.MEAN)
         forecasts = np.full((len(within), 1), np.nan)
         if within.any():
             forecasts[within] = self._answer(request.where(within), X, prediction.MEAN)
         problem = (
-            "is too short to forecast its furthest dates directly, so their residuals "
+            "is too short to forecast some of the dates directly, so their residuals "
             "are NaN. Give it more data, or ask for a lower order."
         )
         warn(UserWarning(names.describe(request.series[~within], "too_short", problem)))

@@ -25,6 +25,15 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
     return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
 
 
+def count_direct_rows(sample: Sample, steps: Ints) -> Ints:
+    """Count the rows of the direct regression of order K at each step: (B, S)."""
+    counts = np.empty((len(sample.level), len(steps)), dtype=np.int64)
+    for chunk in chunks(len(steps), sample.level.size, _BUDGET):
+        origins = sample.at_max_order(sample.direct_origins(steps[chunk]))
+        counts[:, chunk] = count_true(origins)
+    return counts
+
+
 def largest_order(batch: Batch, terms: Terms, per_lag: int, limit: int) -> Ints:
     """Return the default K of each series: (B,).
 

@@ -7,12 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._core.algebra.arrays import Bools, Ints
 from skur._core.criteria.candidates import fit_candidates
 from skur._core.criteria.ranking import DIRECT, admissible, choose, plausibility
 from skur._core.data.batch import Batch
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.lengths import (
+    count_direct_rows,
     largest_order,
     rows_to_fit,
     rows_to_score,
@@ -26,7 +27,7 @@ from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.root_doubt import RootDoubted
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
-LARGEST_DEFAULT_ORDER = 40
+LARGEST_DEFAULT_ORDER = 40  # without a cap, time would grow faster than the length
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Selection:
 
     @property
     def periods(self) -> tuple[int, ...]:
-        """That of the seasonal dummies."""
+        """The period of the seasonal dummies, if there are any."""
         return (self.terms.sp,) if self.terms.sp > 1 else ()
 
     def plan(self, batch: Batch, cadence: Cadence) -> Plan:
@@ -82,8 +83,14 @@ class Selection:
             needed = rows_to_fit(sample, order)
         return Supply(usable_rows(sample, step)[:, -1], needed, order + step)
 
+    def can_fit(self, batch: Batch, steps: Ints) -> Bools:
+        """Tell at which steps each series has the rows for a direct fit: (B, S)."""
+        order = self.max_order or 1
+        sample = Sample.of(batch, self.terms, range(1, order + 1))
+        return count_direct_rows(sample, steps) >= rows_to_fit(sample, order)[:, None]
+
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
-        """Score the candidates and choose."""
+        """Fit and score every candidate, and choose one for each step."""
         largest = int(plan.max_order[0])
         orders = range(1 if self.criterion else largest, largest + 1)
         sample = Sample.of(batch, self.terms, orders)
