@@ -21,48 +21,56 @@ from skur._series.panel import Panel
 class Folds:
     """F folds, each of one series, and the R values that they forecast.
 
-    All dates are rows of the panel's y.
+    Every date is given as a row of the panel's y.
     """
 
     number: Ints  # (F,): the fold's place among those of its series
-    first: Ints  # (F,): of the rows to train on
-    last: Ints  # (F,)
-    fold: Ints  # (R,), ascending
-    target: Ints  # (R,)
+    first: Ints  # (F,): the first row to train on
+    last: Ints  # (F,): the last row to train on
+    fold: Ints  # (R,), ascending: the fold that forecasts each value
+    target: Ints  # (R,): the row of that value
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(over="ignore", invalid="ignore")  # what overflows is left out below
 def fold_paths(strategy: Selection, panel: Panel, folds: Folds) -> PenaltyPath:
-    """Return the path of each of the R values that can be forecast at every penalty.
+    """Return the penalty path of each of the R values that the folds forecast.
 
-    A fold that is too short to fit has none, nor has a value whose X has a hole.
+    A value has no path if it is missing, if its fold is too short to fit, or if it
+    lacks a forecast at some penalty, as it does when its X has a hole.
     """
-    series = panel.y.series_of(folds.last)
-    first, last, target = (
-        _positions(panel, rows) for rows in (folds.first, folds.last, folds.target)
+    last = _positions(panel, folds.last)
+    step_of = _positions(panel, folds.target) - last[folds.fold]
+    is_scored = ~np.isnan(panel.y.values[folds.target, 0]) & (step_of > 0)
+    windows = _TrainingWindows(
+        strategy,
+        panel,
+        series=panel.y.series_of(folds.last),
+        first=_positions(panel, folds.first),
+        last=last,
+        horizon=int(step_of.max(initial=1)),
     )
-    ahead = target - last[folds.fold]
-    known = ~np.isnan(panel.y.values[folds.target, 0]) & (ahead > 0)
-    parts = [(np.empty(0, np.int64), np.empty(0)) * 2]
-    horizon = int(ahead.max(initial=1))
-    windows = _Windows(strategy, panel, series, first, last, horizon)
-    for some, plan in windows.planned(np.unique(folds.fold[known])):
-        owner, pairs = spans(*np.searchsorted(folds.fold, [some, some + 1]))
-        owner, pairs = owner[known[pairs]], pairs[known[pairs]]
-        steps = np.union1d(1, ahead[pairs])
-        history, future = windows.cut(some, int(steps[-1]))
+
+    paths = []
+    for fold_batch, plan in windows.batches(np.unique(folds.fold[is_scored])):
+        owner, values = spans(
+            *np.searchsorted(folds.fold, [fold_batch, fold_batch + 1])
+        )
+        owner, values = owner[is_scored[values]], values[is_scored[values]]
+        steps = np.union1d(1, step_of[values])
+        history, future = windows.cut(fold_batch, int(steps[-1]))
         model = strategy.fit(history, plan, steps)
-        places = owner, np.searchsorted(steps, ahead[pairs])
-        path = penalty_path(model, strategy.method, history, future, places)
-        parts.append((pairs[path.pair], path.lower, path.candidate, path.forecast))
-    path = PenaltyPath(*map(np.concatenate, zip(*parts, strict=True)))
-    path = path.take(~np.isin(path.pair, path.pair[~np.isfinite(path.forecast)]))
-    return path.take(path.pair.argsort(kind="stable"))
+        pairs = owner, np.searchsorted(steps, step_of[values])
+        path = penalty_path(model, strategy.method, history, future, pairs)
+        paths.append(replace(path, pair=values[path.pair]))
+
+    path = PenaltyPath.joined(paths)
+    without_forecast = path.pair[~np.isfinite(path.forecast)]
+    return path.take(~np.isin(path.pair, without_forecast))
 
 
 @dataclass(frozen=True)
-class _Windows:
-    """The dates that each fold trains on, as positions in its series."""
+class _TrainingWindows:
+    """The series that each fold trains on, and its first and last position: (F,)."""
 
     strategy: Selection
     panel: Panel
@@ -71,36 +79,35 @@ class _Windows:
     last: Ints
     horizon: int
 
-    def planned(self, folds: Ints) -> Iterator[tuple[Ints, Plan]]:
+    def batches(self, folds: Ints) -> Iterator[tuple[Ints, Plan]]:
         """Yield the folds that are long enough, in batches of one largest order."""
-        strategy, length = self.strategy, self.panel.length[self.series]
-        order = strategy.max_order or schwert_order(length, LARGEST_DEFAULT_ORDER)
-        width = order + n_other_columns(strategy, self.panel)
-        for some in by_length(folds, width * (length + order * (width + self.horizon))):
+        strategy = self.strategy
+        for some in by_length(folds, self._memory_costs()):
             history, _ = self.cut(some, 1)
             supply = strategy.supply(history, np.ones_like(some))
-            orders = strategy.largest_orders(history) * (supply.found >= supply.needed)
+            is_long_enough = supply.found >= supply.needed
+            fitted = some[is_long_enough]
+            orders = strategy.largest_orders(history)[is_long_enough]
             for alike in groups(orders):
-                if orders[alike[0]]:
-                    periods = np.full((len(alike), 1), strategy.terms.sp)
-                    yield (
-                        some[alike],
-                        Plan(orders[alike], periods, np.zeros(len(alike))),
-                    )
+                periods = np.full((len(alike), 1), strategy.terms.sp)
+                c_n = np.zeros(len(alike))  # any will do, as the path holds them all
+                yield fitted[alike], Plan(orders[alike], periods, c_n)
 
     def cut(self, folds: Ints, horizon: int) -> tuple[Batch, Future]:
-        """Return what a fit on each fold's rows alone would be given."""
+        """Return the history and the future that a fit on each fold alone would see."""
         distinct, owner = np.unique(self.series[folds], return_inverse=True)
         whole = self.panel.batch(distinct, self.strategy.periods)
         first, last = self.first[folds, None], self.last[folds, None]
         n_dates = int((last - first).max()) + 1
         positions = last + np.arange(1 - n_dates, horizon + 1)
-        values, exog, phases = _at_positions(whole, owner, positions)
-        begun = np.logical_or.accumulate(~np.isnan(values) & (positions >= first), 1)
-        values, exog = (
-            np.where(begun, values, np.nan),
-            np.where(begun[:, None], exog, np.nan),
-        )
+        values, exog, phases = _read_at(whole, owner, positions)
+
+        # A fit would start at the first value inside the window.
+        is_inside = ~np.isnan(values) & (positions >= first)
+        has_begun = np.logical_or.accumulate(is_inside, axis=1)
+        values = np.where(has_begun, values, np.nan)
+        exog = np.where(has_begun[:, None], exog, np.nan)
+
         past, ahead = np.s_[..., :n_dates], np.s_[..., n_dates:]
         history = replace(
             whole,
@@ -109,29 +116,40 @@ class _Windows:
             phases=phases[past],
             end=last[:, 0],
         )
-        lags = self.strategy.exog_lags
-        future = lags.widen_future(history, Future(exog[ahead], phases[ahead]))
-        return lags.widen(history), future
+        exog_lags = self.strategy.exog_lags
+        future = exog_lags.widen_future(history, Future(exog[ahead], phases[ahead]))
+        return exog_lags.widen(history), future
+
+    def _memory_costs(self) -> Ints:
+        """Estimate the numbers held in fitting each fold: its rows and its products."""
+        length = self.panel.length[self.series]
+        order = self.strategy.max_order or schwert_order(length, LARGEST_DEFAULT_ORDER)
+        width = order + n_other_columns(self.strategy, self.panel)
+        return width * length + order * width * (width + self.horizon)
 
 
 def _positions(panel: Panel, rows: Ints) -> Ints:
-    """Place rows on their series' grids, where the first value is 1."""
+    """Place rows of y on their series' grids, where the first value is 1."""
     series = panel.y.series_of(rows)
     steps = panel.calendar.steps(series, panel.y.dates, panel.y.codes[rows])[0]
     return np.maximum(steps + panel.length[series], 0)
 
 
-def _at_positions(
+def _read_at(
     batch: Batch, series: Ints, positions: Ints
 ) -> tuple[Floats, Floats, Ints]:
-    """Read values, regressors and phases at (B, T) positions, NaN beyond the batch."""
+    """Read a batch's values, regressors and phases at (B, T) positions.
+
+    Outside the batch's dates the values and regressors are NaN, and the phases go on.
+    """
     wanted = positions - batch.positions[series, :1]
-    dates = np.clip(wanted, 0, batch.values.shape[1] - 1)
-    beyond = (wanted - dates)[:, None]
+    nearest = np.clip(wanted, 0, batch.values.shape[1] - 1)
+    overshoot = (wanted - nearest)[:, None]
 
     def read(columns: NDArray) -> NDArray:
-        return np.take_along_axis(columns[series], dates[:, None], axis=2)
+        """Pick the nearest date of each of the (B, c, dates) columns."""
+        return np.take_along_axis(columns[series], nearest[:, None], axis=2)
 
-    values = np.where(beyond, np.nan, read(batch.values[:, None]))[:, 0]
-    exog = np.where(beyond, np.nan, read(batch.exog))
-    return values, exog, read(batch.phases) + beyond
+    values = np.where(overshoot == 0, read(batch.values[:, None]), np.nan)[:, 0]
+    exog = np.where(overshoot == 0, read(batch.exog), np.nan)
+    return values, exog, read(batch.phases) + overshoot

@@ -27,7 +27,7 @@ def checked_terms(trend: Any, sp: Any, unit_root: Any) -> Terms:
 
 
 def checked_flag(name: str, value: Any) -> bool:
-    """Check a switch."""
+    """Check a parameter that must be True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

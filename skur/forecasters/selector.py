@@ -86,6 +86,7 @@ class MultistepSelector(BaseSelector):
         super().__init__()
 
     def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters, and describe the choice by criterion and penalty."""
         return replace(
             super()._strategy(encoding),
             criterion=one_of("criterion", self.criterion, ("mic", "ape")),

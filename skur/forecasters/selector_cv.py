@@ -116,21 +116,25 @@ class MultistepSelectorCV(BaseSelector):
 
     @property
     def _searched(self) -> SearchedSelection:
+        """The strategy that was fitted, with the search behind its penalty."""
         strategy = self._selection
         assert isinstance(strategy, SearchedSelection)
         return strategy
 
     @property
     def _pools(self) -> bool:
+        """True, since all series share one penalty."""
         return True
 
     def _unpooled(self) -> MultistepSelector:
+        """Return a selector with the same settings and the paper's penalty."""
         shared = (
             self.get_params(deep=False).keys() & MultistepSelector.get_param_names()
         )
         return MultistepSelector(**{name: getattr(self, name) for name in shared})
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        """Search for the best penalty, and fit the whole panel with it."""
         request = None if fh is None else request_of(panel, fh)
         if request is not None:
             steps = np.unique(request.ahead().shown)
@@ -164,6 +168,7 @@ class MultistepSelectorCV(BaseSelector):
         return backtest.scores(panel)
 
     def _backtest(self, panel: Panel, steps: Ints) -> Backtest:
+        """Check the parameters of the search, and describe it for these steps."""
         return Backtest(
             self._strategy(panel.encoding),
             checked_splitter(self.cv, steps),
@@ -172,6 +177,7 @@ class MultistepSelectorCV(BaseSelector):
         )
 
     def _get_fitted_params(self) -> dict[str, Any]:
+        """Add the best penalty and the search's scores to the fitted parameters."""
         own = {"best_penalty": self.best_penalty_, "cv_results": self.cv_results_}
         return super()._get_fitted_params() | own
 
@@ -182,6 +188,7 @@ class MultistepSelectorCV(BaseSelector):
 
 
 def _search(backtest: Backtest, scores: FoldScores) -> Search:
+    """Choose the penalty with the best mean score over the folds."""
     if (curve := scores.mean()) is None:
         return Search.without_folds(backtest.penalties)
     metric = backtest.metric

@@ -40,7 +40,7 @@ def largest_root(lags: Floats) -> Floats:
 
 
 def with_roots_divided(lags: Floats, radius: Floats) -> Floats:
-    """Return the lags whose roots are these over `radius`, which is (..., 1)."""
+    """Return the lag coefficients whose roots are divided by a (..., 1) `radius`."""
     return lags / radius ** np.arange(1, lags.shape[-1] + 1)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from skur._core.algebra.arrays import Floats
 from skur._core.algebra.linalg import inverse_factor
 
-_MIN_BLOCK = 16
+_MIN_BLOCK = 16  # rows; each block costs one exact solution
 
 
 def running_coefficients(
@@ -41,7 +41,7 @@ def running_coefficients(
 
 
 def _blocks_last(array: Floats) -> Floats:
-    """(B, blocks, i, j) -> (i, j, B * blocks), for long inner loops."""
+    """Move the blocks last, for long inner loops: (B, N, i, j) -> (i, j, B N)."""
     return array.reshape(-1, *array.shape[2:]).transpose(1, 2, 0).copy()
 
 

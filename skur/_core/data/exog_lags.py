@@ -32,7 +32,7 @@ class ExogLags:
         return replace(batch, exog=self._lagged(batch.exog), n_held=n_held)
 
     def widen_future(self, history: Batch, future: Future) -> Future:
-        """Do the same ahead, where the first lags come from `history`."""
+        """Replace the regressors ahead by their lags, the first from `history`."""
         if not self.reach:
             return future
         known = history.exog[..., -self.reach :]
@@ -59,7 +59,7 @@ class ExogLags:
         return out
 
     def dates_read(self, n_columns: int, horizon: int) -> Bools:
-        """Tell at which of those dates each column may enter: (q, reach + H)."""
+        """Tell at which of `narrow`'s dates each column may enter: (q, reach + H)."""
         steps = np.arange(1 - self.reach, horizon + 1)
         is_past = np.isin(np.arange(n_columns), self.past)[:, None]
         return np.where(is_past, steps <= 0, steps > -self.count)
@@ -74,6 +74,7 @@ class ExogLags:
         ]
 
     def _lagged(self, exog: Floats) -> Floats:
+        """Return a column for each lag of each regressor, NaN before it begins."""
         n_series, n_columns, n_dates = exog.shape
         sources = self.sources(n_columns)
         out = np.full((n_series, len(sources), n_dates), np.nan)

@@ -56,18 +56,18 @@ class Plan:
 
     @property
     def shortest_period(self) -> Ints:
-        """That of the seasons in use, or 1."""
+        """The shortest period of each series, or 1 if it has no season."""
         return self.periods[:, 0]
 
     @property
     def shared_periods(self) -> tuple[int, ...]:
-        """The periods of series that have the same ones."""
+        """The periods of a batch, whose series all have the same ones."""
         return tuple(period for period in self.periods[0].tolist() if period > 1)
 
 
 @dataclass(frozen=True)
 class Supply:
-    """Regression rows that each series has, and that it needs: (B,)."""
+    """The regression rows that each series has, and those that it needs: (B,)."""
 
     found: Ints
     needed: Ints
@@ -83,11 +83,11 @@ class Model(Protocol):
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's weight among them: (B, S, F, 2, K)."""
+        """Each candidate's weight among all lag families: (B, S, F, 2, K)."""
 
     @property
     def smoother_weight(self) -> Floats | None:
-        """The weight that they leave to the averager's other members: (B, S)."""
+        """The weight of the averager's members other than the lags: (B, S)."""
 
     @property
     def response_lags(self) -> Floats:
@@ -110,7 +110,7 @@ class Strategy(Protocol):
 
     @property
     def exog_lags(self) -> ExogLags:
-        """How batches are to be widened before they are handed over."""
+        """The lags of X that a batch must hold when it is handed over."""
 
     @property
     def n_deterministic(self) -> int:

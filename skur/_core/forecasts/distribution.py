@@ -8,7 +8,7 @@ from scipy.special import ndtr, stdtrit
 
 from skur._core.algebra.arrays import Floats, Ints
 
-_LARGEST_SCORE = 7.0
+_LARGEST_SCORE = 7.0  # a little further out, a normal probability rounds to 1
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Forecast:
     """Student forecasts in the data's units, (B, S). NaN marks what cannot be had."""
 
     mean: Floats
-    sd: Floats  # NaN unless asked for, as are the rest
+    sd: Floats  # NaN unless the spread was asked for, as are the fields below
     dof: Floats
     lasting: Floats  # the share of the variance that is the fit's own error
 
@@ -31,7 +31,7 @@ class Forecast:
         return self.take((series, steps))
 
     def take(self, places: slice | tuple[Ints, Ints]) -> Self:
-        """Index every part alike."""
+        """Keep the forecasts at some places."""
         return type(self)(*(part[places] for part in vars(self).values()))
 
     def quantiles(self, alpha: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Forecast:
         return self.mean[:, None] + self.sd[:, None] * student
 
     def variance(self) -> Floats:
-        """Return the variance that is reported."""
+        """Return the variance that `predict_var` reports."""
         return self.sd**2
 
     def at_normal_scores(self, scores: Floats) -> Floats:

@@ -8,7 +8,9 @@ from scipy.stats import rankdata
 
 from skur._core.algebra.arrays import Floats, Ints, ratio
 
-_PRIOR_DATES = 4  # of independence, which temper the correlations of short series
+# Correlations are shrunk as if this many more dates had shown none. It is a judgment,
+# which matters only for short series.
+_PRIOR_DATES = 4
 _PATHS_AT_A_TIME = 2048
 
 
@@ -28,9 +30,10 @@ def loadings_of(residuals: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Shocks:
-    """``l' z + sqrt(1 - l'l) e``: all series share a date's z, and e is their own.
+    """Correlated normal shocks for a batch, ``l' z + sqrt(1 - l'l) e``.
 
-    So shocks have the correlations of the `loadings` l, without a matrix of those.
+    All series share a date's z, and e is their own. So the shocks have the correlations
+    that the `loadings` l imply, and no matrix of correlations is needed.
     Neither draw depends on the batch, or on the other steps asked for.
     """
 
@@ -50,6 +53,7 @@ class Shocks:
         return shocks.swapaxes(0, 1)
 
     def _share(self, shocks: Floats, loadings: Floats, n_behind: Ints) -> None:
+        """Mix the draws that all series share into their own `shocks`, in place."""
         n_factors, (_, n_rows, n_paths) = loadings.shape[1], shocks.shape
         shocks *= np.sqrt(1 - np.vecdot(loadings, loadings))[:, None, None]
         # Number the dates ahead from 1, and give 0 to the error of the fit.

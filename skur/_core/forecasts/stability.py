@@ -11,9 +11,10 @@ from skur._core.data.rows import lag_coefficients
 from skur._core.forecasts.contract import Model
 from skur._core.forecasts.lag_family import LagFamily
 
-_GROWTH = 1.5
-_MARGIN = 1.5
-_FASTEST = np.log(2) / 10
+# These three are judgments. They decide only on warnings, and change no forecast.
+_GROWTH = 1.5  # an explosive fit multiplies a deviation by this within the horizon
+_MARGIN = 1.5  # growth is plausible up to this multiple of the data's own rate
+_FASTEST = np.log(2) / 10  # and up to this rate, which is a doubling in ten steps
 
 
 def lags_in_use(model: Model, step_index: Ints) -> Floats:
@@ -39,7 +40,7 @@ class Runaways:
     ) -> "Runaways":
         """Judge the (B, S) forecasts at the steps that are `asked`.
 
-        One is absurd if it lies beyond the `_plausible` values by more than
+        A forecast is absurd if it lies beyond the `_plausible` values by more than
         ``1 + (1 + h/n)^2`` times the data's range, which a quadratic trend never does.
         Regressors that leave their own range allow as many times more.
         """
@@ -64,7 +65,7 @@ class Runaways:
 def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
     """Stretch the data's range by the growth that they have shown: (B, S) bounds.
 
-    That is their mean rate and half as much again, up to a doubling in ten steps.
+    The growth is 1.5 times their mean rate, up to a doubling in ten steps.
     """
     (low, high), observed = extremes(history.values), history.observed
     ends = np.c_[observed.argmax(axis=1), -1 - observed[:, ::-1].argmax(axis=1)]
@@ -76,10 +77,11 @@ def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
 
 
 def _exog_excursion(history: Batch, future: Future) -> Floats:
-    """Return how many times its range any regressor goes beyond that: (B,)."""
+    """Return how far any regressor ahead leaves its past range, in ranges: (B,)."""
     low, high = extremes(history.exog)
     return ratio(_beyond(future.exog, low, high), high - low).max((1, 2), initial=0.0)
 
 
 def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
+    """Return the distance of values from a range, which is zero inside it."""
     return np.fmax(np.fmax(values - high, low - values), 0.0)

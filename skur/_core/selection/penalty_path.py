@@ -20,12 +20,21 @@ from skur._core.forecasts.lag_family import LagFamily
 
 @dataclass(frozen=True)
 class PenaltyPath:
-    """Ranges of c for pairs of a series and a step. Each pair's ascend from 0."""
+    """Ranges of c for pairs of a series and a step. Each pair's start at 0."""
 
     pair: Ints
     lower: Floats
     candidate: Ints  # the place among the (2, K) methods and orders
     forecast: Floats
+
+    @staticmethod
+    def joined(paths: list["PenaltyPath"]) -> "PenaltyPath":
+        """Put paths together and sort them by pair, keeping each pair's order."""
+        integers, floats = np.empty(0, np.int64), np.empty(0)
+        paths = [PenaltyPath(integers, floats, integers, floats), *paths]
+        columns = zip(*(vars(path).values() for path in paths), strict=True)
+        path = PenaltyPath(*map(np.concatenate, columns))
+        return path.take(path.pair.argsort(kind="stable"))
 
     @property
     def upper(self) -> Floats:
@@ -57,9 +66,8 @@ def penalty_path(
         start, stop = edges[pair, place], edges[pair, place + 1]
         scores = _scores(intercept[pair], slope[pair], _inside(start, stop))
         best = best_candidate(scores, allowed[pair])
-        parts.append((pair, start, best, _flat(forecasts)[pair, best]))
-    path = PenaltyPath(*map(np.concatenate, zip(*parts, strict=True)))
-    return _merged(path.take(path.pair.argsort(kind="stable")))
+        parts.append(PenaltyPath(pair, start, best, _flat(forecasts)[pair, best]))
+    return _merged(PenaltyPath.joined(parts))
 
 
 def _first_step_ranges(
@@ -67,12 +75,11 @@ def _first_step_ranges(
 ) -> Iterator[tuple[Floats, Floats, Bools, LagFamily]]:
     """Yield each (B,) range of c in which k1 is constant, some of them empty.
 
-    With it come the candidates that k1 admits, and the family as chosen inside it.
+    Each comes with the candidates that k1 admits, and the family as chosen there.
     """
     intercept, slope = _lines(family)
-    for lower, upper in pairwise(
-        _bends(intercept[:, 0, DIRECT], slope[:, 0, DIRECT]).T
-    ):
+    edges = _bends(intercept[:, 0, DIRECT], slope[:, 0, DIRECT])
+    for lower, upper in pairwise(edges.T):
         inside = np.where(lower < upper, _inside(lower, upper), 0.0)
         scores = _scores(intercept, slope, inside[:, None])
         scores[~family.candidates.scored] = np.nan
@@ -81,7 +88,10 @@ def _first_step_ranges(
 
 
 def _lines(family: LagFamily) -> tuple[Floats, Floats]:
-    """Return ``v`` and ``trace s2 ln(n) / n``, or else infinity and 0: (B, S, 2, K)."""
+    """Return the intercept and the slope of each score as a line in c: (B, S, 2, K).
+
+    They are ``v`` and ``trace s2 ln(n) / n``, or infinity and 0 without a score.
+    """
     candidates = family.candidates
     assert candidates.residual is not None
     assert candidates.trace is not None
@@ -93,13 +103,14 @@ def _lines(family: LagFamily) -> tuple[Floats, Floats]:
 
 
 def _scores(intercept: Floats, slope: Floats, penalty: Floats) -> Floats:
+    """Evaluate the lines of all candidates at a penalty: (..., 2, K)."""
     return intercept + slope * penalty[..., None, None]
 
 
 def _bends(intercept: Floats, slope: Floats) -> Floats:
     """Return 0, the bends of the lower envelope of (N, L) lines, then infinities.
 
-    From the lowest line at 0, it passes to whichever flatter line crosses it first.
+    The envelope starts on the lowest line, and passes to each flatter one it meets.
     """
     rows, line = np.arange(len(slope)), intercept.argmin(axis=1)
     edges = [np.zeros(len(slope))]
@@ -126,4 +137,5 @@ def _merged(path: PenaltyPath) -> PenaltyPath:
 
 
 def _flat(by_candidate: Floats) -> Floats:
+    """Join the axes of the method and the order: (N, 2, K) -> (N, 2K)."""
     return by_candidate.reshape(len(by_candidate), -1)

@@ -10,14 +10,14 @@ from skur._core.selection.strategy import Selection
 
 PAPER_PENALTY = 2.0
 _EQUAL = 1e-12  # scores this close, relatively, differ by the order of their sums
-_BITS = 17  # kept of each breakpoint
+_BITS = 17  # of each breakpoint that are kept, which is five decimal digits
 
 
 def rounded_edges(edges: Floats) -> Floats:
     """Round breakpoints to five digits.
 
     A narrower range could come from rounding alone, and no refit would find it again.
-    It also bounds the number of ranges, however many series there are.
+    Rounding also bounds the number of ranges, however many series there are.
     """
     mantissa, exponent = np.frexp(edges)
     return np.ldexp(np.rint(np.ldexp(mantissa, _BITS)), exponent - _BITS)
@@ -33,7 +33,7 @@ class Curve:
 
     @staticmethod
     def sum(curves: list["Curve"]) -> "Curve":
-        """Add by halves, so that few additions are of long curves."""
+        """Add curves by halves, so that few additions are of long ones."""
         if len(curves) == 1:
             return curves[0]
         half = len(curves) // 2
@@ -50,7 +50,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class FoldScores:
-    """The curves of some series, by the number of the fold. Those of others add."""
+    """The score curves of some series, by fold. Adding two joins their series."""
 
     by_fold: dict[int, Curve] = field(default_factory=dict)
     n_folds: float = np.inf  # that all series have; sktime uses no more of a panel
@@ -80,14 +80,17 @@ class Search:
 
     @classmethod
     def of_list(cls, curve: Curve, penalties: Floats, sign: int) -> Self:
-        """Take the first of the best. `sign` is -1 if a higher score is better."""
+        """Choose the first best of `penalties`. `sign` is -1 if higher is better."""
         scores = curve.at(penalties)
         best = _are_lowest(sign * scores).argmax()
         return cls(float(penalties[best]), penalties, scores)
 
     @classmethod
     def of_path(cls, curve: Curve, sign: int) -> Self:
-        """Take the best range nearest the paper's 2. Its middle stands for it, or 2."""
+        """Choose the best range of the curve, and of equal ones the nearest to 2.
+
+        A range is represented by its middle, or by the paper's 2 if it holds that.
+        """
         changes = np.r_[True, ~_are_equal(curve.total[1:], curve.total[:-1])]
         lower, scores = curve.lower[changes], curve.total[changes]
         upper = np.r_[lower[1:], np.inf]
@@ -99,7 +102,7 @@ class Search:
 
     @classmethod
     def without_folds(cls, penalties: Floats | None) -> Self:
-        """Keep the paper's penalty."""
+        """Keep the paper's penalty, for series too short to give any fold."""
         penalties = np.array([PAPER_PENALTY]) if penalties is None else penalties
         return cls(PAPER_PENALTY, penalties, np.full_like(penalties, np.nan))
 
@@ -109,12 +112,14 @@ class SearchedSelection(Selection):
     """The paper's strategy, with the search that gave its penalty."""
 
     search: Search
-    steps: Ints  # that the default folds are for, at a refit too
+    steps: Ints  # that the default folds score; a refit uses them again
 
 
 def _are_lowest(scores: Floats) -> np.ndarray:
+    """Flag the scores that tie with the lowest."""
     return _are_equal(scores, scores.min())
 
 
 def _are_equal(first: Floats, second: Floats) -> np.ndarray:
+    """Flag the scores that differ by rounding alone."""
     return np.isclose(first, second, rtol=_EQUAL, atol=0.0)

@@ -13,7 +13,7 @@ from skur._core.criteria.ranking import TEMPERATURE
 from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.lag_family import LagFamily
 
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-12  # a weight below this could only spread the other fit's overflow
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,12 @@ class RootDoubted(LagFamily):
 
     @cached_property
     def _with_root(self) -> LagFamily:
+        """The same forecaster with a unit root imposed, fitted when first needed."""
         return self.fit_with_root()
 
     @cached_property
     def _weight(self) -> Floats:
-        """``w = 1 / (1 + exp(n (s_u / s - 1) / 4))``: (B, 1)."""
+        """The unit root's weight, ``1 / (1 + exp(n (s_u / s - 1) / 4))``: (B, 1)."""
         free, imposed = (
             best_first_score(family.candidates.one_step, self.c_n)
             for family in (self, self._with_root)
