@@ -206,10 +206,29 @@ def awkward_series(rng):
     return pd.Series(x, months(n))
 
 
+def may_be_refused(y, forecaster):
+    """List the causes for which an interval at step 9 may be out of reach."""
+    if y.isna().all():
+        return ["only NaN"]
+    if isinstance(forecaster, MultistepAverager):
+        return []
+    # Count the rows as the manual does. A default order can fall to 1.
+    order = getattr(forecaster, "order", None) or 1
+    step = 9 if isinstance(forecaster, DirectAR) else 1
+    terms = Literal([], order, forecaster.trend, forecaster.sp)
+    n_columns = order - forecaster.unit_root + len(terms.others(1))
+    has_lags = y.rolling(order).count() == order
+    n_rows = (has_lags & y.shift(-step).notna()).sum()
+    n_rows = min(n_rows, (has_lags & y.shift(-1).notna()).sum())
+    if n_rows < n_columns:
+        return ["too short"]
+    return ["degrees of freedom"] if n_rows == n_columns else []
+
+
 @pytest.mark.filterwarnings("ignore:.*(explosive|times the range)")
 @pytest.mark.parametrize("seed", range(4))
-def test_any_series_gives_finite_forecasts_or_a_clear_error(seed):
-    rng, n_answers, errors = np.random.default_rng(seed), 0, []
+def test_any_series_gives_finite_forecasts_unless_it_lacks_the_rows(seed):
+    rng = np.random.default_rng(seed)
     for _ in range(25):
         y = awkward_series(rng)
         terms = {
@@ -217,21 +236,22 @@ def test_any_series_gives_finite_forecasts_or_a_clear_error(seed):
             "sp": rng.choice([1, 1, 4]),
             "unit_root": rng.random() < 0.3,
         }
-        if y.notna().any():
-            assert np.isfinite(MultistepAverager().fit(y).predict(9)).all()
         for forecaster in (
             PlugInAR(2, **terms),
             DirectAR(**terms),
             MultistepSelector(criterion=str(rng.choice(["mic", "ape"])), **terms),
             MultistepAverager(),
         ):
+            refusal = ""
             try:
-                assert np.isfinite(forecaster.fit(y).predict(9)).all()
+                assert np.isfinite(forecaster.fit(y).predict([1, 9])).all()
                 assert np.isfinite(forecaster.predict_interval()).all(axis=None)
-                assert str(forecaster.summary())
-                n_answers += 1
+                assert type(forecaster).__name__ in str(forecaster.summary())
             except ValueError as error:
-                errors.append(str(error))
-    causes = ("too short", "only NaN", "degrees of freedom", "explosive")
-    assert [text for text in errors if not any(cause in text for cause in causes)] == []
-    assert n_answers > 25
+                refusal = str(error)
+            causes = may_be_refused(y, forecaster)
+            assert not refusal or any(cause in refusal for cause in causes), (
+                y,
+                forecaster,
+            )
+            assert refusal or causes != ["too short"]
