@@ -11,6 +11,7 @@ from sktime.base import load
 
 from skur import MultistepAverager, PlugInAR
 from skur.plotting import plot_effects, plot_forecast
+from skur.plotting._axes import plottable_times
 from tests.helpers import assert_close, months, panel, regressors, series
 
 SAVED = Path(__file__).parent / "saved_models"
@@ -137,13 +138,11 @@ def test_an_outlier_is_ringed_in_its_own_series(index):
     assert len(plot_forecast(fitted, 3, series="calm").lines) == 2
 
 
-def test_a_level_shift_is_marked_at_its_first_date(monkeypatch):
-    y = series(index=months(80))
-    shift = pd.DataFrame({"kind": ["level shift"]}, y.index[[-10]])
-    monkeypatch.setattr(MultistepAverager, "_anomalies", lambda _: shift)
-    observed, line, _ = plot_forecast(MultistepAverager().fit(y), 3).lines
-    assert line.get_label() == "level shift"
-    assert line.get_xdata()[0] == observed.get_xdata()[-10]
+def test_the_level_shift_of_an_old_averager_is_marked_at_its_first_date():
+    averager = load(SAVED / "format3/averagers/jump.zip")
+    (date,) = averager.summary().anomalies.query("kind == 'level shift'").index
+    lines = {line.get_label(): line for line in plot_forecast(averager, 3).lines}
+    assert lines["level shift"].get_xdata()[0] == plottable_times(pd.Index([date]))[0]
 
 
 @pytest.mark.parametrize(

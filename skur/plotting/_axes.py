@@ -93,7 +93,7 @@ def set_time_ticks(ax: "Axes", times: pd.Index) -> None:
 def use_small_tick_labels(ax: "Axes") -> None:
     """Shrink the tick labels of a small plot, and the year that stands below them."""
     ax.tick_params(labelsize="small")
-    ax.xaxis.get_offset_text().set_size("small")
+    ax.xaxis.get_offset_text().set_fontsize("small")
 
 
 def write_large_numbers_in_full(axis: "Axis") -> None:

@@ -290,7 +290,7 @@ def _unwrap(forecaster: Any) -> tuple[BaseAutoregression | None, list[Any]]:
         TransformedTargetForecaster,
     )
 
-    transformers = []
+    transformers: list[Any] = []
     while getattr(forecaster, "is_fitted", False):
         if isinstance(forecaster, BaseAutoregression):
             return forecaster, transformers

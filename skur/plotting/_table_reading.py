@@ -275,7 +275,7 @@ def _drop_other_series_in_polars(
     polars = require("polars", "polars")
     table = table.lazy()
     for position, name in enumerate(ids):
-        wanted = [(key[position],) for key in keys]
+        wanted: list[Key] = [(key[position],) for key in keys]
         if (None,) in wanted:  # a total needs every value of this id
             continue
         distinct = table.select(name).unique().collect()
