@@ -84,7 +84,7 @@ def first_keys(table: Any, ids: list[Hashable]) -> list[Key]:
         return [()]
     if library_of(table, "table") == "polars":
         table = table.lazy().select(ids).unique()
-    return _first_of_each_kind(_collect(table, ids, _first_keys_in_partition))
+    return _first_of_each_kind(_collect(table, ids, [], _first_keys_in_partition))
 
 
 def read_histories(
@@ -103,7 +103,7 @@ def read_histories(
     if library_of(table, "table") == "polars":
         table = _drop_other_series_in_polars(table, ids, keys)
     sum_by_date = partial(_sums_in_partition, schema, keys)
-    sums = pd.concat(_collect(table, [*ids, time_col, target_col], sum_by_date))
+    sums = pd.concat(_collect(table, ids, [time_col, target_col], sum_by_date))
     dates = plottable_times(schema.times.in_given_zone(schema.times.dates))
 
     histories = []
@@ -137,7 +137,7 @@ def read_forecasts(
     if library_of(table, role) == "polars":
         table = _drop_other_series_in_polars(table, ids, keys)
     select_rows = partial(_rows_in_partition, ids, keys)
-    parts = _collect(table, [*ids, time_col, *value_names], select_rows)
+    parts = _collect(table, ids, [time_col, *value_names], select_rows)
     rows = pd.concat([part for part in parts if len(part)] or parts[:1])
 
     forecasts = rows[value_names].set_axis(_read_times(rows[time_col]))
@@ -147,14 +147,17 @@ def read_forecasts(
 
 
 def _collect(
-    table: Any, names: list[Hashable], function: Callable[[pd.DataFrame], Any]
+    table: Any,
+    ids: list[Hashable],
+    other_columns: list[Hashable],
+    function: Callable[[pd.DataFrame], Any],
 ) -> Any:
-    """Call `function` on the named columns of each partition, and add up the results.
+    """Call `function` on the given columns of each partition, and add up the results.
 
     Adding lists joins them, so a function that returns a list collects its items.
     """
-    engine = engine_of(table, "table", ())
-    partitions = engine.partitions(table, names)
+    engine = engine_of(table, "table", tuple(ids))
+    partitions = engine.partitions(table, [*ids, *other_columns])
     return engine.fetch(engine.sum(engine.map(function, partitions)))
 
 
@@ -231,7 +234,7 @@ def _read_schema(table: Any, columns: TableColumns) -> Schema:
             is_informative |= polars.col(columns.target).is_first_distinct()
         table = table.lazy().select(names).filter(is_informative)
     describe = partial(TableProfile.of, columns=columns, counts_rows=False)
-    schema = Schema.of(columns, _collect(table, names, describe))
+    schema = Schema.of(columns, _collect(table, [], names, describe))
     if schema.times.dates.empty:
         raise ValueError("table has no rows. Give it one for each series and date.")
     return schema
