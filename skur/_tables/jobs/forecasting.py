@@ -15,7 +15,7 @@ from skur._tables.jobs.job import Job
 from skur._tables.runners.forecaster import TableForecaster
 from skur._tables.runners.task import Task, steps_ahead
 
-# Dates in nanoseconds end in 2262, so that fewer steps fit even if they are years.
+# Dates in nanoseconds end in 2262. A shorter horizon fits even if its steps are years.
 _STEPS_THAT_MAY_OVERFLOW = 200
 
 

@@ -31,8 +31,8 @@ class TableForecaster:
 
     name: Hashable
     forecaster: BaseForecaster
-    known: list[Hashable]  # the regressors that it is given for the dates ahead too
-    past: list[Hashable]  # the regressors that it is given only up to the origin
+    known: list[Hashable]  # the regressors that are given for the dates ahead too
+    past: list[Hashable]  # the regressors that are given only up to the origin
 
     @classmethod
     def of(

@@ -139,7 +139,7 @@ class SktimeRunner:
         if self._preferred_gap_form != "imputed":
             with suppress(_ForecasterFailure):
                 return [self._forecast_on_grid(grid, rule, self._preferred_gap_form)]
-            accepted = self._series_whose_gaps_it_takes(grid, rule)
+            accepted = self._series_with_accepted_gaps(grid, rule)
             others = np.setdiff1d(np.arange(task.n_series), accepted)
             if len(accepted) and len(others):
                 return [
@@ -155,7 +155,7 @@ class SktimeRunner:
         warn(UserWarning(names.describe(grid.series_with_gaps, "imputed", problem)))
         return [forecasts]
 
-    def _series_whose_gaps_it_takes(self, grid: DateGrid, rule: Rule) -> Ints:
+    def _series_with_accepted_gaps(self, grid: DateGrid, rule: Rule) -> Ints:
         """Try each series with gaps alone, so that no series decides for another."""
         accepted = []
         if grid.task.n_series > 1:  # a lone series has been tried already

@@ -9,6 +9,7 @@ errors show how far its members' errors cancel. For those bounds it gets one mor
 regressor: the sum of the effects that the differing regressors have on the members.
 """
 
+import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,7 +36,7 @@ from skur._warnings import collected, warn
 
 _SUMMED_ID = "(all)"  # stands in messages for an id that a total sums over
 _MEMBERS_EFFECTS = "skur:effects on the members"  # the name of the further regressor
-_ROWS_IN_CHUNK = 2**18  # as for the series, which keeps a fit's memory to some 100 MB
+_ROWS_IN_CHUNK = 2**18  # as in a chunk of series, to bound the memory of a fit
 _NOT_FORECAST = "Took {count} totals as the sums of their members. "
 _LATE_START = (
     "has members that start after others, so its earlier values are scaled up to allow "
@@ -87,7 +88,7 @@ def _cut_into_chunks(
     for (window, regressors), group in alike.items():
         keys = list(group)
         n_rows = max(len(history.exog) for history in group.values())
-        totals_per_worker = -(-len(keys) // n_workers)
+        totals_per_worker = math.ceil(len(keys) / n_workers)
         budget = min(_ROWS_IN_CHUNK, totals_per_worker * n_rows)
         runs = (
             [slice(None)] if job.needs_one_chunk else chunks(len(keys), n_rows, budget)

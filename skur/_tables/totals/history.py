@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, ratio
+from skur._core.algebra.arrays import Bools, Floats, matvec, ratio
+from skur._core.algebra.ridge import solve_ridge
 from skur._tables.jobs.job import add_up
 
 # A judgment: where earlier sums would have to be scaled by more than this, the older
@@ -114,8 +115,9 @@ def _cross_fitted_effects(y: Floats, exog: Floats, lag: int) -> Floats:
     n_dates = y.shape[1]
     past_exog = np.where(np.isnan(y)[..., None], np.nan, exog[:, :n_dates])
     centred = exog - _mean_of_known(past_exog.mT)[:, None]
-    y_changes = y[:, lag:] - y[:, :-lag]
+    y_changes = np.nan_to_num(y[:, lag:] - y[:, :-lag])
     x_changes = past_exog[:, lag:] - past_exog[:, :-lag]
+    # In units of their typical change, all regressors bear the same penalty.
     x_size = np.sqrt(_mean_of_known(x_changes.mT**2))[:, None]
     x_changes = np.nan_to_num(ratio(x_changes, x_size))
     centred = np.nan_to_num(ratio(centred, x_size))
@@ -130,10 +132,10 @@ def _cross_fitted_effects(y: Floats, exog: Floats, lag: int) -> Floats:
         in_past = is_held_out[:, :n_dates]
         is_used = ~(in_past[:, lag:] | in_past[:, :-lag])
         design = np.where(is_used[..., None], x_changes, 0.0)
-        # A ridge worth one row keeps constant and collinear regressors solvable.
-        gram = design.mT @ design + np.eye(exog.shape[2])
-        slopes = np.linalg.solve(gram, design.mT @ np.nan_to_num(y_changes)[..., None])
-        np.multiply(centred, slopes.mT, out=effects, where=is_held_out[..., None])
+        cross_products = matvec(design.mT, y_changes)
+        # A penalty worth one row keeps collinear regressors solvable.
+        slopes = solve_ridge(design.mT @ design, cross_products, penalty=1.0)
+        np.multiply(centred, slopes[:, None], out=effects, where=is_held_out[..., None])
     return effects
 
 
