@@ -126,6 +126,7 @@ def test_equal_models_differ_one_time_in_twenty(design):
 def test_a_worse_model_is_found_out_and_a_twin_is_not():
     rows = backtest(n_windows=20, horizon=4)
     twin = rows[rows["model"] == "low"].assign(model="twin")
+    twin["forecast"] += 1e-14  # as another order of the arithmetic would
     rows.loc[rows["model"] == "high", "forecast"] += 3
     p_values = score_backtest(pd.concat([rows, twin]), baseline="low")["p_value"]
     assert p_values["high"] < 0.01

@@ -27,6 +27,9 @@ from skur._tables.scoring.losses import (
 _POWER_OF_LOSS = {"absolute": 1, "squared": 2}
 # A judgment: fewer windows say too little about the variance of a difference in loss.
 _FEWEST_WINDOWS_TO_TEST = 5
+# Losses that differ by less than this share count as equal, so that two ways to compute
+# one model do not test as different. It is a judgment, well above rounding error.
+_ROUNDING = 1e-9
 _MIXED_LEVELS = (
     "These scores mix totals with the series that they sum, and the totals' larger "
     'errors inflate them. Add "level" to by, as in by="level", to score each kind of '
@@ -187,6 +190,8 @@ def _p_values(losses: LossSums, baseline_number: int) -> list[float]:
     means = _mean_losses(losses, ["model", "group", "window"])[COMPARED_LOSS]
     means = means.unstack("window")
     differences = means.sub(means.loc[baseline_number], level="group").to_numpy()
+    is_rounding = np.abs(differences) <= _ROUNDING * means.to_numpy()
+    differences = np.where(is_rounding, 0.0, differences)
     overlaps = losses.cells.groupby("group")["overlap"].max()
     p_values = []
     for (model, group), by_window in zip(means.index, differences, strict=True):
