@@ -1,4 +1,4 @@
-"""Why a series' dates keep no calendar."""
+"""Say why a series' dates keep no calendar, and which date is to blame."""
 
 from typing import Any
 
@@ -14,22 +14,53 @@ from skur._series.frequency.rules import (
 from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
 from skur._series.time.axes import OpenHours, TimeAxis
-from skur._series.time.calendar import snapped
+from skur._series.time.calendar import undo_clock_jumps
 from skur._series.time.clock import wall_clock
 
-_RETAIL_MONTHS = (28, 35, 42)  # days in the periods of a 4-4-5 calendar
-_LEAST_RETAIL_MONTHS = 6
+_RETAIL_MONTH_DAYS = (28, 35, 42)  # the lengths of periods in a 4-4-5 calendar
+_DATES_TO_SHOW_RETAIL_MONTHS = 6  # two quarters
 
 
-def irregular(records: Records, series: Ints) -> SeriesError:
-    """Return the error of the first of `series`, and of those with a like fault."""
-    codes = np.array([_code(records.dates_of(one)) for one in series])
-    problem = _explain(code := str(codes[0]), records.dates_of(series[0]))
+def irregular_dates_error(records: Records, series: Ints) -> SeriesError:
+    """Return the error for the first of `series`, and others with the same fault."""
+    codes = np.array([_fault_code(records.dates_of(one)) for one in series])
+    code = str(codes[0])
+    problem = _describe_fault(code, records.dates_of(series[0]))
     return records.names.error(series[codes == code], code, problem)
 
 
-def _explain(code: str, dates: pd.Index) -> str:
-    """Name the first date that breaks the calendar which most of the others keep."""
+def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
+    """Return the first date that is off the grid which most dates keep under a rule."""
+    is_stray = off_grid(dates, rule.axis, rule.stride or 1, like)
+    return dates[is_stray.argmax()]
+
+
+def off_grid(
+    dates: pd.Index, axis: TimeAxis, stride: int, like: pd.Index, counts: Any = None
+) -> Bools:
+    """Flag the dates off the grid that most keep. Each may stand for `counts` rows."""
+    ticks, delays = axis.read(dates, like)
+    usual_delay = _commonest(delays, counts)
+    has_other_delay = undo_clock_jumps(delays, usual_delay, dates) != usual_delay
+    remainders = (ticks - ticks[0]) % stride
+    is_between_strides = remainders != _commonest(remainders, counts)
+    return has_other_delay | (delays < 0) | is_between_strides
+
+
+def _fault_code(dates: pd.Index) -> str:
+    """Return the code of the `SeriesError` for dates that keep no calendar."""
+    if len(dates) == 1:
+        return "single_date"
+    is_dated = isinstance(dates, pd.DatetimeIndex)
+    if is_dated and len(dates) >= _DATES_TO_SHOW_RETAIL_MONTHS:
+        days, _ = wall_clock(dates)
+        if np.isin(np.diff(days), _RETAIL_MONTH_DAYS).all():
+            return "retail_calendar"
+    return "irregular_dates"
+
+
+def _describe_fault(code: str, dates: pd.Index) -> str:
+    """Return the cause and the remedy of a fault, to follow the series' name."""
     if code == "single_date":
         return (
             f"has the single date {dates[0]}, so the next one is unknown. Give the "
@@ -40,55 +71,40 @@ def _explain(code: str, dates: pd.Index) -> str:
             "has periods of four and five weeks, as in a 4-4-5 retail calendar. "
             "Number the periods 1, 2, 3, ... and use those as its times, with sp=12."
         )
-    rules = rules_before_closed_slots(dates, None) + rules_after_closed_slots(dates)
-    axes = [rule.axis for rule in rules if not isinstance(rule.axis, OpenHours)]
-    strays = min(
-        (_strays(dates, axis) for axis in dict.fromkeys(axes)),
-        key=lambda flags: flags.sum() or len(flags),
-    )
-    numbers = ""
-    if dates.dtype.kind in "iu":
-        numbers = " If the numbers stand for dates, convert them with pd.to_datetime."
-    return (
-        f"has irregular dates, first at {dates[strays.argmax()]}. Correct that date, "
+    problem = (
+        f"has irregular dates, first at {_date_to_blame(dates)}. Correct that date, "
         "or put the series on a regular grid with asfreq, reindex or resample. If a "
         "table leaves out dates without sales, pass fill=0 or freq to forecast_table."
-        + numbers
     )
+    if dates.dtype.kind in "iu":
+        problem += " If the numbers stand for dates, convert them with pd.to_datetime."
+    return problem
 
 
-def first_stray(dates: pd.Index, rule: Rule, like: pd.Index) -> Any:
-    """Return the first date that is not on the grid of `rule` that most are on."""
-    return dates[off_grid(dates, rule.axis, rule.stride or 1, like).argmax()]
+def _date_to_blame(dates: pd.Index) -> Any:
+    """Return the first date that breaks the usual calendar which the fewest break."""
+    rules = rules_before_closed_slots(dates, None) + rules_after_closed_slots(dates)
+    axes = [rule.axis for rule in rules if not isinstance(rule.axis, OpenHours)]
+    by_axis = [_strays_on_axis(dates, axis) for axis in dict.fromkeys(axes)]
+    # An axis without any stray has no date to blame, and so it ranks last.
+    is_stray = min(by_axis, key=lambda flags: flags.sum() or len(flags))
+    return dates[is_stray.argmax()]
 
 
-def off_grid(
-    dates: pd.Index, axis: TimeAxis, stride: int, like: pd.Index, counts: Any = None
-) -> Bools:
-    """Flag the dates off the grid that most keep. Each may stand for `counts` rows."""
-    ticks, delays = axis.read(dates, like)
-    usual, phases = commonest(delays, counts), (ticks - ticks[0]) % stride
-    is_off = (snapped(delays, usual, dates, ...) != usual) | (delays < 0)
-    return is_off | (phases != commonest(phases, counts))
-
-
-def _code(dates: pd.Index) -> str:
-    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < _LEAST_RETAIL_MONTHS:
-        return "single_date" if len(dates) == 1 else "irregular_dates"
-    is_retail = np.isin(np.diff(wall_clock(dates)[0]), _RETAIL_MONTHS).all()
-    return "retail_calendar" if is_retail else "irregular_dates"
-
-
-def _strays(dates: pd.Index, axis: TimeAxis) -> Bools:
-    """Flag the dates off the commonest grid, or else those after an uncommon gap."""
-    gaps = np.diff(axis.read(dates, dates[:1])[0])
-    if (stride := commonest(gaps)) == 0:
+def _strays_on_axis(dates: pd.Index, axis: TimeAxis) -> Bools:
+    """Flag the dates off an axis' commonest grid, or else those after an odd gap."""
+    ticks, _ = axis.read(dates, dates[:1])
+    gaps = np.diff(ticks)
+    stride = _commonest(gaps)
+    if stride == 0:  # the axis is too coarse for these dates
         return np.ones(len(dates), dtype=bool)
-    strays = off_grid(dates, axis, stride, dates[:1])
-    return strays if strays.any() else np.r_[False, gaps != stride]
+    is_stray = off_grid(dates, axis, stride, dates[:1])
+    if is_stray.any():
+        return is_stray
+    return np.r_[False, gaps != stride]
 
 
-def commonest(values: Ints, counts: Any = None) -> int:
-    """Return the mode, or the least of several. Each value may count several times."""
+def _commonest(values: Ints, counts: Any = None) -> int:
+    """Return the mode, or the least of several. Each value may count `counts` times."""
     distinct, codes = np.unique(values, return_inverse=True)
     return int(distinct[np.bincount(codes, counts).argmax()])

@@ -1,1 +1,1 @@
-"""Dates: the wall clock, ways to count time, calendars and seasons."""
+"""Dates: the wall clock, ways to count time, calendars, seasons and holidays."""

@@ -1,7 +1,9 @@
-"""The seasons of a calendar, and each date's phase in them.
+"""The seasonal periods that a calendar suggests, and each date's phase in them.
 
-A period that matches the day, the week or the year follows the date, so that holidays,
-clock changes and years of 53 weeks shift nothing. Any other period counts steps.
+A *phase* counts steps from a fixed origin, so that modulo the period it is the date's
+position in the season. A period that matches the day, the week or the year takes its
+phases from the date, so that holidays, clock changes and years of 53 weeks shift
+nothing. Any other period simply counts the series' steps.
 """
 
 from collections.abc import Callable
@@ -12,9 +14,10 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Ints
 from skur._series.time.axes import Spacing, TimeAxis
-from skur._series.time.calendar import Calendar, within_range
+from skur._series.time.calendar import Calendar, explained_overflow
 from skur._series.time.clock import (
     DAY_NS,
+    SECOND_NS,
     WEEK_NS,
     YEAR_NS,
     tick_length,
@@ -22,28 +25,37 @@ from skur._series.time.clock import (
     week_and_slot,
 )
 
-_MOST_SEASONS = 2
+_MAX_SEASONS = 2  # that dates suggest: the day and the week, or the week and the year
 _FEBRUARY_28 = 58  # days after 1 January
-_HOLIDAY_SHARE = 0.05  # so that 252 trading days are a year
+# The share of a year's open days that may be holidays: 252 of 261 weekdays are a year.
+_HOLIDAY_SHARE = 0.05
+_SECONDS_IN_DAY = DAY_NS // SECOND_NS
 
-Clock = Callable[[Ints, Ints], Ints]  # from day numbers and times of day to phases
+PhaseReader = Callable[[Ints, Ints], Ints]  # of day numbers and times of day
+
+
+def has_dates(like: pd.Index) -> bool:
+    """Tell whether an index holds days of the calendar, and not counts or durations."""
+    return isinstance(like, pd.DatetimeIndex | pd.PeriodIndex) and tick_length(like) > 0
 
 
 def calendar_periods(calendar: Calendar) -> Ints:
     """Return the periods that each series' dates suggest, padded with ones: (B, 2)."""
-    out = np.ones((len(calendar.axis), _MOST_SEASONS), dtype=np.int64)
-    for axis, stride, series in calendar.kinds(np.arange(len(out))):
-        periods = sorted({*_periods(axis.spacing(stride, calendar.like))} - {0, 1})
-        out[series, : len(periods)] = periods
-    return out
+    n_series = len(calendar.axis)
+    result = np.ones((n_series, _MAX_SEASONS), dtype=np.int64)
+    for axis, stride, series in calendar.kinds(np.arange(n_series)):
+        suggested = _suggested_periods(axis.spacing(stride, calendar.like))
+        periods = sorted({period for period in suggested if period > 1})
+        result[series, : len(periods)] = periods
+    return result
 
 
 def step_lengths(calendar: Calendar) -> Ints:
     """Return the seconds that a step of each series lasts, or 0 if unknown: (B,)."""
-    out = np.empty_like(calendar.axis)
-    for axis, stride, series in calendar.kinds(np.arange(len(out))):
-        out[series] = axis.spacing(stride, calendar.like).step // 10**9
-    return out
+    seconds = np.empty_like(calendar.axis)
+    for axis, stride, series in calendar.kinds(np.arange(len(seconds))):
+        seconds[series] = axis.spacing(stride, calendar.like).step // SECOND_NS
+    return seconds
 
 
 def phases(
@@ -53,129 +65,159 @@ def phases(
     steps: range,
     periods: tuple[int, ...],
 ) -> Ints:
-    """Return `Batch.phases` at a range of steps: (B, P, T).
+    """Return the phase of B series in P periods at T steps: (B, P, T).
 
-    Before each series' `first` step they count back from it, to keep padding regular.
+    Before its `first` step a series is only padding. Phases count back through that.
     """
-    out = np.empty((len(series), len(periods), len(steps)), dtype=np.int64)
+    result = np.empty((len(series), len(periods), len(steps)), dtype=np.int64)
     if not periods:
-        return out
+        return result
     since_first = np.arange(steps.start, steps.stop) - first[:, None]
-    start = calendar.ticks(series, first) // calendar.stride[series]
-    out[:] = (start[:, None] + since_first)[:, None]
+    first_phase = calendar.ticks(series, first) // calendar.stride[series]
+    result[:] = (first_phase[:, None] + since_first)[:, None]
+
     for axis, stride, places in calendar.kinds(series):
         spacing = axis.spacing(stride, calendar.like)
-        clocks = [_clock(spacing, period) for period in periods]
-        if not any(clocks):
+        readers = [_phase_reader(spacing, period) for period in periods]
+        if not any(readers):
             continue
-        padding = np.minimum(since_first[places], 0)
-        wall, codes = _wall_clocks(calendar, axis, series[places], first[places], steps)
-        for index, clock in enumerate(clocks):
-            if clock:
-                out[places, index] = clock(*wall)[codes] + padding
-    return out
+        days, times, codes = _local_dates(
+            calendar, axis, series[places], first[places], steps
+        )
+        in_padding = np.minimum(since_first[places], 0)
+        for index, read_phases in enumerate(readers):
+            if read_phases:
+                result[places, index] = read_phases(days, times)[codes] + in_padding
+    return result
 
 
 def wall_times(
     calendar: Calendar, series: Ints, first: Ints, steps: range
 ) -> Ints | None:
-    """Return `Batch.times`. Before each series' `first` step they stand still."""
+    """Return the local time of B series at T steps, in seconds since 1970: (B, T).
+
+    Before a series' `first` step, time stands still. Without dates the result is None.
+    """
     if not has_dates(calendar.like):
         return None
-    out = np.empty((len(series), len(steps)), dtype=np.int64)
+    result = np.empty((len(series), len(steps)), dtype=np.int64)
     for axis, _, places in calendar.kinds(series):
-        (days, times), codes = _wall_clocks(
+        days, times, codes = _local_dates(
             calendar, axis, series[places], first[places], steps
         )
-        out[places] = (days * 86_400 + times // 10**9)[codes]
-    return out
+        seconds = days * _SECONDS_IN_DAY + times // SECOND_NS
+        result[places] = seconds[codes]
+    return result
 
 
-def has_dates(like: pd.Index) -> bool:
-    """Tell whether an index holds days of the calendar, and not counts or durations."""
-    return isinstance(like, pd.DatetimeIndex | pd.PeriodIndex) and tick_length(like) > 0
-
-
-def _wall_clocks(
+def _local_dates(
     calendar: Calendar, axis: TimeAxis, series: Ints, first: Ints, steps: range
-) -> tuple[tuple[Ints, Ints], Ints]:
-    """Return the `wall_clock` of the distinct dates, and each step's place in them."""
-    dated = np.maximum(np.arange(steps.start, steps.stop), first[:, None])
-    ticks = calendar.ticks(series[:, None], dated)
+) -> tuple[Ints, Ints, Ints]:
+    """Return the day numbers and times of day of the distinct ticks at some steps.
+
+    The third result is the place of each series' each step among those: (B, T). Steps
+    before a series' `first` take that one's date.
+    """
+    dated_steps = np.maximum(np.arange(steps.start, steps.stop), first[:, None])
+    ticks = calendar.ticks(series[:, None], dated_steps)
     codes, distinct = pd.factorize(ticks.ravel())
-    with within_range(calendar.like):
+    with explained_overflow(calendar.like):
         dates = axis.write(distinct, np.zeros_like(distinct), calendar.like)
-    return wall_clock(dates), codes.reshape(ticks.shape)
+    days, times = wall_clock(dates)
+    return days, times, codes.reshape(ticks.shape)
 
 
-def _periods(spacing: Spacing) -> list[int]:
+def _suggested_periods(spacing: Spacing) -> list[int]:
+    """Count the steps in the day, week or year, as far as those are natural seasons."""
     step, slots = spacing.step, spacing.slots
+    if not step:
+        return []
     if step == DAY_NS:
         return [len(slots) or 7, 365]
     if slots:
-        return [len({slot % DAY_NS for slot in slots}), len(slots)]
-    units = (
-        (DAY_NS, WEEK_NS)
-        if step < DAY_NS
-        else (52 * WEEK_NS if step % WEEK_NS == 0 else YEAR_NS,)
-    )
-    return [unit // step for unit in units if step and unit % step == 0]
+        return [_count_times_of_day(slots), len(slots)]
+    if step < DAY_NS:
+        cycles = [DAY_NS, WEEK_NS]
+    elif step % WEEK_NS == 0:
+        cycles = [52 * WEEK_NS]
+    else:
+        cycles = [YEAR_NS]
+    return [cycle // step for cycle in cycles if cycle % step == 0]
 
 
-def _clock(spacing: Spacing, period: int) -> Clock | None:
-    """Return the way to read a period from the date, or None if it counts steps."""
+def _count_times_of_day(slots: tuple[int, ...]) -> int:
+    """Count the different times of day among the open slots of a week."""
+    return len({slot % DAY_NS for slot in slots})
+
+
+def _phase_reader(spacing: Spacing, period: int) -> PhaseReader | None:
+    """Return the function that reads a period's phases from dates.
+
+    The result is None for a period that counts steps.
+    """
     step, slots = spacing.step, spacing.slots
-    if not step or (step > DAY_NS and step % WEEK_NS):
-        return None  # months need none: each has its step
-    if slots and period % len(slots) == 0 and period * step != 365 * DAY_NS:
-        return partial(_open_slots, slots)
-    if slots and period == len({slot % DAY_NS for slot in slots}):
-        return partial(_open_times, slots)
-    if _is_a_year(period, spacing):
-        return partial(_place_in_year, period)
+    is_in_months = step > DAY_NS and step % WEEK_NS != 0
+    if not step or is_in_months:
+        return None  # every month has its step, so counting is right
     cycle = period * step
-    if (
-        step <= DAY_NS
-        and DAY_NS % step == 0
-        and (cycle % WEEK_NS == 0 or DAY_NS % cycle == 0)
-    ):
-        return partial(_all_slots, step)
+    if slots and period % len(slots) == 0 and cycle != 365 * DAY_NS:
+        return partial(_phases_by_open_slots, slots)
+    if slots and period == _count_times_of_day(slots):
+        return partial(_phases_by_time_of_day, slots)
+    if _is_a_year(period, spacing):
+        return partial(_phases_in_year, period)
+    fits_day_or_weeks = DAY_NS % cycle == 0 or cycle % WEEK_NS == 0
+    if DAY_NS % step == 0 and fits_day_or_weeks:
+        return partial(_phases_by_wall_clock, step)
     return None
 
 
 def _is_a_year(period: int, spacing: Spacing) -> bool:
+    """Tell whether so many steps are meant as a year, like 52, 365 or 252."""
+    cycle = period * spacing.step
     if spacing.step > DAY_NS:
-        return abs(period * spacing.step - YEAR_NS) < spacing.step and period > 1
+        return period > 1 and abs(cycle - YEAR_NS) < spacing.step
+    if 365 * DAY_NS <= cycle <= 366 * DAY_NS:
+        return True
     open_in_year = YEAR_NS / WEEK_NS * len(spacing.slots)
-    return 365 * DAY_NS <= period * spacing.step <= 366 * DAY_NS or (
-        (1 - _HOLIDAY_SHARE) * open_in_year <= period <= open_in_year + 1
-    )
+    return (1 - _HOLIDAY_SHARE) * open_in_year <= period <= open_in_year + 1
 
 
-def _all_slots(step: int, days: Ints, times: Ints) -> Ints:
+def _phases_by_wall_clock(step: int, days: Ints, times: Ints) -> Ints:
+    """Count steps of a fixed duration on the wall clock, from a Monday's midnight."""
     weeks, slots = week_and_slot(days, times)
     return weeks * (WEEK_NS // step) + slots // step
 
 
-def _open_slots(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
+def _phases_by_open_slots(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
+    """Count the open slots from a Monday, including any that a holiday left empty."""
     weeks, slot = week_and_slot(days, times)
-    return weeks * len(slots) + np.searchsorted(slots, slot, side="right") - 1
+    place_in_week = np.searchsorted(slots, slot, side="right") - 1
+    return weeks * len(slots) + place_in_week
 
 
-def _open_times(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
-    """Count the times of day at which it ever opens, on the days that it does."""
-    weekdays, hours = (np.unique(part) for part in np.divmod(slots, DAY_NS))
-    return _open_slots(tuple((weekdays[:, None] * DAY_NS + hours).ravel()), days, times)
+def _phases_by_time_of_day(slots: tuple[int, ...], days: Ints, times: Ints) -> Ints:
+    """Count open slots as if every open day had the same, longest opening hours.
+
+    A short Saturday then does not shift the daily season.
+    """
+    weekdays, times_of_day = np.divmod(slots, DAY_NS)
+    full_days = np.unique(weekdays)[:, None] * DAY_NS + np.unique(times_of_day)
+    return _phases_by_open_slots(tuple(full_days.ravel()), days, times)
 
 
-def _place_in_year(period: int, days: Ints, times: Ints) -> Ints:
-    """Cut a year of 365 days into equal slots. A leap day repeats the day before."""
+def _phases_in_year(period: int, days: Ints, times: Ints) -> Ints:
+    """Cut each year into `period` equal parts, and count those from 1970.
+
+    A year has 365 days here: a leap day repeats the day before it.
+    """
     years = days.view("M8[D]").astype("M8[Y]")
-    start, stop = (
-        (years + np.timedelta64(later, "Y")).astype("M8[D]").view(np.int64)
-        for later in (0, 1)
-    )
-    day = days - start
-    day -= (stop - start == 366) & (day > _FEBRUARY_28)
-    seconds = day * 86_400 + times // 10**9
-    return years.view(np.int64) * period + seconds * period // (365 * 86_400)
+    new_year = years.astype("M8[D]").view(np.int64)
+    next_new_year = (years + np.timedelta64(1, "Y")).astype("M8[D]").view(np.int64)
+    day_of_year = days - new_year
+    is_leap_year = next_new_year - new_year == 366
+    has_had_leap_day = is_leap_year & (day_of_year > _FEBRUARY_28)
+    day_of_year = np.where(has_had_leap_day, day_of_year - 1, day_of_year)
+    seconds = day_of_year * _SECONDS_IN_DAY + times // SECOND_NS
+    part_of_year = seconds * period // (365 * _SECONDS_IN_DAY)
+    return years.view(np.int64) * period + part_of_year
