@@ -24,72 +24,76 @@ from skur._series.time.clock import conform
 from skur._series.time.seasons import phases, wall_times
 from skur._warnings import warn
 
-# A grid longer than both of these is nearly all gaps, and could exhaust the memory.
+# Two judgments. A grid longer than both is nearly all gaps, probably through a stray
+# date, and could exhaust the memory.
 _MAX_DATES_PER_ROW = 100
 _ALWAYS_ALLOWED_DATES = 100_000
-_UNNAMED = {None, 0}  # the column of a Series without a name, and of an array
+_DEFAULT_COLUMN_NAMES = {None, 0}  # of a Series without a name, and of an array
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One series or many, each on its own regular grid."""
+    """One series or many, each on its own regular grid.
+
+    There are two calendars, which are one object unless closed slots came as rows of
+    NaN. The model does not see those rows, but the user's steps count them.
+    """
 
     y: Records
     exog: Records | None  # aligned with y's keys; several columns of y share it
     encoding: Encoding
-    calendar: Calendar  # the open slots, which the model sees as consecutive
-    shown: Calendar  # what the user's steps count: closed slots too, if they are rows
+    calendar: Calendar  # the model's: only the open slots
+    shown: Calendar  # the user's
     length: Ints  # steps of `calendar` from each series' first value to its last row
+
+    # Building a panel
 
     @classmethod
     def of(
         cls, y: pd.DataFrame, X: pd.DataFrame | None, context: TableContext
     ) -> "Panel":
         """Read series and their regressors."""
-        records, exog, encoding = Records.of_y(y), None, Encoding({})
+        records = Records.of_y(y)
+        exog, encoding = None, Encoding({})
         if X is not None and X.shape[1]:
             encoding = Encoding.of(X, finds_flags=not context.is_table)
-            exog = _exog_records(encoding.apply(X), records)
-        dates = records.dates
-        freq = dates.step if isinstance(dates, pd.RangeIndex) else None
-        return cls._inferred(
-            records, exog, encoding, getattr(dates, "freq", freq), context
-        )
+            exog = _aligned_exog(encoding.apply(X), records)
+        if isinstance(records.dates, pd.RangeIndex):
+            freq = records.dates.step
+        else:
+            freq = getattr(records.dates, "freq", None)
+        return cls._with_inferred_calendars(records, exog, encoding, freq, context)
 
     def extended(
         self, y: pd.DataFrame, X: pd.DataFrame | None, context: TableContext
     ) -> "Panel":
-        """Add new rows and revise old ones, and read the calendars anew."""
-        return self._inferred(
-            *self._merged(y, X), self.encoding, self.shown.freq, context
+        """Add new rows and revise old ones, and infer the calendars anew."""
+        records, exog = self._merged_rows(y, X)
+        return self._with_inferred_calendars(
+            records, exog, self.encoding, self.shown.freq, context
         )
 
     def continued(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
         """Add new rows and revise old ones, on the same grids."""
-        return self.with_rows(*self._merged(y, X))
+        records, exog = self._merged_rows(y, X)
+        return self.with_rows(records, exog)
 
     def with_rows(self, y: Records, exog: Records | None) -> "Panel":
-        """Lay other rows on the same grids, from the same first dates."""
+        """Lay other rows on the same grids. Each series must keep its first date."""
         shown, misfits = moved(self.shown, y)
+        _refuse_changed_calendars(y, misfits)
         calendar = shown
-        if self.calendar is not self.shown and not len(misfits):
+        if self.calendar is not self.shown:
             calendar, misfits = moved(self.calendar, y)
-        if not len(misfits):
-            panel = Panel(
-                y, exog, self.encoding, calendar, shown, grid_lengths(y, calendar)
-            )
-            misfits = np.flatnonzero(panel._first_ticks != self._first_ticks)
-        if len(misfits):
-            raise y.names.error(
-                misfits,
-                "calendar_changed",
-                "would change its first date or its calendar, so its coefficients "
-                "cannot be kept. Correct the dates, or update with update_params=True.",
-            )
+            _refuse_changed_calendars(y, misfits)
+        length = grid_lengths(y, calendar)
+        panel = Panel(y, exog, self.encoding, calendar, shown, length)
+        has_other_start = panel._first_ticks != self._first_ticks
+        _refuse_changed_calendars(y, np.flatnonzero(has_other_start))
         return panel
 
     @classmethod
-    def _inferred(
+    def _with_inferred_calendars(
         cls,
         y: Records,
         exog: Records | None,
@@ -97,15 +101,51 @@ class Panel:
         freq: Any,
         context: TableContext,
     ) -> "Panel":
+        """Make a panel of checked rows, with the calendars that their dates show."""
         refuse_packed(y.dates, "y")
         shown = infer_calendar(y, freq, context)
-        length, calendar = grid_lengths(y, shown), without_empty_slots(shown, y)
+        length = grid_lengths(y, shown)  # which first refuses a series of NaN alone
+        calendar = without_empty_slots(shown, y)
         if calendar is not shown:
             length = grid_lengths(y, calendar)
         panel = cls(y, exog, encoding, calendar, shown, length)
         if exog is not None:
-            panel._check_exog_dates(exog)
+            panel._check_exog_overlaps(exog)
         return panel
+
+    def _merged_rows(
+        self, y: pd.DataFrame, X: pd.DataFrame | None
+    ) -> tuple[Records, Records | None]:
+        """Return this panel's rows of y and X, with the rows of an update merged in."""
+        new_y, new_exog = self.read_y(y), self.read_exog(X)
+        records = self.y.merged(new_y, "y")
+        if self.exog is None:
+            return records, None
+        if new_exog is not None:
+            return records, self.exog.merged(new_exog, "X")
+        if not new_y.dates.isin(self.exog.dates).any():
+            raise ValueError(
+                f"y has a value at {new_y.dates[new_y.codes[0]]}, but X lacks that "
+                "date. fit was given X, so give it to update too, with NaN if unknown."
+            )
+        return records, self.exog
+
+    def _check_exog_overlaps(self, exog: Records) -> None:
+        """Refuse a series that shares no date with X: nearly always a misalignment."""
+        series = exog.row_series
+        steps, is_open, _ = self.calendar.steps(series, exog.dates, exog.codes)
+        is_in_sample = is_open & (steps <= 0) & (steps > -self.length[series])
+        n_shared = np.bincount(series[is_in_sample], minlength=len(exog.names))
+        lacking = np.flatnonzero(n_shared == 0)
+        if len(lacking):
+            raise self.names.error(
+                lacking,
+                "exog_misaligned",
+                f"ends at {self.date(lacking[0], 0)}, but X lacks every one of its "
+                "dates. Index X by the same series and dates as y.",
+            )
+
+    # Names and dates
 
     @property
     def names(self) -> Names:
@@ -117,62 +157,52 @@ class Panel:
         """The names of the regressors, with text turned into dummies."""
         return [] if self.exog is None else self.exog.columns
 
+    @property
+    def _first_ticks(self) -> Ints:
+        """The tick of each series' first value."""
+        return self.calendar.ticks(np.arange(len(self.length)), 1 - self.length)
+
     def date(self, series: int, step: int) -> Any:
         """Return the date of one series at one step of the model."""
         return self.calendar.dates(np.array([series]), np.array([step]))[0]
 
     def cutoff(self) -> pd.Index:
-        """Return the latest date of all series, as sktime keeps it."""
-        latest = self.y.codes[self.y.bounds[1:] - 1]
-        series = int(latest.argmax())
-        return self.shown.with_freq(self.y.dates[latest[[series]]], series)
+        """Return the latest date of all series as sktime keeps it: an index of one."""
+        last_codes = self.y.codes[self.y.bounds[1:] - 1]
+        latest = int(last_codes.argmax())
+        return self.shown.with_freq(self.y.dates[last_codes[[latest]]], latest)
 
     def warn_of_unknown_years(
         self, holidays: Holidays | None, furthest: Ints | None = None
     ) -> None:
-        """Warn of series with dates in years that the calendar of holidays lacks.
+        """Warn of series with dates in years that a calendar of holidays lacks.
 
         The dates are those of the data, or else those up to each `furthest` step.
         """
         if holidays is None or holidays.known_years is None:
             return
-        first_known, last_known = holidays.known_years
-        series = np.arange(len(self.length))
-        if furthest is None:
-            ends = np.r_[1 - self.length, np.zeros_like(series)]
+        series, steps = np.arange(len(self.length)), furthest
+        if steps is None:  # each series' first date, and then each one's last
+            steps = np.r_[1 - self.length, np.zeros_like(series)]
             series = np.tile(series, 2)
-        else:
-            ends = furthest
-        years = self.calendar.dates(series, ends).year.to_numpy()
+        years = self.calendar.dates(series, steps).year.to_numpy()
+        first_known, last_known = holidays.known_years
         is_unknown = (years < first_known) | (years > last_known)
         if is_unknown.any():
             problem = (
-                f"has dates in {years[is_unknown][0]}, but its holidays are known "
-                f"only from {first_known} to {last_known}. Unknown ones count as "
-                "ordinary days. Add them to holidays as a mapping from date to name, "
-                "or keep to those years."
+                f"has dates in {years[is_unknown][0]}, but its holidays are known only "
+                f"from {first_known} to {last_known}. Unknown ones count as ordinary "
+                "days. Add them to holidays as a mapping from date to name, or keep to "
+                "those years."
             )
             message = self.names.describe(series[is_unknown], "unknown_years", problem)
             warn(UserWarning(message))
 
+    # Reading further data
+
     def read_y(self, y: pd.DataFrame) -> Records:
-        """Read further values, matching series and columns by name."""
-        variables, given = list(self.names.variables), list(pd.DataFrame(y).columns)
-        if max(len(variables), len(given)) > 1:
-            if set(given) != set(variables):
-                raise ValueError(
-                    f"y has the columns {listing(given)}, but fit was given "
-                    f"{listing(variables)}. Give the same columns, with NaN where one "
-                    "has no new value, or call fit again."
-                )
-            y = y[variables]
-        elif given != variables and not {*given, *variables} & _UNNAMED:
-            message = (
-                f"y has the column {given[0]!r}, but fit was given {variables[0]!r}. "
-                "Its values are taken as that series'. If that is meant, rename it."
-            )
-            warn(UserWarning(message))
-        records = Records.of(y, "y")
+        """Read further values of y, matching series and columns by name."""
+        records = Records.of(self._with_training_columns(y), "y")
         unknown = np.flatnonzero(self.names.find(records.names, "y") < 0)
         if len(unknown):
             problem = "was not seen in fit. Call fit again to add a series."
@@ -182,7 +212,10 @@ class Panel:
     def read_exog(
         self, X: pd.DataFrame | None, unneeded: tuple[int, ...] = ()
     ) -> Records | None:
-        """Read further regressors, matching columns and series by name."""
+        """Read further regressors, matching series and columns by name.
+
+        X may lack the columns whose places in `exog_columns` are `unneeded`.
+        """
         if X is None or not X.shape[1]:
             return None
         if not self.encoding.levels:
@@ -190,17 +223,45 @@ class Panel:
                 f"X has columns {listing(list(X.columns))}, but fit was given no X. "
                 "Pass X to fit as well, or leave it out here."
             )
-        return _exog_records(self.encoding.apply(X, unneeded), self.y)
+        return _aligned_exog(self.encoding.apply(X, unneeded), self.y)
+
+    def _with_training_columns(self, y: pd.DataFrame) -> pd.DataFrame:
+        """Put the columns of a further y in the training order, or refuse other ones.
+
+        A single column of another name is taken, with a warning.
+        """
+        expected, given = list(self.names.variables), list(pd.DataFrame(y).columns)
+        if len(expected) > 1 or len(given) > 1:
+            if set(given) != set(expected):
+                raise ValueError(
+                    f"y has the columns {listing(given)}, but fit was given "
+                    f"{listing(expected)}. Give the same columns, with NaN where one "
+                    "has no new value, or call fit again."
+                )
+            return y[expected]
+        are_both_named = _DEFAULT_COLUMN_NAMES.isdisjoint(given + expected)
+        if given != expected and are_both_named:
+            message = (
+                f"y has the column {given[0]!r}, but fit was given {expected[0]!r}. "
+                "Its values are taken as that series'. If that is meant, rename it."
+            )
+            warn(UserWarning(message))
+        return y
+
+    # Arrays for the core
 
     def batch(
         self, series: Ints, periods: tuple[int, ...], timed: bool = False
     ) -> Batch:
-        """Lay the given series out on their grids, with their times if `timed`."""
+        """Lay the past of some series on their grids, with their times if `timed`.
+
+        The series end together, and shorter ones are padded in front with NaN.
+        """
         length = self.length[series]
         steps = range(1 - int(length.max()), 1)
         values = self.on_grid(self.y, series, steps)[:, 0]
         exog = self.on_grid(self.exog, series, steps)
-        phases, times = self._clocks(series, steps, periods, timed)
+        phases, times = self._phases_and_times(series, steps, periods, timed)
         return Batch(values, exog, length, periods, phases, times=times)
 
     def future(
@@ -211,97 +272,69 @@ class Panel:
         exog: Records | None,
         timed: bool = False,
     ) -> Future:
-        """Lay out what is known of the steps ahead."""
+        """Lay out what is known of steps 1 to `horizon`: regressors, phases, times."""
         steps = range(1, horizon + 1)
-        known = np.full((len(series), len(self.exog_columns), horizon), np.nan)
-        if exog is not None:
+        if exog is None:
+            known = np.full((len(series), len(self.exog_columns), horizon), np.nan)
+        else:
             known = self.on_grid(exog, series, steps)
-        return Future(known, *self._clocks(series, steps, periods, timed))
+        phases, times = self._phases_and_times(series, steps, periods, timed)
+        return Future(known, phases, times)
 
     def on_grid(self, records: Records | None, series: Ints, steps: range) -> Floats:
         """Lay aligned records on a range of steps, NaN if absent: (B, columns, T)."""
         if records is None:
             return np.empty((len(series), 0, len(steps)))
-        out = np.full((len(records.columns), len(series) * len(steps)), np.nan)
+        # X has one series for each key, which serves that key in every column of y.
         owner, rows = records.rows(series % len(records.names))
-        step, keep, _ = self.calendar.steps(
+        row_steps, is_open, _ = self.calendar.steps(
             series[owner], records.dates, records.codes[rows]
         )
-        first = np.maximum(1 - self.length[series], steps.start)
-        keep &= (step >= first[owner]) & (step < steps.stop)
-        if not keep.all():
-            owner, rows, step = owner[keep], rows[keep], step[keep]
-        out[:, owner * len(steps) + step - steps.start] = records.values[rows].T
-        return np.ascontiguousarray(
-            out.reshape(-1, len(series), len(steps)).swapaxes(0, 1)
-        )
+        first_step = np.maximum(1 - self.length[series], steps.start)
+        is_kept = is_open & (row_steps >= first_step[owner]) & (row_steps < steps.stop)
+        if not is_kept.all():
+            owner, rows, row_steps = owner[is_kept], rows[is_kept], row_steps[is_kept]
 
-    @property
-    def _first_ticks(self) -> Ints:
-        return self.calendar.ticks(np.arange(len(self.length)), 1 - self.length)
+        by_column = np.full((len(records.columns), len(series) * len(steps)), np.nan)
+        cells = owner * len(steps) + row_steps - steps.start
+        by_column[:, cells] = records.values[rows].T
+        by_series = by_column.reshape(-1, len(series), len(steps)).swapaxes(0, 1)
+        return np.ascontiguousarray(by_series)
 
-    def _clocks(
+    def _phases_and_times(
         self, series: Ints, steps: range, periods: tuple[int, ...], timed: bool
     ) -> tuple[Ints, Ints | None]:
-        grid = self.calendar, series, 1 - self.length[series], steps
-        return phases(*grid, periods), wall_times(*grid) if timed else None
-
-    def _merged(
-        self, y: pd.DataFrame, X: pd.DataFrame | None
-    ) -> tuple[Records, Records | None]:
-        new_y, exog, new_exog = self.read_y(y), self.exog, self.read_exog(X)
-        records = self.y.merged(new_y, "y")
-        if exog is not None and new_exog is not None:
-            exog = exog.merged(new_exog, "X")
-        elif exog is not None and not new_y.dates.isin(exog.dates).any():
-            raise ValueError(
-                f"y has a value at {new_y.dates[new_y.codes[0]]}, but X lacks that "
-                "date. fit was given X, so give it to update too, with NaN if unknown."
-            )
-        return records, exog
-
-    def _check_exog_dates(self, exog: Records) -> None:
-        """Refuse a series without any row of X, nearly always a misalignment."""
-        series = exog.row_series
-        step, is_open, _ = self.calendar.steps(series, exog.dates, exog.codes)
-        met = series[is_open & (step <= 0) & (step > -self.length[series])]
-        if len(lacking := np.flatnonzero(np.bincount(met, None, len(exog.names)) == 0)):
-            raise self.names.error(
-                lacking,
-                "exog_misaligned",
-                f"ends at {self.date(lacking[0], 0)}, but X lacks every one of its "
-                "dates. Index X by the same series and dates as y.",
-            )
-
-
-def _exog_records(X: pd.DataFrame, y: Records) -> Records | None:
-    if not X.shape[1]:
-        return None
-    records = Records.of(X, "X").aligned(Names(y.names.keys), "X")
-    return replace(records, dates=conform(records.dates, y.dates, "X"))
+        """Return the seasonal phases at some steps, and if `timed` the local times."""
+        first = 1 - self.length[series]
+        times = wall_times(self.calendar, series, first, steps) if timed else None
+        return phases(self.calendar, series, first, steps, periods), times
 
 
 def grid_lengths(y: Records, calendar: Calendar) -> Ints:
-    """Count the grid dates from each series' first value on."""
-    first, observed = y.bounds[:-1].copy(), ~np.isnan(y.values[:, 0])
-    empty = np.flatnonzero(~np.logical_or.reduceat(observed, first))
+    """Count the dates of each series' grid from its first value to its last row."""
+    has_value = ~np.isnan(y.values[:, 0])
+    first_rows = y.bounds[:-1].copy()
+    empty = np.flatnonzero(~np.logical_or.reduceat(has_value, first_rows))
     if len(empty):
         problem = "holds only NaN. Give it at least one value."
         raise y.names.error(empty, "all_nan", problem)
-    for series in np.flatnonzero(~observed[first]):
-        first[series] += observed[first[series] : y.bounds[series + 1]].argmax()
-    length = 1 - calendar.steps(np.arange(len(first)), y.dates, y.codes[first])[0]
+    for series in np.flatnonzero(~has_value[first_rows]):
+        own_rows = slice(y.bounds[series], y.bounds[series + 1])
+        first_rows[series] += has_value[own_rows].argmax()
+    all_series = np.arange(len(first_rows))
+    first_steps, _, _ = calendar.steps(all_series, y.dates, y.codes[first_rows])
+    length = 1 - first_steps
     check_span(y, length)
     return length
 
 
 def longest_grid(n_rows: Ints) -> Ints:
-    """Return the most dates that so many rows may span."""
+    """Return the most dates that a series of so many rows may span."""
     return np.maximum(_MAX_DATES_PER_ROW * n_rows, _ALWAYS_ALLOWED_DATES)
 
 
 def check_span(y: Records, length: Ints) -> None:
-    """Refuse grids that are nearly all gaps."""
+    """Refuse series whose grids of `length` dates are nearly all gaps."""
     sparse = np.flatnonzero(length > longest_grid(y.counts))
     if len(sparse):
         raise y.names.error(
@@ -309,4 +342,23 @@ def check_span(y: Records, length: Ints) -> None:
             "span_too_long",
             f"has {y.counts[sparse[0]]:,} rows over {length[sparse[0]]:,} dates. "
             "Correct any stray date, or keep only the rows after the long gap.",
+        )
+
+
+def _aligned_exog(X: pd.DataFrame, y: Records) -> Records | None:
+    """Read encoded regressors, with y's keys and time zone. No columns give None."""
+    if not X.shape[1]:
+        return None
+    records = Records.of(X, "X").aligned(Names(y.names.keys), "X")
+    return replace(records, dates=conform(records.dates, y.dates, "X"))
+
+
+def _refuse_changed_calendars(y: Records, series: Ints) -> None:
+    """Refuse an update without refitting, if it moves any `series` off their grids."""
+    if len(series):
+        raise y.names.error(
+            series,
+            "calendar_changed",
+            "would change its first date or its calendar, so its coefficients "
+            "cannot be kept. Correct the dates, or update with update_params=True.",
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from skur._core.algebra.arrays import Ints
 
-_MAX_LISTED = 5
+_MAX_LISTED = 5  # items that a message quotes, so that it stays a few lines long
 
 
 class SeriesError(ValueError):
@@ -41,35 +41,52 @@ class SeriesError(ValueError):
 
     def __init__(self, message: str, keys: Sequence = (), code: str = "other") -> None:
         super().__init__(message)
-        self.keys, self.code = list(keys), code
+        self.keys = list(keys)
+        self.code = code
 
 
 class SeriesMessage(str):
-    """A message about some series that keeps its parts, so that a table can join it."""
+    """A message about some series that keeps its parts.
+
+    A table uses the parts to join the messages of its chunks into one.
+    """
 
     keys: list[Hashable]
-    code: str  # as `SeriesError.code`; warnings have theirs too
-    problem: str  # that of the first series
+    code: str  # as `SeriesError.code`; warnings have codes too
+    problem: str  # that of the first series, worded to follow its name
 
     @classmethod
     def of(
         cls, keys: Sequence, code: str, problem: str, lone: Any = None
     ) -> "SeriesMessage":
-        """Name the first key and mention the rest. Without keys, name the `lone` y."""
-        subject = f"Series {lone!r}" if isinstance(lone, str) else "y"
+        """State the first key's problem, and mention the other keys.
+
+        A series without a key is called by its name, `lone`, or else "y".
+        """
         if keys:
-            subject = f"Series {keys[0]!r}"
-        also = f" Likewise {len(keys) - 1} more: {listing(keys[1:])}."
-        message = cls(f"{subject} {problem}{also if keys[1:] else ''}")
-        message.keys, message.code, message.problem = list(keys), code, problem
+            text = f"Series {keys[0]!r} {problem}"
+        elif isinstance(lone, str):
+            text = f"Series {lone!r} {problem}"
+        else:
+            text = f"y {problem}"
+        if len(keys) > 1:
+            text += f" Likewise {len(keys) - 1} more: {listing(keys[1:])}."
+        message = cls(text)
+        message.keys = list(keys)
+        message.code = code
+        message.problem = problem
         return message
 
 
 @dataclass(frozen=True)
 class Names:
-    """The keys of a panel, and the columns of y. Series run column by column."""
+    """The keys of a panel, and the columns of y.
 
-    keys: pd.MultiIndex | None
+    There is a series for each key in each column. Series are numbered through the keys
+    of the first column, then those of the second, and so on.
+    """
+
+    keys: pd.MultiIndex | None  # None if y is indexed by time alone
     variables: tuple[Hashable, ...] = (None,)
 
     def __len__(self) -> int:
@@ -85,70 +102,79 @@ class Names:
         """The same series with one key each: several columns become a leading level."""
         if len(self.variables) == 1:
             return self
-        variable, key = np.divmod(np.arange(len(self)), self.n_keys)
-        arrays = [
-            pd.Index(self.variables, name="variable", tupleize_cols=False)[variable]
-        ]
+        column, key = np.divmod(np.arange(len(self)), self.n_keys)
+        variables = pd.Index(self.variables, name="variable", tupleize_cols=False)
+        levels = [variables[column]]
         if self.keys is not None:
-            arrays += map(self.keys[key].get_level_values, range(self.keys.nlevels))
-        return Names(pd.MultiIndex.from_arrays(arrays))
+            keys = self.keys[key]
+            levels += [keys.get_level_values(level) for level in range(keys.nlevels)]
+        return Names(pd.MultiIndex.from_arrays(levels))
 
     def describe(self, series: Ints, code: str, problem: str) -> SeriesMessage:
-        """Put the first of `series` in front of its `problem`, and mention the rest."""
-        keys = self.by_series._keys_of(pd.unique(np.asarray(series)))
+        """Word the `problem` of the first of `series`, and mention the others."""
+        all_keys, keys = self.by_series.keys, []
+        if all_keys is not None:
+            distinct = pd.unique(np.asarray(series))
+            keys = _without_lone_level(all_keys[distinct]).tolist()
         return SeriesMessage.of(keys, code, problem, self.variables[0])
 
     def error(self, series: Ints, code: str, problem: str) -> SeriesError:
-        """Return the error for series that share a fault; `problem` is the first's."""
+        """Return the error for series that share a fault. `problem` is the first's."""
         message = self.describe(series, code, problem)
         return SeriesError(message, message.keys, code)
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
-        """Put each row's series in front of `inner`, if this is a panel."""
+        """Put the key of each row's series in front of `inner`, if there are keys."""
         if self.keys is None:
             return inner
         if not isinstance(inner, pd.MultiIndex):
             inner = pd.MultiIndex.from_arrays([inner])
+        key_codes = [codes[series] for codes in self.keys.codes]
         return pd.MultiIndex(
             levels=[*self.keys.levels, *inner.levels],
-            codes=[*(codes[series] for codes in self.keys.codes), *inner.codes],
+            codes=[*key_codes, *inner.codes],
             names=[*self.keys.names, *inner.names],
             verify_integrity=False,
         )
 
     def label(self, values: NDArray, name: str) -> Any:
-        """Return one value for each series: a Series by key, or a lone number."""
-        if (keys := self.by_series.keys) is None:
+        """Label one value for each series by key. A lone series gives a bare number."""
+        keys = self.by_series.keys
+        if keys is None:
             return values.item()
-        return pd.Series(values, index=_flat(keys), name=name, copy=True)
+        return pd.Series(values, _without_lone_level(keys), name=name, copy=True)
 
     def find(self, other: "Names", role: str) -> Ints:
-        """Return the place here of each of `other`'s keys, or -1."""
-        depth, other_depth = (
-            0 if names.keys is None else names.keys.nlevels for names in (self, other)
-        )
-        if depth != other_depth:
+        """Return the place among these keys of each of `other`'s keys, or -1.
+
+        Levels that have the same names on both sides are matched by name.
+        """
+        if other._n_index_levels != self._n_index_levels:
             raise ValueError(
-                f"{role} has {other_depth + 1} index level(s), but the y given to fit "
-                f"has {depth + 1}. Index both by the same series levels, then time."
+                f"{role} has {other._n_index_levels} index level(s), but the y given "
+                f"to fit has {self._n_index_levels}. Index both by the same series "
+                "levels, then time."
             )
-        if self.keys is None:
+        if self.keys is None or other.keys is None:
             return np.zeros(1, dtype=np.int64)
-        keys, levels = other.keys, self.keys.names
-        assert keys is not None
-        if len(set(levels)) == len(levels) and set(levels) == set(keys.names):
-            keys = keys.reorder_levels([keys.names.index(name) for name in levels])
+        keys, level_names = other.keys, self.keys.names
+        are_distinct = len(set(level_names)) == len(level_names)
+        if are_distinct and set(level_names) == set(keys.names):
+            keys = keys.reorder_levels([keys.names.index(n) for n in level_names])
         return self.keys.get_indexer(keys)
 
-    def _keys_of(self, series: Ints) -> list[Hashable]:
-        return [] if self.keys is None else _flat(self.keys[series]).tolist()
+    @property
+    def _n_index_levels(self) -> int:
+        """The number of levels in the data's index: those of the keys, and time."""
+        return 1 if self.keys is None else self.keys.nlevels + 1
 
 
-def _flat(keys: pd.MultiIndex) -> pd.Index:
+def _without_lone_level(keys: pd.MultiIndex) -> pd.Index:
+    """Make keys of one level a plain index, so that they read "a" and not ("a",)."""
     return keys if keys.nlevels > 1 else keys.get_level_values(0)
 
 
 def listing(items: Sequence[object]) -> str:
-    """Quote the first few items."""
-    more = ", ..." if len(items) > _MAX_LISTED else ""
-    return ", ".join(map(repr, items[:_MAX_LISTED])) + more
+    """Quote the first few items for a message."""
+    quoted = ", ".join(map(repr, items[:_MAX_LISTED]))
+    return f"{quoted}, ..." if len(items) > _MAX_LISTED else quoted

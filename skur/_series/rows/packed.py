@@ -1,4 +1,9 @@
-"""Integers that pack a date, such as 202452: counting on from them gives no date."""
+"""Integer times that really are dates, such as 202452 or Excel's 45292.
+
+Integer times are counted on by their stride, and 202452 plus one is no week. So such
+times are refused where their spacing gives them away, or where a forecast would get an
+impossible one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,172 +17,217 @@ from skur._series.rows.names import Names
 from skur._series.time.axes import month_and_day
 from skur._warnings import warn
 
-_YEARS = (1900, 2100)
-_SERIALS = (18_264, 73_051)  # Excel's days from 1950 to 2100
+# The spans and counts here are judgments, chosen so that plain counts rarely match.
+_FIRST_YEAR, _LAST_YEAR = 1900, 2100  # of a packed date
+_TIMES_TO_SHOW_SPACING = 3
+_RECENT_DAYS = range(7_305, 29_220)  # the day numbers of the years 1990 to 2049
+
+_FIRST_SERIAL, _LAST_SERIAL = 18_264, 73_051  # Excel's days from 1950 to 2100
 _SERIAL_OF_1970 = 25_569
-_SERIALS_THAT_SHOW_MONTHS = 4
-_SERIALS_THAT_SHOW_CLOSED_DAYS = 20
+_SERIALS_TO_SHOW_MONTHS = 4
+_SERIALS_TO_SHOW_CLOSED_DAYS = 20
 FROM_EXCEL = 'pd.to_datetime(times, unit="D", origin="1899-12-30")'
-_RECENT_DAYS = range(7_305, 29_220)  # from 1990 to 2050, counted from 1970
-_COUNTS = [  # each with its value at the start of 1970, and its ticks in a day
+
+_MINUTES_IN_DAY = 1440
+# Each count of time has a name, a conversion, a value in 1970, and its ticks in a day.
+_COUNTS_OF_TIME = [
     ("Excel's serial days", FROM_EXCEL, _SERIAL_OF_1970, 1),
-    *(
-        ("Unix time", f'pd.to_datetime(times, unit="{unit}")', 0, 86_400 * 1000**power)
-        for power, unit in enumerate(("s", "ms", "us", "ns"))
-    ),
+    ("Unix time", 'pd.to_datetime(times, unit="s")', 0, 86_400),
+    ("Unix time", 'pd.to_datetime(times, unit="ms")', 0, 86_400 * 10**3),
+    ("Unix time", 'pd.to_datetime(times, unit="us")', 0, 86_400 * 10**6),
+    ("Unix time", 'pd.to_datetime(times, unit="ns")', 0, 86_400 * 10**9),
 ]
 
 
 @dataclass(frozen=True)
-class Packing:
-    """One way to write a date as digits, the year first."""
+class _Packing:
+    """One way to write a date as the digits of an integer, with the year first."""
 
     name: str
-    digits: int
-    recipe: str
+    n_digits: int
+    conversion: str  # the code that turns such `times` into dates, for messages
     is_possible: Callable[[Ints], Bools]
-    last_field: int = 100  # counting on changes this part, until it must carry
+    field_size: int = 100  # an integer modulo this is its last field, such as the week
     tolerated: tuple[int, ...] = ()  # last fields that only some conventions have
 
-    def holds(self, codes: Ints) -> bool:
-        """Tell whether all of some ascending integers are such codes."""
-        first, last = codes[[0, -1]] // 10 ** (self.digits - 4)
-        if first < _YEARS[0] or last > _YEARS[1]:
+    def fits(self, times: Ints) -> bool:
+        """Tell whether all of some ascending integers can be dates written this way."""
+        first_year, last_year = times[[0, -1]] // 10 ** (self.n_digits - 4)
+        if first_year < _FIRST_YEAR or last_year > _LAST_YEAR:
             return False
-        tail = codes % self.last_field
-        usual = np.where(np.isin(tail, self.tolerated), codes - tail + 1, codes)
-        return bool(self.is_possible(usual).all())
+        last_field = times % self.field_size
+        is_tolerated = np.isin(last_field, self.tolerated)
+        conventional = np.where(is_tolerated, times - last_field + 1, times)
+        return bool(self.is_possible(conventional).all())
 
-    def carries(self, codes: Ints) -> bool:
-        """Tell whether the codes jump where their last field starts again."""
-        uneven = len(np.unique(np.diff(codes))) > 1
-        return uneven and codes[0] // self.last_field < codes[-1] // self.last_field
-
-
-def _ends_up_to(most: int, field: int, codes: Ints) -> Bools:
-    return (codes % field >= 1) & (codes % field <= most)
+    def jumps(self, times: Ints) -> bool:
+        """Tell whether ascending times are uneven, and their last field restarts."""
+        is_uneven = len(np.unique(np.diff(times))) > 1
+        return is_uneven and times[0] // self.field_size < times[-1] // self.field_size
 
 
-def _parses(pattern: str, codes: Ints) -> Bools:
-    return pd.to_datetime(codes.astype(str), format=pattern, errors="coerce").notna()
+def _ends_in_a_quarter(field_size: int, times: Ints) -> Bools:
+    """Flag the integers whose last field is 1, 2, 3 or 4."""
+    quarter = times % field_size
+    return (quarter >= 1) & (quarter <= 4)
 
 
-def _is_week(codes: Ints) -> Bools:
-    last_weeks = pd.to_datetime(
-        (codes // 100 * 10_000 + 1228).astype(str), format="%Y%m%d", errors="coerce"
-    ).isocalendar()["week"]
-    return (codes % 100 >= 1) & (codes % 100 <= last_weeks.to_numpy(int, na_value=0))
+def _ends_in_a_week(times: Ints) -> Bools:
+    """Flag the integers YYYYWW whose year has that ISO week."""
+    year, week = np.divmod(times, 100)
+    december_28 = (year * 10_000 + 1228).astype(str)  # always in a year's last week
+    dates = pd.to_datetime(december_28, format="%Y%m%d", errors="coerce")
+    n_weeks = dates.isocalendar()["week"].to_numpy(int, na_value=0)
+    return (week >= 1) & (week <= n_weeks)
 
 
-def _is_day_of_year(codes: Ints) -> Bools:
-    return (codes % 1000 >= 1) & (codes % 1000 <= 365 + (codes // 1000 % 4 == 0))
+def _ends_in_a_day_of_year(times: Ints) -> Bools:
+    """Flag the integers YYYYDDD whose year has that day."""
+    year, day = np.divmod(times, 1000)
+    return (day >= 1) & (day <= np.where(year % 4 == 0, 366, 365))
 
 
-def _recipe(pattern: str, suffix: str = "") -> str:
-    return f'pd.to_datetime(times.astype(str){suffix}, format="{pattern}")'
+def _matches_format(date_format: str, times: Ints) -> Bools:
+    """Flag the integers whose digits are a date in a format of `strptime`."""
+    dates = pd.to_datetime(times.astype(str), format=date_format, errors="coerce")
+    return dates.notna()
 
 
-def _quarters(field: int) -> Packing:
-    months = f"(times // {field} * 100 + times % {field} * 3 - 2)"
-    recipe = f'pd.to_datetime({months}.astype(str), format="%Y%m")'
-    possible = partial(_ends_up_to, 4, field)
-    return Packing("year and quarter", 3 + len(str(field)), recipe, possible, field)
+def _conversion(date_format: str, text: str = "times.astype(str)") -> str:
+    """Write the call that a message advises for converting packed times to dates."""
+    return f'pd.to_datetime({text}, format="{date_format}")'
 
 
-def _by_format(name: str, digits: int, pattern: str, *tolerated: int) -> Packing:
-    possible = partial(_parses, pattern)
-    return Packing(name, digits, _recipe(pattern), possible, tolerated=tolerated)
+def _quarter_packing(n_digits: int) -> _Packing:
+    """Describe a year and a quarter in five digits (20241) or six (202401)."""
+    size = 10 ** (n_digits - 4)
+    months = f"(times // {size} * 100 + times % {size} * 3 - 2).astype(str)"
+    is_possible = partial(_ends_in_a_quarter, size)
+    conversion = _conversion("%Y%m", months)
+    return _Packing("year and quarter", n_digits, conversion, is_possible, size)
 
 
-QUARTERS = _quarters(100)
+def _format_packing(
+    name: str, n_digits: int, date_format: str, tolerated: tuple[int, ...] = ()
+) -> _Packing:
+    """Describe the packing that a format of `strptime` reads."""
+    is_possible = partial(_matches_format, date_format)
+    conversion = _conversion(date_format)
+    return _Packing(name, n_digits, conversion, is_possible, tolerated=tolerated)
+
+
+_SIX_DIGIT_QUARTERS = _quarter_packing(6)  # these also look like months
 _PACKINGS = [
-    _quarters(10),
-    _by_format("year and month", 6, "%Y%m"),
-    Packing("year and week", 6, _recipe("%G%V%u", ' + "1"'), _is_week, 100, (0, 53)),
-    Packing("year and day", 7, _recipe("%Y%j"), _is_day_of_year, 1000),
-    _by_format("year, month and day", 8, "%Y%m%d"),
-    _by_format("date and hour", 10, "%Y%m%d%H", 24),
-    _by_format("date and time", 12, "%Y%m%d%H%M"),
-    _by_format("date and time", 14, "%Y%m%d%H%M%S"),
+    _quarter_packing(5),
+    _format_packing("year and month", 6, "%Y%m"),
+    _Packing(
+        "year and week",
+        6,
+        _conversion("%G%V%u", 'times.astype(str) + "1"'),
+        _ends_in_a_week,
+        tolerated=(0, 53),
+    ),
+    _Packing("year and day", 7, _conversion("%Y%j"), _ends_in_a_day_of_year, 1000),
+    _format_packing("year, month and day", 8, "%Y%m%d"),
+    _format_packing("date and hour", 10, "%Y%m%d%H", tolerated=(24,)),
+    _format_packing("date and time", 12, "%Y%m%d%H%M"),
+    _format_packing("date and time", 14, "%Y%m%d%H%M%S"),
 ]
 
 
 def refuse_packed(times: pd.Index, role: str) -> None:
-    """Refuse distinct, ascending times whose spacing shows that they pack dates."""
-    if times.dtype.kind not in "iu" or len(times) < 3:
+    """Refuse distinct, ascending times whose spacing shows that they are dates."""
+    if times.dtype.kind not in "iu" or len(times) < _TIMES_TO_SHOW_SPACING:
         return
-    codes = times.to_numpy(np.int64)
-    packing = QUARTERS if are_quarters(codes) else _packing_of(codes)
-    if packing and packing.carries(codes):
-        name, recipe = f"a {packing.name} in one number", packing.recipe
-    elif _are_serials(codes):
-        name, recipe = "Excel's serial days", FROM_EXCEL
+    numbers = times.to_numpy(np.int64)
+    packing = _SIX_DIGIT_QUARTERS if are_quarters(numbers) else _find_packing(numbers)
+    if packing and packing.jumps(numbers):
+        name, conversion = f"a {packing.name} in one number", packing.conversion
+    elif _are_uneven_serials(numbers):
+        name, conversion = "Excel's serial days", FROM_EXCEL
     else:
         return
     raise ValueError(
-        f"The times of {role}, from {codes[0]} to {codes[-1]}, look like {name}. "
-        f"Convert them to dates with {recipe}, or number the periods 1, 2, 3, ..."
+        f"The times of {role}, from {numbers[0]} to {numbers[-1]}, look like {name}. "
+        f"Convert them to dates with {conversion}, or number the periods 1, 2, 3, ..."
     )
 
 
 def warn_of_counted_dates(times: pd.Index) -> None:
     """Warn of recent dates as a count of days or seconds, which hides their seasons."""
-    if times.dtype.kind not in "iu" or len(times) < 3:
+    if times.dtype.kind not in "iu" or len(times) < _TIMES_TO_SHOW_SPACING:
         return
-    codes = times.to_numpy(np.int64)
-    for name, recipe, epoch, per_day in _COUNTS:
-        first, last = (codes[[0, -1]] - epoch) // per_day
-        is_round = not (codes % max(per_day // 1440, 1)).any()  # whole minutes
-        if is_round and first in _RECENT_DAYS and last in _RECENT_DAYS:
+    numbers = times.to_numpy(np.int64)
+    for name, conversion, value_in_1970, ticks_in_day in _COUNTS_OF_TIME:
+        first_day, last_day = (numbers[[0, -1]] - value_in_1970) // ticks_in_day
+        is_recent = first_day in _RECENT_DAYS and last_day in _RECENT_DAYS
+        ticks_in_minute = max(ticks_in_day // _MINUTES_IN_DAY, 1)
+        if is_recent and (numbers % ticks_in_minute == 0).all():
             message = (
                 f"The table's times look like {name}. As whole numbers they show no "
-                f"week or year. If they are dates, convert them with {recipe}."
+                f"week or year. If they are dates, convert them with {conversion}."
             )
             warn(UserWarning(message))
 
 
-def are_quarters(codes: Ints) -> bool:
-    """Tell 201904, 202001 as quarters from months: no year gets past its fourth."""
-    return QUARTERS.holds(codes) and bool((np.diff(codes) == 97).any())
+def are_quarters(times: Ints) -> bool:
+    """Tell whether ascending integers YYYYNN are quarters, and not months.
+
+    They are if none gets past 04, and some year's 04 is followed by the next one's 01.
+    """
+    to_next_year = 202001 - 201904
+    if not _SIX_DIGIT_QUARTERS.fits(times):
+        return False
+    return bool((np.diff(times) == to_next_year).any())
 
 
 def refuse_counting_on(
     times: pd.Index, names: Names, series: Ints, ahead: pd.Index
 ) -> None:
-    """Refuse the `series` whose time `ahead` is no code of the kind of all `times`."""
+    """Refuse forecasts for times like 202413, if all of the data's `times` pack dates.
+
+    Each forecast has its entry in `series` and in `ahead`.
+    """
     if times.dtype.kind not in "iu":
         return
-    codes = times.to_numpy(np.int64)
-    packing = _packing_of(codes)
-    if packing is None or not packing.is_possible(codes[:1])[0]:
-        return  # a count may well start at 200000
-    later = np.flatnonzero(ahead > codes[-1])
-    wrong = later[~packing.is_possible(ahead[later].to_numpy(np.int64))]
-    if len(wrong):
+    numbers = times.to_numpy(np.int64)
+    packing = _find_packing(numbers)
+    if packing is None or not packing.is_possible(numbers[:1])[0]:
+        return  # a plain count may well start at 200000
+    later = np.flatnonzero(ahead > numbers[-1])
+    impossible = later[~packing.is_possible(ahead[later].to_numpy(np.int64))]
+    if len(impossible):
         raise names.error(
-            series[wrong],
+            series[impossible],
             "packed_dates",
-            f"would be counted on to {ahead[wrong[0]]}, but its times look like a "
+            f"would be counted on to {ahead[impossible[0]]}, but its times look like a "
             f"{packing.name} in one number. Convert them to dates with "
-            f"{packing.recipe}, or number the periods 1, 2, 3, ...",
+            f"{packing.conversion}, or number the periods 1, 2, 3, ...",
         )
 
 
-def _packing_of(codes: Ints) -> Packing | None:
-    if codes[0] < 10 * _YEARS[0]:  # a plain count, as nearly always
+def _find_packing(times: Ints) -> _Packing | None:
+    """Return the first packing that fits all of some ascending integers, if any."""
+    if times[0] < 10 * _FIRST_YEAR:  # under five digits, as times nearly always are
         return None
-    return next((packing for packing in _PACKINGS if packing.holds(codes)), None)
+    return next((packing for packing in _PACKINGS if packing.fits(times)), None)
 
 
-def _are_serials(codes: Ints) -> bool:
-    """Recognize months, and weeks with closed days. Even spacing counts on well."""
-    if codes[0] < _SERIALS[0] or codes[-1] > _SERIALS[1]:
+def _are_uneven_serials(times: Ints) -> bool:
+    """Tell whether ascending integers are Excel's days of months, or of open weekdays.
+
+    Evenly spaced serial days do no harm, since counting on from them is right.
+    """
+    if times[0] < _FIRST_SERIAL or times[-1] > _LAST_SERIAL:
         return False
-    gaps = np.diff(codes)
-    if len(codes) < _SERIALS_THAT_SHOW_MONTHS or not (gaps != gaps[0]).any():
+    gaps = np.diff(times)
+    if len(times) < _SERIALS_TO_SHOW_MONTHS or (gaps == gaps[0]).all():
         return False
-    days = codes - _SERIAL_OF_1970
-    if len(np.unique(month_and_day(days)[1])) == 1:
+    days = times - _SERIAL_OF_1970
+    _, days_of_month = month_and_day(days)
+    if len(np.unique(days_of_month)) == 1:
         return True
-    is_daily = gaps.min() == 1 and len(codes) >= _SERIALS_THAT_SHOW_CLOSED_DAYS
-    return bool(is_daily and len(np.unique(days % 7)) < 7 and gaps.max() < 14)
+    is_daily = gaps.min() == 1 and gaps.max() < 14  # no gap lasts a fortnight
+    has_closed_day = len(np.unique(days % 7)) < 7
+    is_long_enough = len(times) >= _SERIALS_TO_SHOW_CLOSED_DAYS
+    return bool(is_daily and has_closed_day and is_long_enough)
