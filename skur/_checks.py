@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# The limits are judgments. They turn a slip of the pen into an error, where it would
+# otherwise run for hours or exhaust the memory.
 MAX_ORDER = 500
-MAX_STEP = 50_000
-MAX_PATH_VALUES = 250_000_000
+MAX_STEP = 50_000  # over five years of hours
+MAX_PATH_VALUES = 250_000_000  # 2 GB of floats
 
 
 def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
-    """Check a choice among words."""
+    """Return the argument `name` if it is one of the `allowed` words, or refuse it."""
     if not isinstance(value, str) or value not in allowed:
         options = ", ".join(map(repr, allowed))
         raise ValueError(f"{name} must be one of {options}, not {value!r}.")
@@ -23,7 +25,10 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
 def whole_number(
     name: str, value: Any, limit: int, least: int = 1, also: str = ""
 ) -> int:
-    """Check an integer from `least` to `limit`; `also` names other allowed values."""
+    """Return the argument `name` if it is an integer from `least` to `limit`.
+
+    `also` is added to the error, to name other values that the caller allows.
+    """
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not (is_whole and least <= value <= limit):
         raise ValueError(
@@ -33,12 +38,17 @@ def whole_number(
 
 
 def whole_number_or_none(name: str, value: Any, limit: int) -> int | None:
-    """Check a count that may be left to the data."""
-    return None if value is None else whole_number(name, value, limit, also=", or None")
+    """Return the argument `name` if it is None, or an integer from 1 to `limit`."""
+    if value is None:
+        return None
+    return whole_number(name, value, limit, also=", or None")
 
 
 def non_negative(name: str, value: Any, also: str = "") -> float:
-    """Check a finite number, 0 or more; `also` names other allowed values."""
+    """Return the argument `name` as a float if it is finite and not negative.
+
+    `also` is added to the error, to name other values that the caller allows.
+    """
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and 0 <= value < math.inf):
         raise ValueError(
@@ -48,7 +58,7 @@ def non_negative(name: str, value: Any, also: str = "") -> float:
 
 
 def coefficient_array(coefficients: Any) -> NDArray[np.float64]:
-    """Check the coefficients of an autoregression."""
+    """Return the coefficients of an autoregression as floats, or refuse them."""
     expected = (
         f"coefficients must be a list of 1 to {MAX_ORDER} finite numbers, such as "
         f"[0.5, -0.2], not {coefficients!r}."

@@ -10,7 +10,8 @@ _COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=N
 
 def warn(warning: Warning) -> None:
     """Hand a warning to the innermost `collected` block, or else issue it."""
-    if (found := _COLLECTED.get()) is None:
+    found = _COLLECTED.get()
+    if found is None:
         warnings.warn(warning, stacklevel=2)
     else:
         found.append(warning)
@@ -18,7 +19,10 @@ def warn(warning: Warning) -> None:
 
 @contextmanager
 def collected() -> Iterator[list[Warning]]:
-    """Gather this thread's warnings. `warnings.catch_warnings` is not thread-safe."""
+    """Gather in a list the warnings that this thread passes to `warn` in the block.
+
+    `warnings.catch_warnings` would do the same, but it is not thread-safe.
+    """
     found: list[Warning] = []
     token = _COLLECTED.set(found)
     try:

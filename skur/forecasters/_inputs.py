@@ -16,13 +16,17 @@ from skur._series.rows.records import Records, check_index
 
 @contextmanager
 def explained(y: Any = None, X: Any = None) -> Iterator[None]:
-    """Look for the cause when sktime only lists every format that the data is not."""
+    """Name the true fault of y or X if sktime refuses them within the block.
+
+    sktime's own TypeError only lists every format that the data is not.
+    """
     for role, data in (("y", y), ("X", X)):
         if isinstance(data, pd.Series) and data.index.nlevels > 1:
             raise TypeError(f"A panel must be a DataFrame. Pass {role}.to_frame().")
     try:
         yield
     except TypeError:
+        # Each of these raises an error of its own if it finds the fault.
         _refuse_text_dates(y, "y")
         _refuse_text_dates(X, "X")
         if isinstance(y, pd.Series | pd.DataFrame):
@@ -33,6 +37,7 @@ def explained(y: Any = None, X: Any = None) -> Iterator[None]:
 
 
 def _refuse_text_dates(data: Any, role: str) -> None:
+    """Refuse a Series or DataFrame whose last index level holds text."""
     if not isinstance(data, pd.Series | pd.DataFrame) or data.empty:
         return
     dates = data.index.get_level_values(-1)
@@ -44,10 +49,13 @@ def _refuse_text_dates(data: Any, role: str) -> None:
 
 
 def check_fractions(name: str, values: Any) -> None:
-    """Refuse probabilities in per cent."""
-    for value in np.ravel([] if values is None else values).tolist():
+    """Refuse probabilities outside 0 to 1, which are usually meant as percentages."""
+    if values is None:
+        return
+    for value in np.ravel(values).tolist():
         if isinstance(value, Real) and not 0 < float(value) < 1:
-            example = float(value) / 100 if 1 < float(value) < 100 else 0.95
+            is_percentage = 1 < float(value) < 100
+            example = float(value) / 100 if is_percentage else 0.95
             raise ValueError(
                 f"{name} must be between 0 and 1, not {value!r}. Write {example:g} for "
                 f"{100 * example:g}%."
@@ -68,45 +76,56 @@ def seed_from(random_state: Any) -> int:
 
 
 def exog_beside(y: Any, X: Any, columns: list | None = None) -> Any:
-    """Make a frame of X. An array takes the labels of y's rows."""
+    """Make a DataFrame of the X that comes with y. An array takes y's index.
+
+    An array also takes the names `columns`, if those are given.
+    """
     if isinstance(X, pd.Series) and X.index.nlevels == 1:
         return X.to_frame()
-    if not _is_table_array(X) or not isinstance(y, pd.Series | pd.DataFrame):
+    if not _is_array_of_rows(X) or not isinstance(y, pd.Series | pd.DataFrame):
         return X
     if len(X) == len(y):
-        return _labelled(X, y.index, columns)
-    if y.index.dtype.kind not in "iu":
-        raise ValueError(
-            f"X has {len(X):,} rows, but y has {len(y):,}. Give an array one row for "
-            "each of y's, or pass a DataFrame indexed like y."
-        )
-    return _labelled(X, pd.RangeIndex(len(X)), columns)
+        return _array_as_frame(X, y.index, columns)
+    if y.index.dtype.kind in "iu":  # so the array's row numbers are times
+        return _array_as_frame(X, pd.RangeIndex(len(X)), columns)
+    raise ValueError(
+        f"X has {len(X):,} rows, but y has {len(y):,}. Give an array one row for "
+        "each of y's, or pass a DataFrame indexed like y."
+    )
 
 
 def exog_ahead(X: Any, panel: Panel, fh: ForecastingHorizon) -> Any:
-    """Label an array of regressors: its rows are the steps ahead, or all dates."""
-    if not _is_table_array(X) or panel.names.keys is not None:
+    """Make a DataFrame of the X for a forecast. An array is dated by its length."""
+    if not _is_array_of_rows(X) or panel.names.keys is not None:
         return exog_beside(None, X)
-    asked = Request.of(panel, fh.to_pandas(), fh.is_relative).shown
-    asked, n_rows = np.unique(asked[asked > 0]), panel.y.counts[0]
-    furthest = asked.max(initial=0)
-    if len(X) >= n_rows + furthest:
-        steps = np.arange(len(X)) + 1 - n_rows
-    else:
-        steps = asked if len(X) == len(asked) else np.arange(1, len(X) + 1)
+    shown = Request.of(panel, fh.to_pandas(), fh.is_relative).shown
+    asked = np.unique(shown[shown > 0])
+    n_past_rows = panel.y.counts[0]
+    if len(X) >= n_past_rows + asked.max(initial=0):  # the past, and then the future
+        steps = np.arange(len(X)) + 1 - n_past_rows
+    elif len(X) == len(asked):  # just the steps asked for
+        steps = asked
+    else:  # every step from 1 on
+        steps = np.arange(1, len(X) + 1)
     dates = panel.shown.dates(np.zeros_like(steps), steps)
-    return _labelled(X, dates, list(panel.encoding.levels))
+    return _array_as_frame(X, dates, list(panel.encoding.levels))
 
 
-def _is_table_array(X: Any) -> bool:
+def _is_array_of_rows(X: Any) -> bool:
+    """Tell whether X is a NumPy array with a row for each date, and not a 3-D panel."""
     return isinstance(X, np.ndarray) and X.ndim in (1, 2)
 
 
-def _labelled(X: np.ndarray, index: pd.Index, columns: list | None) -> pd.DataFrame:
+def _array_as_frame(
+    X: np.ndarray, index: pd.Index, columns: list | None
+) -> pd.DataFrame:
+    """Label an array of regressors with an index, and with any known column names."""
     frame = pd.DataFrame(X, index)
-    if columns and len(columns) != frame.shape[1]:
+    if not columns:
+        return frame
+    if len(columns) != frame.shape[1]:
         raise ValueError(
             f"X has {frame.shape[1]} column(s), but fit was given {len(columns)}. Give "
             "an array all of them in the same order, or pass a DataFrame."
         )
-    return frame.set_axis(columns, axis=1) if columns else frame
+    return frame.set_axis(columns, axis=1)

@@ -53,7 +53,7 @@ class GuardedForecaster(SktimeAdapter):
         >>> PlugInAR(order=2).fit(load_lynx()).is_fitted
         True
         """
-        if hasattr(y, "size"):
+        if hasattr(y, "size"):  # its grid is not known yet, but cannot be longer
             check_size(fh, int(longest_grid(y.size)))
         with self._all_or_nothing(), explained(y, X), conformal_remedy():
             self._forget_all_but_pretraining()
@@ -241,7 +241,8 @@ class GuardedForecaster(SktimeAdapter):
         1934
         """
         self.check_is_fitted()
-        exog = exog_beside(y, X, list(self._fitted.history.encoding.levels))
+        exog_columns = list(self._fitted.history.encoding.levels)
+        exog = exog_beside(y, X, exog_columns)
         with self._all_or_nothing(), explained(y, X):
             super().update(y, exog, update_params)
             if self._ends_before_cutoff(y) and is_rolled_by_composite(self):
@@ -316,7 +317,9 @@ class GuardedForecaster(SktimeAdapter):
         4
         """
         self.check_is_fitted()
-        cv = check_cv(ExpandingWindowSplitter(initial_window=1) if cv is None else cv)
+        if cv is None:
+            cv = ExpandingWindowSplitter(initial_window=1)
+        fh = check_cv(cv).get_fh()
         rolling = copy.copy(self) if reset_forecaster else self
         if not isinstance(y, pd.Series | pd.DataFrame):
             y = convert_to(y, FRAMES)
@@ -327,13 +330,12 @@ class GuardedForecaster(SktimeAdapter):
                 window = y.iloc[rows]
                 if not forecasts and self._ends_before_cutoff(window):
                     raise self._looking_back_error(window)
-                forecasts.append(
-                    rolling.update_predict_single(window, cv.get_fh(), X, update_params)
-                )
+                forecast = rolling.update_predict_single(window, fh, X, update_params)
+                forecasts.append(forecast)
                 cutoffs.append(rolling.cutoff[0])
         if not forecasts:
             return pd.DataFrame()
-        if len(forecasts[0]) == 1:
+        if len(forecasts[0]) == 1:  # one step of one series
             return pd.concat(forecasts).sort_index()
         return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
 
