@@ -75,7 +75,7 @@ def _sktime_splits(cv: BaseSplitter, dates: pd.Index) -> list[_Split]:
     """List the folds that an sktime splitter cuts. A short series may have none."""
     try:
         windows = list(cv.split(dates))
-    except ValueError:  # a splitter's way to say that its windows do not fit
+    except (ValueError, IndexError):  # how splitters say that a window does not fit
         return []
     splits = []
     for number, (train, test) in enumerate(windows):
