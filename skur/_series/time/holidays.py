@@ -135,6 +135,7 @@ def read_holidays(holidays: Any) -> Holidays | None:
         codes=codes.astype(np.int64),
         names=tuple(kept),
         weekend=weekends[0] if weekends else Holidays.weekend,
+        known_years=_years_known_to_all(sources),
     )
 
 
