@@ -85,17 +85,42 @@ def reports_are_complete(trial):
     assert residuals.index.equals(trial.y.index), "residuals have other dates"
     assert not np.isinf(residuals.to_numpy()).any(), "a residual is infinite"
 
-    if trial.is_averager:
-        weights = fitted.get_weights(fh)["weight"]
-        by_step = weights.droplevel(["family", "method", "order"])
-        sums = by_step.groupby(by_step.index).sum()
-        assert_close(sums, np.ones(n_rows), "weights do not sum to 1")
-        effects = fitted.get_effects(fh, X).sort_index().sum(axis=1, skipna=False)
-        assert_close(effects, trial.forecasts["forecast"], "effects do not add up")
     if hasattr(fitted, "get_criteria"):
-        assert not np.isinf(fitted.get_criteria(fh)["score"]).any()
+        scores = fitted.get_criteria(fh)["score"]
+        assert not np.isinf(scores).any(), "a criterion is infinite"
     if has_penalty(fitted):
         assert_finite(fitted.get_penalty_path(fh, X)["forecast"], "the penalty path")
+
+
+def weights_and_effects_add_up(trial):
+    weights = trial.fitted.get_weights(trial.fh)["weight"]
+    by_step = weights.droplevel(["family", "method", "order"])
+    sums = by_step.groupby(by_step.index).sum()
+    assert_close(sums, np.ones(len(trial.forecasts)), "weights do not sum to 1")
+
+    effects = trial.fitted.get_effects(trial.fh, trial.X_ahead).sort_index()
+    sums = effects.sum(axis=1, skipna=False)
+    assert_close(sums, trial.forecasts["forecast"], "effects do not add up")
+
+
+def standard_errors_and_fitted_values_are_complete(trial):
+    fitted, fh = trial.fitted, trial.fh
+    coefficients = fitted.get_coefficients(fh)
+    for robust in False, True:
+        errors = fitted.get_standard_errors(fh, robust)
+        assert errors.index.equals(coefficients.index), "standard errors lack a step"
+        assert errors.columns.equals(coefficients.columns), (
+            "standard errors lack a term"
+        )
+        assert not (errors < 0).any(axis=None), "a standard error is negative"
+        if not trial.is_too_short():
+            assert_finite(errors["const"], "the constant's standard error")
+
+    values = fitted.get_fitted_values(fh).loc[trial.y.index]
+    assert values.columns.tolist() == fh, "fitted values lack a step"
+    residuals = np.ravel(trial.y) - values[1].to_numpy()
+    expected = np.ravel(fitted.predict_residuals(trial.y))
+    assert_close(np.nan_to_num(residuals), np.nan_to_num(expected), "residuals differ")
 
 
 def summary_prints(trial):

@@ -38,11 +38,16 @@ IN_TURN = [
 ]
 IN_TURN_FOR_THE_AVERAGER = [
     *IN_TURN,
+    checks.weights_and_effects_add_up,
     checks.pretraining_is_valid,
     checks.effects_in_a_table_add_up,
     checks.table_is_drawn,
 ]
-IN_TURN_FOR_THE_OTHERS = [*IN_TURN, *FOR_TABLES]
+IN_TURN_FOR_THE_OTHERS = [
+    *IN_TURN,
+    *FOR_TABLES,
+    checks.standard_errors_and_fitted_values_are_complete,
+]
 
 
 @dataclass(frozen=True)

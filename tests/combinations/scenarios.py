@@ -77,6 +77,7 @@ class Scenario:
     totals: bool = False
     exog_lags: int = 0
     order: int | None = None
+    seasonal_lag: bool = False  # `PlugInAR` and `DirectAR` take lag 1 and a cycle's
     unit_root: bool = False
     criterion: str = "mic"
 
@@ -170,7 +171,7 @@ def draw_scenario(seed):
         more["pool"] = chance(0.4)
         more["totals"] = chance(0.4)
     if scenario.promotions or scenario.prices:
-        more["exog_lags"] = int(chance(0.15))
+        more["exog_lags"] = int(chance(0.25))
     if name in ("days", "hours"):
         more["holidays"] = maybe(0.3, "country", "own events")
 
@@ -187,6 +188,8 @@ def draw_scenario(seed):
         more["closed_as"] = one_of("zeros", "absent", "NaN", "flag")
     if scenario.has_effects:
         more["additive"] = chance(0.4)
+    if calendar.cycle > 1 and length >= three_cycles and not scenario.unit_root:
+        more["seasonal_lag"] = chance(0.15)
     return replace(scenario, **more)
 
 

@@ -39,12 +39,13 @@ def forecasters_for(scenario, data):
         "unit_root": scenario.unit_root,
         "exog_lags": scenario.exog_lags,
     }
+    lags = [1, scenario.cycle] if scenario.seasonal_lag else scenario.order
     # The search's ten default folds are slow, so they come only with the default order.
     folds = SingleWindowSplitter(scenario.horizon) if scenario.order else None
     return [
         averager,
-        PlugInAR(scenario.order, **terms),
-        DirectAR(scenario.order, **terms),
+        PlugInAR(lags, **terms),
+        DirectAR(lags, **terms),
         MultistepSelector(scenario.order, scenario.criterion, **terms),
         MultistepSelectorCV(cv=folds, max_order=scenario.order, **terms),
     ]
@@ -169,6 +170,8 @@ class Trial:
         n_columns = len(self.data.regressors) + scenario.text
         n_terms = self.forecaster.sp + 1 + n_columns * (1 + scenario.exog_lags)
         needed = 2 * (scenario.order or 1) + n_terms + scenario.horizon + 2
+        if scenario.seasonal_lag:
+            needed += scenario.cycle
         if scenario.gaps or scenario.missing_prices:
             needed *= 2  # a gap also spoils the rows that have it among their lags
         return n_rows < needed
