@@ -59,7 +59,7 @@ def test_standard_errors_match_the_spread_of_estimates(multiplies):
 
 
 def test_the_averager_advises_neither_itself_nor_parameters_that_it_lacks():
-    y = pd.Series((-1.5) ** np.arange(30))
+    y = pd.Series(1e306 * np.arange(1, 31))
     with pytest.raises(ValueError, match="overflow") as overflow:
         MultistepAverager().fit(y).predict([5000])
     with pytest.raises(ValueError, match="degrees of freedom") as too_short:
