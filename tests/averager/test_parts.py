@@ -9,6 +9,7 @@ from skur._core.algebra.ridge import huber_weights, ridge_inverse, solve_ridge
 from skur._core.averager.adjust.effects import regression
 from skur._core.averager.members.smoother_rows import SmootherRows
 from skur._core.averager.method import Parts
+from skur.forecasters._base import request_of
 from tests.helpers import assert_close, panel, without_part
 
 HORIZON = 7
@@ -71,6 +72,19 @@ def test_point_forecasts_build_no_pooled_sums_and_no_standard_errors(monkeypatch
         model.predict_interval(X=X)
     with pytest.raises(AssertionError, match="not asked for"):
         MultistepAverager(pool=True).fit(y, X, fh=1)
+
+
+@pytest.mark.parametrize("n_missing", [0, 2])
+def test_point_forecasts_equal_the_means_that_come_with_a_spread(n_missing):
+    y, _, _ = shops(100)
+    y.iloc[-1 - n_missing : -1] = np.nan
+    model = MultistepAverager().fit(y, fh=HORIZON)
+    (solved,) = model._fitted.solve(request_of(model._fitted.history, model.fh))
+    quick, full = (
+        solved.model.forecast(solved.history, solved.future, spread).mean
+        for spread in (False, True)
+    )
+    assert_close(quick, full, rtol=1e-12)
 
 
 def test_the_ridge_solver_is_least_squares_on_rows_that_hold_the_penalty():

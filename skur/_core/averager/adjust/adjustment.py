@@ -1,7 +1,7 @@
 """What every adjustment does, and how several are applied one after another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol, Self
 
@@ -68,6 +68,10 @@ class Adjustment(Protocol):
     def fit(cls, data: Training) -> Self:
         """Estimate the adjustment from the series as the earlier ones have left it."""
 
+    def prepared_for(self, batch: Batch) -> Self:
+        """Return the adjustment with any search of a new history done once and kept."""
+        return self
+
     def transform(self, batch: Batch) -> Batch:
         """Return the adjusted series, on the same dates."""
 
@@ -116,9 +120,11 @@ class Adjustments:
         is_covered = stages[0].values.shape[1] <= self.stages[0].values.shape[1]
         if history is self.history and is_covered:
             return self
+        parts = []
         for part in self.parts:
-            stages.append(part.transform(stages[-1]))
-        return replace(self, history=history, stages=tuple(stages))
+            parts.append(part.prepared_for(stages[-1]))
+            stages.append(parts[-1].transform(stages[-1]))
+        return Adjustments(tuple(parts), history, tuple(stages))
 
     @cached_property
     def adjusted(self) -> Batch:

@@ -23,17 +23,23 @@ class Outliers(Adjustment):
 
     may_have: Bools  # (B, 1)
     training: Batch
-    in_training: Anomalies | None
+    searched: Batch  # the training data, or a newer history
+    in_searched: Anomalies | None
 
     @classmethod
     def fit(cls, data: Training) -> Self:
         """In an intermittent series every sale is a jump, and none is an outlier."""
         may_have = ~data.series_type.is_intermittent
-        return cls(may_have, data.adjusted, Anomalies.find(data.adjusted, may_have))
+        batch = data.adjusted
+        return cls(may_have, batch, batch, Anomalies.find(batch, may_have))
+
+    def prepared_for(self, batch: Batch) -> Self:
+        """Search a new history once, for both `transform` and its inverse."""
+        return replace(self, searched=batch, in_searched=self._found(batch))
 
     def _found(self, batch: Batch) -> Anomalies | None:
-        if batch is self.training:
-            return self.in_training
+        if batch is self.searched:
+            return self.in_searched
         return Anomalies.find(batch, self.may_have)
 
     def transform(self, batch: Batch) -> Batch:

@@ -6,14 +6,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, ahead, ratio, weighted_sum
+from skur._core.algebra.arrays import Floats, Ints, ahead, matvec, ratio, weighted_sum
 from skur._core.averager.inputs.training import Sums, Training
 from skur._core.averager.members.lags.season import Season
 from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch, Future
-from skur._core.data.rows import direct_rows
+from skur._core.data.rows import direct_rows, regressor_vector
 from skur._core.forecasts.contract import Equations
 from skur._core.forecasts.distribution import Forecast
 from skur._core.forecasts.lag_family import LagFamily
@@ -84,13 +84,15 @@ class LagFamilies:
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
         """Forecast each step from the end of a history."""
         history = self.season.remove(history)
-        by_family = [each.forecast(history, future, spread) for each in self.members]
-        weights = self.family_weights[..., None]
-        if spread:
-            mixture = self._mixture(by_family, weights)
+        n_lags = self.families[0].sample.max_order
+        has_lags = (history.observed[:, -n_lags:].sum(axis=1) == n_lags).all()
+        if has_lags and not spread and not history.exog.shape[1]:
+            mixture = Forecast.of_points(self._points(history))
         else:
-            means = np.stack([each.mean for each in by_family], axis=1)
-            mixture = Forecast.of_points(_weighted_mean(means, weights))
+            by_family = [
+                each.forecast(history, future, spread) for each in self.members
+            ]
+            mixture = self._mixture(by_family, self.family_weights[..., None])
         return self.season.restore(mixture, future.phases[..., self.steps - 1])
 
     def fitted(self, history: Batch) -> Forecast:
@@ -143,6 +145,23 @@ class LagFamilies:
         )
         phases = future.phases[..., self.steps - 1]
         return self.season.fold_into(equations, history, phases)
+
+    def _points(self, deseasonalized: Batch) -> Floats:
+        """Forecast from a history without X that has all of its last lags: (B, S).
+
+        The averaged coefficients of each step are known from the fit, so this is much
+        faster than iterating every candidate.
+        """
+        sample = self.families[0].sample
+        newest_first = deseasonalized.values[:, ::-1][:, : sample.max_order]
+        lags = sample.units.standardize(newest_first)
+        no_exog = np.empty((len(lags), 0))
+        change = np.zeros(1)
+        for family, coefficients in zip(self.families, self._coefficients, strict=True):
+            constant = np.ones((len(lags), len(family.sample.terms.names)))
+            regressors = regressor_vector(no_exog, constant, lags)
+            change = change + matvec(coefficients, regressors)
+        return sample.units.restore(lags[:, :1] + change)
 
     @cached_property
     def _coefficients(self) -> list[Floats]:
