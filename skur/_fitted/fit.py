@@ -13,7 +13,7 @@ from skur._core.data.batch import Batch, Future
 from skur._core.forecasts.contract import Model, Plan, Strategy
 from skur._fitted.cache import ModelCache, Piece
 from skur._fitted.planning import (
-    check_supply,
+    check_reach,
     n_other_columns,
     plan_panel,
     training_batch,
@@ -82,8 +82,7 @@ class Fit:
 
     def check_reach(self, request: Request) -> None:
         """Refuse series too short for the steps asked of them."""
-        furthest = request.furthest(len(self.training.names))
-        check_supply(self.strategy, self.training, furthest)
+        check_reach(self.strategy, self.training, request)
 
     def with_history(self, history: Panel) -> "Fit":
         """Return a fit that forecasts from a newer history with the same models."""
