@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,16 @@ def test_imports_within_a_layer_only_go_down_its_floors(layer):
         for library, *rest in imports(path):
             if library == "skur" and rest[: len(depth)] == depth:
                 assert floors.index(rest[len(depth)]) <= floors.index(own), path
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in MODULES
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_loading_imports_the_old_formats():
