@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats
-from skur._series.rows.dummies import MAX_LEVELS
+from skur._series.rows.dummies import MAX_LEVELS, blank_means_zero, levels_of
 from skur._tables.parsing.text import as_text, decoded, means_missing
 
 _NO_UNIT = ""
+_BOOLEANS = {"false": 0.0, "true": 1.0}  # in lower case
 # A currency is a dollar of some country, any lone symbol, or one of the common codes.
 _CURRENCY = r"[A-Z]{0,2}\$|[^\w\s.,+()%'-]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|kr\.?|zł"
 # An amount such as "-$1,200.50", "(£30)", "1.200,50 €", "12%" or "30-".
@@ -52,6 +53,11 @@ class ColumnProfile:
     The profiles of the parts of a table add up to the profile of the whole.
     """
 
+    n_rows: int = 0
+    n_blank: int = 0
+    # The range of the numbers, with "false" as 0 and "true" as 1.
+    lowest: float = np.inf
+    highest: float = -np.inf
     # For each decimal mark, the number of rows that only the other mark can read.
     n_unreadable: Counter[str] = field(default_factory=Counter)
     units: frozenset[str] = frozenset()  # currencies, "%" and `_NO_UNIT`
@@ -71,16 +77,32 @@ class ColumnProfile:
                 "numbers or text. Convert it, or leave it out."
             )
         if column.dtype.kind in "biuf":
-            return cls(units=frozenset([_NO_UNIT] if column.any() else []))
+            return cls._of_numbers(column)
         return cls._of_text(column)
+
+    @classmethod
+    def _of_numbers(cls, column: pd.Series) -> "ColumnProfile":
+        """Profile a column whose type is numeric or Boolean."""
+        numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        return cls(
+            n_rows=len(numbers),
+            n_blank=int(np.isnan(numbers).sum()),
+            lowest=np.fmin.reduce(numbers, initial=np.inf),
+            highest=np.fmax.reduce(numbers, initial=-np.inf),
+            units=frozenset([_NO_UNIT] if column.any() else []),
+        )
 
     @classmethod
     def _of_text(cls, column: pd.Series) -> "ColumnProfile":
         """Profile a column of text or objects, by reading each distinct cell."""
         n_unreadable, units = Counter[str](), set()
         ambiguous, numbers, words, missing = [], [], [], []
+        n_filled = 0
+        values = []
         for cell, n_rows in _count_cells(column):
             text = as_text(cell)
+            if text:
+                n_filled += n_rows
             if means_missing(text):
                 missing.append(text)
                 continue
@@ -88,8 +110,11 @@ class ColumnProfile:
             with_comma, _ = _parse_amount(cell, ",")
             if with_point is None and with_comma is None:
                 words.append(text)
+                if text.lower() in _BOOLEANS:
+                    values.append(_BOOLEANS[text.lower()])
                 continue
             numbers.append(text)
+            values += [each for each in (with_point, with_comma) if each is not None]
             if with_point or with_comma:  # a zero is the same in any unit
                 units.add(unit)
             if with_point is None:
@@ -99,6 +124,10 @@ class ColumnProfile:
             elif with_point != with_comma and _parse_float(text) is None:
                 ambiguous.append(text)
         return cls(
+            n_rows=len(column),
+            n_blank=len(column) - n_filled,
+            lowest=min(values, default=np.inf),
+            highest=max(values, default=-np.inf),
             n_unreadable=n_unreadable,
             units=frozenset(units),
             ambiguous=_first_few(ambiguous),
@@ -109,6 +138,10 @@ class ColumnProfile:
 
     def __add__(self, other: "ColumnProfile") -> "ColumnProfile":
         return ColumnProfile(
+            n_rows=self.n_rows + other.n_rows,
+            n_blank=self.n_blank + other.n_blank,
+            lowest=min(self.lowest, other.lowest),
+            highest=max(self.highest, other.highest),
             n_unreadable=self.n_unreadable + other.n_unreadable,
             units=self.units | other.units,
             ambiguous=_first_few(self.ambiguous + other.ambiguous),
@@ -117,12 +150,25 @@ class ColumnProfile:
             missing=_first_few(self.missing + other.missing),
         )
 
+    @property
+    def is_flag(self) -> bool:
+        """Whether the cells are only true, false, and numbers from 0 to 1."""
+        has_only_booleans = all(word.lower() in _BOOLEANS for word in self.words)
+        return has_only_booleans and self.lowest >= 0 and self.highest <= 1
+
+    @property
+    def is_one_or_blank(self) -> bool:
+        """Whether the column is a flag that is left blank where it is off."""
+        return self.is_flag and blank_means_zero(
+            self.lowest, self.highest, self.n_blank
+        )
+
     def levels(self, name: Hashable) -> list[str] | None:
         """Return the levels of the regressor `name`, or None if it holds numbers.
 
         Among words, a cell such as "none" is a level, and not a missing value.
         """
-        if not self.words or len(self.numbers) > len(self.words):
+        if not self.words or self.is_flag or len(self.numbers) > len(self.words):
             return None
         values = {*self.words, *self.numbers, *self.missing} - {""}
         if len(values) > MAX_LEVELS:
@@ -131,7 +177,7 @@ class ColumnProfile:
                 f"such as {self.words[0]!r}. If they are numbers, convert them; "
                 "otherwise group them or leave the column out."
             )
-        return sorted(values)
+        return levels_of(values, self.n_blank, self.n_rows - self.n_blank)
 
     def decimal_mark(self, name: Hashable) -> str:
         """Return the mark that reads the most rows, or refuse an ambiguous column."""
@@ -153,8 +199,13 @@ class ColumnProfile:
         return min(_DIGITS, key=lambda mark: self.n_unreadable[mark])
 
 
-def read_numbers(column: pd.Series, decimal_mark: str) -> tuple[Floats, int | None]:
-    """Return a column's numbers, and the first row that cannot be read, or None."""
+def read_numbers(
+    column: pd.Series, decimal_mark: str, is_flag: bool
+) -> tuple[Floats, int | None]:
+    """Return a column's numbers, and the first row that cannot be read, or None.
+
+    In a flag, the words "true" and "false" count as 1 and 0, in any letter case.
+    """
     column = decoded(column)
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan), None
@@ -162,9 +213,12 @@ def read_numbers(column: pd.Series, decimal_mark: str) -> tuple[Floats, int | No
     # An empty cell has the code -1, and so takes the extra NaN at the end.
     numbers = np.full(len(cells) + 1, np.nan)
     for code, cell in enumerate(cells.tolist()):
-        if means_missing(as_text(cell)):
+        text = as_text(cell)
+        if means_missing(text):
             continue
         number, _ = _parse_amount(cell, decimal_mark)
+        if number is None and is_flag:
+            number = _BOOLEANS.get(text.lower())
         if number is None:
             return numbers[codes], int((codes == code).argmax())
         numbers[code] = number

@@ -46,6 +46,10 @@ class TableProfile:
                 if (ids % 1).any():
                     with_fractions.add(name)
         times = TimeCells.of(rows[columns.time], counts_rows)
+        # A row without a date is refused later, unless it is wholly empty. Then its
+        # blank cells say nothing of the regressors.
+        if rows[columns.time].hasnans:
+            rows = rows[rows[columns.time].notna()]
         keys = (*columns.ids, columns.time)
         profiles = {n: ColumnProfile.of(rows[n]) for n in rows if n not in keys}
         return cls(times, profiles, frozenset(with_blanks), frozenset(with_fractions))
@@ -72,6 +76,7 @@ class Schema:
     future_times: TimeColumn | None
     decimal_marks: dict[Hashable, str]  # for each column of numbers
     encoding: Encoding  # of the regressors
+    flags: frozenset[Hashable]  # regressors that may be written as true and false
     integer_ids: frozenset[Hashable]  # id columns that only empty rows have made floats
 
     @classmethod
@@ -92,9 +97,17 @@ class Schema:
             if not levels.get(name):
                 in_both = profile + future_profiles.get(name, ColumnProfile())
                 decimal_marks[name] = in_both.decimal_mark(name)
-        encoding = Encoding(levels)
-        integer_ids = table.ids_with_blanks - table.ids_with_fractions
-        return cls(columns, times, future_times, decimal_marks, encoding, integer_ids)
+        flags = [name for name in columns.regressors if profiles[name].is_flag]
+        blank_flags = [name for name in flags if profiles[name].is_one_or_blank]
+        return cls(
+            columns=columns,
+            times=times,
+            future_times=future_times,
+            decimal_marks=decimal_marks,
+            encoding=Encoding(levels, tuple(blank_flags)),
+            flags=frozenset(flags),
+            integer_ids=table.ids_with_blanks - table.ids_with_fractions,
+        )
 
     def dummies_of(self, names: list[Hashable]) -> list[Hashable]:
         """Return the names of the columns of numbers that some regressors turn into."""
@@ -124,7 +137,8 @@ class Schema:
 
     def _read_numbers(self, rows: pd.DataFrame, name: Hashable) -> Floats:
         """Read a column of numbers, or refuse its first cell that is no number."""
-        numbers, bad_row = read_numbers(rows[name], self.decimal_marks[name])
+        mark, is_flag = self.decimal_marks[name], name in self.flags
+        numbers, bad_row = read_numbers(rows[name], mark, is_flag)
         if bad_row is not None:
             raise ValueError(
                 f"Column {name!r} has {rows[name].iloc[bad_row]!r}"
@@ -132,6 +146,8 @@ class Schema:
                 "the others. Correct it, or read the file with the right decimal, "
                 "thousands or na_values option."
             )
+        if name in self.encoding.blank_flags:
+            return np.where(np.isnan(numbers), 0.0, numbers)
         return numbers
 
     def _mention_series(self, rows: pd.DataFrame, row: int) -> str:
