@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from decimal import Decimal
 from functools import partial
 
 import pandas as pd
@@ -16,7 +17,7 @@ from skur import (
     forecast_table,
     score_backtest,
 )
-from skur.plotting import plot_backtest
+from skur.plotting import plot_backtest, plot_table
 from tests.tables import test_routes
 from tests.tables.samples import CROSSED, IDS, ragged_shops, sales, with_warnings
 
@@ -106,6 +107,8 @@ def test_a_backtest_with_totals_and_its_scores(spark):
     assert_same(result, expected.astype({"store": float}))
     axes = plot_backtest(result, series=("north", None, None), id_col=IDS)
     assert "north" in axes.get_title()
+    (small,) = plot_table(result, series=("north", None, None), id_col=IDS)
+    assert small.lines[0].get_xydata().tolist() == axes.lines[0].get_xydata().tolist()
     score = partial(score_backtest, by=["level", "step"], baseline="one", id_col=IDS)
     pd.testing.assert_frame_equal(
         score(result).toPandas(), score(expected).reset_index(), check_dtype=False
@@ -143,3 +146,16 @@ def test_an_error_keeps_its_class(spark):
     assert (caught.value.keys, caught.value.code) == ([1], "too_short")
     with pytest.raises(ValueError, match="table has no rows"):
         forecast_table(PlugInAR(2), table.limit(0), 1)
+
+
+def test_decimal_ids_keep_every_digit_and_match_integers(spark):
+    whole = sales(DAYS, 2, share_sold=1).assign(price=lambda t: t.index % 5)
+    whole["unique_id"] += 10**17  # as floats, the two ids would be one
+    table, future = whole[whole["ds"] < DAYS[-1]], whole.drop(columns="y")
+    spread = spark.createDataFrame(table).selectExpr(
+        "cast(unique_id as decimal(30, 4)) unique_id", "ds", "y", "price"
+    )
+    rows = sorted(forecast_table(PlugInAR(1), spread, 1, future=future).collect())
+    expected = forecast_table(PlugInAR(1), table, 1, future=future)
+    assert [row.unique_id for row in rows] == [Decimal(10**17), Decimal(10**17 + 1)]
+    assert [row.forecast for row in rows] == pytest.approx(expected["forecast"])

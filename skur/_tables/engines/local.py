@@ -29,7 +29,7 @@ class Engine:
 
     def partitions(self, table: Any, names: list) -> Any:
         """Return some columns of the table or future, as pandas partitions."""
-        return to_pandas(table, names)
+        return to_pandas(table, names, exact=self.ids)
 
     def shuffle(self, *tables: Any) -> Any:
         """Bring each series' rows into one partition, for several tables alike.

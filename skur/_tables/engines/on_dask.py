@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skur._extras import require
-from skur._series.rows.libraries import library_of, to_pandas
+from skur._series.rows.libraries import library_of
 from skur._tables.engines.local import Engine
 from skur._tables.jobs.job import Job, add_up
 from skur._tables.parsing.dates import PARSED_DTYPE
@@ -31,7 +31,7 @@ class DaskEngine(Engine):
         require("distributed", "dask")
         if library_of(table, "future") == "dask":
             return table[names]
-        rows = to_pandas(table, names).reset_index(drop=True)
+        rows = super().partitions(table, names).reset_index(drop=True)
         return require("dask.dataframe", "dask").from_pandas(rows, npartitions=1)
 
     def shuffle(self, *tables: Any) -> Any:

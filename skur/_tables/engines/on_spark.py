@@ -21,7 +21,6 @@ from skur._series.rows.libraries import (
     from_spark,
     library_of,
     plainly_named,
-    to_pandas,
     zone_of,
 )
 from skur._tables.chunks.filling import has_hours
@@ -85,16 +84,16 @@ class SparkEngine(Engine):
     def partitions(self, table: Any, names: list) -> Any:
         """Leave rows on the cluster, but collect a future that all partitions need."""
         if library_of(table, "future") != "pyspark":
-            return self._in_session_zone(to_pandas(table, names))
+            return self._in_session_zone(super().partitions(table, names))
         if not set(self.ids) <= set(names):
-            return to_pandas(table, names)
+            return super().partitions(table, names)
         frame = plainly_named(table, names)
         n_rows, zone = _count_rows_and_choose_zone(frame)
         if table is self.table:
             if not n_rows:
                 raise ValueError(NO_ROWS)
             self.n_partitions = self._count_partitions(n_rows)
-        convert = partial(from_spark, names=names, zone=zone)
+        convert = partial(from_spark, names=names, zone=zone, exact=self.ids)
         read = partial(_read_tables, _arrow_schema(frame.dtypes), convert)
         rows = _SparkCollection(frame, read)
         return rows if n_rows else rows.empty_table

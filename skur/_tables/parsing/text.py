@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from typing import Any
 
 import pandas as pd
@@ -46,6 +47,9 @@ def as_text(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
+    if isinstance(cell, Decimal):
+        text = f"{cell:f}"
+        return text.rstrip("0").removesuffix(".") if "." in text else text
     return str(cell)
 
 
