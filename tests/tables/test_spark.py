@@ -159,3 +159,15 @@ def test_decimal_ids_keep_every_digit_and_match_integers(spark):
     expected = forecast_table(PlugInAR(1), table, 1, future=future)
     assert [row.unique_id for row in rows] == [Decimal(10**17), Decimal(10**17 + 1)]
     assert [row.forecast for row in rows] == pytest.approx(expected["forecast"])
+
+
+def test_a_local_future_over_an_hour_that_comes_twice(spark):
+    hours = pd.date_range(end="2024-11-03 03:00", periods=60, freq="h", tz="US/Eastern")
+    whole = sales(hours, share_sold=1).assign(price=lambda t: t.index % 7)
+    table, future = whole[:-5], whole[-5:].drop(columns="y")
+    local = future.assign(ds=future["ds"].dt.tz_localize(None))
+    result = forecast_table(PlugInAR(1), spark.createDataFrame(table), 5, future=local)
+    expected = forecast_table(PlugInAR(1), table, 5, future=future)
+    assert [row.forecast for row in result.collect()] == pytest.approx(
+        expected["forecast"]
+    )

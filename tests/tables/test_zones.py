@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from skur import PlugInAR, backtest_table, forecast_table
+from skur._tables.parsing.zones import localize_rows
 from tests.tables.routes import ROUTES
 from tests.tables.samples import assert_same_table, sales, through_csv
 
@@ -111,3 +112,27 @@ def test_days_of_several_zones_are_not_filled_as_hours():
     )
     with pytest.raises(ValueError, match="several time zones"):
         forecast_table(PlugInAR(1), table, 1, fill=0)
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "expected"),
+    [
+        (
+            "2023-10-29",
+            [1, 2, 3],
+            [("01+0200", 0), ("02+0200", 1), ("02+0100", 1), ("03+0100", 2)],
+        ),
+        ("2023-10-29", [2, 2], [("02+0200", 0), ("02+0100", 1)]),
+        ("2023-03-26", [1, 2, 3], [("01+0100", 0), ("03+0200", 2)]),
+        ("2023-03-26", [2], [("03+0200", 0)]),
+    ],
+    ids=["repeated", "repeated and given twice", "skipped", "skipped and alone"],
+)
+def test_local_rows_at_a_change_of_the_clocks(day, hours, expected):
+    times = pd.Timestamp(day) + pd.to_timedelta(hours, "h")
+    one = pd.DataFrame({"ds": times, "row": range(len(hours))})
+    rows = pd.concat([one.assign(shop="a"), one.assign(shop="b")])
+    result = localize_rows(rows, "ds", ["shop"], "Europe/Paris")
+    result = result.sort_values(["shop", "ds"])
+    found = zip(result["ds"].dt.strftime("%H%z"), result["row"], strict=True)
+    assert list(found) == expected * 2

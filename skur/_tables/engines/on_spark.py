@@ -28,6 +28,7 @@ from skur._tables.engines.local import Engine, issue_warnings
 from skur._tables.jobs.job import Job, add_up
 from skur._tables.jobs.partition import NO_ROWS
 from skur._tables.parsing.ids import id_hashes
+from skur._tables.parsing.zones import localize_rows
 
 # A worker holds a whole partition. This many rows take about 50 MB in three columns,
 # and are enough to make the fixed cost of a task small. It is a judgment.
@@ -195,7 +196,8 @@ class SparkEngine(Engine):
         for name, spark_type in self.table.dtypes:
             is_local_time = name in future and is_datetime64_dtype(future[name])
             if spark_type == "timestamp" and is_local_time:
-                future[name] = future[name].dt.tz_localize(zone_of(self.table))
+                ids = [each for each in self.ids if each in future]
+                future = localize_rows(future, name, ids, zone_of(self.table))
         return future
 
     def _to_spark(self, tables: Any, kept_types: dict) -> Any:

@@ -7,6 +7,7 @@ then come 23 or 25 hours apart twice a year, and are regular only in their own z
 import datetime
 import zoneinfo
 from collections import Counter
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,34 @@ def find_local_zone(dates: pd.Index, offsets: Ints | None) -> datetime.tzinfo | 
 def as_utc(dates: pd.Index) -> pd.Index:
     """Convert dates to UTC. Dates without a zone are taken to be in UTC already."""
     return dates.tz_convert("UTC") if dates.tz else dates.tz_localize("UTC")
+
+
+def localize_rows(
+    rows: pd.DataFrame, time: Hashable, ids: list[Hashable], zone: str
+) -> pd.DataFrame:
+    """Give the local times in the column `time` a zone, across any change of clocks.
+
+    Where an hour comes twice, a series' one row for it serves both, and two rows serve
+    one each. A row in an hour that is skipped moves to the end of that hour, unless
+    the series has a row there.
+    """
+    rows = rows.reset_index(drop=True)
+    local_times, keys = rows[time], [*ids, time]
+    is_summer_time = np.ones(len(rows), dtype=bool)
+    earlier, later = (
+        local_times.dt.tz_localize(zone, ambiguous=flags, nonexistent="shift_forward")
+        for flags in (is_summer_time, ~is_summer_time)
+    )
+    comes_twice = local_times.notna() & (earlier != later)
+    is_skipped = local_times.notna() & (earlier.dt.tz_localize(None) != local_times)
+
+    in_first_hour, in_second_hour = rows.copy(), rows.copy()
+    in_first_hour[time], in_second_hour[time] = earlier, later
+    is_repeat = comes_twice & rows.duplicated(keys, keep="first")
+    is_last = comes_twice & ~rows.duplicated(keys, keep="last")
+    is_displaced = is_skipped & in_first_hour.duplicated(keys, keep=False)
+    kept = [in_first_hour[~is_repeat & ~is_displaced], in_second_hour[is_last]]
+    return pd.concat(kept, ignore_index=True)
 
 
 def _has_fixed_offset(dates: pd.Index) -> bool:
