@@ -225,3 +225,11 @@ def test_dates_as_a_count_are_named(times, name):
     with pytest.warns(UserWarning, match=name):
         result = forecast_table(MultistepAverager(), sales(times, share_sold=1), 1)
     assert result["ds"].item() == 2 * times[-1] - times[-2]
+
+
+def test_a_day_without_a_midnight_is_no_stray():
+    days = pd.date_range("2023-07-20", periods=80)
+    days = days.tz_localize("America/Santiago", nonexistent="shift_forward")
+    assert days.hour.max() == 1
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        run(sales(days, share_sold=1))

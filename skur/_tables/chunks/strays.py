@@ -14,7 +14,13 @@ from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.axes import Count
-from skur._series.time.clock import DAY_NS, has_weekdays, wall_clock, week_and_slot
+from skur._series.time.clock import (
+    DAY_NS,
+    clock_jumps,
+    has_weekdays,
+    wall_clock,
+    week_and_slot,
+)
 from skur._warnings import warn
 
 # The values in this file are judgments. Apart from `_MAX_STEPS_TO_FILL`, they decide
@@ -221,6 +227,9 @@ def _flag_closed_dates(dates: pd.Index, row_counts: Ints) -> Bools:
     rows_by_position = np.bincount(position, row_counts)
     is_rare = rows_by_position <= np.median(rows_by_position) / _CLOSED_FACTOR
     is_closed = is_rare[position]
+    jumps = clock_jumps(dates)
+    if jumps is not None:  # where summer time skips midnight, that day starts at 01:00
+        is_closed &= jumps == 0
     return is_closed if is_closed.sum() <= _FEW_DATES else no_dates
 
 
