@@ -247,3 +247,21 @@ def test_windows_before_the_data_take_no_memory():
     finally:
         tracemalloc.stop()
     pd.testing.assert_frame_equal(result, expected)
+
+
+@pytest.mark.skipif(
+    int(pa.__version__.split(".")[0]) < 18, reason="older Arrow cannot cast views"
+)
+@pytest.mark.parametrize("is_dictionary", [False, True])
+def test_every_text_column_may_be_an_arrow_view(is_dictionary):
+    def as_views(table):
+        table = table.sample(frac=1, random_state=0)
+        for name in ("unique_id", "ds", "offer"):
+            cells = pa.array(table[name].astype(str).tolist(), pa.string_view())
+            cells = cells.dictionary_encode() if is_dictionary else cells
+            table[name] = pd.Series(pd.arrays.ArrowExtensionArray(cells), table.index)
+        return table
+
+    result = run(as_views(TABLE), future=as_views(FUTURE))
+    ids = [int(text) for text in result["unique_id"].tolist()]
+    assert_same_table(result.assign(unique_id=ids), EXPECTED)

@@ -12,6 +12,7 @@ from skur._extras import require
 from skur._series.rows.libraries import library_of, to_pandas
 from skur._tables.chunks.filling import has_hours
 from skur._tables.jobs.job import Job
+from skur._tables.parsing.text import without_arrow_views
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Engine:
 
     def partitions(self, table: Any, names: list) -> Any:
         """Return some columns of the table or future, as pandas partitions."""
-        return to_pandas(table, names, exact=self.ids)
+        return without_arrow_views(to_pandas(table, names, exact=self.ids))
 
     def shuffle(self, *tables: Any) -> Any:
         """Bring each series' rows into one partition, for several tables alike.

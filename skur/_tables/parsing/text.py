@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from skur._extras import require
+
 # A zero-width space, a word joiner and a byte order mark, for `str.translate` to drop.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 # The ways in which spreadsheets, databases, R and Stata write a missing number.
@@ -30,6 +32,7 @@ _FOLDS = {
     r" (?:(?<!\d )|(?!\d))": "",
 }
 _BETWEEN_TEXTS = "\n\0\n"
+_PLAIN_ARROW_TYPES = {"string_view": "large_string", "binary_view": "large_binary"}
 
 
 def tidy(text: str) -> str:
@@ -120,3 +123,23 @@ def encoded(column: pd.Series, dtype: Any) -> pd.Series:
         return column
     packed = column.array.__arrow_array__().dictionary_encode()
     return pd.Series(packed.cast(dtype.pyarrow_dtype), column.index, dtype)
+
+
+def without_arrow_views(table: pd.DataFrame) -> pd.DataFrame:
+    """Convert any columns of Arrow's view types, which pandas cannot even sort."""
+    columns = {}
+    for name, column in table.items():
+        arrow_type = getattr(decoded_dtype(column.dtype), "pyarrow_dtype", None)
+        if plain_name := _PLAIN_ARROW_TYPES.get(str(arrow_type)):
+            column = _cast_in_arrow(column, plain_name)
+        columns[name] = column
+    return pd.DataFrame(columns, copy=False)
+
+
+def _cast_in_arrow(column: pd.Series, type_name: str) -> pd.Series:
+    """Cast an Arrow column, or its dictionary's values, to the named Arrow type."""
+    arrow = require("pyarrow", "polars")
+    cells, new_type = column.array.__arrow_array__(), arrow.type_for_alias(type_name)
+    if arrow.types.is_dictionary(cells.type):
+        new_type = arrow.dictionary(cells.type.index_type, new_type)
+    return pd.Series(pd.arrays.ArrowExtensionArray(cells.cast(new_type)), column.index)
