@@ -21,6 +21,7 @@ from skur._tables.engines.on_spark import SparkEngine
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, Partition, answer_series, this_process
 from skur._tables.parsing.schema import TableProfile
+from skur._tables.runners.forecaster import skur_parts
 from skur._tables.totals.base import base_forecasts
 from skur._tables.totals.members import answer_members
 from skur._tables.totals.reconciling import reconcile
@@ -81,9 +82,16 @@ def _check_job(job: Job, engine: Engine, n_jobs: Any) -> None:
                 f"The result has a column {name!r} of its own. Rename the table's."
             )
     if job.needs_one_chunk and not engine.is_local:
+        pooling_classes = [
+            type(part).__name__
+            for model in job.models
+            for part in skur_parts(model.forecaster)
+            if part._pools and not model.is_ours
+        ]
         raise ValueError(
-            "A forecaster with pool=True inside a composite needs all series at once, "
-            "which Dask and Spark do not give. Pass it on its own, or a pandas table."
+            f"{pooling_classes[0]} learns from all series together, and inside a "
+            "composite it needs them all at once, which Dask and Spark do not give. "
+            "Pass it outside the composite, or pass a pandas or Polars table."
         )
 
 

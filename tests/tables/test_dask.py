@@ -4,8 +4,9 @@ import dask.dataframe as dd
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import MultistepSelector, PlugInAR, forecast_table
+from skur import MultistepSelector, MultistepSelectorCV, PlugInAR, forecast_table
 from tests.tables.samples import assert_same_table, tables
 
 TABLE, FUTURE = tables({f"shop {i}": ("2015", 30 + i) for i in range(24)})
@@ -97,3 +98,9 @@ def test_text_dates_are_read_as_one_table_even_with_empty_partitions(
     result = lazy.compute()
     assert_same_table(result, forecast_table(PlugInAR(1), table, 2))
     assert len(lazy[lazy["ds"] > "2018"]["forecast"].compute()) == 2
+
+
+def test_a_search_inside_a_composite_is_refused_by_its_name():
+    pipeline = ExponentTransformer(1) * MultistepSelectorCV()
+    with pytest.raises(ValueError, match=r"^MultistepSelectorCV learns from all"):
+        forecast_table(pipeline, dd.from_pandas(TABLE, 2), 1)
