@@ -6,6 +6,7 @@ import sys
 from decimal import Decimal
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -108,7 +109,9 @@ def test_a_backtest_with_totals_and_its_scores(spark):
     axes = plot_backtest(result, series=("north", None, None), id_col=IDS)
     assert "north" in axes.get_title()
     (small,) = plot_table(result, series=("north", None, None), id_col=IDS)
-    assert small.lines[0].get_xydata().tolist() == axes.lines[0].get_xydata().tolist()
+    np.testing.assert_array_equal(
+        small.lines[0].get_xydata(), axes.lines[0].get_xydata()
+    )
     score = partial(score_backtest, by=["level", "step"], baseline="one", id_col=IDS)
     pd.testing.assert_frame_equal(
         score(result).toPandas(), score(expected).reset_index(), check_dtype=False
@@ -171,3 +174,14 @@ def test_a_local_future_over_an_hour_that_comes_twice(spark):
     assert [row.forecast for row in result.collect()] == pytest.approx(
         expected["forecast"]
     )
+
+
+def test_effects_and_running_totals(spark):
+    whole = sales(DAYS, 3, share_sold=1).assign(promo=lambda t: t.index % 4 == 0)
+    table, future = whole[whole["ds"] < DAYS[-3]], whole.drop(columns="y")
+    options = {"coverage": 0.9, "totals": True, "effects": True, "cumulative": True}
+    call = partial(forecast_table, MultistepAverager(), horizon=3, **options)
+    spread = spark.createDataFrame(table.assign(ds=table["ds"].dt.date)).repartition(2)
+    expected = call(table, future=future).astype({"unique_id": float})
+    expected["ds"] = expected["ds"].dt.date
+    assert_same(call(spread, future=future), expected)
