@@ -38,6 +38,7 @@ class Timeline:
     calendar: Calendar  # of a single series that ends at the table's last date
     cutoffs: Ints  # as positions
     horizon: int
+    observed_dates: pd.Index  # at which some series of the table has a value
 
     @classmethod
     def of(cls, reader: Reader, cutoffs: Ints, horizon: int) -> "Timeline":
@@ -53,7 +54,14 @@ class Timeline:
         # One cutoff before all the data tells as much as any number of them.
         n_before_data = int(np.searchsorted(cutoffs, first_position.item()))
         cutoffs = cutoffs[max(n_before_data - 1, 0) :]
-        return cls(reader.rule, reader.rule_is_stated, calendar, cutoffs, horizon)
+        return cls(
+            rule=reader.rule,
+            rule_is_stated=reader.rule_is_stated,
+            calendar=calendar,
+            cutoffs=cutoffs,
+            horizon=horizon,
+            observed_dates=reader.schema.observed_dates,
+        )
 
     @property
     def season(self) -> int:
@@ -105,9 +113,10 @@ class Timeline:
         return has_ended
 
     def align(self, rows: Records, future: FutureRows | None) -> Records:
-        """Extend each series to the table's last date, and make it 0 when it is closed.
+        """Extend each series to the table's last date, and fill in its closed dates.
 
-        A series that has ended before every cutoff stops at its last value instead.
+        A series is 0 on the weekdays or hours when it is closed and others are open.
+        A series that has ended before every cutoff stops at its last value.
         """
         if not self.rule_is_stated:
             refuse_coarser_series(rows, self.rule)
@@ -135,6 +144,7 @@ class Timeline:
         """List the series and positions of weekdays or hours that never have a value.
 
         Each series is searched from its position `start` to just before its `stop`.
+        Dates at which no series of the table has a value are not listed.
         """
         with_values = np.unique(rows.row_series[~np.isnan(rows.values[:, 0])])
         nothing = with_values[:0]
@@ -147,7 +157,9 @@ class Timeline:
             return nothing, nothing
         series, positions = spans(start[with_values], stop[with_values])
         codes, distinct = pd.factorize(positions)
-        _, _, is_closed = own_calendars.steps(series, self.dates(distinct), codes)
+        dates = self.dates(distinct)
+        _, _, is_closed = own_calendars.steps(series, dates, codes)
+        is_closed &= dates.isin(self.observed_dates)[codes]
         return with_values[series[is_closed]], positions[is_closed]
 
     def _add_rows(

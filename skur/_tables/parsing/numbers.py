@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats
+from skur._core.algebra.arrays import Bools, Floats
 from skur._series.rows.dummies import MAX_LEVELS, blank_means_zero, levels_of
 from skur._tables.parsing.text import as_text, decoded, means_missing
 
@@ -223,6 +223,16 @@ def read_numbers(
             return numbers[codes], int((codes == code).argmax())
         numbers[code] = number
     return numbers[codes], None
+
+
+def has_number(column: pd.Series) -> Bools:
+    """Flag the rows of a numeric column, in any type, whose number is not missing."""
+    column = decoded(column)
+    if column.dtype.kind in "biuf":
+        return column.notna().to_numpy()
+    codes, cells = column.factorize()
+    is_given = [not means_missing(as_text(cell)) for cell in cells.tolist()]
+    return np.array([*is_given, False])[codes]  # an empty cell has the code -1
 
 
 def _count_cells(column: pd.Series) -> Iterator[tuple[Any, int]]:

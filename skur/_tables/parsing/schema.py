@@ -13,7 +13,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats
 from skur._series.rows.dummies import Encoding
 from skur._tables.parsing.columns import TableColumns
-from skur._tables.parsing.numbers import ColumnProfile, read_numbers
+from skur._tables.parsing.numbers import ColumnProfile, has_number, read_numbers
 from skur._tables.parsing.text import as_text, decoded
 from skur._tables.parsing.times import TimeCells, TimeColumn, in_one_zone
 
@@ -25,6 +25,7 @@ class TableProfile:
     """The kinds of cell in some rows. Profiles of parts add up to that of the whole."""
 
     times: TimeCells
+    observed_times: TimeCells  # of the rows with a target value, if rows are counted
     profiles: dict[Hashable, ColumnProfile]  # of the target and the regressors
     # An empty row makes a CSV reader turn integer ids into floats. These two sets name
     # the id columns of floats that have an empty cell, and those that have a fraction.
@@ -52,7 +53,16 @@ class TableProfile:
             rows = rows[rows[columns.time].notna()]
         keys = (*columns.ids, columns.time)
         profiles = {n: ColumnProfile.of(rows[n]) for n in rows if n not in keys}
-        return cls(times, profiles, frozenset(with_blanks), frozenset(with_fractions))
+        observed = rows[columns.time][:0]
+        if counts_rows and columns.target in rows:
+            observed = rows[columns.time][has_number(rows[columns.target])]
+        return cls(
+            times=times,
+            observed_times=TimeCells.of(observed, counts_rows=False),
+            profiles=profiles,
+            ids_with_blanks=frozenset(with_blanks),
+            ids_with_fractions=frozenset(with_fractions),
+        )
 
     def __add__(self, other: "TableProfile") -> "TableProfile":
         profiles = {
@@ -61,6 +71,7 @@ class TableProfile:
         }
         return TableProfile(
             self.times + other.times,
+            self.observed_times + other.observed_times,
             profiles,
             self.ids_with_blanks | other.ids_with_blanks,
             self.ids_with_fractions | other.ids_with_fractions,
@@ -74,6 +85,7 @@ class Schema:
     columns: TableColumns
     times: TimeColumn
     future_times: TimeColumn | None
+    observed_dates: pd.Index  # at which some series has a value, if rows were counted
     decimal_marks: dict[Hashable, str]  # for each column of numbers
     encoding: Encoding  # of the regressors
     flags: frozenset[Hashable]  # regressors that may be written as true and false
@@ -103,6 +115,7 @@ class Schema:
             columns=columns,
             times=times,
             future_times=future_times,
+            observed_dates=times.dates_of(table.observed_times),
             decimal_marks=decimal_marks,
             encoding=Encoding(levels, tuple(blank_flags)),
             flags=frozenset(flags),

@@ -105,6 +105,12 @@ class TimeColumn:
         """Return the place in `dates` of each row of a time column, or -1 if empty."""
         return _look_up(column, self.cells, self.codes)
 
+    def dates_of(self, some: TimeCells) -> pd.Index:
+        """Return the distinct dates that some of this column's cells stand for."""
+        if some.cells.empty:
+            return self.dates[:0]
+        return self.dates[np.unique(self.codes[self.cells.get_indexer(some.cells)])]
+
     def in_given_zone(self, dates: pd.Index) -> pd.Index:
         """Convert dates back to the zone of the cells, which undoes `in_one_zone`."""
         if getattr(self.dates, "tz", None) == self.given_zone:
