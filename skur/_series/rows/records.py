@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -140,7 +141,7 @@ class Records:
 
     def where(self, rows: Bools | Ints) -> "Records":
         """Keep some rows, given by flags or by ascending numbers, and every series."""
-        kept = np.flatnonzero(rows) if rows.dtype == bool else rows
+        kept: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
         return self._with_rows(kept, self.names, np.searchsorted(kept, self.bounds))
 
     def take(self, series: Ints) -> "Records":

@@ -74,7 +74,7 @@ class GuardedCalendar:
         return GuardedCalendar(self.read(), self.label)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, GuardedCalendar) or _is_calendar(other):
+        if isinstance(other, GuardedCalendar) or is_calendar(other):
             return self.read() == _read_source(other)
         return NotImplemented
 
@@ -146,7 +146,7 @@ def _as_list(holidays: Any) -> list:
 
 def _guarded_source(source: Any) -> Any:
     """Wrap a calendar, or rebuild a saved one. Any other source stays as it is."""
-    if _is_calendar(source):
+    if is_calendar(source):
         return GuardedCalendar(source, _label(source))
     if type(source) is dict and _SAVED_CALENDAR in source:
         return GuardedCalendar(NamedDays(**source[_SAVED_CALENDAR]), source["label"])
@@ -192,7 +192,7 @@ def _read_source(source: Any) -> NamedDays:
         return source.read()
     if isinstance(source, str):
         return _read_code(source.strip())
-    if _is_calendar(source):
+    if is_calendar(source):
         return _read_calendar(source)
     if isinstance(source, Mapping | pd.Series):
         days = [(_checked_date(key), _checked_name(n)) for key, n in source.items()]
@@ -269,7 +269,7 @@ def _similar_codes(code: str, by_capitals: dict[str, str]) -> str:
 # Calendars of the `holidays` package
 
 
-def _is_calendar(source: Any) -> bool:
+def is_calendar(source: Any) -> bool:
     """Tell whether a source is a calendar of the package, without importing that."""
     return isinstance(source, dict) and hasattr(source, "supported_languages")
 
@@ -387,7 +387,7 @@ def _fill_year(calendar: Any, year: int) -> bool:
     """Have a calendar work out a year. Return False if it warns that it cannot."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         calendar.get(datetime.date(year, 1, 1))
-    return not any(warning.category is UserWarning for warning in caught)
+    return not any(each.category in (UserWarning, Warning) for each in caught)
 
 
 def _held(calendar: Any) -> list[tuple[datetime.date, str]]:
