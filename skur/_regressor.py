@@ -12,6 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression
+from skur.forecasters._composites import clone_with_calendars
 
 _LATER_ROWS = (
     "Label X by dates after the training data, and split with TimeSeriesSplit."
@@ -91,7 +92,7 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         fits = []
         for part in self._split_by_last_date(target):
             own_exog = _of_same_series(exog, part.index)
-            fitted = self.forecaster.clone().fit(part, X=own_exog)
+            fitted = clone_with_calendars(self.forecaster).fit(part, X=own_exog)
             fits.append((_series_keys(part.index), fitted))
         self.forecaster_ = fits[-1][1]
         self.n_features_in_ = X.shape[1]

@@ -2,10 +2,11 @@
 
 A composite does not tell its parts that they are parts, nor why it calls them: the
 `update` of a rolling forecast looks like the revision of an old value. The call stack
-does tell. It is read only once something is amiss, to refuse, warn or skip. If a caller
-is not recognized, the forecaster does as it does on its own.
+does tell. It is read only when something may be amiss, to refuse, warn or skip. If a
+caller is not recognized, the forecaster does as it does on its own.
 """
 
+import copy
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,42 @@ from skur._core.algebra.arrays import Floats
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.names import SeriesError
+from skur._series.time.holidays import guarded_holidays, is_calendar
 from skur._warnings import warn
+
+# Cloning
+
+
+def clone_with_calendars(forecaster: BaseForecaster) -> BaseForecaster:
+    """Clone any sktime forecaster, and keep the calendars of holidays in its grids.
+
+    The averager guards its own calendar, but `clone` would empty those that a tuner
+    holds as candidates.
+    """
+    guards = {
+        id(calendar): guarded_holidays(calendar)
+        for calendar in _calendars_in_grids(forecaster, is_for_holidays=False)
+    }
+    if guards:  # `deepcopy` takes the entries of its memo for copies already made
+        forecaster = copy.deepcopy(forecaster, guards)
+    return forecaster.clone()
+
+
+def _calendars_in_grids(value: Any, is_for_holidays: bool) -> Iterator[Any]:
+    """Yield the calendars that a parameter holds, at any depth, under "holidays"."""
+    if is_calendar(value):
+        if is_for_holidays:
+            yield value
+    elif isinstance(value, BaseForecaster):
+        for parameter in value.get_params(deep=False).values():
+            yield from _calendars_in_grids(parameter, is_for_holidays=False)
+    elif isinstance(value, dict):
+        for key, candidates in value.items():
+            yield from _calendars_in_grids(candidates, str(key).endswith("holidays"))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _calendars_in_grids(item, is_for_holidays)
+
 
 # Rolling forecasts
 

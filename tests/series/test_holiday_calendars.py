@@ -15,7 +15,7 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import SingleWindowSplitter
 from sktime.transformations.series.impute import Imputer
 
-from skur import MultistepAverager, forecast_table
+from skur import ForecastRegressor, MultistepAverager, forecast_table
 from skur._series.time.holidays import read_holidays
 from tests.helpers import assert_close
 
@@ -155,6 +155,8 @@ def test_a_calendar_forecasts_like_its_code_in_tables_searches_and_saved_models(
     grid = {"holidays": [None, holidays.FR()]}
     search = ForecastingGridSearchCV(MultistepAverager(), cv, grid, backend=None).fit(y)
     assert_close(search.predict(5), expected)
+    regressor = ForecastRegressor(search).fit(pd.DataFrame(index=y.index), y)
+    assert_close(regressor.predict(pd.DataFrame(index=expected.index)), expected)
 
     saved = pickle.dumps(model.fit(y[:-2]))
     assert b"holidays.countries" not in saved
