@@ -18,6 +18,7 @@ from skur._tables.runners.sktime_runner import SktimeRunner
 from skur._tables.runners.skur_runner import run_skur_forecaster
 from skur._tables.runners.task import Forecasts, Task, sktime_data
 from skur.forecasters._base import CONTEXT, BaseAutoregression
+from skur.forecasters._composites import clone_with_calendars
 from skur.forecasters._parameters import past_names
 
 
@@ -55,7 +56,7 @@ class TableForecaster:
             known = []
         all_past = dict.fromkeys(column for each in past_by_part for column in each)
         past = [column for column in all_past if column not in known]
-        return cls(name, forecaster.clone(), known, past)
+        return cls(name, clone_with_calendars(forecaster), known, past)
 
     @property
     def is_ours(self) -> bool:
