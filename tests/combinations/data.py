@@ -84,7 +84,7 @@ def simulate(scenario):
         regressors = _regressors(scenario, item, is_open)
         if scenario.text:
             regressors["display"] = _displays(scenario, item, has_row & is_open)
-        size = 1 - 0.2 * number
+        size = 1 - 0.2 * number  # each item sells less than the one before
         mean = size * _with_effects(scenario, shared_mean, regressors) * is_open
         rows = regressors.assign(unique_id=item, ds=dates)[[*KEYS, *regressors]]
 
@@ -153,9 +153,9 @@ def _is_open(scenario, dates):
     closed_on = scenario.closed_on or ""
     is_open = np.ones(len(dates), bool)
     if "Sundays" in closed_on:
-        is_open &= dates.dayofweek < 6
+        is_open &= dates.day_of_week < 6
     if "weekends" in closed_on or scenario.calendar == "trading days":
-        is_open &= dates.dayofweek < 5
+        is_open &= dates.day_of_week < 5
     if "nights" in closed_on:
         is_open &= (dates.hour >= 7) & (dates.hour < 21)
     return is_open
@@ -200,7 +200,7 @@ def _season(scenario, dates):
     if scenario.calendar == "years":
         return np.ones(len(dates))
     if scenario.calendar == "weeks":
-        share_of_cycle = _wall_clock(dates).dayofyear / 365.25
+        share_of_cycle = _wall_clock(dates).day_of_year / 365.25
     elif scenario.calendar == "hours":
         share_of_cycle = dates.hour / 24
     else:

@@ -18,7 +18,7 @@ FOR_EVERY_CLASS = [checks.forecasts_are_valid, checks.forecasts_are_accurate]
 FOR_THE_AVERAGER = [checks.closed_dates_sell_nothing]
 FOR_TABLES = [checks.table_equals_forecaster, checks.backtest_is_valid]
 
-# All of these would take over ten times as long, so they take turns by seed.
+# All of these would take several times as long, so they take turns by seed.
 IN_TURN = [
     checks.distributions_agree_with_forecasts,
     checks.reports_are_complete,
@@ -81,6 +81,7 @@ class Failure:
 
 
 def trials_of(scenario):
+    """Return a trial for each class, the averager's first."""
     data = simulate(scenario)
     return [Trial(scenario, data, each) for each in forecasters_for(scenario, data)]
 

@@ -60,9 +60,7 @@ class Scenario:
     text: bool = False
     additive: bool = False  # the effects of these three add, or else they multiply
     holidays: str | None = None  # "country" or "own events"
-    closed_on: str | None = (
-        None  # "Sundays", "weekends", "nights", "nights and Sundays"
-    )
+    closed_on: str | None = None  # such as "Sundays" or "nights"
     closed_as: str = "zeros"  # or "absent", "NaN", or "flag" for zeros with a column
     bounds: bool = False
 

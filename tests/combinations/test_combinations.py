@@ -15,7 +15,8 @@ from tests.combinations.running import failures_of, trials_of
 from tests.combinations.scenarios import CALENDARS, Scenario, draw_scenario
 from tests.combinations.trials import LOWER, UPPER
 
-SAMPLE = range(35)
+# With two turns each, these seeds put every class through every check.
+SAMPLE = range(36)
 
 
 @pytest.mark.parametrize("seed", SAMPLE)
