@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from skur._core.algebra.arrays import Floats, Ints, ratio
+from skur._core.averager.inputs.calendar import SECONDS_PER_DAY
 from skur._core.averager.model import Average
 from skur._core.data.batch import Batch
 from skur._fitted.fit import Solved
 
-_DAY = 86_400  # seconds
 _HOURS = np.array([f"{hour:02d}:00" for hour in range(24)])
 # Times count from 1 January 1970, which was a Thursday.
 _WEEKDAYS = pd.date_range("1970-01-01", periods=7).day_name().to_numpy()
@@ -92,11 +92,11 @@ def _label_dates(
     """
     if times is not None:
         duration = np.median(times[period:] - times[:-period])
-        if _lasts_about(duration, _DAY):
-            return "day", times % _DAY // 3600, _HOURS
-        if _lasts_about(duration, 7 * _DAY):
-            return "week", times // _DAY % 7, _WEEKDAYS
-        if _lasts_about(duration, 365.25 * _DAY):
+        if _lasts_about(duration, SECONDS_PER_DAY):
+            return "day", times % SECONDS_PER_DAY // 3600, _HOURS
+        if _lasts_about(duration, 7 * SECONDS_PER_DAY):
+            return "week", times // SECONDS_PER_DAY % 7, _WEEKDAYS
+        if _lasts_about(duration, 365.25 * SECONDS_PER_DAY):
             months = times.astype("datetime64[s]").astype("datetime64[M]")
             month = months.astype(np.int64) % 12
             if period <= len(_QUARTERS):

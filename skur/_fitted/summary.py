@@ -253,7 +253,10 @@ class Summary:
         """Tabulate what X and the holidays add, and name those that add nothing."""
         rows = self.effects[~self.effects["form"].isin(["closes", "reference"])]
         by_level = rows.groupby(level=["driver", "level"], sort=False)
-        table = by_level[["value", "effect", "share"]].median().reset_index()
+        figures = ["value", "effect", "share", "standard_error"]
+        table = by_level[figures].median().reset_index()
+        if self._is_panel:
+            table["standard_error"] = math.nan  # one series' says nothing of a median
         has_effect = table["effect"] != 0
         is_holiday = table["driver"] == "holidays"
         notes = []
@@ -277,6 +280,10 @@ class Summary:
             notes.append(
                 "A number is compared with its recent mean. A tenth of its values lie "
                 "beyond low or high."
+            )
+        if (shown["standard_error"] > 0).any():
+            notes.append(
+                "Give or take: two standard errors. A smaller effect may be chance."
             )
         median = ", as the median over series" if self._is_panel else ""
         yield Passage([f"Effects on y{median}:"], _effect_cells(shown), notes)
@@ -319,13 +326,15 @@ class Summary:
 
 
 def _effect_cells(effects: pd.DataFrame) -> pd.DataFrame:
-    """Write effects as text, with a column for the share only if some have one."""
+    """Write effects as text, and leave out the columns that would be empty."""
     cases = [
         level if math.isnan(value) else f"{level} ({_number(value)})"
         for level, value in zip(effects["level"], effects["value"], strict=True)
     ]
     table = pd.DataFrame({"cause": effects["driver"], "case": cases})
     table["effect"] = _cells(effects["effect"], _signed)
+    if (effects["standard_error"] > 0).any():
+        table["give or take"] = _cells(2 * effects["standard_error"], _number)
     if effects["share"].notna().any():
         table["share"] = _cells(effects["share"], "{:+.1%}".format)
     return table

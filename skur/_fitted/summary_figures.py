@@ -40,12 +40,13 @@ def summarize(title: str, fit: Fit, request: Request) -> Summary:
     diagnostics = _by_series(fit, _diagnostics, [])
     if fit.history.names.by_series.keys is None:
         diagnostics = diagnostics.reset_index(drop=True)
+    effects = partial(responses, fit=fit, with_standard_errors=True)
     return Summary(
         title=title,
         steps=reports.tabulate(fit, request, _choices, []),
         diagnostics=diagnostics,
         coefficients=_terms(fit, first_steps),
-        effects=_by_series(fit, partial(responses, fit=fit), ["driver", "level"]),
+        effects=_by_series(fit, effects, ["driver", "level"]),
         anomalies=anomaly_table(fit),
         seasons=_by_series(fit, seasonal_patterns, ["period"]),
         dates=y.dates[[y.codes.min(), y.codes.max()]],

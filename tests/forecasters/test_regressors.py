@@ -1,11 +1,15 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from sktime.forecasting.conformal import ConformalIntervals
 
 from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
-from tests.helpers import assert_close, assert_same, months, regressors, series
+from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 
-X = regressors(months(84))
+INDEX = months(84)
+X = regressors(INDEX)
 PAST, AHEAD = X[:80], X[80:]
 Y = series(index=months(80), process="II") + 5 * PAST["price"].rename("sales")
 ROUNDED_ZERO = np.sin(np.pi * np.arange(84))
@@ -120,3 +124,44 @@ def test_residuals_beyond_the_reach_of_direct_are_missing():
         conformal = ConformalIntervals(DirectAR(1)).fit(Y[:24], fh=[1])
     lower, upper = conformal.predict_interval().iloc[0]
     assert lower < conformal.predict().item() < upper
+
+
+def promotions():
+    """A flag with the discount that always came with it, and a column of its own."""
+    on = np.random.default_rng(3).random(84) < 0.3
+    on[80:] = True, False, True, True
+    X = pd.DataFrame({"heat": PAST["heat"], "on": on * 1.0, "cut": 9 - 2.0 * on}, INDEX)
+    return Y + 8 * on[:80], X.fillna(0.0)
+
+
+@pytest.mark.parametrize("exog_lags", [0, 1])
+def test_regressors_that_moved_together_are_named_when_they_part(forecaster, exog_lags):
+    y, X = promotions()
+    forecaster.set_params(exog_lags=exog_lags).fit(y, X)
+    X.loc[INDEX[82], "cut"] = 9.0
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        forecaster.predict(2, X)
+    with pytest.warns(UserWarning, match="together in training, 'on', 'cut', but part"):
+        forecaster.predict(3, X)
+    # Rows that the coefficients have not seen do not settle the matter.
+    later = pd.Series(y[-3:].to_numpy(), INDEX[80:83], name="sales")
+    forecaster.update(later, X, update_params=False)
+    with pytest.warns(UserWarning, match="'on', 'cut'"):
+        forecaster.predict_interval(1, X.assign(cut=9.0))
+
+
+def test_only_the_series_whose_regressors_part_are_named():
+    y, X = promotions()
+    y, X = panel({"a": y, "b": y}), panel({"a": X, "b": X * [1, 1, 1e6]})
+    X.loc[("b", INDEX[80]), "on"] = 0.0
+    with pytest.warns(UserWarning, match="^Series 'b' has regressors.*differ.$"):
+        PlugInAR(1).fit(y, X).predict(1, X)
+
+
+def test_a_flag_that_leaves_the_season_is_named():
+    X = pd.DataFrame({"fair": INDEX.month == 10}, INDEX)
+    fitted = DirectAR(1, sp=12).fit(Y, X)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        fitted.predict(4, X)
+    with pytest.warns(UserWarning, match="'fair', that followed a fixed pattern"):
+        fitted.predict(4, X.assign(fair=INDEX.month == 11))
