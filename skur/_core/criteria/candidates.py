@@ -8,7 +8,7 @@ from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.criteria.ape import accumulated_errors
 from skur._core.criteria.mic import first_step_parts, mic_parts, noise_variance
 from skur._core.criteria.ranking import DIRECT, PLUGIN
-from skur._core.data.lengths import scorable
+from skur._core.data.lengths import rows_to_fit, scorable
 from skur._core.data.standardized import Sample
 from skur._core.predictors.least_squares import OneStep, direct_coefficients
 from skur._core.predictors.nested_orders import step_chunks
@@ -63,6 +63,8 @@ def fit_candidates(
 
     n_fitted = sum(part.shape[1] for part in direct)
     n_wanted = np.searchsorted(steps, sample.level.shape[1]) if all_direct else n_scored
+    if all_direct and not rows_to_fit(sample, sample.orders[0]).all():
+        n_wanted = len(steps)  # the naive forecast needs no rows, however far it looks
     for chunk in step_chunks(sample, n_fitted, int(n_wanted)):
         direct.append(direct_coefficients(sample, steps[chunk]))
     return Candidates(
