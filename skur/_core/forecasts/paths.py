@@ -1,6 +1,7 @@
 """Future paths: each step keeps its own distribution, and steps move together."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from skur._core.algebra.polynomial import (
     ma_weights,
     with_roots_divided,
 )
-from skur._core.forecasts.shocks import Shocks
 
 _BUDGET = 2**22  # shocks held at a time, unless one series has more
 _TILE = 2**16  # scores yielded at a time
 
 
+class ShockSource(Protocol):
+    """Anything that gives the standard normal shocks behind simulated paths."""
+
+    def draw(self, series: slice, horizon: int, n_paths: int) -> Floats:
+        """Return a shock for the error of the fit, then one a step: (1 + H, b, N)."""
+
+
 def normal_scores(
     lags: Floats,
-    shocks: Shocks,
+    shocks: ShockSource,
     owner: Ints,
     steps: Ints,
     lasting: Floats,

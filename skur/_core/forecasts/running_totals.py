@@ -142,7 +142,7 @@ def _normal_paths(forecasts: StepForecasts, series: slice, shocks: Floats) -> Fl
     paths = np.empty((n_series * horizon, n_paths))
     for rows, columns, scores in normal_scores(
         forecasts.response_lags[series],
-        _CommonShocks(shocks),  # type: ignore[arg-type]
+        _CommonShocks(shocks),
         np.arange(n_series).repeat(horizon),
         steps.ravel(),
         forecasts.lasting[series].ravel(),
