@@ -48,8 +48,9 @@ def parted_regressors(fit: Fit, solved: Solved) -> Bools:
     involves = np.abs(relations) > _NEGLIGIBLE
     is_unknown = involves @ np.isnan(ahead)
     gaps = np.abs(relations @ np.nan_to_num(ahead))
-    is_broken = ((gaps > _NEGLIGIBLE) & ~is_unknown & is_read[:, None]).any(axis=2)
-    has_parted = (involves & is_broken[..., None]).any(axis=1)[:, n_terms:]
+    breaks = (gaps > _NEGLIGIBLE) & ~is_unknown & is_read[:, None]
+    is_broken = breaks.any(axis=2, keepdims=True)
+    has_parted: Bools = np.any(involves[..., n_terms:] & is_broken, axis=1)
     for place, (column, _) in enumerate(strategy.exog_lags.sources(n_columns)):
         flags[:, column] |= has_parted[:, place]
     return flags

@@ -20,9 +20,13 @@ from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._warnings import warn
 from skur.forecasters._base import request_of
-from skur.forecasters._scoring import Backtest, averages_series, checked_metric
+from skur.forecasters._scoring import (
+    Backtest,
+    averages_series,
+    checked_metric,
+    checked_splitter,
+)
 from skur.forecasters._selector_base import BaseSelector
-from skur.forecasters._splits import checked_splitter
 from skur.forecasters.selector import MultistepSelector
 
 _DEFAULT_STEPS = np.arange(1, 13)

@@ -142,7 +142,7 @@ def weighted_equations(
     direct = direct_regressions(candidates, shares[:, :, DIRECT])
     total = direct.as_direct(candidates.sample.terms, candidates.steps)
     iteration = Iteration.of(candidates, history, future)
-    for place in np.flatnonzero(shares[:, :, PLUGIN].any(axis=(0, 1))):
+    for place in np.flatnonzero(shares[:, :, PLUGIN].any(axis=(0, 1))).tolist():
         one_step = one_step_regression(candidates, place)
         plugin = iteration.equations(one_step, iteration.weights(one_step))
         total = added(total, weighted(plugin, shares[:, :, PLUGIN, place]))

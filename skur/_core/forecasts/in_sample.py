@@ -43,7 +43,7 @@ def fitted_values(
 
     plugin = shares[:, wanted, PLUGIN] > 0
     column_of = {step: column for column, step in enumerate(steps[wanted].tolist())}
-    for place in np.flatnonzero(plugin.any(axis=(0, 1))):
+    for place in np.flatnonzero(plugin.any(axis=(0, 1))).tolist():
         last_step = steps[wanted][plugin[:, :, place].any(axis=0)].max()
         path = data.iterated(
             one_step_regression(candidates, place), sample.orders[place]

@@ -41,7 +41,7 @@ def equation_errors(
     direct[:, 0] = 0.0
 
     iteration = Iteration.of(candidates, history, future)
-    for place in np.flatnonzero(plugin.any(axis=(0, 1))):
+    for place in np.flatnonzero(plugin.any(axis=(0, 1))).tolist():
         for error in _plugin_errors(candidates, place, iteration, robust):
             yield weighted(error, plugin[:, :, place])
     if direct.any():
@@ -103,8 +103,8 @@ def _direct_roots(candidates: Candidates, shares: Floats, robust: bool) -> Float
     not chosen, and NaN where the fit has no degrees of freedom.
     """
     sample, steps = candidates.sample, candidates.steps
-    is_used = shares.any(axis=(0, 2))
-    n_steps = min(np.flatnonzero(is_used)[-1] + 1, candidates.direct.shape[1])
+    used = np.flatnonzero(shares.any(axis=(0, 2)))
+    n_steps = min(used[-1] + 1, candidates.direct.shape[1])
     width = sample.width(sample.max_order)
     factor, middle = np.zeros((2, *shares.shape[:2], width, width))
     dof = np.zeros(shares.shape[:2])
@@ -116,7 +116,7 @@ def _direct_roots(candidates: Candidates, shares: Floats, robust: bool) -> Float
         dof[:, chunk] += weighted_sum(own, fit.dof, axis=2)
 
     if robust:
-        for index in np.flatnonzero(is_used[:n_steps]):
+        for index in used[used < n_steps]:
             own = shares[:, index]
             orders = np.array(sample.orders)[own.argmax(axis=1)]
             coefficients = weighted_sum(own[..., None], candidates.direct[:, index], 1)
