@@ -39,15 +39,18 @@ def limits_for(trial):
         return None
 
     cycle = 168 if scenario.closed_on == "nights and Sundays" else scenario.cycle
-    if trial.n_steps_since_launch >= 8 * max(cycle, 7):  # years count as days do
-        return WITH_EIGHT_CYCLES
-    if trial.n_steps_since_launch >= 3 * cycle:
+    if trial.n_steps_since_launch < 3 * cycle:
+        return None
+    if not trial.is_averager:
+        # The noise grows with the mean, so their one variance is off in a low season.
         return WITH_THREE_CYCLES
-    return None
+    if trial.n_steps_since_launch < 8 * max(cycle, 7):  # short cycles hold few values
+        return WITH_THREE_CYCLES
+    return WITH_EIGHT_CYCLES
 
 
 def _suits_the_papers_classes(scenario):
-    """Tell if the truth is near their model: linear, with one variance throughout."""
+    """Tell if the truth is near their model: linear, without zeros or shocks."""
     return not (
         scenario.has_closed_zeros
         or (scenario.has_effects and not scenario.additive)

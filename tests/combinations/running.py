@@ -63,15 +63,16 @@ class Failure:
         frames = traceback.extract_tb(self.error.__traceback__)
         package = Path(skur.__file__).parent
         in_skur = [f for f in frames if Path(f.filename).is_relative_to(package)]
-        if in_skur:
-            name = getattr(self.error, "code", type(self.error).__name__)
+        if isinstance(self.error, skur.SeriesError):
+            problem = f"SeriesError {self.error.code}"
+        elif in_skur:
+            name = type(self.error).__name__
             problem = f"{name} in {Path(in_skur[-1].filename).name}, {in_skur[-1].name}"
         else:
             problem = re.split(r"[:\n]", str(self.error))[0] or self.check.__name__
-        family = (
-            "averager" if self.forecaster == "MultistepAverager" else "paper's classes"
-        )
-        return f"{family}: {problem}"
+        if self.forecaster == "MultistepAverager":
+            return f"averager: {problem}"
+        return f"paper's classes: {problem}"
 
     def __str__(self):
         return (
