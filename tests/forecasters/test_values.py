@@ -211,7 +211,7 @@ def may_be_refused(y, forecaster):
     if y.isna().all():
         return ["only NaN"]
     if isinstance(forecaster, MultistepAverager):
-        return []
+        return ["degrees of freedom"] if y.diff().count() < 2 else []
     # Count the rows as the manual does. A default order can fall to 1.
     order = getattr(forecaster, "order", None) or 1
     step = 9 if isinstance(forecaster, DirectAR) else 1
@@ -255,3 +255,12 @@ def test_any_series_gives_finite_forecasts_unless_it_lacks_the_rows(seed):
                 forecaster,
             )
             assert refusal or causes != ["too short"]
+
+
+def test_a_near_step_may_lack_the_rows_that_a_far_one_has():
+    y = series(120, process="II").mask(np.arange(120) % 12 >= 5)
+    direct = DirectAR(2).fit(y[:113])
+    assert np.isfinite(direct.predict([1, 12])).all()
+    for call in (direct.predict, direct.get_coefficients):
+        with pytest.raises(ValueError, match=r"too short.*leave 0 of the 3 complete"):
+            call([6, 12])
