@@ -40,7 +40,7 @@ class SeriesGroups:
             labels = table.iloc[:1][list(ids)].reset_index(drop=True)
             return cls(labels, np.unique([0, len(table)]), None)
 
-        codes, spellings = _find_spellings(table, ids)
+        codes, spellings = _find_spellings(table, ids, ROWS_IN_BLOCK)
         ranks = [_rank_ids(spellings[name]) for name in ids]
         for name, rank in zip(ids, ranks, strict=True):
             lacks_id = rank < 0
@@ -106,9 +106,10 @@ def id_hashes(table: pd.DataFrame, ids: Sequence[Hashable]) -> np.ndarray:
     """Hash each row's ids. Ids that are similar, in any type, get the same hash."""
     if not len(table):
         return np.empty(0, dtype=np.uint64)
-    codes, spellings = _find_spellings(table, ids)
+    # One block lists each spelling only once, and folding a spelling is slow.
+    codes, spellings = _find_spellings(table, ids, rows_in_block=len(table))
     folded = np.array(_fold_ids(spellings), dtype=object)
-    return pd.util.hash_array(folded)[codes]
+    return pd.util.hash_array(folded, categorize=False)[codes]
 
 
 def _fold_ids(labels: pd.DataFrame) -> list[str]:
@@ -117,7 +118,7 @@ def _fold_ids(labels: pd.DataFrame) -> list[str]:
 
 
 def _find_spellings(
-    table: pd.DataFrame, ids: Sequence[Hashable]
+    table: pd.DataFrame, ids: Sequence[Hashable], rows_in_block: int
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Return each row's place in a list of the table's spellings, and that list.
 
@@ -127,7 +128,7 @@ def _find_spellings(
     codes = np.empty(len(table), dtype=np.int32)
     first_rows: list[Ints] = []
     n_listed = 0
-    for block in chunks(len(table), 1, ROWS_IN_BLOCK):
+    for block in chunks(len(table), 1, rows_in_block):
         rows = table.iloc[block]
         by_column = [decoded(rows[name]).factorize()[0] for name in ids]
         block_codes = _combine_codes(by_column, sort=False)
