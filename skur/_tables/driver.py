@@ -20,7 +20,6 @@ from skur._tables.engines.on_dask import DaskEngine
 from skur._tables.engines.on_spark import SparkEngine
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, Partition, answer_series, this_process
-from skur._tables.parsing.schema import TableProfile
 from skur._tables.runners.forecaster import skur_parts
 from skur._tables.totals.base import base_forecasts
 from skur._tables.totals.members import answer_members
@@ -49,16 +48,18 @@ def run(job: Job, table: Any, future: Any, n_jobs: int | None, progress: bool) -
     if columns.of_future:
         tables.append(engine.partitions(future, list(columns.of_future)))
     job = job.with_time_dtype(tables[0].dtypes[columns.time])
-    informed_job = _learn_schema(engine, job, tables)
-
     make_partition = partial(
-        Partition,
-        n_workers=n_workers,
-        progress=progress,
-        is_whole_table=engine.is_local,
+        Partition, columns=columns, n_workers=n_workers, progress=progress
     )
-    partitions = engine.map(make_partition, informed_job, engine.shuffle(*tables))
-    for name in job.passes():
+    partitions = engine.map(make_partition, engine.shuffle(*tables))
+
+    informed_job = _learn_schema(engine, job, partitions)
+    if engine.is_lazy:  # nothing is known yet, so plan every pass that may be needed
+        passes = job.passes()
+    else:
+        informed_job.refuse_empty_table()
+        passes = informed_job.passes()
+    for name in passes:
         informed_job = _measure(engine, informed_job, partitions, name)
     if job.groupings:
         outcomes = _answer_with_totals(engine, informed_job, partitions, n_workers)
@@ -95,14 +96,11 @@ def _check_job(job: Job, engine: Engine, n_jobs: Any) -> None:
         )
 
 
-def _learn_schema(engine: Engine, job: Job, tables: list) -> Any:
+def _learn_schema(engine: Engine, job: Job, partitions: Any) -> Any:
     """Profile the cells of the table and of future, and give the job their schema."""
-    # Rows are counted by date only to find the one calendar that these options need.
-    counts_rows = job.fill is not None or bool(job.groupings)
-    profile = partial(TableProfile.of, columns=job.columns, counts_rows=counts_rows)
-    profiles = [engine.sum(engine.map(profile, table)) for table in tables]
+    profile = engine.sum(engine.map(partial(Partition.profile, job=job), partitions))
     # The sum of one value changes nothing, but makes Dask compute it only once.
-    return engine.sum(engine.map(job.with_schema, *profiles))
+    return engine.sum(engine.map(job.with_schema, profile))
 
 
 def _measure(engine: Engine, job: Any, partitions: Any, name: str) -> Any:

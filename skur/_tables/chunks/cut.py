@@ -11,6 +11,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Ints, spans
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
+from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.ids import SeriesGroups, ids_as_text, tidy_labels
 from skur._tables.parsing.schema import Schema
 from skur._tables.parsing.text import encoded, refuse_unless_empty
@@ -74,17 +75,16 @@ class GroupedTable:
 
     table: pd.DataFrame
     future: pd.DataFrame | None
-    schema: Schema
+    columns: TableColumns
 
-    @cached_property
-    def labels(self) -> pd.DataFrame:
-        """The ids of each series, as the result shows them."""
+    def labels(self, schema: Schema) -> pd.DataFrame:
+        """Return the ids of each series, as the result shows them."""
         labels = self._tidy_where_future_differs(self._series.labels)
         in_given_types = {
             name: encoded(labels[name], self.table[name].dtype) for name in labels
         }
         labels = pd.DataFrame(in_given_types, labels.index)
-        return labels.astype(dict.fromkeys(self.schema.integer_ids, np.int64))
+        return labels.astype(dict.fromkeys(schema.integer_ids, np.int64))
 
     @property
     def counts(self) -> Ints:
@@ -108,15 +108,15 @@ class GroupedTable:
         stops = [*starts[1:], n_series]
         return [slice(start, stop) for start, stop in zip(starts, stops, strict=True)]
 
-    def chunks(self, plan: list[slice]) -> Iterator[Chunk]:
+    def chunks(self, plan: list[slice], schema: Schema) -> Iterator[Chunk]:
         """Yield a chunk for each slice of series. Its rows are copied only then."""
-        counts, bounds = self.counts, self._series.bounds
+        labels, counts, bounds = self.labels(schema), self.counts, self._series.bounds
         for series in plan:
             places = slice(bounds[series.start], bounds[series.stop])
             rows = self.table.iloc[self._series.table_rows(places)]
             past = RawRows(rows, counts[series])
             future, future_group = self._future_of(series)
-            yield Chunk(self.labels[series], past, future, future_group)
+            yield Chunk(labels[series], past, future, future_group)
 
     def _future_of(self, series: slice) -> tuple[RawRows | None, Ints]:
         """Return the rows of future for some series, and each one's group in them."""
@@ -144,17 +144,17 @@ class GroupedTable:
     @cached_property
     def _series(self) -> SeriesGroups:
         """The table's rows, grouped by series."""
-        return SeriesGroups.of(self.table, self.schema.columns.ids)
+        return SeriesGroups.of(self.table, self.columns.ids)
 
     @cached_property
     def _future_groups(self) -> SeriesGroups:
         """The rows of future, grouped by the id columns that future has."""
-        return SeriesGroups.of(self.future, self.schema.columns.future_ids)
+        return SeriesGroups.of(self.future, self.columns.future_ids)
 
     @cached_property
     def _future_group_of_series(self) -> Ints:
         """The group of future's rows that applies to each series, or -1."""
         future_keys = ids_as_text(self._future_groups.labels)
         group_of_key = {key: group for group, key in enumerate(future_keys)}
-        keys = ids_as_text(self._series.labels[self.schema.columns.future_ids])
+        keys = ids_as_text(self._series.labels[self.columns.future_ids])
         return np.array([group_of_key.get(key, -1) for key in keys], dtype=np.int64)

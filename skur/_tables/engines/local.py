@@ -24,6 +24,7 @@ class Engine:
     """
 
     is_local: ClassVar[bool] = True
+    is_lazy: ClassVar[bool] = False  # whether even a sum is computed only later
 
     table: Any
     ids: tuple  # the table's id columns

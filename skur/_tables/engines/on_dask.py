@@ -25,6 +25,7 @@ class DaskEngine(Engine):
     """An engine whose collections are Dask DataFrames, or Dask Series of boxes."""
 
     is_local = False
+    is_lazy = True
 
     def partitions(self, table: Any, names: list) -> Any:
         """Select the columns, and make one partition of a future that is not Dask's."""

@@ -25,8 +25,7 @@ from skur._series.rows.libraries import (
 )
 from skur._tables.chunks.filling import has_hours
 from skur._tables.engines.local import Engine, issue_warnings
-from skur._tables.jobs.job import Job, add_up
-from skur._tables.jobs.partition import NO_ROWS
+from skur._tables.jobs.job import NO_ROWS, Job, add_up
 from skur._tables.parsing.ids import id_hashes
 from skur._tables.parsing.zones import localize_rows
 

@@ -55,9 +55,9 @@ class Backtesting(Job):
         n_possible_windows = min(self.n_windows, n_dates // self.stride + 1)
         return max(super().least_rows, n_possible_windows * self.horizon)
 
-    def passes(self, fewest_rows: int | None = None) -> list[str]:
+    def passes(self) -> list[str]:
         """Name the passes. Pooling needs all cutoffs, and then the sums up to them."""
-        passes = super().passes(fewest_rows)
+        passes = super().passes()
         if any(model.needs_pooled_sums for model in self.models):
             return [*passes, "cutoffs", "pools"]
         return passes

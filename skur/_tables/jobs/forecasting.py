@@ -33,9 +33,9 @@ class Forecasting(Job):
         """The columns of the result, after the ids and the time."""
         return [*self.forecast_names, *self.effect_names]
 
-    def passes(self, fewest_rows: int | None = None) -> list[str]:
+    def passes(self) -> list[str]:
         """Name the passes. Pooled sums come last, because they need the calendars."""
-        passes = super().passes(fewest_rows)
+        passes = super().passes()
         return [*passes, "pool"] if self.model.needs_pooled_sums else passes
 
     def empty_result(self, labels: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_fault
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
 from skur._tables.parsing.columns import TableColumns
-from skur._tables.parsing.schema import Schema, TableProfile
+from skur._tables.parsing.schema import Schema
 from skur._tables.parsing.times import as_column_type
 from skur._tables.runners.forecaster import TableForecaster
 from skur._warnings import collected
@@ -31,6 +31,7 @@ from skur._warnings import collected
 # The pass that counts the calendars of all series, so that a short series can take the
 # commonest one that it fits.
 _SURVEY = "survey"
+NO_ROWS = "table has no rows. Give it one for each series and date."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,7 @@ class Job:
     effect_names: tuple[str, ...] = ()  # the columns that sum to the forecast, if asked
     # Learned from the whole table:
     time_dtype: Any = None
+    fewest_rows: int | None = None  # of any series
     _reader: Reader | None = None
     _timeline: Timeline | None = None
     measured: dict[str, Any] = field(default_factory=dict)  # the sum of each pass
@@ -109,9 +111,9 @@ class Job:
         """Return the job with the type of the table's time column."""
         return replace(self, time_dtype=time_dtype)
 
-    def with_schema(self, *profiles: TableProfile) -> Self:
-        """Return the job with a reader, from the profiles of the table and future."""
-        schema = Schema.of(self.columns, *profiles)
+    def with_schema(self, found: dict[str, Any]) -> Self:
+        """Return the job with a reader, from the sum of each `Partition.profile`."""
+        schema = Schema.of(self.columns, found["table"], found.get("future"))
         models = self.models
         has_text_regressors = any(schema.encoding.levels.values())
         if has_text_regressors:
@@ -120,27 +122,38 @@ class Job:
         timeline = None
         if self.groupings and reader.rule:
             timeline = Timeline.of(reader, self.cutoffs, self.horizon)
-        return replace(self, models=models, _reader=reader, _timeline=timeline)
+        return replace(
+            self,
+            models=models,
+            fewest_rows=min(found["fewest_rows"], default=None),
+            _reader=reader,
+            _timeline=timeline,
+        )
+
+    def refuse_empty_table(self) -> None:
+        """Refuse a table in which the first pass has found no series or no date."""
+        if self.fewest_rows is None or self.reader.schema.times.dates.empty:
+            raise ValueError(NO_ROWS)
 
     def with_measurement(self, measurement: Any, name: str) -> Self:
         """Return the job with the whole table's sum of the pass `name`."""
         return replace(self, measured=self.measured | {name: measurement})
 
-    def passes(self, fewest_rows: int | None = None) -> list[str]:
+    def passes(self) -> list[str]:
         """Name the passes that measure, in order.
 
-        `fewest_rows` is the length of the table's shortest series, if that is known.
-        The survey of calendars is left out if no series is short enough to need it.
+        Once the job has its schema, the survey of calendars is left out if no series
+        is short enough to need it.
         """
         has_one_calendar = (
             self.freq is not None or self.fill is not None or bool(self.groupings)
         )
         if has_one_calendar:
             return []
-        if fewest_rows is None:
+        if self.fewest_rows is None:
             return [_SURVEY]
         dates = self.reader.schema.times.dates
-        return [_SURVEY] if may_borrow(dates, fewest_rows) else []
+        return [_SURVEY] if may_borrow(dates, self.fewest_rows) else []
 
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part of the sum of the pass `name`, or None."""

@@ -22,11 +22,12 @@ from skur._series.rows.names import SeriesMessage
 from skur._tables.chunks.cut import Chunk, GroupedTable
 from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job, add_up
+from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.ids import similar_ids
+from skur._tables.parsing.schema import TableProfile
 from skur._warnings import collected
 
 Process = tuple[str, int]  # a machine's name and a process id
-NO_ROWS = "table has no rows. Give it one for each series and date."
 # `warnings.catch_warnings` changes the whole process, so threads must take turns.
 _WARNING_FILTERS_LOCK = threading.Lock()
 
@@ -62,54 +63,60 @@ class Partition:
 
     def __init__(
         self,
-        job: Job,
         tables: Sequence[pd.DataFrame],
+        columns: TableColumns,
         n_workers: int,
         progress: bool,
-        is_whole_table: bool,
     ) -> None:
-        """Group `tables`: the partition's rows of the table, and any of future."""
+        """Take `tables`: the partition's rows of the table, and any of future."""
+        future = tables[1] if len(tables) > 1 else None
+        self.grouped = GroupedTable(tables[0], future, columns)
         self.n_workers = n_workers
         self.progress = progress
-        self.is_whole_table = is_whole_table
-        schema = job.reader.schema
-        future = tables[1] if len(tables) > 1 else None
-        self.grouped = GroupedTable(tables[0], future, schema)
-        if is_whole_table and (
-            not len(self.grouped.labels) or schema.times.dates.empty
-        ):
-            raise ValueError(NO_ROWS)
 
     def __sizeof__(self) -> int:
         """Return the bytes held, by which Dask decides what to move to disk."""
         return int(self.grouped.table.memory_usage().sum())
 
+    def profile(self, job: Job) -> dict[str, Any]:
+        """Return this partition's part of the first pass, for `Job.with_schema`."""
+        table, future = self.grouped.table, self.grouped.future
+        # Rows are counted by date only to find the one calendar that these need.
+        counts_rows = job.fill is not None or bool(job.groupings)
+        found: dict[str, Any] = {}
+        found["table"] = TableProfile.of(table, job.columns, counts_rows)
+        if future is not None:
+            found["future"] = TableProfile.of(future, job.columns, counts_rows=False)
+        lengths = self.grouped.counts
+        found["fewest_rows"] = [int(lengths.min())] if len(lengths) else []
+        return found
+
     def measure(self, job: Job, name: str) -> Any:
         """Return this partition's part of the sum of the pass `name`, or None."""
-        if self.is_whole_table:
-            fewest_rows = int(self.grouped.counts.min())
-            if name not in job.passes(fewest_rows):
-                return None
-        chunks = self.grouped.chunks(self._plan_chunks(job))
+        if name not in job.passes():  # Dask plans a pass before it proves needless
+            return None
+        chunks = self.grouped.chunks(self._plan_chunks(job), job.reader.schema)
         return add_up(_map_chunks(partial(job.measure, name), chunks, self.n_workers))
 
     def answer(self, job: Job, answer: AnswerChunk, caller: Process) -> Outcome:
         """Make the last pass. Its outcome has one table, which may have no rows."""
-        grouped, plan = self.grouped, self._plan_chunks(job)
-        notes = _note_similar_ids(job, grouped.labels)
-        parts = answer_chunks(job, answer, grouped.chunks(plan), caller, self.n_workers)
+        schema, plan = job.reader.schema, self._plan_chunks(job)
+        labels = self.grouped.labels(schema)
+        notes = _note_similar_ids(job, labels)
+        chunks = self.grouped.chunks(plan, schema)
+        parts = answer_chunks(job, answer, chunks, caller, self.n_workers)
         if self.progress:
             parts = _with_progress_bar(parts, plan)
         outcome = sum(parts, Outcome(notes=notes))
         tables = outcome.tables
         if not tables:
-            tables = [job.empty_result(grouped.labels, grouped.schema.times.dates)]
+            tables = [job.empty_result(labels, schema.times.dates)]
         return replace(outcome, tables=[pd.concat(tables, ignore_index=True)])
 
     def _plan_chunks(self, job: Job) -> list[slice]:
         """Return the slice of this partition's series that each chunk holds."""
         if job.needs_one_chunk:
-            return [slice(0, len(self.grouped.labels))]
+            return [slice(0, len(self.grouped.counts))]
         return self.grouped.plan_chunks(self.n_workers, job.least_rows)
 
 
