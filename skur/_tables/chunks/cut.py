@@ -50,7 +50,7 @@ class RawRows:
             order = sort_keys.argsort()
             codes, values = codes[order], values[order]
 
-        columns = []
+        columns: list = []
         for name in names:
             is_target = name == schema.columns.target
             columns += [name] if is_target else schema.dummies_of([name])
