@@ -82,31 +82,36 @@ def write_table(folder, n_series):
 
 
 def measured(command):
-    """Return the wall and processor seconds of a command, and its peak bytes."""
+    """Return a command's wall, processor and Java's seconds, and its peak bytes."""
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     begin, peak, seconds = time.perf_counter(), 0, {}
+    java = set()
     process = psutil.Popen(command, env=os.environ | threads)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             tree = [process, *process.children(recursive=True)]
             peak = max(peak, sum(each.memory_info().rss for each in tree))
             seconds |= {each.pid: sum(each.cpu_times()[:2]) for each in tree}
+            java |= {each.pid for each in tree if each.name() == "java"}
         time.sleep(0.2)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - begin, sum(seconds.values()), peak
+    in_java = sum(seconds[pid] for pid in java)
+    return time.perf_counter() - begin, sum(seconds.values()), in_java, peak
 
 
 def compare(n_series, model):
     start("dask", "pyspark")
-    rows, results = [], []
+    rows, results, processor_times = [], [], []
     with tempfile.TemporaryDirectory() as folder:
         (source := Path(folder, "table")).mkdir()
         write_table(source, n_series)
         for name in ENGINES:
             command = [sys.executable, "-m", __spec__.name, "--model", model]
             target = Path(folder, name)
-            wall, processor, peak = measured([*command, "--run", name, source, target])
+            command += ["--run", name, source, target]
+            wall, processor, in_java, peak = measured(command)
+            processor_times.append(processor)
             results.append(pd.read_parquet(target).sort_values(["unique_id", "ds"]))
             np.testing.assert_allclose(results[-1]["forecast"], results[0]["forecast"])
             rows.append(
@@ -114,6 +119,8 @@ def compare(n_series, model):
                     "engine": name,
                     "seconds": f"{wall:.0f}",
                     "processor seconds": f"{processor:.0f}",
+                    "of which Java": f"{in_java:.0f}",
+                    "over pandas": f"{processor / processor_times[0]:.1f}",
                     "peak GB": f"{peak / 1e9:.1f}",
                 }
             )
