@@ -7,7 +7,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.anomalies import Anomalies
+from skur._legacy.anomalies1 import Anomalies
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
