@@ -1,4 +1,4 @@
-"""Tell additive outliers from level shifts, by what follows a jump.
+"""How format 3 told additive outliers from level shifts, by what follows a jump.
 
 The distinction is that of Chen and Liu (1993).
 """
@@ -8,9 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
-from skur._core.algebra.smoothing import carried
-from skur._core.averager.adjust.jumps import Jumps
-from skur._core.averager.inputs.calendar import short_periods
+from skur._core.algebra.smoothing import carried, lagged, led, median
+from skur._core.averager.adjust.jumps import LEAST_CYCLES, Jumps, seasonal_medians
+from skur._core.averager.inputs.calendar import (
+    WEEKS_IN_YEAR,
+    Year,
+    short_periods,
+    year_period,
+)
 from skur._core.data.batch import Batch
 
 _LONGEST_RUN = 2  # of outliers
@@ -22,8 +27,27 @@ _CHANCES = 0.25, 0.9  # that a jump lasts, in white noise and in a random walk
 _PRIOR_JUMPS = 2  # that this chance is worth, against those that the series has had
 
 
+class _Jumps1(Jumps):
+    """The usual changes were added up by date, also where the calendar slipped."""
+
+    @staticmethod
+    def _unusual_changes(values: Floats, batch: Batch) -> Floats:
+        changes = values - lagged(values, 1)
+        n_values = count_true(batch.observed)[:, None, None]
+        usual = np.broadcast_to(median(changes), values.shape)
+        for index, period in enumerate(batch.periods):
+            has_cycles = n_values > LEAST_CYCLES * period
+            if not isinstance(period, Year) and has_cycles.any():
+                phases = batch.phases[:, [index]]
+                medians = seasonal_medians(changes, phases, period)
+                by_date = np.take_along_axis(medians, phases % period, axis=2)
+                usual = np.where(has_cycles, by_date, usual)
+        deseasonalized = values - np.nan_to_num(usual).cumsum(axis=2)
+        return deseasonalized - lagged(carried(deseasonalized), 1)
+
+
 @dataclass(frozen=True)
-class Anomalies:
+class Anomalies1:
     """Their sizes, in logarithms for a series whose changes grow with it."""
 
     offset: Floats  # (B, 1): added before the logarithm, or NaN if none is taken
@@ -33,9 +57,9 @@ class Anomalies:
     chance: Floats  # (B, 1): that it is one
 
     @classmethod
-    def find(cls, batch: Batch, may_have: Bools) -> "Anomalies | None":
+    def find(cls, batch: Batch, may_have: Bools) -> "Anomalies1 | None":
         """Look in the series that `may_have` any, or give None if none has a jump."""
-        jumps = Jumps.of(batch)
+        jumps = _Jumps1.of(batch)
         is_jump = jumps.is_jump & may_have
         if not is_jump.any():
             return None
@@ -47,7 +71,7 @@ class Anomalies:
             dates = batch.observed[series]
             own = jumps.changes[series, dates], is_jump[series, dates]
             found[:, series, dates] = _classify(*own, width, wait)
-        found *= ~jumps.may_recur(batch)
+        found *= ~_may_recur(jumps, batch)
 
         r = _autocorrelation(jumps.changes * ~is_jump)
         n_outliers, n_shifts, n_unsettled = count_true(found != 0)
@@ -65,6 +89,19 @@ class Anomalies:
         in_logs = ~np.isnan(self.offset)
         factor = np.exp(sizes * in_logs)
         return factor, np.where(in_logs, (factor - 1) * self.offset, sizes)
+
+
+def _may_recur(jumps: Jumps, batch: Batch) -> Bools:
+    """Tell where a jump may be a yearly event, for the smoother to learn: (B, T)."""
+    year = year_period(batch.periods)
+    if not isinstance(year, Year):
+        return np.zeros_like(jumps.changes, bool)
+    sizes = np.where(batch.observed, np.abs(jumps.changes), np.nan)
+    for _ in range(1 if year <= WEEKS_IN_YEAR + 1 else 2):  # weeks, or days
+        sizes = np.fmax(sizes, np.fmax(lagged(sizes, 1), led(sizes, 1)))
+    other = np.fmax(lagged(sizes, year), led(sizes, year))
+    is_unlike = other <= np.maximum(jumps.bound / 2, 0.25 * sizes)
+    return ~is_unlike & (batch.end[:, None] > year)
 
 
 def _autocorrelation(changes: Floats) -> Floats:

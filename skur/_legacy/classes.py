@@ -6,8 +6,11 @@ from skur._legacy.average1 import Average1
 from skur._legacy.effects1 import Effects1
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
+from skur._legacy.intervals2 import EmpiricalIntervals2
 from skur._legacy.lags1 import LagFamilies1
+from skur._legacy.outliers1 import Outliers1
 from skur._legacy.smoother1 import Smoother1
+from skur._legacy.temporary_changes1 import TemporaryChanges1
 
 _PARTS: tuple[Any, ...] = (
     Effects1,
@@ -15,6 +18,9 @@ _PARTS: tuple[Any, ...] = (
     Smoother1,
     EmpiricalIntervals1,
     Average1,
+    TemporaryChanges1,
+    Outliers1,
+    EmpiricalIntervals2,
 )
 LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,

@@ -6,11 +6,12 @@ from skur._core.algebra.arrays import Floats
 from skur._core.averager.adjust.adjustment import Adjustments
 from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.window import Scaler
-from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
+from skur._core.averager.intervals.empirical import Origins
 from skur._core.averager.intervals.past_errors import ErrorScale
+from skur._legacy.intervals2 import EmpiricalIntervals2
 
 
-class EmpiricalIntervals1(EmpiricalIntervals):
+class EmpiricalIntervals1(EmpiricalIntervals2):
     """They had lighter tails, the rest's errors, and one share at the floor."""
 
     version = "empirical intervals 1"

@@ -1,4 +1,4 @@
-"""Outliers and level shifts, which the members should neither learn from nor repeat."""
+"""The outliers and level shifts of format 3."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,13 +7,25 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._legacy.anomalies1 import Anomalies
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
+from skur._legacy.anomalies1 import Anomalies1
 
 
 @dataclass(frozen=True)
-class Outliers(Adjustment):
+class JumpEstimate(Estimate):
+    """Forecasts after a last jump that may pass or last."""
+
+    jump: Floats  # how much higher the forecast is if it lasts than if not
+    chance: Floats  # the probability that it lasts
+
+    def mapped(self, factor: Floats | float, shift: Floats | float) -> Self:
+        """Scale the jump too."""
+        return replace(super().mapped(factor, shift), jump=factor * self.jump)
+
+
+@dataclass(frozen=True)
+class Outliers1(Adjustment):
     """The rest has no outliers, and is all at the level at which training ended.
 
     They are looked for anew in whatever is transformed, since later values tell.
@@ -24,23 +36,23 @@ class Outliers(Adjustment):
     may_have: Bools  # (B, 1)
     training: Batch
     searched: Batch  # the training data, or a newer history
-    in_searched: Anomalies | None
+    in_searched: Anomalies1 | None
 
     @classmethod
     def fit(cls, data: Training) -> Self:
         """In an intermittent series every sale is a jump, and none is an outlier."""
         may_have = ~data.series_type.is_intermittent
         batch = data.adjusted
-        return cls(may_have, batch, batch, Anomalies.find(batch, may_have))
+        return cls(may_have, batch, batch, Anomalies1.find(batch, may_have))
 
     def prepared_for(self, batch: Batch) -> Self:
         """Search a new history once, for both `transform` and its inverse."""
         return replace(self, searched=batch, in_searched=self._found(batch))
 
-    def _found(self, batch: Batch) -> Anomalies | None:
+    def _found(self, batch: Batch) -> Anomalies1 | None:
         if batch is self.searched:
             return self.in_searched
-        return Anomalies.find(batch, self.may_have)
+        return Anomalies1.find(batch, self.may_have)
 
     def transform(self, batch: Batch) -> Batch:
         """Take them out."""
@@ -62,12 +74,13 @@ class Outliers(Adjustment):
             lasts.mean - gone.mean,
             found.chance + np.zeros_like(estimate.mean),
         )
-        return replace(gone, mean=gone.mean + chance * jump, jump=jump, chance=chance)
+        mean = gone.mean + chance * jump
+        return JumpEstimate(mean, gone.factor, gone.sd, jump, chance)
 
-    def set_aside(self, past: Batch) -> Floats | float:
-        """See `Adjustment`."""
+    def set_aside(self, past: Batch) -> Floats:
+        """Return the size of each outlier, and then of each level shift: (2, B, T)."""
         if (found := self._found(past)) is None:
-            return 0.0
+            return np.zeros((2, *past.values.shape))
         sizes, values = [], past.values
         for each in (found.outliers, found.shifts):
             factor, shift = found.affine(each)
@@ -76,7 +89,7 @@ class Outliers(Adjustment):
             values = without
         return np.array(sizes)
 
-    def _level(self, found: Anomalies, batch: Batch) -> Floats:
+    def _level(self, found: Anomalies1, batch: Batch) -> Floats:
         """Add up the shifts from the end of training to each date: (B, T)."""
         is_trained = batch.positions <= self.training.end[:, None]
         so_far = (found.shifts * is_trained).sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Stretches such as a lockdown, which are over and must not become part of a season."""
+"""The temporary changes of formats 2 and 3: stretches such as a lockdown."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _LEAST_YEARS = 0.08  # the least length, and at least two dates
 
 
 @dataclass(frozen=True)
-class TemporaryChanges(Adjustment):
+class TemporaryChanges1(Adjustment):
     """They are looked for anew in the window of whatever is transformed."""
 
     version = "temporary changes 1"
@@ -29,7 +29,7 @@ class TemporaryChanges(Adjustment):
     n_dates: int
 
     @classmethod
-    def fit(cls, data: Training) -> "TemporaryChanges":
+    def fit(cls, data: Training) -> "TemporaryChanges1":
         """There is nothing to estimate."""
         return cls(data.series_type, data.n_dates)
 

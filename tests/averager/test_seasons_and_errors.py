@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from skur._core.averager.adjust.jumps import _slot_medians
+from skur._core.averager.adjust.jumps import seasonal_medians
 from skur._core.averager.inputs.training import Pool, Sums
 from skur._core.averager.inputs.window import SeriesType
 from skur._core.averager.intervals.past_errors import _mean_correlation
@@ -22,7 +22,7 @@ from tests.helpers import assert_close
 
 class ClassicalSeason(Season):
     class decomposition(Decomposition):
-        huber_bound, few_cycles = np.inf, 0.0
+        huber_bound, few_cycles, memory = np.inf, 0.0, 1.0
         _trend = staticmethod(moving_average)
 
 
@@ -47,16 +47,16 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
 
 
 @pytest.mark.parametrize("period", [1, 4, 7])
-def test_slot_medians_skip_gaps_and_follow_the_calendar(period):
+def test_seasonal_medians_skip_gaps_and_follow_the_calendar(period):
     rng = np.random.default_rng(period)
     values = np.where(rng.random((2, 2, 50)) < 0.2, np.nan, rng.normal(size=(2, 2, 50)))
     phases = 11 + rng.choice([1, 1, 1, 2], (2, 1, 50)).cumsum(axis=2)
-    found = _slot_medians(values, phases, period)
+    found = seasonal_medians(values, phases, period)
     for series, kind, date in np.ndindex(values.shape):
         slots = phases[series, 0] % period
         own = values[series, kind, slots == slots[date]]
         expected = statistics.median_high(own[~np.isnan(own)])
-        assert found[series, kind, date] == expected
+        assert found[series, kind, slots[date]] == expected
 
 
 def test_the_correlation_of_errors_is_the_mean_over_pairs_in_a_run():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from skur import MultistepAverager
 from tests.averager.samples import (
@@ -43,6 +44,50 @@ def test_an_outlier_before_the_last_value_has_no_echo(freq, factor):
     )
     for found in (*forecast(y, h).T, *model.predict(h).to_numpy().T):
         assert_near(found, mean, rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    "lift", [[4, 4, 4], [7, 5, 3, 2], [0.3] * 9], ids=["flat", "receding", "a dip"]
+)
+def test_a_spike_of_several_days_has_no_echo(lift):
+    mean = np.resize(WEEK, 314)
+    y = noisy(mean)
+    for start in (70, 190, 298 - len(lift)):
+        y.iloc[start : start + len(lift)] *= lift
+    assert_near(forecast(y, 14), mean, rtol=0.08)
+
+
+@pytest.mark.parametrize(("freq", "year"), [("D", 365), ("W", 52)])
+def test_last_years_lockdown_is_no_season(freq, year):
+    dates = np.arange(4 * year)
+    mean = 100 + 15 * np.sin(2 * np.pi * dates / year)
+    is_shut = (dates > 2.75 * year) & (dates < 2.95 * year)
+    y = noisy(np.where(is_shut, 0.15, 1) * mean, freq)
+    assert_near(forecast(y, year // 3), mean, rtol=0.12)
+
+
+def test_a_peak_that_grows_each_year_is_no_outlier():
+    mean = np.resize(YEAR, 108)
+    mean[11::12] *= np.r_[np.ones(5), 1.5, 1.6, 1.7, 1.7]
+    model, _ = held_out(noisy(mean, "MS", 0.01), 12)
+    assert model.summary().anomalies.empty
+
+
+def test_floods_that_recede_are_no_level_shifts():
+    rain = np.where(uniform(900) < 0.02, 200.0, 0.0)
+    rain[-40] = 300
+    mean = 50 + lfilter([1], [1, -0.97], rain)
+    model, _ = held_out(noisy(mean), 30)
+    assert "level shift" not in set(model.summary().anomalies["kind"])
+
+
+def test_holidays_among_trading_days_are_no_jumps():
+    index = pd.bdate_range("2021-01-04", periods=600)
+    index = index[(np.arange(600) % 37 != 20) | (np.arange(600) > 580)]
+    mean = np.array([200, 120, 100, 100, 60.0])[index.day_of_week]
+    model, _ = held_out(noisy(mean, index, 0.02), 10)
+    assert model.summary().anomalies.empty
+    assert_near(model.predict(), mean, rtol=0.04)
 
 
 def test_last_years_noise_does_not_make_an_outlier_a_yearly_event():

@@ -9,9 +9,8 @@ from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.adjust.growth import Growth
 from skur._core.averager.adjust.month_length import MonthLength
-from skur._legacy.outliers1 import Outliers
+from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.stopped import Stopped
-from skur._legacy.temporary_changes1 import TemporaryChanges
 from skur._core.averager.combine import Combination
 from skur._core.averager.inputs.training import Pool, Sums, Training
 from skur._core.averager.intervals.empirical import EmpiricalIntervals
@@ -36,7 +35,6 @@ class Parts:
         Stopped,
         MonthLength,
         Effects,
-        TemporaryChanges,
         Outliers,
         Growth,
     )

@@ -1,14 +1,14 @@
 """What every adjustment does, and how several are applied one after another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.averager.inputs.training import Sums, Training
+from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.averager.inputs.training import Sums, Training, as_given
 from skur._core.data.batch import Batch, Future
 
 NO_STEPS = np.empty(0, np.int64)  # for forecasts in the sample
@@ -35,24 +35,20 @@ class Estimate:
 
     mean: Floats
     factor: Floats  # converts an error of the members to the units of `mean`
-    sd: Floats  # the standard error that the adjustments themselves add
-    jump: Floats  # how much higher the forecast is if a last jump lasts than if not
-    chance: Floats  # the probability that this jump lasts
+    sd: Floats  # (2, B, N): the spread that the adjustments add, below and above
 
     @classmethod
     def of(cls, mean: Floats) -> "Estimate":
         """Start from the members' forecasts, with no adjustment undone yet."""
-        sd, jump, chance = np.zeros((3, *mean.shape))
-        return cls(mean, np.ones_like(mean), sd, jump, chance)
+        return cls(mean, np.ones_like(mean), np.zeros((2, *mean.shape)))
 
-    def mapped(self, factor: Floats | float, shift: Floats | float) -> "Estimate":
+    def mapped(self, factor: Floats | float, shift: Floats | float) -> Self:
         """Return the estimate of ``factor * x + shift``, where this one is of x."""
-        return Estimate(
+        return replace(
+            self,
             mean=factor * self.mean + shift,
             factor=factor * self.factor,
             sd=factor * self.sd,
-            jump=factor * self.jump,
-            chance=self.chance,
         )
 
 
@@ -90,6 +86,10 @@ class Adjustment(Protocol):
     def set_aside(self, past: Batch) -> Floats | float:
         """Return the size of each outlier, and then of each level shift: (2, B, T)."""
         return 0.0
+
+    def structural_zeros(self, past: Batch) -> Bools | bool:
+        """Tell which dates of a history are zero by rule, with no error: (B, T)."""
+        return False
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,23 @@ class Adjustments:
     def adjusted(self) -> Batch:
         """The adjusted series that the members see. They never see X."""
         return self.stages[-1].without_exog()
+
+    @cached_property
+    def structural_zeros(self) -> Bools:
+        """Where the adjusted series is zero by rule, as on a closed Sunday: (B, T)."""
+        is_zero = np.zeros(self.adjusted.values.shape, bool)
+        for part, past in zip(self.parts, self.stages, strict=False):
+            is_zero |= part.structural_zeros(past)
+        return is_zero
+
+    def uncertain_values(self, n_dates: int) -> Batch:
+        """Return the last values of y as given, with NaN where they show no error.
+
+        Those are the dates that an adjustment left out, and the structural zeros.
+        """
+        recent = as_given(self.history, self.adjusted, n_dates)
+        is_certain = self.structural_zeros[:, -n_dates:]
+        return replace(recent, values=np.where(is_certain, np.nan, recent.values))
 
     @cached_property
     def past_factor(self) -> Floats:

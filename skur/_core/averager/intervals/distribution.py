@@ -25,16 +25,15 @@ class EmpiricalForecast(Forecast):
     """A forecast distributed as ``mean + sd * error`` on the scale of `to_roots`.
 
     So `sd` is on that scale too. The quantiles of the standardized error lie between
-    those of past errors and Student's.
+    those of past errors and Student's. A negative error is scaled by `sd_below`.
     """
 
+    sd_below: Floats
     shape: Floats  # (B, S, scores): the quantiles of the standardized past errors
     shape_weight: Floats  # of those quantiles, against Student's
     offset: Floats  # of `to_roots`
     bounds: Bounds
     floor_probability: Floats  # the least probability of a value at the floor
-    jump: Floats  # as in `Estimate`
-    chance: Floats
 
     def quantiles(self, alpha: Floats) -> Floats:
         """Return one column for each probability: (r,) -> (r, len(alpha))."""
@@ -62,7 +61,8 @@ class EmpiricalForecast(Forecast):
         """Return each forecast's quantiles at `PROBABILITIES`: (r, scores)."""
         center, offset = self._centers(), self.offset[:, None]
         root = to_roots(center, offset)
-        errors = self.sd[:, None] * self._standardized_errors()
+        errors = self._standardized_errors()
+        errors *= np.where(errors < 0, self.sd_below[:, None], self.sd[:, None])
         # Adding only the difference keeps the digits of a level far from zero.
         difference = from_roots(root + errors, offset) - from_roots(root, offset)
         quantiles = center + difference
@@ -82,11 +82,5 @@ class EmpiricalForecast(Forecast):
         return student + self.shape_weight[:, None] * (self.shape - student)
 
     def _centers(self) -> Floats:
-        """Return the value around which each quantile is taken: (r, scores).
-
-        It is the mean, unless the series has just jumped. Then the quantiles on the
-        jump's side assume that it lasts, by its chance, and the others that it passes.
-        """
-        jump, chance = self.jump[:, None], self.chance[:, None]
-        lasts = np.where(jump > 0, 1 - chance < PROBABILITIES, chance > PROBABILITIES)
-        return self.mean[:, None] + jump * (lasts - chance)
+        """Return the value around which the quantiles are taken: (r, 1)."""
+        return self.mean[:, None]

@@ -18,7 +18,7 @@ from skur._core.averager.adjust.adjustment import Adjustments, Estimate
 from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.bounds import Bounds
 from skur._core.averager.inputs.calendar import positions_in_cycle
-from skur._core.averager.inputs.training import Training, as_given
+from skur._core.averager.inputs.training import Training
 from skur._core.averager.inputs.window import Scaler, root_slope
 from skur._core.averager.intervals.distribution import EmpiricalForecast
 from skur._core.averager.intervals.past_errors import ErrorScale, PastErrors
@@ -42,11 +42,11 @@ class Origins:
 class EmpiricalIntervals(ByStep):
     """Quantiles of past errors, shrunk toward the lag families' Student quantiles."""
 
-    version = "empirical intervals 2"
+    version = "empirical intervals 3"
     # These values are judgments. n is the number of independent past errors.
     own_size_rows = 3.0  # the n at which the past errors' size counts half
     own_shape_rows = 20.0  # the n at which their shape counts half
-    small_sample = 6.0  # few errors understate, so the variance is times 1 + 6 / n
+    small_sample = 9.0  # few errors understate, so the variance is times 1 + 9 / n
     dof_per_error = 0.4  # under 1, since a series' spread drifts over time
     least_dof = 3.0  # of the Student shape, so that its variance is finite
     largest_jump = 4.0  # a past outlier or shift counts as at most so many usual errors
@@ -59,7 +59,7 @@ class EmpiricalIntervals(ByStep):
     @classmethod
     def fit(cls, errors: Errors, adjustments: Adjustments, data: Training) -> Self:
         """Describe the errors from the origins of the validation window."""
-        recent = as_given(data.given, data.adjusted, data.n_validation)
+        recent = adjustments.uncertain_values(data.n_validation)
         errors_of_y = cls._errors_of_y(errors, adjustments, data.scaler)
         past = PastErrors.of(errors_of_y, ErrorScale.of(recent, data.scaler))
         return cls(past, errors.pooled_sd + np.zeros_like(past.size))
@@ -71,33 +71,32 @@ class EmpiricalIntervals(ByStep):
         scale = ErrorScale.of(origins.recent, origins.scaler)
         offset = scale.offset * unit
 
-        def in_roots(sd: Floats) -> Floats:
-            return sd * root_slope(mean, mean + sd, offset)
-
         def for_each_forecast(by_step: Floats) -> Floats:
             return np.broadcast_to(by_step, mean.shape + by_step.shape[2:])
 
         model_sd, model_dof = self._model_sd_and_dof(lags, unit)
-        sd = self._blended_sd(
-            model_sd=in_roots(model_sd * estimate.factor),
-            past_sd=self._past_sd(scale, origins) * unit,
-        )
+        model_sd = model_sd * estimate.factor
+        model_sd *= root_slope(mean, mean + model_sd, offset)
+        past_sd = self._past_sd(scale, origins) * unit
         past_dof = np.maximum(
             np.rint(n_errors * self.dof_per_error) + 1, self.least_dof
         )
+        # Where gaps leave the lag families no variance, the past errors carry on alone.
+        is_alone = ~(np.isfinite(model_sd) & (model_dof > 0)) & (n_errors > 1)
+        sd = self._blended_sd(np.where(is_alone, past_sd, model_sd), past_sd)
+        sd_below, sd_above = np.hypot(sd, self._sides_in_roots(estimate, offset))
         floor_share = self._share_at_floor(origins)
         return EmpiricalForecast(
             mean=origins.bounds.clip(mean),
-            sd=np.hypot(sd, in_roots(estimate.sd)),
-            dof=np.minimum(past_dof, model_dof),
+            sd=sd_above,
+            sd_below=sd_below,
+            dof=np.where(is_alone, past_dof, np.minimum(past_dof, model_dof)),
             lasting=self._lasting(np.nan_to_num(lags.lasting)),
             shape=for_each_forecast(self.errors.shape),
             shape_weight=for_each_forecast(n_errors / (n_errors + self.own_shape_rows)),
             offset=for_each_forecast(offset),
             bounds=origins.bounds.pinned(estimate.factor == 0, mean),
             floor_probability=floor_share * self._floor_factor(origins, scale),
-            jump=estimate.jump,
-            chance=estimate.chance,
         )
 
     @classmethod
@@ -107,20 +106,31 @@ class EmpiricalIntervals(ByStep):
         """Turn errors of the adjusted series into errors of y.
 
         The outliers and level shifts that were set aside count too, as more may come.
+        A date that is zero by rule has no error to count.
         """
-        values, steps = errors.values, errors.steps
-        origins = slice(-values.shape[2], None)
-        factor = adjustments.past_factor[:, origins]
+        values, steps, n_origins = errors.values, errors.steps, errors.values.shape[2]
+        factor = adjustments.past_factor[:, -n_origins:]
         if (factor != 1).any():
             values = values * ahead(factor, steps)
-        outliers, shifts = adjustments.set_aside[..., origins]
+        outliers, shifts = adjustments.set_aside[..., -n_origins:]
         if outliers.any() or shifts.any():
             level = shifts.cumsum(axis=1) / scaler.unit
             jumps = ahead(outliers / scaler.unit + level, steps) - level[:, None]
             usual = np.sqrt(ratio(np.vecdot(values, values), count_true(errors.known)))
             bound = cls.largest_jump * usual[..., None]
-            values = values + np.where(errors.known, jumps.clip(-bound, bound), 0.0)
-        return replace(errors, values=values)
+            values = values + jumps.clip(-bound, bound)
+        is_certain = ahead(adjustments.structural_zeros[:, -n_origins:], steps)
+        known = errors.known & ~is_certain
+        return replace(errors, values=np.where(known, values, 0.0), known=known)
+
+    @staticmethod
+    def _sides_in_roots(estimate: Estimate, offset: Floats) -> list[Floats]:
+        """Convert the adjustments' spread below and above to the scale of roots."""
+        mean, (below, above) = estimate.mean, estimate.sd
+        return [
+            below * root_slope(mean - below, mean, offset),
+            above * root_slope(mean, mean + above, offset),
+        ]
 
     def _model_sd_and_dof(self, lags: Forecast, unit: Floats) -> tuple[Floats, Floats]:
         """Return the standard deviation that the models imply, and its dof: (B, N).
