@@ -8,6 +8,7 @@ from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
 from skur._legacy.intervals2 import EmpiricalIntervals2
 from skur._legacy.lags1 import LagFamilies1
+from skur._legacy.lags2 import LagFamilies2
 from skur._legacy.outliers1 import Outliers1
 from skur._legacy.smoother1 import Smoother1
 from skur._legacy.temporary_changes1 import TemporaryChanges1
@@ -20,6 +21,7 @@ _PARTS: tuple[Any, ...] = (
     Average1,
     TemporaryChanges1,
     Outliers1,
+    LagFamilies2,
     EmpiricalIntervals2,
 )
 LEGACY_CLASSES: dict[str, type] = {

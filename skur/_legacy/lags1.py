@@ -51,13 +51,9 @@ class Weighting1(Weighting):
 
 
 class Decomposition1(Decomposition):
-    """Older cycles counted less, and its noise was taken as measured."""
+    """Its noise was taken as measured."""
 
-    few_cycles, memory = 0.0, 0.85
-
-    @classmethod
-    def _weights(cls, known: Bools, sp: int) -> Floats:
-        return known * cls.memory ** (np.arange(known.shape[1])[::-1] / sp)
+    few_cycles = 0.0
 
 
 class Season1(Season):

@@ -18,7 +18,7 @@ from skur._core.algebra.arrays import (
     windows,
 )
 from skur._core.algebra.ridge import huber_weights
-from skur._core.algebra.smoothing import known_mean
+from skur._core.algebra.smoothing import carried, known_mean
 from skur._core.averager.inputs.training import Pool, Sums, Training
 from skur._core.averager.inputs.window import SeriesType
 from skur._core.data.batch import Batch
@@ -43,6 +43,7 @@ class Decomposition:
     huber_bound = 3.0  # mean deviations, beyond which a value counts less
     shrinkage = 1.5  # indices vanish below this ratio of their variance to their noise
     few_cycles = 3.0  # with two cycles the noise is ill measured, and grows by so much
+    memory = 0.85  # the weight of a cycle against the next, since seasons drift
     least_noise = 0.02  # added to each series' noise, so that none dominates a pool
 
     indices: Floats  # (B, sp): in units of the trend if multiplicative, or of `unit`
@@ -131,8 +132,9 @@ class Decomposition:
 
     @classmethod
     def _weights(cls, known: Bools, sp: int) -> Floats:
-        """Return each date's weight in the indices: 1 if it has a deviation, or 0."""
-        return known.astype(float)
+        """Return each date's weight in the indices, which falls with its age."""
+        age_in_cycles = np.arange(known.shape[1])[::-1] / sp
+        return np.where(known, cls.memory**age_in_cycles, 0.0)
 
     def _james_stein(self, indices: Floats, noise: Floats) -> Floats:
         """Shrink indices toward zero by the share of their variance that is noise."""
@@ -218,6 +220,12 @@ class Season:
             return batch
         factor, shift = self.at(batch.phases)
         return replace(batch, values=(batch.values - shift) / factor)
+
+    def fill_forward(self, batch: Batch, dates: Bools) -> Batch:
+        """Give some (B, T) dates the last deseasonalized value, with their season."""
+        factor, shift = self.at(batch.phases)
+        filled = carried(self.remove(batch).values) * factor + shift
+        return replace(batch, values=np.where(dates, filled, batch.values))
 
     def restore(self, forecast: Forecast, phases: Ints) -> Forecast:
         """Put the season back into forecasts for dates of these phases."""
