@@ -1,11 +1,11 @@
 """The model of format 2."""
 
 from skur._core.averager.adjust.adjustment import Adjustments
-from skur._core.averager.model import Average
 from skur._core.data.batch import Batch
+from skur._legacy.average2 import Average2
 
 
-class Average1(Average):
+class Average1(Average2):
     """Its lags were fitted without the outliers, and then forecast from them."""
 
     version = "average 1"

@@ -3,6 +3,8 @@
 from typing import Any
 
 from skur._legacy.average1 import Average1
+from skur._legacy.average2 import Average2
+from skur._legacy.closures1 import Closures1
 from skur._legacy.effects1 import Effects1
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
@@ -22,6 +24,8 @@ _PARTS: tuple[Any, ...] = (
     TemporaryChanges1,
     Outliers1,
     LagFamilies2,
+    Closures1,
+    Average2,
     EmpiricalIntervals2,
 )
 LEGACY_CLASSES: dict[str, type] = {

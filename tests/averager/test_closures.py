@@ -1,17 +1,23 @@
-"""States of X in which nothing is ever sold."""
+"""Dates on which nothing is ever sold, by the calendar or by X."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from skur import MultistepAverager
 from tests.averager.samples import (
+    HOURS,
     WEEK,
     assert_near,
+    dates,
     flag,
     forecast,
     held_out,
+    interval,
     noisy,
     uniform,
 )
+from tests.helpers import assert_close
 
 N = 203
 SEASON, SHUT, OTHER = np.resize(WEEK, N), flag(N, 0.08), uniform(N, 2)
@@ -50,3 +56,60 @@ def test_a_shop_that_was_closed_until_now_opens_at_its_old_level(n_shut):
 def test_a_few_zeros_among_many_are_no_closure():
     x, y = np.isin(np.arange(N), [20, 90, 150, N - 1]), noisy(5.0 * (OTHER < 0.4))
     assert forecast(y * ~x, 1, x) > 0.5
+
+
+def opening_times(kind):
+    """Return a true mean, and where the shop is open."""
+    if kind == "nights":
+        index = dates(24 * 30, "h")
+        is_open = (index.hour >= 8) & (index.hour < 19)
+        return pd.Series(np.resize(HOURS, len(index)) * is_open, index), is_open
+    index = dates(35 if kind == "weekends" else 350)
+    is_open = index.day_of_week < (5 if kind == "weekends" else 6)
+    return pd.Series(np.resize(WEEK, len(index)) * is_open, index), is_open
+
+
+@pytest.mark.parametrize("kind", ["Sundays", "weekends", "nights"])
+@pytest.mark.parametrize("with_promotions", [False, True])
+def test_a_flag_that_the_calendar_shows_changes_nothing(kind, with_promotions):
+    mean, is_open = opening_times(kind)
+    others = {"promo": flag(len(mean))} if with_promotions else {}
+    mean *= 1 + 0.5 * others.get("promo", 0)
+    y, h = noisy(mean, mean.index, 0.05), 24 if kind == "nights" else 7
+    bounds = interval(y, h, others or None)
+    assert_close(interval(y, h, others | {"open": is_open}), bounds, rtol=1e-6)
+    assert not bounds[:, ~is_open[-h:]].any()
+    true_width = 2 * 1.645 * 0.05 * mean[-h:].sum()
+    assert 0.7 < np.diff(bounds, axis=0).sum() / true_width < 2
+
+
+def test_a_flag_that_is_all_season_leaves_the_intervals_alone():
+    y, saturdays = noisy(SEASON), np.arange(N) % 7 == 5
+    assert_close(interval(y, 7, saturdays), interval(y, 7), rtol=1e-6)
+
+
+@pytest.mark.parametrize("open_sundays", [[], [20, 104, 153]], ids=["never", "seldom"])
+@pytest.mark.parametrize("max_order", [None, 8])
+def test_a_sunday_opening_gets_sales_and_an_interval(open_sundays, max_order):
+    is_open = (np.arange(N) % 7 < 6) | np.isin(np.arange(N), [*open_sundays, N - 1])
+    mean = 100.0 * is_open
+    model, ahead = held_out(noisy(mean), 14, is_open, max_order=max_order)
+    assert_near(model.predict(X=ahead), mean, rtol=0.06)
+    lower, upper = model.predict_interval(X=ahead, coverage=0.9).to_numpy().T
+    assert_near(lower[:-1], mean[:-1], rtol=0.12)
+    assert_near(upper[:-1], mean[:-1], rtol=0.12)
+    assert lower[-1] < 100 < upper[-1]
+
+
+def test_one_sale_opens_a_closed_position_in_an_update():
+    y = noisy(SEASON * ((np.arange(N) % 7 < 6) | (np.arange(N) > N - 30)))
+    model = MultistepAverager().fit(y[:-35])
+    assert model.predict_interval(7).iloc[6, 1] == 0
+    model.update(y[-35:], update_params=False)
+    assert model.predict_interval(7).iloc[6, 1] > 0
+
+
+def test_the_zeros_of_slow_sales_close_no_weekday():
+    y = pd.DataFrame(np.random.default_rng(0).poisson(0.4, (35, 300)), dates(35))
+    upper = MultistepAverager().fit(y).predict_quantiles(7, alpha=0.99)
+    assert (upper == 0).mean(axis=None) < 0.005

@@ -20,7 +20,7 @@ from skur._core.averager.adjust.equations import equations_in_y
 from skur._core.averager.combine import Combination
 from skur._core.averager.inputs.bounds import Limits
 from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.inputs.training import Training, as_given
+from skur._core.averager.inputs.training import Training
 from skur._core.averager.inputs.window import Scaler, Window
 from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._core.averager.members.lags.families import LagFamilies
@@ -49,7 +49,7 @@ class Average:
     forecasts, and undoes the adjustments.
     """
 
-    version = "average 2"
+    version = "average 3"
 
     adjustments: Adjustments
     lags: LagFamilies
@@ -234,7 +234,7 @@ class Average:
 
         The dates before the smoother's window are forecast by the lag families alone.
         """
-        by_lags = self.lags.fitted(self._lags_input(adjustments))
+        by_lags = self._fitted_by_lags(adjustments)
         window = Window.of(adjustments.adjusted, self.scaler)
         combination = self.combination.of_steps(_FIRST_STEP)
         clocks = ahead(window.clocks, np.array([1]))
@@ -247,6 +247,18 @@ class Average:
         by_member = np.full((n_series, n_dates, by_target.shape[2]), np.nan)
         by_member[:, -self.scaler.n_dates :] = by_target[:, -n_dates:]
         return self._combined(combination, by_lags, by_member)
+
+    def _fitted_by_lags(self, adjustments: Adjustments) -> Forecast:
+        """Forecast each date one step ahead by the lag families.
+
+        A date that an adjustment left out, such as a closure, stands at the level
+        before it. So the dates after it have their lags.
+        """
+        adjusted = self._lags_input(adjustments)
+        is_left_out = adjustments.stages[0].observed & ~adjusted.observed
+        if is_left_out.any():
+            adjusted = self.lags.season.fill_forward(adjusted, is_left_out)
+        return self.lags.fitted(adjusted)
 
     def _combined(
         self, combination: Combination, by_lags: Forecast, by_member: Floats
@@ -266,7 +278,7 @@ class Average:
     ) -> Origins:
         """Gather what the intervals need to know of some origins and their targets."""
         bounds = self.limits.bounds(history.values, targets.phases.shape[2])
-        recent = as_given(history, adjustments.adjusted, self.n_validation)
+        recent = adjustments.uncertain_values(self.n_validation)
         return Origins(recent, dates, targets.phases, bounds, self.scaler)
 
 

@@ -1,15 +1,24 @@
-"""Closures: dates on which X or a holiday says that y must be zero."""
+"""Closures: dates on which the calendar, X or a holiday says that y must be zero."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    count_true,
+    ratio,
+    sums_by_position,
+)
+from skur._core.algebra.smoothing import known_mean
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._core.averager.inputs.calendar import (
     SECONDS_PER_DAY,
     RegressorsAndHolidays,
+    Year,
     is_daily_or_finer,
 )
 from skur._core.averager.inputs.training import Training
@@ -17,33 +26,80 @@ from skur._core.data.batch import Batch, Future
 
 _HOLIDAY = -1  # the place of the holidays among the causes, after the columns of X
 
-# Both values are judgments.
-_SIGNIFICANCE = 0.005  # zeros that are likelier than this by chance show no closure
-_LEAST_OPEN = 3  # open dates that the validation window needs for closed ones to go
+# These values are judgments.
+_SIGNIFICANCE = 0.005  # zeros that are likelier than this by chance show nothing
+LEAST_VALUES = 3  # that show a closed position, and that must remain once zeros go
+_FIRST_OPENING_SD = 0.5  # of the usual value, at a position that has never been open
+
+
+def is_beyond_chance(
+    n_zeros: Ints, n_other_zeros: Ints, n_others: Ints, n_tests: int = 1
+) -> Bools:
+    """Tell whether some dates that are all zero are too many for chance.
+
+    The chance of a zero is its share among the other dates, by Laplace's rule. With
+    several tests at once, each must pass a stricter level, by Bonferroni's rule.
+    """
+    usual_share = (n_other_zeros + 1) / (n_others + 2)
+    is_unlikely = usual_share**n_zeros < _SIGNIFICANCE / n_tests
+    return is_unlikely & (n_others > 0)
 
 
 @dataclass(frozen=True)
-class Closures(Adjustment):
-    """Treats closed dates as missing in the past, and forecasts zero on them.
+class ClosedPositions:
+    """The seasonal positions at which y has always been zero, such as Sundays."""
 
-    A date is closed if it meets a condition under which y has always been zero. The
-    conditions are: a column is 1, a column is 0, a text column is at its first level,
-    the date is one named holiday, and the date is any holiday.
+    # For the place of each season that has any among a batch's periods: (B, period).
+    by_season: dict[int, Bools]
+
+    @classmethod
+    def of(cls, batch: Batch) -> Self:
+        """Test each position of each season but a `Year`, which has few cycles."""
+        is_zero, by_season = batch.values == 0, {}
+        for index, period in enumerate(batch.periods if is_zero.any() else ()):
+            if isinstance(period, Year) or LEAST_VALUES * period > is_zero.shape[1]:
+                continue
+            positions = batch.phases[:, index] % period
+            n_values = sums_by_position(batch.observed, positions, period).astype(int)
+            n_zeros = sums_by_position(is_zero, positions, period).astype(int)
+            is_all_zero = n_zeros == n_values
+            n_others = np.sum(n_values, axis=1, where=~is_all_zero, keepdims=True)
+            n_other_zeros = np.sum(n_zeros, axis=1, where=~is_all_zero, keepdims=True)
+            is_closed = (
+                is_all_zero
+                & (n_values >= LEAST_VALUES)
+                & is_beyond_chance(n_values, n_other_zeros, n_others, n_tests=period)
+            )
+            if is_closed.any():
+                by_season[index] = is_closed
+        return cls(by_season)
+
+    def at(self, dates: Batch | Future) -> Bools:
+        """Tell which dates fall on a closed position: (B, T)."""
+        n_series, _, n_dates = dates.phases.shape
+        is_closed = np.zeros((n_series, n_dates), bool)
+        for index, by_position in self.by_season.items():
+            positions = dates.phases[:, index] % by_position.shape[1]
+            is_closed |= np.take_along_axis(by_position, positions, axis=1)
+        return is_closed
+
+
+@dataclass(frozen=True)
+class ClosingConditions:
+    """The states of X and the holidays in which y has always been zero.
+
+    The conditions tried are: a column is 1, a column is 0, a text column is at its
+    first level, the date is one named holiday, and the date is any holiday.
     """
-
-    version = "closures 1"
 
     exogenous: RegressorsAndHolidays
     is_daily: bool  # or finer, so that a holiday covers whole dates
     closes: Bools  # (B, conditions), or empty if no condition closes any series
-    n_validation: int
 
     @classmethod
-    def fit(cls, data: Training) -> Self:
+    def of(cls, batch: Batch, exogenous: RegressorsAndHolidays, is_daily: bool) -> Self:
         """Find the conditions under which y was zero too often for chance."""
-        batch, is_daily = data.adjusted, is_daily_or_finer(data.step_length)
-        nothing = np.empty((0, 0), bool)
-        never_closed = cls(data.exogenous, is_daily, nothing, data.n_validation)
+        never_closed = cls(exogenous, is_daily, np.empty((0, 0), bool))
         is_zero = batch.values == 0
         if not is_zero.any():
             return never_closed
@@ -52,39 +108,21 @@ class Closures(Adjustment):
         n_zeros_inside = count_true(holds & is_zero[:, None])
         n_outside = count_true(batch.observed)[:, None] - n_inside
         n_zeros_outside = count_true(is_zero)[:, None] - n_zeros_inside
-        usual_share = (n_zeros_outside + 1) / (n_outside + 2)  # Laplace's rule
-        is_significant = usual_share**n_inside < _SIGNIFICANCE
-        closes = (n_zeros_inside == n_inside) & is_significant & (n_outside > 0)
+        closes = n_zeros_inside == n_inside
+        closes &= is_beyond_chance(n_inside, n_zeros_outside, n_outside)
         return replace(never_closed, closes=closes) if closes.any() else never_closed
 
-    def transform(self, batch: Batch) -> Batch:
-        """Mark closed dates as missing, unless a series was hardly open of late."""
-        if not self.closes.size:
-            return batch
-        is_closed = self._causes(batch).any(axis=1)
-        n_open = count_true((batch.observed & ~is_closed)[:, -self.n_validation :])
-        is_left_out = is_closed & (n_open >= _LEAST_OPEN)[:, None]
-        return replace(batch, values=np.where(is_left_out, np.nan, batch.values))
+    def at(self, dates: Batch | Future) -> Bools:
+        """Tell which dates meet a closing condition: (B, T)."""
+        return np.logical_or.reduce(self.causes(dates), axis=1)
 
-    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
-        """Set the forecasts of closed dates to zero, with no error."""
-        if not self.closes.size:
-            return estimate
-        is_closed = self._causes(targets.dates).any(axis=1)
-        return estimate.mapped(np.where(is_closed, 0.0, 1.0), 0.0)
-
-    def effects(self, baseline: Floats, targets: Targets) -> Floats | float:
-        """Share the loss of a closed date's baseline equally among its causes."""
-        if not self.closes.size:
-            return 0.0
-        causes = self._causes(targets.dates)
-        return -baseline[:, None] * ratio(causes, causes.sum(axis=1, keepdims=True))
-
-    def _causes(self, dates: Batch | Future) -> Bools:
+    def causes(self, dates: Batch | Future) -> Bools:
         """Tell which columns of X, and last a holiday, close dates: (B, q + 1, T)."""
-        holds, cause_of = self._conditions(dates)
         n_series, n_columns, n_dates = dates.exog.shape
         causes = np.zeros((n_series, n_columns + 1, n_dates), bool)
+        if not self.closes.size:
+            return causes
+        holds, cause_of = self._conditions(dates)
         for condition in np.flatnonzero(self.closes.any(axis=0)):
             closes_series = self.closes[:, [condition]]
             causes[:, cause_of[condition]] |= holds[:, condition] & closes_series
@@ -112,3 +150,90 @@ class Closures(Adjustment):
                 holds.append(np.isin(days, days_off)[:, None])
                 causes.append(_HOLIDAY)
         return np.concatenate(holds, axis=1), causes
+
+
+@dataclass(frozen=True)
+class Closures(Adjustment):
+    """Forecasts zero on closed dates, and keeps their zeros out of the level.
+
+    The zeros at a closed position are part of the season, and stay in the series. Any
+    other closed date counts as missing. So a flag that says what the calendar already
+    shows changes nothing.
+    """
+
+    version = "closures 2"
+
+    conditions: ClosingConditions
+    n_validation: int
+    searched: Batch  # the training data, or a newer history
+    positions: ClosedPositions  # in that history, since one sale opens a position
+
+    @classmethod
+    def fit(cls, data: Training) -> Self:
+        """Find the closing conditions, and the closed positions."""
+        batch, is_daily = data.adjusted, is_daily_or_finer(data.step_length)
+        conditions = ClosingConditions.of(batch, data.exogenous, is_daily)
+        return cls(conditions, data.n_validation, batch, cls._positions_of(batch))
+
+    def prepared_for(self, batch: Batch) -> Self:
+        """Find the closed positions of a history, unless it was searched last."""
+        if batch is self.searched:
+            return self
+        return replace(self, searched=batch, positions=self._positions_of(batch))
+
+    def transform(self, batch: Batch) -> Batch:
+        """Mark irregular closures as missing, unless hardly any value would remain."""
+        if not self.conditions.closes.size:
+            return batch
+        is_closed = self.conditions.at(batch)
+        n_open = count_true((batch.observed & ~is_closed)[:, -self.n_validation :])
+        is_left_out = is_closed & ~self.structural_zeros(batch)
+        is_left_out &= (n_open >= LEAST_VALUES)[:, None]
+        return replace(batch, values=np.where(is_left_out, np.nan, batch.values))
+
+    def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
+        """Set the forecasts of closed dates to zero, with no error."""
+        positions = self.prepared_for(targets.past).positions
+        if not (self.conditions.closes.size or positions.by_season):
+            return estimate
+        dates = targets.dates
+        by_condition, by_position = self.conditions.at(dates), positions.at(dates)
+        opens = by_position & ~by_condition & self._x_shows_opening_times(targets.past)
+        is_closed = (by_condition | by_position) & ~opens
+        estimate = estimate.mapped(np.where(is_closed, 0.0, 1.0), 0.0)
+        if targets.future is None or not opens.any():
+            return estimate
+
+        # The members know nothing of a first Sunday opening, so it gets a usual day.
+        recent = targets.past.tail(self.n_validation)
+        usual = known_mean(np.where(recent.values == 0, np.nan, recent.values))
+        estimate = estimate.mapped(1.0, np.where(opens, usual, 0.0))
+        sd = np.where(opens, _FIRST_OPENING_SD * np.abs(usual), 0.0)
+        return replace(estimate, sd=np.hypot(estimate.sd, sd))
+
+    def effects(self, baseline: Floats, targets: Targets) -> Floats | float:
+        """Share the loss of a closed date's baseline equally among its causes.
+
+        At a closed position the baseline itself is zero, and so nothing is lost.
+        """
+        if not self.conditions.closes.size:
+            return 0.0
+        causes = self.conditions.causes(targets.dates)
+        positions = self.prepared_for(targets.past).positions
+        lost = np.where(positions.at(targets.dates), 0.0, baseline)
+        return -lost[:, None] * ratio(causes, causes.sum(axis=1, keepdims=True))
+
+    def structural_zeros(self, past: Batch) -> Bools:
+        """Tell which dates of a history fall on a closed position: (B, T)."""
+        return self.prepared_for(past).positions.at(past)
+
+    @staticmethod
+    def _positions_of(batch: Batch) -> ClosedPositions:
+        """Return the closed positions of a history."""
+        return ClosedPositions.of(batch)
+
+    def _x_shows_opening_times(self, past: Batch) -> Bools:
+        """Tell whether X has closed every past date at a closed position: (B, 1)."""
+        is_unexplained = self.structural_zeros(past) & past.observed
+        is_unexplained &= ~self.conditions.at(past)
+        return (count_true(is_unexplained) == 0)[:, None]
