@@ -2,6 +2,7 @@
 
 A regressor's response is a partial dependence: the mean of y over the series' last
 cycle with that regressor held at one level, less the same mean at a reference level.
+The regressor is held there for long, so the response includes what it carries over.
 """
 
 import math
@@ -47,6 +48,7 @@ class _Contrast:
     closes: Bools  # whether this level is a closure
     applies: Bools  # whether the series gets a row for this level
     is_reference: Bools | bool = False
+    carried_over: Floats | float = 0.0  # the part of the difference that comes later
 
 
 def responses(
@@ -57,10 +59,11 @@ def responses(
 ) -> pd.DataFrame:
     """Report the effect of each regressor at each level, and that of each holiday.
 
-    The levels of a number are its `quantiles`. A standard error is in the units of y.
-    It is zero at a reference level, and NaN for a closure.
+    The levels of a number are its `quantiles`. The part of an effect that is carried
+    over, and a standard error, are in the units of y. The standard error is zero at a
+    reference level, and NaN for a closure.
     """
-    figures = ["value", "effect", "share"]
+    figures = ["value", "effect", "share", "carried_over"]
     if with_standard_errors:
         figures.append("standard_error")
     columns = ["driver", "level", *figures, "form", "pair"]
@@ -93,6 +96,7 @@ def _table_by_series(
             "value": contrast.value,
             "effect": effect,
             "share": ratio(effect, np.where(has_shares, contrast.reference, 0), np.nan),
+            "carried_over": np.where(contrast.closes, 0.0, contrast.carried_over),
             "standard_error": np.where(
                 contrast.closes, np.nan, contrast.standard_error
             ),
@@ -134,6 +138,8 @@ class _Scenarios:
         for series, block in effects.blocks:
             regressors = block.design.regressors
             center[series], is_flag[series] = regressors.center, regressors.is_flag
+        is_open = ~whole.structural_zeros
+        adjusted = replace(adjusted, values=np.where(is_open, adjusted.values, np.nan))
         places = _last_cycle(adjusted)
 
         def in_last_cycle(array: np.ndarray) -> np.ndarray:
@@ -210,7 +216,7 @@ class _Scenarios:
         means, closes = (np.array(each) for each in zip(*outcomes, strict=True))
         first_open, series = closes.argmin(axis=0), np.arange(len(applies))
         exog = np.array([scenario.exog for scenario in scenarios])
-        reference = replace(self.dates, exog=exog[first_open, series])
+        reference = self._with(np.arange(exog.shape[2]), exog[first_open, series])
         for place, level in enumerate(by_level):
             is_reference = first_open == place
             yield _Contrast(
@@ -223,6 +229,7 @@ class _Scenarios:
                 # Of two levels, the reference is simply the other one, and has no row.
                 applies=applies if len(by_level) > 2 else applies & ~is_reference,
                 is_reference=is_reference,
+                carried_over=self._carried_over(scenarios[place], reference),
             )
 
     def _of_number(
@@ -248,7 +255,9 @@ class _Scenarios:
             mean, closes = self._mean_and_closure(scenario)
             error = self._standard_error(scenario, reference)
             is_known = applies & ~np.isnan(value)
-            yield _Contrast(level, value, mean, at_center, error, closes, is_known)
+            contrast = _Contrast(level, value, mean, at_center, error, closes, is_known)
+            later = self._carried_over(scenario, reference)
+            yield replace(contrast, carried_over=later)
 
     def _of_holidays(self, holidays: Holidays, step_length: int) -> Iterator[_Contrast]:
         """Average each holiday's effect over the past dates on which it fell."""
@@ -292,14 +301,26 @@ class _Scenarios:
         """Return the dates of the last cycle, with some columns of X held at values."""
         exog = self.dates.exog.copy()
         exog[:, columns] = values
-        return replace(self.dates, exog=exog)
+        return replace(self.dates, exog=exog, exog_before=exog)
 
     def _mean_and_closure(self, scenario: Future) -> tuple[Floats, Bools]:
         """Return the mean y in a scenario, and if all its dates are closed: (B,)."""
         steps = np.arange(scenario.exog.shape[2]) + 1
         estimate = self.adjustments.inverse_transform(self.adjusted, scenario, steps)
         mean = known_mean(self.bounds.clip(estimate.mean))[:, 0]
-        return mean, count_true(estimate.factor != 0) == 0
+        is_open = (estimate.factor != 0) & ~np.isnan(self.adjusted)
+        return mean, count_true(is_open) == 0
+
+    def _carried_over(self, scenario: Future, reference: Future) -> Floats:
+        """Return what a scenario adds after its first date: (B,).
+
+        That is the mean y once it has held for long, less the mean when it has just
+        replaced the reference.
+        """
+        just_begun = replace(scenario, exog_before=reference.exog)
+        in_the_long_run, _ = self._mean_and_closure(scenario)
+        at_first, _ = self._mean_and_closure(just_begun)
+        return in_the_long_run - at_first
 
     def _standard_error(self, scenario: Future, reference: Future) -> Floats:
         """Return the standard error of the difference in mean y, if asked for: (B,)."""

@@ -253,7 +253,7 @@ class Summary:
         """Tabulate what X and the holidays add, and name those that add nothing."""
         rows = self.effects[~self.effects["form"].isin(["closes", "reference"])]
         by_level = rows.groupby(level=["driver", "level"], sort=False)
-        figures = ["value", "effect", "share", "standard_error"]
+        figures = ["value", "effect", "share", "standard_error", "carried_over"]
         table = by_level[figures].median().reset_index()
         if self._is_panel:
             table["standard_error"] = math.nan  # one series' says nothing of a median
@@ -280,6 +280,11 @@ class Summary:
             notes.append(
                 "A number is compared with its recent mean. A tenth of its values lie "
                 "beyond low or high."
+            )
+        if shown["carried_over"].any():
+            notes.append(
+                "An effect is that of a lasting change. Carried over: the part of it "
+                "that builds up after the first date."
             )
         if (shown["standard_error"] > 0).any():
             notes.append(
@@ -337,6 +342,8 @@ def _effect_cells(effects: pd.DataFrame) -> pd.DataFrame:
         table["give or take"] = _cells(2 * effects["standard_error"], _number)
     if effects["share"].notna().any():
         table["share"] = _cells(effects["share"], "{:+.1%}".format)
+    if effects["carried_over"].any():
+        table["carried over"] = _cells(effects["carried_over"], _signed)
     return table
 
 

@@ -6,6 +6,7 @@ from skur._legacy.average1 import Average1
 from skur._legacy.average2 import Average2
 from skur._legacy.closures1 import Closures1
 from skur._legacy.effects1 import Effects1
+from skur._legacy.effects2 import Effects2
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
 from skur._legacy.intervals2 import EmpiricalIntervals2
@@ -23,6 +24,7 @@ _PARTS: tuple[Any, ...] = (
     Average1,
     TemporaryChanges1,
     Outliers1,
+    Effects2,
     LagFamilies2,
     Closures1,
     Average2,

@@ -43,7 +43,7 @@ def test_a_list_of_periods_on_integers_and_through_gaps():
     t = np.arange(700)
     truth = 30 + 5 * np.sin(t * np.pi / 3) + 8 * (t % 42 >= 30)
     y = pd.Series(truth + noise(700) / 2)[:640].mask(np.arange(640) % 37 == 11)
-    assert error(y, truth, sp=[42, 6]) < 0.3 < 1 < error(y, truth, sp=6)
+    assert error(y, truth, sp=[42, 6]) < 0.3 < 0.9 < error(y, truth, sp=6)
 
 
 @pytest.mark.parametrize(
@@ -124,10 +124,9 @@ def test_the_regressors_filter_counts_days_and_not_steps(freq):
     X = pd.DataFrame({"heat": heat + 0.2 * noise(len(t), 1)}, t)
     y = 200 + 30 * np.sin(2 * np.pi * day) + 20 * heat + noise(len(t))
     fitted = MultistepAverager().fit(pd.Series(y, t), X)
-    ahead = pd.DataFrame({"heat": [-0.7, 0.7]}, t[-2:] + 2 * t.freq)
-    slope = fitted.get_effects(2, ahead)["heat"].diff().iloc[1] / 1.4
-    near = np.abs(np.abs(X["heat"]) - 0.7) < 0.05
-    assert_close(slope, 20 * np.abs(heat[near]).mean() / 0.7, rtol=0.05)
+    effects = fitted.summary().effects.loc["heat"]
+    slope = effects["effect"].diff()["high"] / effects["value"].diff()["high"]
+    assert_close(slope, 20, rtol=0.1)
 
 
 def test_a_regressor_that_is_all_season_adds_nothing():

@@ -72,6 +72,23 @@ def test_holes_in_the_past_of_x_cost_little():
     assert_near(forecast(noisy(MEAN), 7, X), MEAN, rtol=0.1)
 
 
+@pytest.mark.parametrize("exog_lags", [0, 1])
+@pytest.mark.parametrize("n_missing", [1, 10])
+def test_a_hole_in_the_last_rows_of_x_stays_out_of_the_level(n_missing, exog_lags):
+    x = np.where(np.arange(N) > N - 30, 3, 0) + NUMBER
+    mean = SEASON + 50 * x
+    x[-7 - n_missing : -7] = np.nan
+    found = forecast(noisy(mean, relative=0.01), 7, x, exog_lags=exog_lags)
+    assert_near(found, mean, rtol=0.04)
+
+
+def test_a_hole_in_a_useless_regressor_costs_no_value():
+    mean = np.resize(WEEK, N) + 60 * np.sin(np.arange(N) / 40)
+    y, x = noisy(mean + 100, relative=0.01), NUMBER.copy()
+    x[-50:-7] = np.nan
+    assert_near(forecast(y, 7, x), forecast(y, 7), rtol=0.01)
+
+
 def test_a_column_that_began_lately_leaves_the_others_their_rows():
     late = np.where(np.arange(N) < N - 15, np.nan, uniform(N, 5))
     assert_near(forecast(noisy(MEAN), 7, DRIVERS | {"late": late}), MEAN, rtol=0.1)
@@ -189,6 +206,6 @@ def test_the_day_after_a_closure_has_its_effects():
     X = pd.DataFrame(rng.random((200, 2)) < [0.3, 0.1], columns=["promo", "shut"])
     y = (100 + 50 * X["promo"] + rng.normal(size=200)) * ~X["shut"]
     effects = MultistepAverager().fit(y, X).get_effects(range(-149, 1))
-    assert effects["baseline"].isna().any()
+    assert effects["baseline"].notna().all()
     expected = 50 * (X["promo"] & ~X["shut"])[50:]
     np.testing.assert_allclose(effects["promo"], expected, atol=2)

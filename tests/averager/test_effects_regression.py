@@ -17,6 +17,7 @@ from skur._core.averager.adjust.effects.regression import (
     SeasonAndLevelFilter,
 )
 from skur._core.averager.adjust.effects.terms import (
+    christmas_terms,
     fourier,
     holiday_terms,
     month_end_terms,
@@ -193,7 +194,11 @@ def test_holiday_columns_count_the_days_of_each_period(
 ):
     periods = pd.period_range("2023-12-20", "2024-02-02", freq=freq)
     times = seconds(getattr(periods, label))
-    terms = holiday_terms(read_holidays(EVENTS), times, step_length)
+    events = read_holidays(EVENTS)
+    terms = [
+        *holiday_terms(events, times, step_length),
+        *christmas_terms(events, times, step_length),
+    ]
     found = {term.name: term.columns[0] for term in terms}
     for place, period in enumerate(periods):
         days = pd.date_range(period.start_time, period.end_time).date

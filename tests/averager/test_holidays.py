@@ -150,9 +150,11 @@ def test_weeks_and_months_get_the_moving_holidays(freq, h, code, feasts):
 
 
 @pytest.mark.parametrize(
-    "factor", [1 + DAYS.is_month_end, 1 + 0.4 * (DAYS.day <= 3)], ids=["last", "first"]
+    "factor",
+    [1 + DAYS.is_month_end, 1 + 0.4 * (DAYS.day <= 3), 1 + 0.6 * (DAYS.day == 25)],
+    ids=["last", "first", "payday"],
 )
-def test_the_ends_of_a_month_need_no_setting(factor):
+def test_the_days_of_a_month_need_no_setting(factor):
     mean = SEASON * factor
     assert_near(forecast(noisy(mean, DAYS)[-400:], 35), mean, rtol=0.07)
 
@@ -163,3 +165,19 @@ def test_a_leap_february_gains_only_where_the_days_count(season, by_day):
     index = pd.date_range("2018-01", "2024-03", freq="MS")
     mean = season[index.month - 1] * index.days_in_month.to_numpy() ** by_day
     assert_near(forecast(noisy(mean, index, 0.003), 3), mean, rtol=0.012)
+
+
+@pytest.mark.parametrize("others", [[], ["DE"]], ids=["alone", "beside a country"])
+def test_an_event_seen_only_at_weekends_has_its_effect_on_a_workday(others):
+    fairs = pd.to_datetime(["2021-06-12", "2022-06-12", "2023-06-17", "2024-04-24"])
+    mean = SEASON * np.where(DAYS.isin(fairs), 2, 1)
+    events = [*others, dict.fromkeys(fairs, "fair")]
+    assert_near(forecast(noisy(mean, DAYS), 14, holidays=events), mean, rtol=0.12)
+
+
+@pytest.mark.parametrize(("code", "is_quiet"), [("DE", True), ("SA", False)])
+def test_only_a_calendar_with_christmas_has_a_quiet_week(code, is_quiet):
+    is_year_end = (DAYS.month == 12) & (DAYS.day >= 27)
+    y = noisy(SEASON * np.where(is_year_end, 0.5, 1), DAYS)
+    past = MultistepAverager(holidays=code).fit(y).get_effects(range(-200, 1))
+    assert (past["holidays"]["2023-12-28"] < -10) == is_quiet

@@ -83,7 +83,10 @@ def weighted_sum(
 def sums_by_position(values: NDArray, positions: Ints, period: int) -> Floats:
     """Add up the values at each seasonal position: (..., T) -> (..., period)."""
     n_rows = math.prod(positions.shape[:-1])
-    cells = positions.reshape(n_rows, -1) + period * np.arange(n_rows)[:, None]
+    cells = (
+        positions.reshape(n_rows, positions.shape[-1])
+        + period * np.arange(n_rows)[:, None]
+    )
     sums = np.bincount(cells.ravel(), values.ravel(), n_rows * period)
     return sums.astype(float, copy=False).reshape(*positions.shape[:-1], period)
 

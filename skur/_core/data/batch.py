@@ -8,7 +8,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 
-_BY_DATE = ("values", "exog", "phases", "times")
+_BY_DATE = ("values", "exog", "phases", "times", "exog_before")
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,9 @@ class Future:
     exog: Floats  # (B, q, H); NaN where the user gave none
     phases: Ints  # (B, P, H)
     times: Ints | None = None  # (B, H)
+    # (B, q, H): for a what-if, the level at which X is taken to have stood for long
+    # before each date. Without it, each date follows the history and the earlier steps.
+    exog_before: Floats | None = None
 
     def at(self, steps: Ints) -> "Future":
         """Keep some of the steps."""

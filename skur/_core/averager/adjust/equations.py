@@ -65,7 +65,7 @@ def _mean_slopes(
     def forecast_with(column: int, values: Floats) -> Floats:
         exog = future.exog.copy()
         exog[:, column] = values[:, [column]]
-        changed = replace(future, exog=exog)
+        changed = replace(future, exog=exog, exog_before=future.exog)
         return adjustments.inverse_transform(adjusted_mean, changed, steps).mean
 
     rises = np.empty((*adjusted_mean.shape, past_exog.shape[1]))

@@ -11,12 +11,24 @@ from skur._core.algebra.arrays import (
     Floats,
     Ints,
     chunks,
+    count_true,
     matvec,
     ratio,
     sums_by_position,
 )
-from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.effects.design import Design, DesignMatrix, Regressors
+from skur._core.averager.adjust.adjustment import (
+    NO_STEPS,
+    Adjustment,
+    Estimate,
+    Targets,
+)
+from skur._core.averager.adjust.closures import LEAST_VALUES
+from skur._core.averager.adjust.effects.design import (
+    Design,
+    DesignMatrix,
+    Regressors,
+    holes_in,
+)
 from skur._core.averager.adjust.effects.forms import Forms
 from skur._core.averager.adjust.effects.regression import (
     N_FOLDS,
@@ -28,7 +40,7 @@ from skur._core.averager.adjust.effects.regression import (
 from skur._core.averager.adjust.effects.terms import (
     CALENDAR,
     HOLIDAYS,
-    shows_month_ends,
+    has_month_pattern,
 )
 from skur._core.averager.inputs.calendar import Year, steps_in_day
 from skur._core.averager.inputs.training import Sums, Training
@@ -42,7 +54,6 @@ _COLUMNS_OF_HOLIDAYS = 150  # likewise
 # These values are judgments.
 _LEVEL_HALFLIFE = 2.0  # of the level that is filtered out, in days or in longer steps
 _N_RUNS = 2 * N_FOLDS  # the window is cut into runs of dates, which folds take in turn
-_LEAST_ZEROS = 3  # a seasonal position with so many values, all zero, is always zero
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,7 @@ class SeasonalPositions:
         n_values = sums_by_position(batch.observed, positions, period)
         is_nonzero = np.nan_to_num(batch.values) != 0
         n_nonzero = sums_by_position(is_nonzero, positions, period)
-        return cls(season_index, (n_nonzero > 0) | (n_values < _LEAST_ZEROS))
+        return cls(season_index, (n_nonzero > 0) | (n_values < LEAST_VALUES))
 
     @property
     def period(self) -> int:
@@ -94,10 +105,12 @@ class EffectsBlock:
     coefficients: Floats  # (2, B, m)
     posterior: Posterior
     recent_columns: Floats  # (B, m): the columns at the end, smoothed as the level is
+    seasonal_slopes: Floats  # (B, q, period): the slopes' columns by seasonal position
+    is_strong: Bools  # (B, q, 1): whether a regressor moves y more than the noise does
 
     @classmethod
     def fit(
-        cls, batch: Batch, shows_month_ends: Bools, data: Training
+        cls, batch: Batch, has_month_pattern: Bools, data: Training
     ) -> tuple[Self, Floats, Sums]:
         """Return the block, its `fits` of the batch, and its sums for pooling."""
         positions = SeasonalPositions.of(batch, data.plan.season_index)
@@ -105,7 +118,7 @@ class EffectsBlock:
         age = batch.end[:, None] - batch.positions
         length = np.minimum(batch.end, y.shape[1])[:, None]
         recency = (1 + age / length) ** -2.0  # the oldest date counts about a quarter
-        design = cls._design(batch, recency, shows_month_ends, data)
+        design = cls._design(batch, y, recency, has_month_pattern, data)
 
         is_usable = ~np.isnan(y) & ~design.regressors.incomplete(batch)
         weights = np.where(is_usable, recency, 0.0)
@@ -116,32 +129,74 @@ class EffectsBlock:
             weights, positions.at(batch), positions.period, memory
         )
 
-        matrix, forms = design.matrix(batch), Forms.of(y, recency)
+        matrix, forms = design.past_matrix(batch), Forms.of(y, recency)
         folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
         rows = EffectRows.of(matrix.values, forms.targets(y), filter, folds)
         regression = EffectsRegression.fit(matrix, rows, filter.n_rows, data.pool)
         fits_by_fold = regression.by_fold.transpose(1, 2, 0, 3) @ matrix.values
         out_of_sample = fits_by_fold[:, :, folds, np.arange(len(folds))]
 
-        has_begun = age < batch.end[:, None]
-        share_in_level = np.where(has_begun, (1 - memory) * memory**age, 0.0)
         block = cls(
             design,
             positions,
             forms.weighted(y, out_of_sample, filter),
             regression.coefficients,
             regression.posterior,
-            recent_columns=matvec(matrix.values, share_in_level),
+            *cls._absorbed_columns(matrix, filter, batch),
+            cls._strong_regressors(matrix, rows, regression.coefficients),
         )
         return block, block.fits(matrix, batch), regression.pooled_sums
 
     @classmethod
     def _design(
-        cls, batch: Batch, recency: Floats, shows_month_ends: Bools, data: Training
+        cls,
+        batch: Batch,
+        y: Floats,
+        recency: Floats,
+        has_month_pattern: Bools,
+        data: Training,
     ) -> Design:
-        """Settle the terms of a block's series, given each date's weight by age."""
-        regressors = Regressors.of(batch, recency, data.exogenous)
-        return Design(regressors, shows_month_ends, batch.periods, data.step_length)
+        """Settle the terms from the dates on which `y` is known, weighted by age."""
+        regressors = Regressors.of(replace(batch, values=y), recency, data.exogenous)
+        return Design(regressors, has_month_pattern, batch.periods, data.step_length)
+
+    @classmethod
+    def _absorbed_columns(
+        cls, matrix: DesignMatrix, filter: SeasonAndLevelFilter, batch: Batch
+    ) -> tuple[Floats, Floats]:
+        """Return the columns as the members' level and season have absorbed them.
+
+        The first result, (B, m), is each column's recent level. The second,
+        (B, q, period), is what each slope's column adds at each seasonal position.
+        """
+        slopes = matrix.values[:, : batch.exog.shape[1]]
+        positions = np.broadcast_to(filter.positions[:, None], slopes.shape)
+        totals = sums_by_position(filter.weights, filter.positions, filter.period)
+        weighted = slopes * filter.weights[:, None]
+        seasonal = ratio(
+            sums_by_position(weighted, positions, filter.period), totals[:, None]
+        )
+
+        is_usable = filter.weights > 0
+        n_later = is_usable[:, ::-1].cumsum(axis=1)[:, ::-1]
+        in_level = np.where(is_usable, filter.memory**n_later, 0.0)
+        in_level = ratio(in_level, in_level.sum(axis=1, keepdims=True))
+        recent = matvec(matrix.values, in_level)
+        by_date = np.take_along_axis(seasonal, positions, axis=2)
+        recent[:, : slopes.shape[1]] -= matvec(by_date, in_level)
+        return recent, seasonal
+
+    @classmethod
+    def _strong_regressors(
+        cls, matrix: DesignMatrix, rows: EffectRows, coefficients: Floats
+    ) -> Bools:
+        """Tell which regressors have effects larger than the noise: (B, q, 1)."""
+        is_owned = matrix.owners == np.arange(matrix.excess.shape[1])[:, None]
+        effects = np.where(is_owned, coefficients[0, :, None], 0.0) @ matrix.values
+        effects *= rows.root_weights[:, None]
+        residuals = rows.residuals(coefficients)[0]
+        noise = np.vecdot(residuals, residuals)[:, None]
+        return (np.vecdot(effects, effects) > noise)[..., None]
 
     def fits(
         self, matrix: DesignMatrix, dates: Batch | Future, chosen: Bools | bool = True
@@ -163,10 +218,13 @@ class EffectsBlock:
     ) -> Floats:
         """Return the standard error that the coefficients add to forecasts: (B, T).
 
-        The members' level has absorbed any error in the recent effects, so only the
-        change in the columns since then counts.
+        The members' level and season have absorbed any error in the usual effects, so
+        only the columns' departure from the usual counts.
         """
         change = matrix.with_excess() - self.recent_columns[..., None]
+        positions = self.positions.at(dates)[:, None]
+        seasonal = np.take_along_axis(self.seasonal_slopes, positions, axis=2)
+        change[:, : seasonal.shape[1]] -= seasonal
         of_fits = self._standard_errors(change)
         return (self._sensitivities(adjusted, matrix, dates) * of_fits).sum(axis=0)
 
@@ -192,11 +250,16 @@ class EffectsBlock:
         """
         return self._standard_errors(gradients).sum(axis=0)
 
-    def lacks_x(self, dates: Batch | Future) -> Bools:
-        """Tell where a regressor that may have an effect is missing: (B, T)."""
+    def lacks_x(self, dates: Batch | Future, steps: Ints) -> Bools:
+        """Tell which steps lack a regressor ahead that may have an effect: (B, S).
+
+        A lag that reaches back to a hole in the past counts as the regressor's mean.
+        """
+        n_copies = self.design.regressors.exogenous.n_lags + 1
+        is_ahead = steps > np.arange(dates.exog.shape[1])[:, None] % n_copies
         has_slope = self.coefficients[..., : dates.exog.shape[1], None].any(axis=0)
         matters = self.design.regressors.varies | has_slope
-        return (np.isnan(dates.exog) & matters).sum(axis=1) > 0
+        return (np.isnan(dates.exog) & matters & is_ahead).sum(axis=1) > 0
 
     def _sensitivities(
         self, adjusted: Floats, matrix: DesignMatrix, dates: Batch | Future
@@ -217,55 +280,73 @@ class EffectsBlock:
 
 @dataclass(frozen=True)
 class Effects(Adjustment):
-    """Takes out the effects of regressors, holidays and month ends.
+    """Takes out the effects of regressors, holidays and days of the month.
 
     They come from a ridge regression on terms that may bend and interact. It is run on
     y and on its logarithm, so that effects may add, multiply, or do some of each.
     """
 
-    version = "effects 2"
+    version = "effects 3"
     block_kind: ClassVar[type[EffectsBlock]] = EffectsBlock
 
     blocks: tuple[tuple[Ints, EffectsBlock], ...]  # each with the places of its series
     training: Batch
     in_training: Floats | None  # (2, B, T): the factor and the shift on those dates
     sums: Sums  # for a pool that is collecting
+    n_validation: int
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Fit every series if there is X or holidays, or those that show month ends."""
+        """Fit every series if there is X or holidays, or those with a month pattern."""
         batch = data.adjusted
         n_series, n_dates = batch.values.shape
-        has_month_ends = shows_month_ends(batch, data.step_length)
+        by_month = cls._has_month_pattern(batch, data.step_length)
         n_columns = _COLUMNS_PER_REGRESSOR * batch.exog.shape[1]
         if data.exogenous.holidays:
             n_columns += _COLUMNS_OF_HOLIDAYS
-        wanted = np.arange(n_series) if n_columns else np.flatnonzero(has_month_ends)
+        wanted = np.arange(n_series) if n_columns else np.flatnonzero(by_month)
         if not len(wanted):
-            return cls((), batch, None, Sums())
+            return cls((), batch, None, Sums(), data.n_validation)
 
         blocks, in_training, total = [], _no_effect(batch.values.shape), Sums()
         cost = max(n_columns, _COLUMNS_PER_REGRESSOR) * (n_dates + n_columns)
         for places in chunks(len(wanted), cost, _BLOCK_BUDGET):
             series = wanted[places]
             block, fits, sums = cls.block_kind.fit(
-                batch.take(series), has_month_ends[series], data
+                batch.take(series), by_month[series], data
             )
             in_training[:, series] = block.forms.factor_and_shift(fits)
             blocks.append((series, block))
             total += sums
-        return cls(tuple(blocks), batch, in_training, total)
+        return cls(tuple(blocks), batch, in_training, total, data.n_validation)
+
+    @staticmethod
+    def _has_month_pattern(batch: Batch, step_length: int) -> Bools:
+        """Tell which series get the terms of the days of the month: (B,)."""
+        return has_month_pattern(batch, step_length)
 
     def pooled_sums(self) -> Sums:
         """Return the regression's sums of squares and products, for a pool."""
         return self.sums
 
     def transform(self, batch: Batch) -> Batch:
-        """Take the effects out of y. A missing regressor has no effect."""
+        """Take the effects out of y.
+
+        A date with a hole in a strong regressor counts as missing, since its unknown
+        effect would enter the level. Any other missing regressor has no effect.
+        """
         if not self.blocks:
             return batch
         factor, shift = self._past_factor_and_shift(batch)
-        return replace(batch, values=(batch.values - shift) / factor)
+        values = (batch.values - shift) / factor
+        is_left_out = np.zeros(values.shape, bool)
+        for series, block in self.blocks if np.isnan(batch.exog).any() else ():
+            holes = holes_in(batch.exog[series]) & block.is_strong
+            is_active = block.positions.active_at(batch.take(series))
+            is_left_out[series] = holes.any(axis=1) & is_active
+        n_left = count_true((batch.observed & ~is_left_out)[:, -self.n_validation :])
+        is_left_out &= (n_left >= LEAST_VALUES)[:, None]
+        return replace(batch, values=np.where(is_left_out, np.nan, values))
 
     def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
         """Put the effects back, and add their uncertainty if a spread is wanted.
@@ -278,10 +359,12 @@ class Effects(Adjustment):
             return estimate.mapped(*self._past_factor_and_shift(targets.past))
         factor, shift = _no_effect(estimate.mean.shape)
         sd = np.zeros_like(estimate.mean)
-        for series, block, matrix, dates in self.by_block(targets.dates):
+        for series, block, matrix, dates in self.by_block(targets):
             fits = block.fits(matrix, dates)
             factor[series], own_shift = block.forms.factor_and_shift(fits)
-            shift[series] = np.where(block.lacks_x(dates), np.nan, own_shift)
+            shift[series] = np.where(
+                block.lacks_x(dates, targets.steps), np.nan, own_shift
+            )
             if targets.spread:
                 sd[series] = block.forecast_sd(estimate.mean[series], matrix, dates)
         restored = estimate.mapped(factor, shift)
@@ -290,12 +373,12 @@ class Effects(Adjustment):
     def effects(self, baseline: Floats, targets: Targets) -> Floats:
         """Return what each column of X, and last the holidays, add: (B, q + 1, N).
 
-        An interaction counts for the later of its columns. Month ends stay in the
-        baseline.
+        An interaction counts for the later of its columns. What a column carries over
+        counts for that column. The days of the month stay in the baseline.
         """
         owners = [*range(targets.past.exog.shape[1]), HOLIDAYS, CALENDAR]
         effects = np.zeros((len(owners), *baseline.shape))
-        for series, block, matrix, dates in self.by_block(targets.dates):
+        for series, block, matrix, dates in self.by_block(targets):
             owner_of = matrix.owners
             partial_fits = np.zeros((len(owners), 2, *baseline[series].shape))
             for place, owner in enumerate(owners):
@@ -310,19 +393,21 @@ class Effects(Adjustment):
         """Return the standard error of the mean change in y between two X: (B,).
 
         `dates` and `reference` are the same N dates with different regressors, and
-        `adjusted`, (B, N), is the adjusted series on them.
+        `adjusted`, (B, N), is the adjusted series on them. X is taken to have stood
+        there for long, so what it carries over counts.
         """
         known = ~np.isnan(adjusted)
         weights = ratio(known, known.sum(axis=1, keepdims=True))[:, None]
         errors = np.zeros(len(adjusted))
         for series, block in self.blocks:
-            at_dates, at_reference = (
-                block.gradients(
-                    adjusted[series], block.design.matrix(own), own, weights[series]
+            gradients = []
+            for own in (dates.take(series), reference.take(series)):
+                settled = block.design.regressors.settled_past(own.exog)
+                matrix = block.design.matrix(own, settled)
+                gradients.append(
+                    block.gradients(adjusted[series], matrix, own, weights[series])
                 )
-                for own in (dates.take(series), reference.take(series))
-            )
-            errors[series] = block.standard_error_of(at_dates - at_reference)[:, 0]
+            errors[series] = block.standard_error_of(gradients[0] - gradients[1])[:, 0]
         return errors
 
     def holiday_standard_errors(
@@ -333,26 +418,35 @@ class Effects(Adjustment):
         `weights`, (B, k, T), say how much each date of `past` counts in each mean.
         """
         errors = np.zeros(weights.shape[:2])
-        for series, block, matrix, dates in self.by_block(past):
+        for series, block, matrix, dates in self.by_block(
+            Targets(past, None, NO_STEPS)
+        ):
             of_y = block.gradients(adjusted[series], matrix, dates, weights[series])
             of_holidays = np.where((matrix.owners == HOLIDAYS)[:, None], of_y, 0.0)
             errors[series] = block.standard_error_of(of_holidays)
         return errors
 
     def by_block(
-        self, dates: Batch | Future
+        self, targets: Targets
     ) -> Iterator[tuple[Ints, EffectsBlock, DesignMatrix, Batch | Future]]:
         """Yield each block's series, the block, its design matrix and its own dates."""
         for series, block in self.blocks:
-            own_dates = dates.take(series)
-            yield series, block, block.design.matrix(own_dates), own_dates
+            past = targets.past.take(series)
+            if targets.future is None:
+                yield series, block, block.design.past_matrix(past), past
+            else:
+                future, steps = targets.future.take(series), targets.steps
+                matrix = block.design.future_matrix(past, future, steps)
+                yield series, block, matrix, future.at(steps)
 
     def _past_factor_and_shift(self, batch: Batch) -> Floats:
         """Return the terms of ``y = factor * adjusted + shift`` on a batch's dates."""
         if batch is self.training and self.in_training is not None:
             return self.in_training
         both = _no_effect(batch.values.shape)
-        for series, block, matrix, dates in self.by_block(batch):
+        for series, block, matrix, dates in self.by_block(
+            Targets(batch, None, NO_STEPS)
+        ):
             both[:, series] = block.forms.factor_and_shift(block.fits(matrix, dates))
         return both
 

@@ -257,6 +257,7 @@ class EffectsRegression:
         by_fold = ridge.solve((ridge.gram - rows.grams)[:, None], ridge.cross - crosses)
         n_active = count_true((matrix.values != 0) & (rows.root_weights > 0)[:, None])
         posterior = Posterior(ridge, departures, matrix.is_main, n_active)
+        departures = np.where(n_active, departures, departures[..., matrix.stand_ins])
         return cls(prior_mean + departures, prior_mean + by_fold, posterior, sums)
 
 

@@ -1,11 +1,18 @@
 """Terms, which are groups of regression columns, and the terms of the calendar."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
+from skur._core.algebra.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    count_true,
+    ratio,
+    sums_by_position,
+)
 from skur._core.algebra.smoothing import known_mean, lagged, led
 from skur._core.averager.inputs.calendar import (
     SECONDS_PER_DAY,
@@ -21,13 +28,16 @@ HOLIDAYS, CALENDAR = -2, -1  # the owners of terms that belong to no column of X
 
 # The terms of holidays. The values are judgments.
 _DAYS_AROUND = 7  # on either side of a holiday, over which its effect may build up
+_CHRISTMAS = -7  # days from 1 January
 _YEAR_END = range(-14, 6)  # days from 1 January that each have a column
 _QUIET_WEEK = range(-9, 2)  # days from 1 January that share one more column
 _HOUR_WAVES = 8  # pairs of Fourier terms for a holiday's shape over the day
 
-# The terms of month ends. The values are judgments.
+_LONGEST_MONTH = 31
+
+# The terms of the days of a month. The values are judgments.
 _MONTH_END_DAYS = 3  # at either end of a month, which each have a column
-_LEAST_T = 4.0  # the t statistic that one of those days must reach
+_LEAST_T = 4.0  # the t statistic that one day of the month must reach
 _LEAST_MONTHS = 3  # in which that day must have a value
 _WINSORIZING_BOUND = 3  # mean deviations, so that one wild value shows no effect
 
@@ -45,6 +55,7 @@ class Term:
     labels: tuple = ()  # of the columns, where their number differs between batches
     is_main: bool = False  # a regressor's or holiday's plain effect needs less evidence
     pool_scale: Floats | float = 1.0  # (B, 1): converts the columns to a pool's units
+    stand_ins: tuple = ()  # keys of columns whose effects serve until these are seen
 
     @property
     def keys(self) -> list[tuple]:
@@ -67,23 +78,81 @@ def fourier(cycles: Floats, n_waves: int) -> Floats:
 def holiday_terms(holidays: Holidays, times: Ints, step_length: int) -> Iterator[Term]:
     """Yield the terms of holidays at (B, T) times.
 
-    A date that spans several days gets the sum of those days' columns. With hourly
-    data, a holiday and a bridge day also get a shape over the day.
+    With hourly data, a holiday and a bridge day also get a shape over the day. A
+    holiday that has only fallen on weekends has their effect on its first workday.
     """
-    readings = days_covered(times, step_length)
-    first = min(start.min() for start, _ in readings) - _DAYS_AROUND
-    last = max(stop.max() for _, stop in readings) + _DAYS_AROUND
+    spans = _Spans.of(times, step_length)
     has_hours = step_length < SECONDS_PER_DAY
     hour_waves = fourier(times / SECONDS_PER_DAY, _HOUR_WAVES if has_hours else 0)
-    for name, by_day, labels in _daily_columns(holidays, np.arange(first, last)):
-        before_day = np.cumsum(by_day, axis=1, dtype=float) - by_day
-        for reading, (start, stop) in enumerate(readings):
-            sums = before_day[:, stop - first] - before_day[:, start - first]
-            columns = sums.swapaxes(0, 1)
-            is_main = name == "holiday"
-            yield Term(HOLIDAYS, f"{name} {reading}", columns, labels, is_main)
+    for name, by_day, labels in _daily_columns(holidays, spans.days):
+        for reading, columns in enumerate(spans.sums(by_day)):
+            term = Term(HOLIDAYS, f"{name} {reading}", columns, labels)
+            if name == "holiday":
+                at_weekends = term.keys[1]
+                term = replace(term, is_main=True, stand_ins=(at_weekends,) * 2)
+            elif name == "named":
+                other = f"named at a weekend {reading}"
+                term = replace(term, stand_ins=tuple((other, each) for each in labels))
+            yield term
         if has_hours and name in ("holiday", "bridge"):
             yield Term(HOLIDAYS, f"{name} shape", columns[:, :1] * hour_waves)
+
+
+def has_christmas(holidays: Holidays) -> bool:
+    """Tell whether 25 December is a holiday in most years.
+
+    A holiday of another calendar may fall on that date now and then.
+    """
+    days = np.unique(holidays.days)
+    n_years = len(np.unique(month_of(days) // 12))
+    return 2 * np.count_nonzero(_days_from_new_year(days) == _CHRISTMAS) > n_years
+
+
+def christmas_terms(
+    holidays: Holidays, times: Ints, step_length: int
+) -> Iterator[Term]:
+    """Yield the terms of the workdays around Christmas, each alone and all alike."""
+    spans = _Spans.of(times, step_length)
+    is_weekend = np.isin(weekday(spans.days), holidays.weekend)
+    is_workday = ~is_weekend & ~np.isin(spans.days, holidays.days)
+    from_new_year = _days_from_new_year(spans.days)
+    by_name = {
+        "year end": (from_new_year == np.c_[_YEAR_END]) & is_workday,
+        "quiet week": (np.isin(from_new_year, _QUIET_WEEK) & is_workday)[None],
+    }
+    for name, by_day in by_name.items():
+        for reading, columns in enumerate(spans.sums(by_day)):
+            yield Term(HOLIDAYS, f"{name} {reading}", columns)
+
+
+def _days_from_new_year(days: Ints) -> Ints:
+    """Count the days from the nearest 1 January, negative before it."""
+    nearest_january = (month_of(days) + 6) // 12 * 12
+    return days - first_day(nearest_january)
+
+
+@dataclass(frozen=True)
+class _Spans:
+    """The days that each date spans, under each way to read it. See `days_covered`."""
+
+    readings: list[tuple[Ints, Ints]]
+    days: Ints  # all of those, and a margin on either side
+
+    @classmethod
+    def of(cls, times: Ints, step_length: int) -> "_Spans":
+        """Find the days that (B, T) times span."""
+        readings = days_covered(times, step_length)
+        first = min(start.min() for start, _ in readings) - _DAYS_AROUND
+        last = max(stop.max() for _, stop in readings) + _DAYS_AROUND
+        return cls(readings, np.arange(first, last))
+
+    def sums(self, by_day: Floats | Bools) -> Iterator[Floats]:
+        """Yield, for each reading, the dates' sums of (k, days) columns: (B, k, T)."""
+        before_day = np.cumsum(by_day, axis=1, dtype=float) - by_day
+        first = self.days[0]
+        for start, stop in self.readings:
+            sums = before_day[:, stop - first] - before_day[:, start - first]
+            yield sums.swapaxes(0, 1)
 
 
 def _daily_columns(
@@ -121,32 +190,66 @@ def _daily_columns(
     ramp_after = np.tensordot(heights, days_after(by_name, *distances), 1)
     yield "around named", np.vstack([ramp_before, ramp_after]) / _DAYS_AROUND, sides
 
-    nearest_january = (month_of(days) + 6) // 12 * 12
-    since_new_year = days - first_day(nearest_january)
-    yield "year end", (since_new_year == np.c_[_YEAR_END]) & ~is_off, ()
-    yield "quiet week", (np.isin(since_new_year, _QUIET_WEEK) & ~is_off)[None], ()
 
+def has_month_pattern(batch: Batch, step_length: int) -> Bools:
+    """Tell which daily series stand out on some day of the month: (B,).
 
-def shows_month_ends(batch: Batch, step_length: int) -> Bools:
-    """Tell which daily series stand out on a first or last day of the month: (B,).
-
-    Each such day is compared with the same weekday a week before and a week after.
+    The days tried are each date of the month, and its first and last open days.
     """
     if batch.times is None or step_length != SECONDS_PER_DAY:
         return np.zeros(len(batch.values), bool)
+    deviations = weekly_deviations(batch)
+    known, days = ~np.isnan(deviations), _day_of_month(batch.times)
+    sums = sums_by_position(np.nan_to_num(deviations), days, _LONGEST_MONTH)
+    n_months = sums_by_position(known, days, _LONGEST_MONTH)
+    on_a_date = _any_stands_out(sums, n_months, deviations)
+    return on_a_date | stands_out_at_month_ends(batch, deviations)
+
+
+def weekly_deviations(batch: Batch) -> Floats:
+    """Compare each day with the same weekday a week before and after: (B, T).
+
+    The deviations are winsorized, and in units of each series' mean size.
+    """
     week = _open_days_in_week(batch.periods)
     size = known_mean(np.abs(batch.values))
     values = batch.values / np.where(size > 0, size, 1.0)
     deviations = values - (lagged(values, week) + led(values, week)) / 2
     bound = _WINSORIZING_BOUND * known_mean(np.abs(deviations))
-    deviations = deviations.clip(-bound, bound)
+    return deviations.clip(-bound, bound)
 
-    flags = _month_end_flags(batch.times, week) & ~np.isnan(deviations)[:, None]
-    n_months = count_true(flags)
+
+def stands_out_at_month_ends(batch: Batch, deviations: Floats) -> Bools:
+    """Tell which series deviate on one of a month's first or last open days: (B,)."""
+    assert batch.times is not None
+    flags = _month_end_flags(batch.times, _open_days_in_week(batch.periods))
+    flags = flags & ~np.isnan(deviations)[:, None]
     sums = np.vecdot(flags, np.nan_to_num(deviations)[:, None])
+    return _any_stands_out(sums, count_true(flags), deviations)
+
+
+def _any_stands_out(sums: Floats, n_months: Floats | Ints, deviations: Floats) -> Bools:
+    """Tell whether any of k days' (B, k) sums of deviations passes a t test: (B,)."""
     squared_t = ratio(sums**2, n_months * known_mean(deviations**2))
     stands_out = (n_months >= _LEAST_MONTHS) & (squared_t > _LEAST_T**2)
     return np.logical_or.reduce(stands_out, axis=1)
+
+
+def day_of_month_term(applies: Bools, times: Ints) -> Term:
+    """Return one term with a column for each date of the month, such as a payday.
+
+    The columns are zero in the series for which `applies`, (B,), is False.
+    """
+    flags = _day_of_month(times)[:, None] == np.arange(_LONGEST_MONTH)[:, None]
+    columns = np.where(flags & applies[:, None, None], 1.0, 0.0)
+    return Term(CALENDAR, "day of month", columns)
+
+
+def _day_of_month(times: Ints) -> Ints:
+    """Return the date within its month of each time, counted from 0."""
+    own_days = times // SECONDS_PER_DAY
+    days = np.arange(own_days.min(), own_days.max() + 1)  # far fewer than the times
+    return (days - first_day(month_of(days)))[own_days - days[0]]
 
 
 def month_end_terms(
