@@ -8,6 +8,7 @@ from skur._core.averager.adjust.adjustment import Adjustment, Adjustments
 from skur._core.averager.adjust.closures import Closures
 from skur._core.averager.adjust.effects.adjustment import Effects
 from skur._core.averager.adjust.growth import Growth
+from skur._core.averager.adjust.launch import Launch
 from skur._core.averager.adjust.month_length import MonthLength
 from skur._core.averager.adjust.outliers import Outliers
 from skur._core.averager.adjust.stopped import Stopped
@@ -31,6 +32,7 @@ class Parts:
     """
 
     adjustments: tuple[type[Adjustment], ...] = (
+        Launch,
         Closures,
         Stopped,
         MonthLength,

@@ -1,11 +1,14 @@
 """The averager's strategy: settle what each series supports, and fit its parts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._core.algebra.arrays import Ints, groups
+from skur._core.averager.adjust.closures import ClosedPositions, ClosingConditions
+from skur._core.averager.adjust.effects.design import holes_in
+from skur._core.averager.adjust.launch import Launch
 from skur._core.averager.inputs.bounds import Limits
 from skur._core.averager.inputs.calendar import (
     RegressorsAndHolidays,
@@ -72,6 +75,7 @@ class Averaging:
 
     def plan(self, batch: Batch, cadence: Cadence) -> AveragingPlan:
         """Settle each series' seasons, its windows, its largest order and its C_n."""
+        batch = Launch.of(batch).transform(batch)
         n_values = batch.observed.sum(axis=1, keepdims=True)
         periods = np.tile(self.sp, (len(n_values), 1)) if self.sp else cadence.periods
         is_year = are_years(periods, cadence.step_length)
@@ -86,8 +90,9 @@ class Averaging:
         n_to_validate = np.maximum(_VALIDATION_VALUES, _LEAST_CYCLES * adjusted_period)
         n_to_smooth = np.maximum(_WINDOW_VALUES, _LEAST_CYCLES * longest_period)
         n_validation = _window_length(batch, n_to_validate)
+        with_gaps = self._with_gaps(batch, np.where(is_year, 1, periods))
         return AveragingPlan(
-            max_order=self._largest_orders(batch, n_validation),
+            max_order=self._largest_orders(with_gaps, n_validation),
             periods=periods,
             c_n=penalty_rate(_PENALTY, np.minimum(n_values[:, 0], n_to_validate)),
             adjusted_period=adjusted_period,
@@ -131,19 +136,38 @@ class Averaging:
             exogenous=self.exogenous,
         )
 
+    def _with_gaps(self, batch: Batch, periods: Ints) -> Batch:
+        """Return the series without X, and with NaN where X may leave a date out.
+
+        Such dates are closures and holes in X, and they limit the lag order. A plan is
+        made before dates have phases, so each of the (B, P) seasons here counts steps.
+        """
+        if not batch.exog.shape[1]:
+            return batch
+        is_left_out = ClosingConditions.of(batch, self.exogenous, False).at(batch)
+        for series in groups(*periods.T) if is_left_out.any() else ():
+            own = Batch.of(batch.values[series], tuple(periods[series[0]].tolist()))
+            is_left_out[series] &= ~ClosedPositions.of(own).at(own)
+        is_left_out |= holes_in(batch.exog).any(axis=1)
+        values = np.where(is_left_out, np.nan, batch.values)
+        return replace(batch.without_exog(), values=values)
+
     def _largest_orders(self, batch: Batch, n_validation: Ints) -> Ints:
-        """Return the user's order, or the largest that each validation window bears."""
-        if self.max_order:
-            return np.full_like(n_validation, self.max_order)
+        """Return the user's order, or the largest that each validation window bears.
+
+        The user's order gives way where a launch or closures leave it too few rows.
+        """
         orders = np.empty_like(n_validation)
-        batch = batch.without_exog()  # the lag families are fitted without X
         for length in np.unique(n_validation).tolist():
             supported = largest_order(
                 batch.tail(length), FAMILIES["levels"], _ROWS_PER_LAG, _LARGEST_ORDER
             )
             has_length = n_validation == length
             orders[has_length] = supported[has_length]
-        return orders
+        if not self.max_order:
+            return orders
+        rows = self.supply(batch, np.ones_like(orders))
+        return np.where(rows.found >= rows.needed, self.max_order, orders)
 
 
 def _window_length(batch: Batch, n_values: Ints) -> Ints:
