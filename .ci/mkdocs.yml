@@ -2,6 +2,8 @@ site_name: skur
 docs_dir: ../docs
 site_dir: ../site
 strict: true
+use_directory_urls: false  # so that links work when the site is opened from disk
+extra_css: [style.css]
 exclude_docs: "*.py"
 theme:
   name: readthedocs
@@ -12,16 +14,22 @@ markdown_extensions:
   - pymdownx.superfences
 nav:
   - Home: index.md
-  - guide.md
-  - panels.md
-  - backtests.md
-  - method.md
-  - limits.md
-  - api.md
-  - accuracy.md
-  - speed.md
-  - paper.md
-  - code.md
+  - Learn:
+      - "Tutorial: one series": series.md
+      - "Tutorial: a table of sales": table.md
+      - Recipes: recipes.md
+  - Look up:
+      - panels.md
+      - backtests.md
+      - limits.md
+      - api.md
+  - Background:
+      - method.md
+      - accuracy.md
+      - speed.md
+      - paper.md
+  - Contribute:
+      - code.md
 validation:
   anchors: warn
   omitted_files: warn
