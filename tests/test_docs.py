@@ -19,11 +19,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-def test_the_readme_shows_what_its_script_prints(capsys):
-    runpy.run_path(str(ROOT / "docs/example.py"))
-    printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
-    assert any("forecast" in line for line in printed)
-    assert "\n".join(printed) in PAGES[0].read_text(encoding="utf-8")
+def test_the_example_steps_to_saturday_and_beats_last_week(capsys):
+    example = runpy.run_path(str(ROOT / "docs/example.py"))
+    assert "bread 2025-06-28" in capsys.readouterr().out
+    errors = example["scores"]["mae"]
+    assert errors["skur"] < errors["last week"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -1,4 +1,4 @@
-"""Refresh what the samples print, the guide's pictures and the notebooks.
+"""Refresh what the samples print, the tutorials' pictures and the notebooks.
 
 It writes over any output that has changed, so read the diff.
 
@@ -7,35 +7,28 @@ python -m tests.benchmarks.figures
 
 import doctest
 import importlib
-import io
 import os
 import re
-import runpy
 import textwrap
 import time
-from contextlib import redirect_stdout
 from pathlib import Path
 
 import nbformat
+import numpy as np
 from nbclient import NotebookClient
-from sktime.datasets import load_airline, load_lynx
-
-from skur import MultistepAverager, MultistepSelector, MultistepSelectorCV
-from skur.plotting import plot_criteria, plot_effects, plot_forecast, plot_penalty_path
 
 ROOT = Path(__file__).parents[2]
 IMAGES = ROOT / "docs/images"
-
-
-def show_example():
-    """Put what the example prints into the README's first block of text."""
-    with redirect_stdout(io.StringIO()) as printed:
-        runpy.run_path(str(ROOT / "docs/example.py"))
-    readme = ROOT / "README.md"
-    block = f"```text\n{printed.getvalue()}```"
-    text = readme.read_text(encoding="utf-8")
-    text = re.sub("```text\n.*?```", block, text, count=1, flags=re.S)
-    readme.write_text(text, encoding="utf-8")
+# For each page, its pictures, by the variable in which a sample keeps the Axes.
+PICTURES = {
+    "series.md": {"criteria": "criteria", "fan": "forecast", "path": "penalty"},
+    "table.md": {
+        "history": "history",
+        "week": "week",
+        "effects": "effects",
+        "misses": "backtest",
+    },
+}
 
 
 class Rewriter(doctest.DocTestRunner):
@@ -50,6 +43,9 @@ class Rewriter(doctest.DocTestRunner):
         got = re.sub(r"(?m)^\n", "<BLANKLINE>\n", re.sub(r"(?m) +$", "", got))
         text = textwrap.indent(got, " " * example.indent)
         self.changes.append((start, start + example.want.count("\n"), text))
+
+    def report_unexpected_exception(self, out, test, example, exc_info):
+        raise doctest.UnexpectedException(test, example, exc_info) from exc_info[1]
 
 
 def show_samples(path):
@@ -72,14 +68,11 @@ def show_samples(path):
     return tests[0].globs
 
 
-def draw(cafe):
-    plot_effects(cafe)[0].figure.savefig(IMAGES / "effects.png", dpi=100)
-    ax = plot_forecast(MultistepAverager().fit(load_airline()), fh=24)
-    ax.figure.savefig(IMAGES / "forecast.png", dpi=110)
-    ax = plot_criteria(MultistepSelector().fit(load_lynx()), step=5)
-    ax.figure.savefig(IMAGES / "criteria.png", dpi=110)
-    ax = plot_penalty_path(MultistepSelectorCV().fit(load_lynx(), fh=8))
-    ax.figure.savefig(IMAGES / "penalty.png", dpi=110)
+def save_pictures(page, variables):
+    """Save what a page's samples drew."""
+    for variable, name in PICTURES.get(page.name, {}).items():
+        figure = np.ravel(variables[variable])[0].figure
+        figure.savefig(IMAGES / f"{name}.png", dpi=100)
 
 
 def rerun(path):
@@ -90,10 +83,9 @@ def rerun(path):
 
 
 if __name__ == "__main__":
-    show_example()
-    patterns = "README.md", "docs/*.md", "skur/**/*.py"
-    names = {path: show_samples(path) for p in patterns for path in ROOT.glob(p)}
-    draw(names[ROOT / "docs/guide.md"]["cafe"])
+    for pattern in "README.md", "docs/*.md", "skur/**/*.py":
+        for path in sorted(ROOT.glob(pattern)):
+            save_pictures(path, show_samples(path))
     os.environ.pop("MPLBACKEND", None)  # only the kernel's own backend saves pictures
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
         start = time.perf_counter()
