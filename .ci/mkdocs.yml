@@ -4,6 +4,7 @@ site_dir: ../site
 strict: true
 use_directory_urls: false  # so that links work when the site is opened from disk
 extra_css: [style.css]
+hooks: [mkdocs_hooks.py]
 exclude_docs: "*.py"
 theme:
   name: readthedocs
