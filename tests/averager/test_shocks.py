@@ -73,6 +73,15 @@ def test_a_peak_that_grows_each_year_is_no_outlier():
     assert model.summary().anomalies.empty
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_live_model_follows_a_level_that_has_lasted_a_week(seed):
+    mean = np.resize(HOURS, 24 * 60) + np.where(np.arange(24 * 60) < 24 * 50, 200, 260)
+    y = noisy(mean, "h", 0.01, seed)
+    model = MultistepAverager().fit(y[: 24 * 45])
+    model.update(y[24 * 45 : -24], update_params=False)
+    assert_near(model.predict(24), mean, atol=12)
+
+
 def test_floods_that_recede_are_no_level_shifts():
     rain = np.where(uniform(900) < 0.02, 200.0, 0.0)
     rain[-40] = 300

@@ -16,15 +16,16 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.jumps import BOUND, Jumps
-from skur._core.averager.inputs.calendar import is_daily_or_finer, steps_in_day
+from skur._core.averager.adjust.jumps import BOUND, LEAST_CYCLES, Jumps
+from skur._core.averager.inputs.calendar import Year, is_daily_or_finer, steps_in_day
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
 # These values are judgments.
 _LONGEST_SHARE = 0.15  # of a series, beyond which a run is no longer an exception
-_LEVEL_DATES = 12  # next to a jump, that show the level on that side
+_LEVEL_DATES = 12  # the fewest dates before a jump that show the level it leaves
 _STEADY_LENGTHS = 4  # before a run, the level must be steady for so many of its lengths
+_SHIFT_MARGIN = 1.5  # a level shift is so many times a series' largest other move
 _UNDECIDED_DATES = 2  # a jump among so many last values may yet pass or last
 _LEAST_PERSISTENCE = 0.25  # the chance that such a jump lasts, even in white noise
 _MOST_PERSISTENCE = 0.9  # and in a random walk
@@ -54,7 +55,7 @@ class Anomalies:
         for series in np.flatnonzero(may_start.any(axis=1)).tolist():  # they are few
             dates = batch.observed[series]
             starts = np.flatnonzero(may_start[series, dates])
-            level, bound = _level(jumps, series, dates), jumps.bound[series, 0]
+            level, bound = _level(jumps, batch, series), jumps.bound[series, 0]
             runs, last_jump = _runs_of_outliers(level, starts, bound)
             passed[series, dates], undecided[series, dates] = runs, last_jump
             if not last_jump.any():
@@ -144,11 +145,22 @@ class Outliers(Adjustment):
         return found.shifts.cumsum(axis=1) - at_end
 
 
-def _level(jumps: Jumps, series: int, dates: Bools) -> Floats:
-    """Return one series on its observed dates, without its season and its drift."""
+def _level(jumps: Jumps, batch: Batch, series: int) -> Floats:
+    """Return one series on its observed dates, without its season and its drift.
+
+    The errors of the medians in `Jumps.changes` would add up along a cycle. So each
+    seasonal position also loses the mean of its ordinary changes, whose errors cancel.
+    """
+    dates = batch.observed[series]
     changes = jumps.changes[series, dates]
-    drift = changes[np.abs(changes) <= jumps.bound[series]].mean()
-    return (changes - drift).cumsum()
+    positions = np.zeros(len(changes), np.int64)
+    for index, period in enumerate(batch.periods):
+        if not isinstance(period, Year) and len(changes) > LEAST_CYCLES * period:
+            positions = batch.phases[series, index, dates] % period
+    is_ordinary = np.abs(changes) <= jumps.bound[series]
+    sums = np.bincount(positions, np.where(is_ordinary, changes, 0.0))
+    means = ratio(sums, np.bincount(positions, is_ordinary))
+    return (changes - means[positions]).cumsum()
 
 
 def _runs_of_outliers(level: Floats, starts: Ints, bound: float) -> Floats:
@@ -199,19 +211,20 @@ def _shift(level: Floats, starts: Ints, shortest: int) -> Floats:
     """Return a level shift on its first date and zero elsewhere, or all zeros: (n,).
 
     The candidate is the largest jump. The step between the levels on its two sides must
-    be twice any other move of the series over as many dates.
+    clearly exceed any other move of the series over as many dates.
     """
     shifts = np.zeros_like(level)
     start = starts[np.abs(level[starts] - level[starts - 1]).argmax()]
-    n_after = len(level) - start
-    if n_after < shortest:
+    nearest_end = min(start, len(level) - start)
+    if nearest_end < shortest:
         return shifts
-    span = min(start, n_after, max(int(_LONGEST_SHARE * len(level)), 1))
-    near = min(span, _LEVEL_DATES)
-    step = level[start : start + near].mean() - level[start - near : start].mean()
+    # Over whole weeks, any error in the weekly pattern cancels.
+    longest = min(nearest_end, int(_LONGEST_SHARE * len(level)))
+    span = shortest * max(longest // shortest, 1)
+    step = level[start : start + span].mean() - level[start - span : start].mean()
     without_step = level - np.where(np.arange(len(level)) >= start, step, 0.0)
     other_moves = without_step[span:] - without_step[:-span]
-    if abs(step) > 2 * np.abs(other_moves).max():
+    if abs(step) > _SHIFT_MARGIN * np.abs(other_moves).max():
         shifts[start] = step
     return shifts
 
