@@ -31,7 +31,7 @@ class EmpiricalIntervals2(EmpiricalIntervals):
     """They were narrower on few errors, and mixed a last jump's two outcomes."""
 
     version = "empirical intervals 2"
-    small_sample = 6.0
+    small_sample, shared_correlation = 6.0, 1.0
 
     def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
         """Give forecasts their distribution."""

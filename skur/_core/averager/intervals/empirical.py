@@ -51,6 +51,7 @@ class EmpiricalIntervals(ByStep):
     least_dof = 3.0  # of the Student shape, so that its variance is finite
     largest_jump = 4.0  # a past outlier or shift counts as at most so many usual errors
     pooled_dof = 3.0  # the degrees of freedom that a pool's size of errors is worth
+    shared_correlation = 0.5  # of past errors' correlation, which all steps share
     floor_memory = 0.97  # per date, in the recent share of values at the floor
 
     errors: PastErrors
@@ -170,9 +171,11 @@ class EmpiricalIntervals(ByStep):
     def _lasting(self, of_lags: Floats) -> Floats:
         """Return the share of the variance that all steps of a path have in common.
 
-        The lag families' own share is raised by the correlation of past errors.
+        The lag families' own share is raised by the correlation of past errors. Only
+        part of that counts, since the paths' own shocks already join nearby steps.
         """
-        return 1 - (1 - of_lags) * (1 - self.errors.correlation)
+        of_errors = self.shared_correlation * self.errors.correlation
+        return 1 - (1 - of_lags) * (1 - of_errors)
 
     def _share_at_floor(self, origins: Origins) -> Floats:
         """Return how often each series was lately at its floor, at each origin."""
