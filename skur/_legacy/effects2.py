@@ -53,6 +53,12 @@ class _EffectsBlock2(EffectsBlock):
         regressors = _Regressors2.of(batch, recency, data.exogenous)
         return _Design2(regressors, has_month_pattern, batch.periods, data.step_length)
 
+    @staticmethod
+    def _wild_values(
+        matrix: DesignMatrix, y: Floats, recency: Floats, filter: SeasonAndLevelFilter
+    ) -> Bools:
+        return np.zeros(y.shape, bool)
+
     @classmethod
     def _absorbed_columns(
         cls, matrix: DesignMatrix, filter: SeasonAndLevelFilter, batch: Batch

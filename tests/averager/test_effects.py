@@ -100,6 +100,13 @@ def test_an_outlier_does_not_change_an_effects_form():
     assert_near(forecast(y, 7, DRIVERS), MEAN, rtol=0.1)
 
 
+@pytest.mark.parametrize("age", [16, 25, 40])
+def test_a_wild_value_in_a_short_series_hides_no_effect(age):
+    y, X = noisy(MEAN)[-98:], {name: x[-98:] for name, x in DRIVERS.items()}
+    y.iloc[-age] *= 50
+    assert_near(forecast(y, 7, X), MEAN, rtol=0.1)
+
+
 @pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize("n", [1, 2, 4, 9])
 @pytest.mark.parametrize("level", [0.0, 7.0])

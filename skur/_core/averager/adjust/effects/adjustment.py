@@ -42,6 +42,7 @@ from skur._core.averager.adjust.effects.terms import (
     HOLIDAYS,
     has_month_pattern,
 )
+from skur._core.averager.adjust.effects.wild_values import wild_values
 from skur._core.averager.inputs.calendar import Year, steps_in_day
 from skur._core.averager.inputs.training import Sums, Training
 from skur._core.data.batch import Batch, Future
@@ -129,7 +130,12 @@ class EffectsBlock:
             weights, positions.at(batch), positions.period, memory
         )
 
-        matrix, forms = design.past_matrix(batch), Forms.of(y, recency)
+        matrix = design.past_matrix(batch)
+        is_wild = cls._wild_values(matrix, y, recency, filter)
+        y = np.where(is_wild, np.nan, y)
+        filter = replace(filter, weights=np.where(is_wild, 0.0, weights))
+
+        forms = Forms.of(y, recency)
         folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
         rows = EffectRows.of(matrix.values, forms.targets(y), filter, folds)
         regression = EffectsRegression.fit(matrix, rows, filter.n_rows, data.pool)
@@ -159,6 +165,15 @@ class EffectsBlock:
         """Settle the terms from the dates on which `y` is known, weighted by age."""
         regressors = Regressors.of(replace(batch, values=y), recency, data.exogenous)
         return Design(regressors, has_month_pattern, batch.periods, data.step_length)
+
+    @staticmethod
+    def _wild_values(
+        matrix: DesignMatrix, y: Floats, recency: Floats, filter: SeasonAndLevelFilter
+    ) -> Bools:
+        """Mark the wild values of y, in logarithms where it has them: (B, T)."""
+        forms = Forms.of(y, recency)
+        plain, logs = forms.targets(y)
+        return wild_values(matrix, np.where(forms.can_multiply, logs, plain), filter)
 
     @classmethod
     def _absorbed_columns(

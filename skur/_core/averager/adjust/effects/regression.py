@@ -148,7 +148,8 @@ class EffectRows:
         squares_after = np.einsum("btk,btk->bk", data, data)
         data *= np.where(squares_after > EXACT * squares_before, 1.0, 0.0)[:, None]
 
-        x, y = data[..., :-2], np.moveaxis(data[..., -2:], 2, 0)
+        n_columns = columns.shape[1]
+        x, y = data[..., :n_columns], np.moveaxis(data[..., n_columns:], 2, 0)
         by_fold = (x[:, folds == fold] for fold in range(N_FOLDS))
         grams = np.array([rows.mT @ rows for rows in by_fold])
         return cls(x, y, root_weights, folds, grams)
@@ -243,7 +244,7 @@ class EffectsRegression:
         prior_mean = _pooled_coefficients(pool, keys)[:, None] * pool_scale
 
         rows = replace(rows, y=rows.residuals(prior_mean))
-        pilot = _initial_ridge(matrix, rows, n_rows).with_learned_prior(_PILOT_PASSES)
+        pilot = pilot_ridge(matrix, rows, n_rows)
         rows, r = rows.winsorized(pilot.solve(pilot.gram, pilot.cross))
         crosses = rows.crosses
         ridge = replace(
@@ -261,10 +262,8 @@ class EffectsRegression:
         return cls(prior_mean + departures, prior_mean + by_fold, posterior, sums)
 
 
-def _initial_ridge(
-    matrix: DesignMatrix, rows: EffectRows, n_rows: Floats
-) -> GroupRidge:
-    """Set up the regression, and penalize each term, more so on a short series.
+def pilot_ridge(matrix: DesignMatrix, rows: EffectRows, n_rows: Floats) -> GroupRidge:
+    """Return a first, rough regression. Each term is penalized, more so on few rows.
 
     With too many columns for the rows, only the columns that stand out alone take part.
     That is sure independence screening (Fan and Lv 2008).
@@ -284,7 +283,8 @@ def _initial_ridge(
     takes_part = (main_penalty < _MOST_MAIN_PENALTY) | stands_out
     groups = matrix.by_column(np.arange(len(matrix.terms)))
     prior = takes_part.astype(float)
-    return GroupRidge(gram, cross, target_square, n_rows, groups, penalty, prior=prior)
+    ridge = GroupRidge(gram, cross, target_square, n_rows, groups, penalty, prior=prior)
+    return ridge.with_learned_prior(_PILOT_PASSES)
 
 
 def _n_main_columns(is_main: Bools, varies: Bools) -> Floats:

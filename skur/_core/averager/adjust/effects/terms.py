@@ -105,7 +105,8 @@ def has_christmas(holidays: Holidays) -> bool:
     """
     days = np.unique(holidays.days)
     n_years = len(np.unique(month_of(days) // 12))
-    return 2 * np.count_nonzero(_days_from_new_year(days) == _CHRISTMAS) > n_years
+    n_christmases = int(np.count_nonzero(_days_from_new_year(days) == _CHRISTMAS))
+    return 2 * n_christmases > n_years
 
 
 def christmas_terms(
