@@ -42,7 +42,10 @@ class Selection1(Selection):
 
 class _Decomposition(Decomposition1):
     memory, huber_bound, shrinkage = 1.0, math.inf, 2.0
-    _trend = staticmethod(moving_average)
+
+    @staticmethod
+    def _trend(values: np.ndarray, sp: int) -> np.ndarray:
+        return moving_average(values, sp, sp)
 
 
 class _Season(Season):

@@ -4,12 +4,13 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Decomposition, Season
+from skur._core.averager.members.lags.season import Season
 from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.rows import direct_rows
 from skur._core.predictors.iteration import Iterated
+from skur._legacy.lags2 import Decomposition2
 
 _ROUNDING = 1e-9
 
@@ -50,10 +51,10 @@ class Weighting1(Weighting):
         return np.abs(gap) > self.direct_departure * error + _ROUNDING
 
 
-class Decomposition1(Decomposition):
-    """Its noise was taken as measured."""
+class Decomposition1(Decomposition2):
+    """Older cycles counted less, and its noise was taken as measured."""
 
-    few_cycles = 0.0
+    few_cycles, memory = 0.0, 0.85
 
 
 class Season1(Season):

@@ -1,19 +1,31 @@
 """The lag families of format 3."""
 
+from skur._core.algebra.arrays import Floats
 from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Decomposition, Season
+from skur._core.averager.members.lags.season import (
+    Decomposition,
+    Season,
+    extended_trend,
+    moving_average,
+)
 
 
-class _Decomposition2(Decomposition):
+class Decomposition2(Decomposition):
+    """All cycles counted alike, and a trend needed most dates of a cycle."""
+
     memory = 1.0
+
+    @staticmethod
+    def _trend(values: Floats, sp: int) -> Floats:
+        return extended_trend(moving_average(values, sp, sp))
 
 
 class _Season2(Season):
-    decomposition = _Decomposition2
+    decomposition = Decomposition2
 
 
 class LagFamilies2(LagFamilies):
-    """All cycles counted alike in the indices."""
+    """With that decomposition."""
 
     version = "lag families 2"
     season_kind = _Season2

@@ -38,3 +38,13 @@ def test_364_open_slots_a_week_are_no_year():
     index = pd.DatetimeIndex(index[(index.hour >= 8) & (index.hour < 21)])
     mean = np.resize(50 + 100 * uniform(364), len(index))
     assert_near(forecast(noisy(mean, index), 52), mean, rtol=0.06)
+
+
+def test_a_few_days_of_opening_hours_show_their_pattern():
+    """That is too soon to know the nights as closed, so they are gaps."""
+    index = dates(24 * 7, "h")
+    is_open = (index.hour >= 8) & (index.hour < 20)
+    mean = pd.Series(np.resize(HOURS, len(index)), index)[is_open]
+    y = noisy(mean, mean.index)
+    found = MultistepAverager().fit(y[:-12]).predict(24)
+    assert_near(found[y.index[-12:]], mean, rtol=0.08)

@@ -31,7 +31,7 @@ _INDEX_SUMS = "indices 1"  # the name of the pooled sums
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero
 
 # Both values are judgments.
-_KNOWN_SHARE = 0.75  # of a cycle must have values for its mean to count as the trend
+_KNOWN_SHARE = 0.75  # of a full cycle's values, for their mean to count as the trend
 _PASSES = 4  # of reweighting, in the robust means
 
 
@@ -128,7 +128,7 @@ class Decomposition:
 
         With the ends, two cycles give two deviations at each seasonal position.
         """
-        return _extended(moving_average(values, sp))
+        return extended_trend(moving_average(values, sp))
 
     @classmethod
     def _weights(cls, known: Bools, sp: int) -> Floats:
@@ -277,10 +277,12 @@ def _robust_means(
     return means, variance[:, None]
 
 
-def moving_average(values: Floats, sp: int) -> Floats:
+def moving_average(values: Floats, sp: int, n_full: int | None = None) -> Floats:
     """Average the cycle centred on each date. Near the ends and in long gaps it is NaN.
 
-    With an even period, the two outermost dates count half each.
+    With an even period, the two outermost dates count half each. A full cycle has
+    `n_full` values: by default the most that the series has, as a shop's nights may
+    always be missing.
     """
     known, half = ~np.isnan(values), sp // 2
 
@@ -294,11 +296,12 @@ def moving_average(values: Floats, sp: int) -> Floats:
     first = known.argmax(axis=1, keepdims=True)
     is_inside = (dates >= first + half) & (dates < len(dates) - half)
     counts = centred_sum(known.astype(float))
-    counts = np.where(is_inside & (counts >= _KNOWN_SHARE * sp), counts, 0.0)
+    least = _KNOWN_SHARE * (n_full or counts.max(axis=1, keepdims=True))
+    counts = np.where(is_inside & (counts >= least), counts, 0.0)
     return ratio(centred_sum(np.where(known, values, 0.0)), counts, otherwise=np.nan)
 
 
-def _extended(trend: Floats) -> Floats:
+def extended_trend(trend: Floats) -> Floats:
     """Continue a trend to both ends, on the line through its first and last values."""
     known, dates = ~np.isnan(trend), np.arange(trend.shape[1])
     first = known.argmax(axis=1, keepdims=True)
