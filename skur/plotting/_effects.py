@@ -124,7 +124,8 @@ def _effects_of_series(
     fit = forecaster._fitted
     if not fit.history.exog_columns and forecaster.holidays is None:
         raise ValueError(
-            "This forecaster has no effects to plot. Give X to fit, or set holidays."
+            "This forecaster has no effects to plot. Give X to fit, or set holidays. "
+            "A text column needs at least two levels."
         )
     names = fit.history.names
     keys = [()] if names.by_series.keys is None else names.by_series.keys.tolist()

@@ -5,7 +5,7 @@ from the true mean, in standard deviations of the noise. The width is that of th
 interval, over the true one. A perfect forecaster has an error of 0 and a width of 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -44,9 +44,12 @@ def limits_for(trial):
     if not trial.is_averager:
         # The noise grows with the mean, so their one variance is off in a low season.
         return WITH_THREE_CYCLES
-    if trial.n_steps_since_launch < 8 * max(cycle, 7):  # short cycles hold few values
-        return WITH_THREE_CYCLES
-    return WITH_EIGHT_CYCLES
+    is_long = trial.n_steps_since_launch >= 8 * max(cycle, 7)  # a cycle may be short
+    limits = WITH_EIGHT_CYCLES if is_long else WITH_THREE_CYCLES
+    if scenario.outliers:
+        # The averager's intervals allow for more outliers, and the true ones do not.
+        return replace(limits, max_width=1.5 * limits.max_width)
+    return limits
 
 
 def _suits_the_papers_classes(scenario):

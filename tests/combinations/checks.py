@@ -137,7 +137,8 @@ def plots_are_drawn(trial):
             plotting.plot_forecast(fitted, fh, trial.X_ahead, series=series),
             plotting.plot_selection(fitted, fh, series=series),
         ]
-        if trial.is_averager and trial.data.regressors:
+        # Text that never changed gives the fit no column, and so nothing to plot.
+        if trial.is_averager and len(fitted.summary(fh).effects):
             axes += plotting.plot_effects(fitted, series=series)
         if hasattr(fitted, "get_criteria"):
             axes.append(plotting.plot_criteria(fitted, series=series))
