@@ -24,7 +24,7 @@ from skur._core.data.terms import Terms
 from skur._core.data.units import without_constant_regressors
 from skur._core.forecasts.contract import Cadence, Plan, Supply, penalty_rate
 from skur._core.forecasts.lag_family import LagFamily
-from skur._core.selection.root_doubt import RootDoubted
+from skur._core.selection.possible_unit_root import RootDoubted
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
 LARGEST_DEFAULT_ORDER = 40  # without a cap, time would grow faster than the length
