@@ -161,6 +161,7 @@ class _Problem:
 
     @classmethod
     def of(cls, coefficients: ArrayLike, step: int) -> "_Problem":
+        """Check the model and the step, and difference away any unit root."""
         lags = coefficient_array(coefficients)
         lags = lags[: np.flatnonzero(lags).max(initial=0) + 1]
         stationary_lags = lags

@@ -78,7 +78,8 @@ class Fit:
         return fit
 
     def __deepcopy__(self, memo: dict) -> Self:
-        return self  # nothing in it changes, as far as any result can tell
+        """Return the fit itself, since nothing that affects a result can change."""
+        return self
 
     def check_reach(self, request: Request) -> None:
         """Refuse series too short for the steps asked of them."""
@@ -98,6 +99,7 @@ class Fit:
         in_use: set[Piece] = set()
 
         def pieces() -> Iterator[Piece]:
+            """Yield the cached models, and then new ones for the pairs left over."""
             yield from self.cache.pieces
             if is_unanswered.any():
                 yield from self._new_pieces(request.where(is_unanswered))

@@ -42,9 +42,8 @@ def _distances(panel: Panel, rows: Request, step: int) -> Ints:
     if panel.shown is panel.calendar:
         return np.full_like(rows.steps, step)
     origins = panel.shown.dates(rows.series, rows.shown - step)
-    origin_steps = panel.calendar.steps(rows.series, origins, np.arange(len(origins)))[
-        0
-    ]
+    codes = np.arange(len(origins))
+    origin_steps = panel.calendar.steps(rows.series, origins, codes)[0]
     return np.maximum(rows.steps - origin_steps, 1)
 
 

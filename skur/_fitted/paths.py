@@ -33,9 +33,8 @@ def paths(fit: Fit, n_paths: int, seed: int) -> Question:
         lags = solved.model.response_lags
         tiles = normal_scores(lags, shocks, owner, steps, forecast.lasting, n_paths)
         for pairs, columns, scores in tiles:
-            answers[rows[pairs], columns] = forecast.take(pairs).at_normal_scores(
-                scores
-            )
+            draws = forecast.take(pairs).at_normal_scores(scores)
+            answers[rows[pairs], columns] = draws
 
     return Question(fill, n_paths)
 

@@ -143,6 +143,7 @@ class _Scenarios:
         places = _last_cycle(adjusted)
 
         def in_last_cycle(array: np.ndarray) -> np.ndarray:
+            """Keep the dates of the last cycle, from a (B, T) or (B, k, T) array."""
             where = places if array.ndim == 2 else places[:, None]
             return np.take_along_axis(array, where, axis=-1)
 

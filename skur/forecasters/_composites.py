@@ -126,8 +126,8 @@ def warn_of_transformed_floor(panel: Panel, request: Request, answers: Floats) -
         return
     is_cut = (answers == 0).any(axis=1) & (request.shown > 0)
     values, starts = panel.y.values[:, 0], panel.y.bounds[:-1]
-    is_doubtful = np.add.reduceat(values == 0, starts) <= 1
-    series = request.series[is_cut & is_doubtful[request.series]]
+    has_few_zeros = np.add.reduceat(values == 0, starts) <= 1
+    series = request.series[is_cut & has_few_zeros[request.series]]
     if len(series):
         problem = (
             f"has forecasts or bounds that stop at the floor of 0, which in this "

@@ -192,7 +192,7 @@ class Backtest:
         return {number: Curve.sum(own) for number, own in curves.items()}
 
     def _score_labels(self, panel: Panel, folds: Folds, fold: Ints) -> list[Ints]:
-        """Label targets, given their folds, so that equal labels make one score.
+        """Give the same label to the targets that are scored together.
 
         MASE scores each fold alone. An sktime metric takes the same fold of all the
         columns of y at once, and of all keys too unless it averages over series.

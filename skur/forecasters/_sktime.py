@@ -178,6 +178,7 @@ class SktimeAdapter(BaseForecaster):
     # Copying and saving
 
     def __copy__(self) -> Self:
+        """Return a shallow copy that shares the fit."""
         # Python's default would go through `__getstate__`, and so solve the fit again.
         twin = object.__new__(type(self))
         for name, value in self.__dict__.items():
@@ -186,12 +187,14 @@ class SktimeAdapter(BaseForecaster):
         return twin
 
     def __deepcopy__(self, memo: dict) -> Self:
+        """Copy the attributes directly, without saving and loading the fit."""
         twin = object.__new__(type(self))
         memo[id(self)] = twin
         twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
+        """Return the parameters, settings and fit in the current saved format."""
         return {
             "format": FORMAT,
             "attributes": _public_attributes(self.__dict__),
@@ -202,6 +205,7 @@ class SktimeAdapter(BaseForecaster):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Rebuild the forecaster from a saved state of any format."""
         if "format" in state:
             state = upgraded(state)
             self._construct(state["attributes"], state["config"], state["tags"])

@@ -241,6 +241,7 @@ class MultistepAverager(BaseAutoregression):
         return table.droplevel(0, axis=1) if len(self._column_labels) == 1 else table
 
     def __getstate__(self) -> dict[str, Any]:
+        """Return the saved state, with the holidays as plain data."""
         state = super().__getstate__()
         state["attributes"]["holidays"] = plain_holidays(self.holidays, self.is_fitted)
         return state

@@ -6,7 +6,7 @@ from skur._core.algebra.arrays import Bools, Floats
 
 
 def ar_filter(lags: Floats, drive: Floats, overwrite: bool = False) -> Floats:
-    """Solve ``out[t] = drive[t] + sum_l lags[l] out[t-l]`` from rest.
+    """Solve ``out[t] = drive[t] + sum_l lags[l] out[t-l]``, starting from zeros.
 
     `lags` is (..., k) and `drive` is (H, ...), with time first.
     """
@@ -53,6 +53,6 @@ def is_stationary(lags: Floats) -> Bools:
     while lags.shape[-1]:
         inside &= np.abs(lags[..., -1]) < 1
         lags = np.where(inside[..., None], lags, 0.0)
-        last, rest = lags[..., -1:], lags[..., :-1]
-        lags = (rest + last * rest[..., ::-1]) / (1 - last**2)
+        last, earlier = lags[..., -1:], lags[..., :-1]
+        lags = (earlier + last * earlier[..., ::-1]) / (1 - last**2)
     return inside

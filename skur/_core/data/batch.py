@@ -26,7 +26,8 @@ class Batch:
     end: Ints  # (B,) position of the last date; the first observation is 1
     periods: tuple[int, ...]  # of the P seasons, ascending
     phases: Ints  # (B, P, T)
-    n_held: int = 0  # leading columns of `exog` that every step reads at the first
+    # The first columns of `exog` may be *held*: every step reads their value at step 1.
+    n_held: int = 0
     # (B, T): wall clock seconds since 1970, or None if there are no dates
     times: Ints | None = None
 

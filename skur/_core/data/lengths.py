@@ -22,7 +22,8 @@ def usable_rows(sample: Sample, step: Ints) -> Ints:
     # Count the rows by the largest order that they serve. Each serves all lower ones.
     bins = order + n_bins * np.arange(n_series)[:, None]
     exactly = np.bincount(bins.ravel(), minlength=n_series * n_bins)
-    return exactly.reshape(n_series, n_bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+    largest_first = exactly.reshape(n_series, n_bins)[:, :0:-1]
+    return largest_first.cumsum(axis=1)[:, ::-1]
 
 
 def count_direct_rows(sample: Sample, steps: Ints) -> Ints:
@@ -66,9 +67,10 @@ def rows_to_score(sample: Sample) -> Ints:
 def scorable(sample: Sample, steps: Ints) -> Bools:
     """Tell which steps the criteria can judge: (B, S).
 
-    Without gaps, step h > 1 needs ``n >= 2h + 3(K + d)``. Z has h - 1 fewer rows
-    than S, so beyond that the direct penalty fades just where direct fits are worst.
-    With gaps, the same number of complete rows is needed.
+    Without gaps, step h > 1 needs ``n >= 2h + 3(K + d)``. The paper's matrix Z, of
+    overlapping sums, has h - 1 fewer rows than its S. So at longer steps the direct
+    penalty fades just where direct fits are worst. With gaps, the same number of
+    complete rows is needed.
     """
     order = sample.max_order - sample.terms.n_skipped_lags
     n_other = sample.n_other[:, None]
@@ -76,10 +78,8 @@ def scorable(sample: Sample, steps: Ints) -> Bools:
     n_possible = int(np.count_nonzero(2 * steps <= sample.level.shape[1]))
     for chunk in chunks(n_possible, sample.level.size * 8, _BUDGET):
         some = steps[chunk]
-        rows, overlap_rows = (
-            count_true(sample.at_max_order(origins(some)))
-            for origins in (sample.path_origins, sample.overlap_origins)
-        )
+        rows = count_true(sample.at_max_order(sample.path_origins(some)))
+        overlap_rows = count_true(sample.at_max_order(sample.overlap_origins(some)))
         needed = np.where(
             some == 1,
             rows_to_score(sample)[:, None],

@@ -26,7 +26,8 @@ class Origin:
     ) -> "Origin":
         """Read the end of `history`; the (B, m) one-step `model` fills its gaps."""
         batch, terms = history.batch, history.terms
-        lags = _filled(history, model)[:, : -history.max_order - 1 : -1]
+        newest_first = _with_gaps_filled(history, model)[:, ::-1]
+        lags = newest_first[:, : history.max_order]
         exog = history.units.standardize_exog(future.exog).mT
         slip, end = batch.slip(terms.sp, future), batch.end[:, None]
         deterministic = terms.columns(end + np.arange(1, exog.shape[1] + 1), slip).mT
@@ -41,7 +42,7 @@ class Origin:
         return cls(lags[:, 0], regressors, moving, direct, n_filled)
 
 
-def _filled(history: Sample, model: Floats) -> Floats:
+def _with_gaps_filled(history: Sample, model: Floats) -> Floats:
     """Return the series with one-step forecasts in the gaps that the last lags need."""
     order, observed = history.max_order, history.batch.observed
     if (history.depth[:, -1] >= order).all():
@@ -49,8 +50,8 @@ def _filled(history: Sample, model: Floats) -> Floats:
 
     series, dates = np.arange(len(model)), np.arange(observed.shape[1])
     first = observed.argmax(axis=1)
-    settled = np.maximum(last_true(history.depth >= order)[:, -1], first)
-    to_fill = ~observed & (dates > settled[:, None])
+    last_complete = np.maximum(last_true(history.depth >= order)[:, -1], first)
+    to_fill = ~observed & (dates > last_complete[:, None])
     # A regressor that is missing at such a date keeps its last known value.
     known = history.exog_known & np.roll(history.held_known, 1, axis=1)
     exog_dates = np.maximum(last_true(known), 0)

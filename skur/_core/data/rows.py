@@ -23,11 +23,11 @@ _BUDGET = 2**16  # numbers copied at a time, which then stay in the cache
 
 @dataclass(frozen=True)
 class Rows:
-    """Blocks of columns, not yet copied side by side, and the origins that count."""
+    """The rows of each step's regression, kept as blocks of columns to save copies."""
 
     own: tuple[Floats, ...]  # (B, S, c, T): columns that differ by step
     shared: tuple[Floats, ...]  # (B, 1, c, T): the columns after them
-    origins: Bools  # (B, S, T)
+    origins: Bools  # (B, S, T): the rows that enter the regression
 
     @cached_property
     def width(self) -> int:
@@ -115,7 +115,8 @@ def _target(sample: Sample, steps: Ints) -> Floats:
 
 def _level(sample: Sample) -> Floats:
     """Return the column x_j, or zeros if a unit root is imposed: (B, 1, T)."""
-    return sample.level[:, None] * (not sample.terms.unit_root)
+    level = sample.level[:, None]
+    return np.zeros_like(level) if sample.terms.unit_root else level.copy()
 
 
 def _lags(change: Floats, max_order: int) -> Floats:
@@ -149,9 +150,8 @@ def _smooth(columns: Floats, steps: Ints, weights: Floats) -> Floats:
     out = np.empty((n_series, n_columns, len(steps), n_dates))
     if n_columns:
         horizon = int(steps[-1])
-        filters = weights[:, None, None, :horizon] * (
-            np.arange(horizon) < steps[:, None]
-        )
+        is_within_step = np.arange(horizon) < steps[:, None]
+        filters = np.where(is_within_step, weights[:, None, None, :horizon], 0.0)
         later = windows(columns, 0, horizon)
         for series in chunks(n_series, later[0].size, _BUDGET):
             for dates in chunks(n_dates, n_columns * horizon, 32 * _BUDGET):

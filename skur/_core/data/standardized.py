@@ -24,7 +24,8 @@ class Sample:
     """The arrays that regressions are built from. Missing entries hold zero.
 
     A regression row is named by its origin j, the date of its newest lag. It can
-    serve order k if ``usable_order[j] >= k``; the ``*_origins`` methods check the rest.
+    serve order k if ``usable_order[j] >= k``. The ``*_origins`` methods tell whether
+    its target and X are known too.
     """
 
     batch: Batch
@@ -85,7 +86,7 @@ class Sample:
 
     @property
     def is_dated(self) -> bool:
-        """Whether some column ahead does not follow from the columns at the origin."""
+        """Whether a forecast reads X or a slipped season at the dates ahead."""
         return bool(self.n_exog) or self.slips
 
     @cached_property

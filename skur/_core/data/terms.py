@@ -80,5 +80,5 @@ class Terms:
 
     @cached_property
     def _solver(self) -> Floats:
-        """The pseudo-inverse of the columns over one cycle and a date."""
+        """The pseudo-inverse of the columns at sp + 1 dates, which `shift` needs."""
         return np.asarray(np.linalg.pinv(self.columns(np.arange(self.sp + 1))), float)

@@ -56,7 +56,8 @@ class Units:
             return self.exog_center
         scale = _power_of_two(self.batch.exog)
         exog = self.batch.exog / scale - self.exog_center / scale
-        return scale * _informative(self.batch, exog, self.terms)[..., None]
+        is_informative = _informative(self.batch, exog, self.terms)
+        return np.where(is_informative[..., None], scale, 0.0)
 
     def standardize(self, values: Floats) -> Floats:
         """Convert (B, T) values from the data's units."""
@@ -77,7 +78,7 @@ class Units:
 
 
 def regressor_ranges(batch: Batch) -> tuple[Floats, Floats]:
-    """Return each regressor's extremes on the dates that lack nothing: (B, q, 1)."""
+    """Return each regressor's extremes where y and all X are known: (B, q, 1)."""
     complete = batch.observed & ~np.isnan(batch.exog).any(axis=1)
     return extremes(np.where(complete[:, None], batch.exog, np.nan))
 
@@ -102,7 +103,10 @@ def _power_of_two(values: Floats) -> Floats:
 
 
 def _origin(values: Floats, centred: bool, count: int = 5) -> Floats:
-    """Return zero, or the median of the first values, which APE's first fits see."""
+    """Return the median of the first `count` values if `centred`, and else zero.
+
+    The first values are used because the earliest recursive fits see only those.
+    """
     if not centred:
         return np.zeros((*values.shape[:-1], 1))
     first = np.isnan(values).argmin(axis=-1, keepdims=True)
@@ -142,7 +146,10 @@ def _informative(batch: Batch, exog: Floats, terms: Terms) -> Bools:
 
 
 def _has_clear_effect(values: Floats, columns: Floats, place: int) -> bool:
-    """Test one of (m, T) columns in a regression of a series on them and its lag."""
+    """Tell whether the column at `place` has a t statistic above `_CLEAR_EFFECT`.
+
+    The regression is of one series on its first lag and all the (m, T) `columns`.
+    """
     values = values / _power_of_two(values)
     values = values - np.nanmean(values)
     rows = np.flatnonzero(~np.isnan(values[1:] + values[:-1])) + 1

@@ -25,7 +25,7 @@ class Equations:
 
 @dataclass(frozen=True)
 class Cadence:
-    """What the dates of each series suggest."""
+    """The seasonal periods and the length of a step, as the dates suggest them."""
 
     periods: Ints  # (B, P): ascending, then padded with ones
     step_length: Ints  # (B,): in seconds, or 0 if unknown
@@ -41,7 +41,7 @@ class Plan:
 
     @staticmethod
     def joined(parts: list["Plan"]) -> "Plan":
-        """Put plans of one kind one after another."""
+        """Concatenate the plans of several sets of series."""
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return type(parts[0])(*map(np.concatenate, columns))
 
@@ -51,7 +51,7 @@ class Plan:
 
     @property
     def kinds(self) -> list[Ints]:
-        """What the series of a batch must have in common."""
+        """The values that the series of one batch must share: K and each period."""
         return [self.max_order, *self.periods.T]
 
     @property
@@ -106,7 +106,7 @@ class Model(Protocol):
 class Strategy(Protocol):
     """A way to weight candidates. Its fields are saved with a fit."""
 
-    reads_times: ClassVar[bool]  # whether batches need theirs
+    reads_times: ClassVar[bool]  # whether a batch must hold its `times`
 
     @property
     def exog_lags(self) -> ExogLags:
@@ -121,7 +121,7 @@ class Strategy(Protocol):
         """The seasons that `plan` and `supply` need the phases of."""
 
     def plan(self, batch: Batch, cadence: Cadence) -> Plan:
-        """Settle each series' plan."""
+        """Choose each series' largest order, seasonal periods and C_n."""
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Count the rows for forecasts up to each series' `furthest` step."""

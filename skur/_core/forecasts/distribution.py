@@ -13,12 +13,12 @@ _LARGEST_SCORE = 7.0  # a little further out, a normal probability rounds to 1
 
 @dataclass(frozen=True)
 class Forecast:
-    """Student forecasts in the data's units, (B, S). NaN marks what cannot be had."""
+    """Student forecasts in the data's units, (B, S). An unavailable one is NaN."""
 
     mean: Floats
     sd: Floats  # NaN unless the spread was asked for, as are the fields below
     dof: Floats
-    lasting: Floats  # the share of the variance that is the fit's own error
+    lasting: Floats  # the share of the variance due to estimation, which steps share
 
     @classmethod
     def of_points(cls, mean: Floats) -> "Forecast":

@@ -157,8 +157,8 @@ def one_step_regression(candidates: Candidates, place: int) -> Regressions:
 
 def direct_regressions(candidates: Candidates, shares: Floats) -> Regressions:
     """Sum the direct regressions of all orders by their (B, S, K) shares."""
-    n_series, n_fitted, *rest = candidates.direct.shape
-    unfitted = np.full((n_series, shares.shape[1] - n_fitted, *rest), np.nan)
+    n_series, n_fitted, *other_axes = candidates.direct.shape
+    unfitted = np.full((n_series, shares.shape[1] - n_fitted, *other_axes), np.nan)
     by_order = np.concatenate([candidates.direct, unfitted], axis=1)
     coefficients = weighted_sum(shares[..., None], by_order, axis=2)
     total_share = shares.sum(axis=2)

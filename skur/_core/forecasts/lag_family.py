@@ -50,7 +50,7 @@ class LagFamily:
         return lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
 
     def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
-        """Forecast each step."""
+        """Forecast each step, with its distribution if `spread` is set."""
         units = self.candidates.sample.units
         mean, variance = self.moments(history, future, spread)
         if variance is None:
@@ -64,17 +64,17 @@ class LagFamily:
     ) -> tuple[Floats, Floats | None]:
         """Return the forecasts and, if asked, their variances, in the sample's units.
 
-        The variance is ``sum_c doubt_c (variance_c + (forecast_c - forecast)^2)``, so
-        it includes the disagreement between plausible candidates.
+        The variance is ``sum_c p_c (variance_c + (forecast_c - forecast)^2)``, where p
+        is each candidate's plausibility. So it includes their disagreement.
         """
         sample, candidates = self._sample(history), self.candidates
         origin = Origin.of(sample, future, candidates.steps, self._one_step_model)
-        moves = self._moves(origin)
-        move = weighted_sum(self.shares, moves, axis=(2, 3))
-        mean = origin.level[:, None] + move
+        changes = self._changes(origin)
+        change = weighted_sum(self.shares, changes, axis=(2, 3))
+        mean = origin.level[:, None] + change
         if not spread:
             return mean, None
-        variances = (moves - move[..., None, None]) ** 2
+        variances = (changes - change[..., None, None]) ** 2
         variances[:, :, PLUGIN] += plugin_variance(candidates, origin)
         variance = weighted_sum(self.doubts, variances, axis=(2, 3))
         return mean, variance + self._direct_variance.at(origin)
@@ -83,9 +83,9 @@ class LagFamily:
         """Return the forecast of every candidate, in the data's units: (B, S, 2, K)."""
         sample, steps = self._sample(history), self.candidates.steps
         origin = Origin.of(sample, future, steps, self._one_step_model)
-        moves = self._moves(origin)
-        levels = origin.level[:, None] + moves.reshape(len(moves), -1)
-        return sample.units.restore(levels).reshape(moves.shape)
+        changes = self._changes(origin)
+        levels = origin.level[:, None] + changes.reshape(len(changes), -1)
+        return sample.units.restore(levels).reshape(changes.shape)
 
     def fitted(self, history: Batch) -> Forecast:
         """Forecast each date one step ahead, by the orders whose lags are there."""
@@ -96,12 +96,12 @@ class LagFamily:
         for origins in chunks(n_dates - 1, n_series * rows.width, _BUDGET):
             dates = slice(origins.start + 1, origins.stop + 1)
             has_lags = sample.usable_order[:, None, origins] >= np.c_[sample.orders]
-            weights = self._order_shares[..., None] * has_lags
+            weights = np.where(has_lags, self._order_shares[..., None], 0.0)
             has_exog = sample.exog_known[:, dates] & sample.held_known[:, origins]
-            total = weights.sum(axis=1) * has_exog
-            moves = one_step.coefficients @ rows.regressors(origins)
+            total = np.where(has_exog, weights.sum(axis=1), 0.0)
+            changes = one_step.coefficients @ rows.regressors(origins)
             for out, by_order in (
-                (mean, sample.level[:, None, origins] + moves),
+                (mean, sample.level[:, None, origins] + changes),
                 (variance, one_step.variance[..., None]),
                 (dof, one_step.dof[..., None]),
             ):
@@ -150,18 +150,18 @@ class LagFamily:
         sample = self.candidates.sample
         return sample if history is sample.batch else replace(sample, batch=history)
 
-    def _moves(self, origin: Origin) -> Floats:
+    def _changes(self, origin: Origin) -> Floats:
         """Return each candidate's forecast of ``x_{n+h} - x_n``: (B, S, 2, K)."""
-        candidates, moves = self.candidates, np.full(self.shares.shape, np.nan)
+        candidates, changes = self.candidates, np.full(self.shares.shape, np.nan)
         path = iterate(
             candidates.one_step.coefficients.mT,
             origin.regressors[..., None],
             origin.moving[..., None],
             candidates.sample.batch.n_held,
         )
-        iterated = np.stack([move for _, move in path], axis=1)
-        moves[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
+        iterated = np.stack([change for _, change in path], axis=1)
+        changes[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
         n_direct = candidates.direct.shape[1]
         regressors = origin.direct[:, :n_direct, None]
-        moves[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
-        return moves
+        changes[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
+        return changes

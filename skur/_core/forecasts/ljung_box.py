@@ -20,6 +20,7 @@ def ljung_box(residuals: Floats, n_lags: Ints, n_fitted: Ints) -> Floats:
     statistic = np.zeros(len(n))
     for lag in range(1, n_lags.max() + 1):
         r = ratio(np.einsum("bt,bt->b", centred[:, lag:], centred[:, :-lag]), total)
-        statistic += (lag <= n_lags) * ratio(n * (n + 2) * r**2, n - lag)
+        term = ratio(n * (n + 2) * r**2, n - lag)
+        statistic += np.where(lag <= n_lags, term, 0.0)
     testable = (n > n_lags) & (total > 0)
     return np.where(testable, chdtrc(n_lags - n_fitted, statistic), np.nan)

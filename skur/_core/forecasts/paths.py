@@ -45,10 +45,10 @@ def normal_scores(
     lags = with_roots_divided(lags, np.maximum(largest_root(lags), 1.0)[:, None])
     horizon = int(steps.max())
     weights = ma_weights(lags, horizon)
-    squares, net, gross = (
-        part.cumsum(axis=1)[owner, steps - 1, None]
-        for part in (weights**2, weights, np.abs(weights))
-    )
+    at_step = np.s_[owner, steps - 1, None]
+    squares = (weights**2).cumsum(axis=1)[at_step]
+    net = weights.cumsum(axis=1)[at_step]
+    gross = np.abs(weights).cumsum(axis=1)[at_step]
     shared = lasting[:, None] * (net / gross) ** 2
     of_response, of_fit = np.sqrt((1 - shared) / squares), np.sqrt(shared)
     for part in chunks(len(lags), horizon * n_paths, _BUDGET):

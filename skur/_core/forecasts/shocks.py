@@ -54,11 +54,13 @@ class Shocks:
 
     def _share(self, shocks: Floats, loadings: Floats, n_behind: Ints) -> None:
         """Mix the draws that all series share into their own `shocks`, in place."""
-        n_factors, (_, n_rows, n_paths) = loadings.shape[1], shocks.shape
+        n_factors = loadings.shape[1]
+        _, n_rows, n_paths = shocks.shape
         shocks *= np.sqrt(1 - np.vecdot(loadings, loadings))[:, None, None]
         # Number the dates ahead from 1, and give 0 to the error of the fit.
         dates = np.arange(n_rows) + (n_factors - n_behind)[:, None]
-        dates[:, 0], dates[~loadings.any(axis=1)] = 0, -1
+        dates[:, 0] = 0
+        dates[~loadings.any(axis=1)] = -1  # such a series shares no draw
         for date in np.unique(dates[dates >= 0]).tolist():
             series, rows = np.nonzero(dates == date)
             common = np.random.default_rng(

@@ -31,8 +31,8 @@ def lags_in_use(model: Model, step_index: Ints) -> Floats:
 class Runaways:
     """The series whose forecasts the data do not support: (B,), zero for the others."""
 
-    root: Floats  # the largest, where that has grown a deviation by half
-    ranges: Floats  # how many times the data's range lies between them and a forecast
+    root: Floats  # the largest root, if it enlarges a deviation by `_GROWTH` or more
+    ranges: Floats  # the distance of an absurd forecast from the data, in their ranges
 
     @classmethod
     def of(
@@ -40,21 +40,26 @@ class Runaways:
     ) -> "Runaways":
         """Judge the (B, S) forecasts at the steps that are `asked`.
 
-        A forecast is absurd if it lies beyond the `_plausible` values by more than
+        A forecast is absurd if it lies beyond the `_plausible_range` by more than
         ``1 + (1 + h/n)^2`` times the data's range, which a quadratic trend never does.
         Regressors that leave their own range allow as many times more.
         """
-        steps, none = model.families[0].steps, np.zeros(len(mean))
+        steps, zeros = model.families[0].steps, np.zeros(len(mean))
         low, high = extremes(history.values)
-        if not (((mean < low) | (mean > high)) & asked).any():
-            return cls(none, none)
-        beyond = np.where(asked, _beyond(mean, *_plausible(history, steps)), 0.0)
-        outside, roots = (beyond > 0).any(axis=1), none.copy()
-        last = (asked * np.arange(len(steps))).max(axis=1)
-        roots[outside] = largest_root(lags_in_use(model, last)[outside])
-        roots[roots ** steps[last] <= _GROWTH] = 0.0
+        leaves_range = (mean < low) | (mean > high)
+        if not (leaves_range & asked).any():
+            return cls(zeros, zeros)
+
+        beyond = np.where(asked, _beyond(mean, *_plausible_range(history, steps)), 0.0)
+        is_implausible = (beyond > 0).any(axis=1)
+        last_asked = np.where(asked, np.arange(len(steps)), 0).max(axis=1)
+        lags = lags_in_use(model, last_asked)
+        roots = zeros.copy()
+        roots[is_implausible] = largest_root(lags[is_implausible])
+        roots[roots ** steps[last_asked] <= _GROWTH] = 0.0
         if not isinstance(model, LagFamily):  # an average is not one fit's accident
-            return cls(roots, none)
+            return cls(roots, zeros)
+
         allowed = 1 + (1 + steps / history.end[:, None]) ** 2
         allowed *= 1 + _exog_excursion(history, future)[:, None]
         is_absurd = ratio(beyond, high - low) > allowed
@@ -62,18 +67,23 @@ class Runaways:
         return cls(roots, np.where(is_absurd, ranges, 0.0).max(axis=1))
 
 
-def _plausible(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
+def _plausible_range(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
     """Stretch the data's range by the growth that they have shown: (B, S) bounds.
 
     The growth is 1.5 times their mean rate, up to a doubling in ten steps.
     """
-    (low, high), observed = extremes(history.values), history.observed
-    ends = np.c_[observed.argmax(axis=1), -1 - observed[:, ::-1].argmax(axis=1)]
-    first, last = np.abs(np.take_along_axis(history.values, ends, axis=1)).T[..., None]
+    low, high = extremes(history.values)
+    first_date = history.observed.argmax(axis=1, keepdims=True)
+    last_date = -1 - history.observed[:, ::-1].argmax(axis=1, keepdims=True)
+    first = np.abs(np.take_along_axis(history.values, first_date, axis=1))
+    last = np.abs(np.take_along_axis(history.values, last_date, axis=1))
     grown = np.maximum(ratio(last, first), 1.0)
     rate = _MARGIN * np.log(grown) / np.maximum(history.end[:, None] - 1, 1)
     factor = np.exp(np.minimum(rate, _FASTEST) * steps)
-    return np.where(high < 0, low * factor, low), np.where(low > 0, high * factor, high)
+    # Only a series that keeps one sign can be said to grow, and it does so away from 0.
+    lowest = np.where(high < 0, low * factor, low)
+    highest = np.where(low > 0, high * factor, high)
+    return lowest, highest
 
 
 def _exog_excursion(history: Batch, future: Future) -> Floats:

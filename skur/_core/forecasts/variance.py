@@ -83,9 +83,9 @@ class DirectVariance:
         )
         if origin.n_filled.any():
             reach = steps + origin.n_filled[:, None]
-            squares = np.cumsum(
-                reference_weights(sample, one_step, reach.max()) ** 2, 1
-            )
+            # Each date that was filled in after the last value adds one more shock.
+            weights = reference_weights(sample, one_step, reach.max())
+            squares = np.cumsum(weights**2, axis=1)
             filled = np.take_along_axis(squares, reach - 1, 1) - squares[:, steps - 1]
             extra += self.total_weight * filled
         variance = np.maximum(self.residual + one_step.variance[:, -1:] * extra, 0.0)
@@ -95,7 +95,7 @@ class DirectVariance:
 def whitened_overlaps(
     candidates: Candidates, n_steps: int
 ) -> Iterator[tuple[slice, Regression, Floats]]:
-    """Yield some of the first `n_steps`, their direct fits, and ``F Z F'`` for each.
+    """Yield the first `n_steps` in chunks, with their direct fits and ``F Z F'``.
 
     With ``F'F = S^-1``, that is the middle of ``S^-1 Z S^-1``. At steps too long to
     score Z has too few rows, and its bound ``(sum |b_i|)^2 S`` stands in.

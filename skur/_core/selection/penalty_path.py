@@ -20,10 +20,13 @@ from skur._core.forecasts.lag_family import LagFamily
 
 @dataclass(frozen=True)
 class PenaltyPath:
-    """Ranges of c for pairs of a series and a step. Each pair's start at 0."""
+    """Ranges of c within which the choice is constant, with one entry for each range.
 
-    pair: Ints
-    lower: Floats
+    A range belongs to a pair of a series and a step, whose first range starts at 0.
+    """
+
+    pair: Ints  # the place of the range's pair among those asked for
+    lower: Floats  # the c at which the range begins
     candidate: Ints  # the place among the (2, K) methods and orders
     forecast: Floats
 
@@ -39,10 +42,11 @@ class PenaltyPath:
     @property
     def upper(self) -> Floats:
         """The next range's lower end, or infinity after a pair's last."""
-        return np.where(np.diff(self.pair, append=-1), np.inf, np.roll(self.lower, -1))
+        is_last_of_pair = np.diff(self.pair, append=-1) != 0
+        return np.where(is_last_of_pair, np.inf, np.roll(self.lower, -1))
 
     def take(self, rows: Ints | Bools | slice) -> "PenaltyPath":
-        """Keep some ranges."""
+        """Return the path with only the ranges that `rows` selects."""
         return PenaltyPath(*(part[rows] for part in vars(self).values()))
 
 
@@ -59,9 +63,9 @@ def penalty_path(
         # The one-step choice also fills any gap among the last lags.
         forecasts = at_c.candidate_forecasts(history, future)[pairs]
         intercept, slope = (part[pairs] for part in _lines(family))
-        allowed, span = allowed[pairs], (lower[pairs[0], None], upper[pairs[0], None])
+        allowed, series = allowed[pairs], pairs[0]
         edges = _bends(_flat(np.where(allowed, intercept, np.inf)), _flat(slope))
-        edges = np.clip(edges, *span)
+        edges = np.clip(edges, lower[series, None], upper[series, None])
         pair, place = np.nonzero(edges[:, :-1] < edges[:, 1:])
         start, stop = edges[pair, place], edges[pair, place + 1]
         scores = _scores(intercept[pair], slope[pair], _inside(start, stop))
@@ -73,9 +77,10 @@ def penalty_path(
 def _first_step_ranges(
     family: LagFamily, method: str
 ) -> Iterator[tuple[Floats, Floats, Bools, LagFamily]]:
-    """Yield each (B,) range of c in which k1 is constant, some of them empty.
+    """Yield each (B,) range of c in which the order chosen at step 1 is constant.
 
-    Each comes with the candidates that k1 admits, and the family as chosen there.
+    A range may be empty. Each comes with the candidates that this order admits at the
+    later steps, and with the family as it is chosen there.
     """
     intercept, slope = _lines(family)
     edges = _bends(intercept[:, 0, DIRECT], slope[:, 0, DIRECT])
@@ -117,19 +122,23 @@ def _bends(intercept: Floats, slope: Floats) -> Floats:
     while np.isfinite(edges[-1]).any():
         height, steepness = intercept[rows, line, None], slope[rows, line, None]
         flatter = (slope < steepness * (1 - TIE)) & np.isfinite(intercept)
-        crossing = ratio(intercept - height, (steepness - slope) * flatter, np.inf)
+        slope_gap = np.where(flatter, steepness - slope, 0.0)
+        crossing = ratio(intercept - height, slope_gap, np.inf)
         line = crossing.argmin(axis=1)
         edges.append(np.maximum(crossing[rows, line], edges[-1]))
     return np.stack(edges, axis=1)
 
 
 def _inside(lower: Floats, upper: Floats) -> Floats:
-    """Pick a c in each range, not so large that the scores' slopes hide the rest."""
+    """Return a value of c inside each range: its middle, unless that is very large.
+
+    At a huge c the scores' intercepts would be lost to rounding.
+    """
     return np.minimum((lower + upper) / 2, 2 * lower + 1)
 
 
 def _merged(path: PenaltyPath) -> PenaltyPath:
-    """Join neighbours that have the same candidate and the same forecast."""
+    """Join neighbouring ranges that have the same candidate and the same forecast."""
     before, after = path.take(np.s_[:-1]), path.take(np.s_[1:])
     same = (before.pair == after.pair) & (before.candidate == after.candidate)
     same &= (before.forecast == after.forecast) | np.isnan(after.forecast)

@@ -33,13 +33,14 @@ class Curve:
 
     @staticmethod
     def sum(curves: list["Curve"]) -> "Curve":
-        """Add curves by halves, so that few additions are of long ones."""
+        """Add up curves pairwise, so that few additions involve a long curve."""
         if len(curves) == 1:
             return curves[0]
         half = len(curves) // 2
         return Curve.sum(curves[:half]) + Curve.sum(curves[half:])
 
     def __add__(self, other: "Curve") -> "Curve":
+        """Add two curves, keeping the breakpoints of both."""
         lower = np.union1d(self.lower, other.lower)
         return Curve(lower, self.at(lower) + other.at(lower), self.count + other.count)
 
@@ -56,6 +57,7 @@ class FoldScores:
     n_folds: float = np.inf  # that all series have; sktime uses no more of a panel
 
     def __add__(self, other: Self) -> "FoldScores":
+        """Join the scores of two sets of series, fold by fold."""
         mine, theirs = self.by_fold, other.by_fold
         both = {fold: mine[fold] + theirs[fold] for fold in mine.keys() & theirs.keys()}
         return FoldScores(mine | theirs | both, min(self.n_folds, other.n_folds))

@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-12  # a weight below this could only spread the other fit's ove
 
 
 @dataclass(frozen=True)
-class RootDoubted(LagFamily):
+class WithPossibleUnitRoot(LagFamily):
     """A family whose variance allows that least squares underestimates a root near 1.
 
     ``variance = (1 - w) v + w (v_u + (f_u - f)^2)``, where f_u and v_u come from the
@@ -43,9 +43,9 @@ class RootDoubted(LagFamily):
         )
         gap = other_mean - mean + (other.center - own.center) / own.scale
         excess = gap**2 + other_variance - variance
-        counts = np.isfinite(excess) & (self._weight > _NEGLIGIBLE)
-        counts[:, 0] = False
-        return mean, variance + self._weight * np.where(counts, excess, 0.0)
+        is_counted = np.isfinite(excess) & (self._weight > _NEGLIGIBLE)
+        is_counted[:, 0] = False
+        return mean, variance + self._weight * np.where(is_counted, excess, 0.0)
 
     @cached_property
     def _with_root(self) -> LagFamily:

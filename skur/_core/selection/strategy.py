@@ -24,7 +24,7 @@ from skur._core.data.terms import Terms
 from skur._core.data.units import without_constant_regressors
 from skur._core.forecasts.contract import Cadence, Plan, Supply, penalty_rate
 from skur._core.forecasts.lag_family import LagFamily
-from skur._core.selection.possible_unit_root import RootDoubted
+from skur._core.selection.possible_unit_root import WithPossibleUnitRoot
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
 LARGEST_DEFAULT_ORDER = 40  # without a cap, time would grow faster than the length
@@ -70,7 +70,7 @@ class Selection:
         return largest_order(batch, self.terms, _ROWS_PER_LAG, LARGEST_DEFAULT_ORDER)
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
-        """Count the rows of the most demanding regression that cannot be done without.
+        """Count the rows that each series has, and needs, for its largest required fit.
 
         A default order can fall to 1, but a given one is never lowered.
         """
@@ -103,11 +103,13 @@ class Selection:
             allowed[~candidates.scored, DIRECT, 0] = True
         shares = choose(candidates.scores, allowed)
         n_over_h = sample.n_observed[:, None] / steps
-        doubts = plausibility(candidates.scores, allowed, n_over_h)
+        variance_weights = plausibility(candidates.scores, allowed, n_over_h)
         if self.terms.unit_root:
-            return LagFamily(candidates, shares, doubts)
+            return LagFamily(candidates, shares, variance_weights)
         with_root = partial(self._fit_with_root, batch, plan, steps)
-        return RootDoubted(candidates, shares, doubts, with_root, plan.c_n)
+        return WithPossibleUnitRoot(
+            candidates, shares, variance_weights, with_root, plan.c_n
+        )
 
     def _fit_with_root(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
         """Fit the same forecaster with a unit root imposed, for the intervals."""

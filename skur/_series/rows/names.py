@@ -90,6 +90,7 @@ class Names:
     variables: tuple[Hashable, ...] = (None,)
 
     def __len__(self) -> int:
+        """Return the number of series: one for each key and variable."""
         return self.n_keys * len(self.variables)
 
     @property

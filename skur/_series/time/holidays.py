@@ -68,12 +68,15 @@ class GuardedCalendar:
         return self._last_read[1]
 
     def __repr__(self) -> str:
+        """Name the calendar without listing its days."""
         return f"<calendar {self.label}>"
 
     def __deepcopy__(self, memo: dict) -> "GuardedCalendar":
+        """Copy the calendar's days as they stand, and not the user's object."""
         return GuardedCalendar(self.read(), self.label)
 
     def __eq__(self, other: object) -> bool:
+        """Compare with another calendar by the days that both hold."""
         if isinstance(other, GuardedCalendar) or is_calendar(other):
             return self.read() == _read_source(other)
         return NotImplemented
