@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats
+from skur._core.algebra.smoothing import lagged
 from skur._core.data.batch import Batch, Future
 
 
@@ -77,7 +78,7 @@ class ExogLags:
         """Return a column for each lag of each regressor, NaN before it begins."""
         n_series, n_columns, n_dates = exog.shape
         sources = self.sources(n_columns)
-        out = np.full((n_series, len(sources), n_dates), np.nan)
+        out = np.empty((n_series, len(sources), n_dates))
         for place, (column, lag) in enumerate(sources):
-            out[:, place, lag:] = exog[:, column, : max(n_dates - lag, 0)]
+            out[:, place] = lagged(exog[:, column], lag)
         return out

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.algebra.smoothing import lagged
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.batch import Batch
@@ -65,7 +66,7 @@ class _Data:
         """Apply the fit at `index`, of the (B,) `orders`, to each date: (B, T)."""
         forecasts = self._without_lags(fits, index, step)
         for lag in self._lags(int(orders.max())):
-            earlier = _delayed(self.sample.batch.values, step + lag - 1)
+            earlier = lagged(self.sample.batch.values, step + lag - 1)
             term = fits.lags[:, index, lag - 1, None] * earlier
             forecasts += np.where(lag <= orders[:, None], term, 0.0)
         return forecasts
@@ -81,7 +82,7 @@ class _Data:
         while True:
             forecasts = without_lags.copy()
             for lag in self._lags(order):
-                earlier = _delayed(newest_first[lag - 1], lag)
+                earlier = lagged(newest_first[lag - 1], lag)
                 forecasts += one_step.lags[:, 0, lag - 1, None] * earlier
             newest_first.appendleft(forecasts)
             yield forecasts
@@ -90,7 +91,7 @@ class _Data:
         """Add up a regression's deterministic terms and X at each date: (B, T)."""
         batch = self.sample.batch
         held, others = np.split(batch.exog, [batch.n_held], axis=1)
-        exog = np.concatenate([_delayed(held, step - 1), others], axis=1)
+        exog = np.concatenate([lagged(held, step - 1), others], axis=1)
         exog = np.where(self._is_used, exog, 0.0)
         total = fits.deterministic[:, index, None] @ self._deterministic
         return (total + fits.exog[:, index, None] @ exog)[:, 0]
@@ -109,10 +110,3 @@ class _Data:
     def _is_used(self) -> Bools:
         """Whether each regressor entered the fit: (B, q, 1)."""
         return self.sample.units.exog_scale > 0
-
-
-def _delayed(values: Floats, n_dates: int) -> Floats:
-    """Move values `n_dates` later along the last axis, with NaN in front."""
-    delayed = np.full_like(values, np.nan)
-    delayed[..., n_dates:] = values[..., : max(values.shape[-1] - n_dates, 0)]
-    return delayed
