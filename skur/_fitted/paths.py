@@ -4,8 +4,7 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.paths import normal_scores
-from skur._core.forecasts.shocks import Shocks, loadings_of
+from skur._core.forecasts.paths import Shocks, loadings_of, normal_scores
 from skur._fitted.fit import Fit, Solved
 from skur._fitted.prediction import Question
 from skur._series.panel import Panel
