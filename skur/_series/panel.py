@@ -123,7 +123,10 @@ class Panel:
             return records, None
         if new_exog is not None:
             return records, self.exog.merged(new_exog, "X")
-        if not new_y.dates.isin(self.exog.dates).any():
+        # A slice of a MultiIndex keeps dates that none of its rows has.
+        y_dates = new_y.dates[np.unique(new_y.codes)]
+        exog_dates = self.exog.dates[np.unique(self.exog.codes)]
+        if len(y_dates) and not y_dates.isin(exog_dates).any():
             raise ValueError(
                 f"y has a value at {new_y.dates[new_y.codes[0]]}, but X lacks that "
                 "date. fit was given X, so give it to update too, with NaN if unknown."

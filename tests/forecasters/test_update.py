@@ -133,3 +133,21 @@ def test_the_levels_of_a_panel_are_matched_by_name():
     assert_close(
         PlugInAR(1).fit(old).update(new).predict(2), PlugInAR(1).fit(y).predict(2)
     )
+
+
+@pytest.mark.parametrize("update_params", [True, False])
+def test_an_update_of_a_sliced_panel_must_bring_x(update_params):
+    index = pd.MultiIndex.from_product([["a", "b"], months(40)])
+    data = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(80, 2)), index, ["y", "x"]
+    )
+    is_new = index.get_level_values(1) == months(40)[-1]
+    old, new = data[~is_new], data[is_new]  # both keep all the dates as a level
+
+    forgetful = PlugInAR(1).fit(old[["y"]], old[["x"]])
+    with pytest.raises(ValueError, match="give it to update too"):
+        forgetful.update(new[["y"]], update_params=update_params)
+
+    given_x_early = PlugInAR(1).fit(old[["y"]], data[["x"]])
+    given_x_early.update(new[["y"]], update_params=update_params)
+    assert given_x_early.cutoff[0] == months(40)[-1]
