@@ -32,6 +32,9 @@ class BaseSelector(LeastSquaresAR):
     def get_criteria(self, fh: Any = None) -> pd.DataFrame:
         """Return the score of every order by both methods.
 
+        The lowest score is not always the choice, which `get_selection` gives. A
+        plug-in order below the one chosen at step 1 is scored, but cannot be chosen.
+
         Parameters
         ----------
         fh : int, list, range or ForecastingHorizon, optional
