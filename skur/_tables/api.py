@@ -14,7 +14,8 @@ from skur._tables.arguments import (
     checked_options,
     checked_switch,
     effect_columns,
-    future_with_headers,
+    future_columns,
+    future_with_regressors,
     with_headers,
 )
 from skur._tables.driver import run
@@ -141,10 +142,7 @@ def forecast_table(
     options = checked_options(horizon, coverage, on_error, freq, fill, cumulative)
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
     groupings = checked_groupings(totals, ids)
-    in_future: list = []
-    if future is not None:
-        future, in_future = future_with_headers(future, table, list(keys))
-    known = [name for name in in_future if name not in keys]
+    future, known = future_with_regressors(future, table, list(keys))
 
     (model,) = checked_models({type(forecaster).__name__: forecaster}, known)
     if options["coverage"] and not model.gives_bounds(cumulative=False):
@@ -156,28 +154,21 @@ def forecast_table(
     table = with_headers(table, "table", [*keys, *known, *model.past])
     in_table = column_names(table, "table")
     check_present("table", in_table, keys)
-    if future is not None:
-        check_present("future", in_future, {time_col: keys[time_col]})
-        check_present("future", in_future, dict.fromkeys(in_future, ""))  # no repeats
-    # A future without ids applies to all series, and may supply their past regressors.
-    only_in_future = []
-    if not set(ids) & set(in_future):
-        only_in_future = [name for name in known if name not in in_table]
+    read_from_future, only_in_future = future_columns(
+        future, in_table, keys, ids, time_col
+    )
     remedies = dict.fromkeys(model.past, _IN_PAST_EXOG)
     remedies |= {name: _IN_FUTURE for name in known if name not in only_in_future}
     check_regressors(in_table, keys, remedies)
 
-    read_from_future = []
-    if known:
-        read_from_future = [n for n in (*ids, time_col, *known) if n in in_future]
     columns = TableColumns(
         ids,
         time_col,
         target_col,
         tuple(known),
         tuple(model.past),
-        tuple(read_from_future),
-        tuple(only_in_future),
+        read_from_future,
+        only_in_future,
     )
     job = Forecasting(
         models=[model],
@@ -209,6 +200,7 @@ def backtest_table(
     fill: float | None = None,
     totals: bool | Sequence[Sequence[str]] | None = None,
     cumulative: bool = False,
+    future: Any = None,
 ) -> Any:
     """Forecast the end of every series from earlier cutoffs, beside what happened.
 
@@ -244,6 +236,11 @@ def backtest_table(
         As in `forecast_table`. ``actual`` is then a running total too, and is NaN from
         a window's first missing value on. ``scale`` stays that of a single step. Beside
         one of skur's forecasters, others have NaN for bounds, with a warning.
+    future : DataFrame, optional
+        As in `forecast_table`, but only its rows at the table's own dates are needed,
+        such as the calendar of past promotions. It gives the regressors of the dates
+        that `fill` adds. Its columns are regressors without being named in
+        `regressors`, and the models are shown them after each cutoff too.
 
     Returns
     -------
@@ -271,7 +268,9 @@ def backtest_table(
     keys, ids = key_remedies(id_col, time_col, target_col), tuple(as_names(id_col))
     if isinstance(forecasters, list | tuple):
         raise TypeError("Give several forecasters as a dict, by name.")
-    known = as_names(regressors)
+    future, from_future = future_with_regressors(future, table, list(keys))
+    named = as_names(regressors)
+    known = [*named, *(name for name in from_future if name not in named)]
     models = checked_models(forecasters, known)
     if options["coverage"] and cumulative:
         check_running_total_bounds(models)
@@ -280,15 +279,31 @@ def backtest_table(
     table = with_headers(table, "table", [*keys, *known, *past])
     in_table = column_names(table, "table")
     check_present("table", in_table, keys)
-    remedies = dict.fromkeys(past, _IN_PAST_EXOG) | dict.fromkeys(known, _IN_REGRESSORS)
+    read_from_future, only_in_future = future_columns(
+        future, in_table, keys, ids, time_col
+    )
+    remedies = dict.fromkeys(past, _IN_PAST_EXOG)
+    for name in known:
+        if name not in only_in_future:
+            remedies[name] = _IN_REGRESSORS if name in named else _IN_FUTURE
     check_regressors(in_table, keys, remedies)
+
+    columns = TableColumns(
+        ids,
+        time_col,
+        target_col,
+        tuple(known),
+        tuple(past),
+        read_from_future,
+        only_in_future,
+    )
     job = Backtesting(
         models=models,
-        columns=TableColumns(ids, time_col, target_col, tuple(known), tuple(past)),
+        columns=columns,
         n_windows=whole_number("n_windows", n_windows, MAX_STEP),
         stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
         refit=checked_switch("refit", refit),
         groupings=checked_groupings(totals, ids),
         **options,
     )
-    return run(job, table, None, n_jobs, progress)
+    return run(job, table, future, n_jobs, progress)

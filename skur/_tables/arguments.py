@@ -126,17 +126,51 @@ def with_headers(table: Any, role: str, wanted: Sequence[Hashable]) -> Any:
     return table.rename(columns=new_names)
 
 
-def future_with_headers(
+def future_with_regressors(
     future: Any, table: Any, keys: list[Hashable]
 ) -> tuple[Any, list[Hashable]]:
-    """Respell the ids and the time in `future`, and list its named columns."""
+    """Respell the ids and the time in `future`, and list its regressors."""
+    if future is None:
+        return None, []
     # A header that the table has too stays as it is. So a regressor "Y" keeps its name
     # beside the target "y".
     in_table = column_names(with_headers(table, "table", keys), "table")
     in_both = [name for name in column_names(future, "future") if name in in_table]
     future = with_headers(future, "future", [*keys, *in_both])
-    names = [name for name in column_names(future, "future") if not is_nameless(name)]
-    return future, names
+    return future, [name for name in _named_columns(future) if name not in keys]
+
+
+def future_columns(
+    future: Any,
+    in_table: list,
+    keys: Mapping[Hashable, str],
+    ids: tuple,
+    time_col: Hashable,
+) -> tuple[tuple, tuple]:
+    """Check the headers of `future`, and return two sets of its columns.
+
+    The first holds all that are to be read, and the second the regressors whose past
+    values come from `future` too, because the table lacks them.
+    """
+    if future is None:
+        return (), ()
+    in_future = _named_columns(future)
+    check_present("future", in_future, {time_col: keys[time_col]})
+    check_present("future", in_future, dict.fromkeys(in_future, ""))  # no repeats
+    regressors = [name for name in in_future if name not in keys]
+    if not regressors:
+        return (), ()
+    own_ids = [name for name in ids if name in in_future]
+    to_read = (*own_ids, time_col, *regressors)
+    if own_ids:
+        return to_read, ()
+    # A future without ids applies to all series, and may supply their past regressors.
+    return to_read, tuple(name for name in regressors if name not in in_table)
+
+
+def _named_columns(future: Any) -> list[Hashable]:
+    """List the columns of `future`, less nameless ones such as a saved index."""
+    return [name for name in column_names(future, "future") if not is_nameless(name)]
 
 
 def check_regressors(

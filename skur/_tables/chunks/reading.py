@@ -34,7 +34,8 @@ _REMEDIES = {
     "exog_not_in_table": "Every further column of future is a regressor: give it to "
     "the table too, or let future cover the table's dates.",
     "exog_not_filled": "fill adds that date, and dropping it would bias the forecast. "
-    "Give it a row in the table, or in forecast_table's future.",
+    "Pass as future a table of the regressors that has the past dates too, or give "
+    "that date a row in the table.",
 }
 
 
