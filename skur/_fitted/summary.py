@@ -5,6 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from html import escape
 
 import pandas as pd
@@ -14,6 +15,8 @@ _MAX_LISTED = 10  # holidays or anomalies; the largest are shown
 _MAX_NAMED = 3  # holidays in a sentence
 _LINE_WIDTH = 88
 _TEST_LEVEL = 0.05
+# Sizes outside this range are written with an exponent.
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-6, 1e15
 _FAMILIES = {
     "levels": "mean-reverting lags",
     "unit_root": "lags with a unit root",
@@ -71,6 +74,7 @@ class Summary:
     dates: pd.Index  # the first and the last
 
     def __repr__(self) -> str:
+        """Write the summary as text."""
         text = "\n\n".join(passage.as_text() for passage in self._passages())
         return f"{self.title}\n{text}"
 
@@ -308,11 +312,12 @@ class Summary:
         anomalies = self.anomalies
         rank = anomalies["size"].abs().rank(method="first", ascending=False)
         shown = anomalies[rank.to_numpy() <= _MAX_LISTED]
+        signed = partial(_rounded, decimals=_shared_decimals(shown["size"]), sign="+")
         table = pd.DataFrame(
             {
                 "date": shown.index.get_level_values("date").astype(str),
                 "kind": shown["kind"],
-                "size": _cells(shown["size"], _signed),
+                "size": _cells(shown["size"], signed),
             }
         )
         heading = "Unusual values that were set aside"
@@ -337,13 +342,17 @@ def _effect_cells(effects: pd.DataFrame) -> pd.DataFrame:
         for level, value in zip(effects["level"], effects["value"], strict=True)
     ]
     table = pd.DataFrame({"cause": effects["driver"], "case": cases})
-    table["effect"] = _cells(effects["effect"], _signed)
-    if (effects["standard_error"] > 0).any():
-        table["give or take"] = _cells(2 * effects["standard_error"], _number)
+    # All figures are in the units of y, so the largest sets the decimals of the rest.
+    margins = 2 * effects["standard_error"]
+    decimals = _shared_decimals(pd.concat([effects["effect"], margins]))
+    signed = partial(_rounded, decimals=decimals, sign="+")
+    table["effect"] = _cells(effects["effect"], signed)
+    if (margins > 0).any():
+        table["give or take"] = _cells(margins, partial(_rounded, decimals=decimals))
     if effects["share"].notna().any():
-        table["share"] = _cells(effects["share"], "{:+.1%}".format)
+        table["share"] = _cells(effects["share"], "{:+z.1%}".format)
     if effects["carried_over"].any():
-        table["carried over"] = _cells(effects["carried_over"], _signed)
+        table["carried over"] = _cells(effects["carried_over"], signed)
     return table
 
 
@@ -354,10 +363,31 @@ def _cells(values: pd.Series, write: Callable[[float], str]) -> pd.Series:
 
 def _number(value: float) -> str:
     """Write at least four digits, without an exponent unless the size is extreme."""
-    if value == 0 or not 1e-6 <= abs(value) < 1e15:
+    if value == 0 or not _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN:
         return f"{value:.4g}"
     n_whole_digits = math.floor(math.log10(abs(value))) + 1
     return f"{value:,.{max(4 - n_whole_digits, 0)}f}"
+
+
+def _shared_decimals(values: pd.Series) -> int | None:
+    """Return the decimals that give the largest value three digits, or more if whole.
+
+    The result is None if that value is so extreme that it needs an exponent.
+    """
+    largest = values.abs().max()
+    if not _SMALLEST_PLAIN <= largest < _LARGEST_PLAIN:
+        return None
+    n_whole_digits = math.floor(math.log10(largest)) + 1
+    return max(3 - n_whole_digits, 0)
+
+
+def _rounded(value: float, decimals: int | None, sign: str = "") -> str:
+    """Write a number to some decimals, and without a sign if it rounds to zero."""
+    if decimals is None:
+        return f"{value:{sign}.3g}"
+    if round(value, decimals) == 0:
+        return f"{0:.{decimals}f}"
+    return f"{value:{sign},.{decimals}f}"
 
 
 def _signed(value: float) -> str:

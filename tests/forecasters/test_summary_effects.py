@@ -1,6 +1,7 @@
 """The effects and the anomalies, in summaries."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -123,3 +124,26 @@ def test_anomalies_have_their_dates_in_the_summary(index):
 def test_old_averagers_have_a_summary_without_effects(name):
     averager = load(SAVED / f"{name}.zip")
     assert averager.summary().effects.empty
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected"),
+    [
+        (1, ["+31.2", "+0.1", "0.0"]),
+        (1e3, ["+31,234", "+90", "-4"]),
+        (1e-3, ["+0.0312", "+0.0001", "0.0000"]),
+        (1e20, ["+3.12e+21", "+9.03e+18", "-4e+17"]),
+    ],
+)
+def test_the_largest_effect_sets_the_decimals_of_all(unit, expected):
+    summary = shop()[0].summary()
+    effects = summary.effects.loc[["price"]].iloc[[0, 0, 0]]
+    effects.index = pd.MultiIndex.from_product(
+        [["a", "b", "c"], ["on"]], names=effects.index.names
+    )
+    effects = effects.assign(
+        value=np.nan, effect=unit * np.array([31.234, 0.09032, -0.004])
+    ).assign(standard_error=0.0, carried_over=0.0)
+    text = str(replace(summary, effects=effects))
+    rows = [line.split() for line in text.splitlines()]
+    assert [row[2] for row in rows if row[:1] in (["a"], ["b"], ["c"])] == expected
