@@ -138,6 +138,8 @@ def test_errors(monkeypatch):
         plot_criteria(PlugInAR().fit(series()))
     with pytest.raises(ValueError, match="too long to score"):
         plot_criteria(MultistepSelector().fit(series()), 70)
+    with pytest.raises(ValueError, match="on more data"):
+        plot_criteria(MultistepSelector(unit_root=True).fit(series()[:3]))
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         plot_selection(PlugInAR().fit(series()), 3)

@@ -58,6 +58,7 @@ def plot_criteria(
     Returns
     -------
     matplotlib.axes.Axes
+        The plot, with a line for each method and a ring around the choice.
 
     Examples
     --------
@@ -74,6 +75,11 @@ def plot_criteria(
     selection, _ = report_of_series(forecaster.get_selection(fh), series)
     scores = criteria["score"].loc[step]
     if scores.isna().all():
+        if step == 1:
+            raise ValueError(
+                "This series is too short to score any order, even at step 1. Fit the "
+                "selector on more data."
+            )
         raise ValueError(
             f"Step {step} is too long to score on this series. Plot a shorter step, or "
             "lower max_order."
@@ -133,6 +139,7 @@ def plot_selection(
     Returns
     -------
     matplotlib.axes.Axes
+        The plot of the order that each step uses.
 
     Examples
     --------

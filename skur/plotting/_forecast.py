@@ -92,6 +92,7 @@ def plot_forecast(
     Returns
     -------
     matplotlib.axes.Axes
+        The plot of the history and the forecasts.
 
     Examples
     --------

@@ -119,15 +119,19 @@ def run_check(check, trial):
         try:
             check(trial)
         except Exception as error:
-            if _is_rightly_refused(trial, getattr(error, "code", None)):
+            if _is_rightly_refused(trial, error):
                 return None
             name = type(trial.forecaster).__name__
             return Failure(trial.scenario, name, check, error)
     return None
 
 
-def _is_rightly_refused(trial, code):
-    """Tell if the data justify a `SeriesError` with this code."""
+def _is_rightly_refused(trial, error):
+    """Tell if the data justify an error."""
+    if "the table has a single date" in str(error):
+        # Totals put all series on one calendar, and one date cannot show its frequency.
+        return trial.data.table["ds"].nunique() == 1
+    code = getattr(error, "code", None)
     if code in ("too_short", "no_degrees_of_freedom", "single_date"):
         return trial.is_too_short()
     if code == "missing_exog" and not trial.is_averager:

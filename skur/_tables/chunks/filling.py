@@ -134,6 +134,11 @@ def rule_from_dates(times: TimeColumn, usual: slice) -> Rule:
             "apart."
         )
     found = _rule_of_most_rows(times.dates[usual], times.row_counts[usual])
+    if found is None and len(times.dates) == 1:
+        raise ValueError(
+            "fill and totals need a calendar, and the table has a single date, which "
+            "shows none. Pass freq."
+        )
     if found is None or _has_uneven_periods(*found):
         raise ValueError(
             "fill and totals need a calendar, and the table's dates show none. Pass "
