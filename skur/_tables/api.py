@@ -104,8 +104,9 @@ def forecast_table(
     cumulative : bool, default False
         Give running totals from step 1, with those totals' own bounds. So ``upper_0.9``
         at step 7 is the stock that lasts a week 95% of the time. Any effects are summed
-        too. The bounds are the same on every run, and need one of skur's forecasters
-        outside any pipeline.
+        too. A weekday or an hour that never has a value is closed, and adds nothing.
+        The bounds are the same on every run, and need one of skur's forecasters outside
+        any pipeline.
 
     Returns
     -------

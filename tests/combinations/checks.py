@@ -140,13 +140,19 @@ def plots_are_drawn(trial):
         # Text that never changed gives the fit no column, and so nothing to plot.
         if trial.is_averager and len(fitted.summary(fh).effects):
             axes += plotting.plot_effects(fitted, series=series)
-        if hasattr(fitted, "get_criteria"):
+        # A few values may be enough for a forecast, and yet too few for any score.
+        if hasattr(fitted, "get_criteria") and not lacks_scores(trial):
             axes.append(plotting.plot_criteria(fitted, series=series))
         if has_penalty(fitted):
             axes.append(plotting.plot_penalty_path(fitted, fh, series=series))
         assert all(ax.has_data() or ax.texts for ax in axes), "a plot is empty"
     finally:
         plt.close("all")
+
+
+def lacks_scores(trial):
+    """Tell if a series is short, and has left the first step without any score."""
+    return trial.is_too_short() and trial.fitted.get_selection(1)["score"].isna().any()
 
 
 def has_penalty(forecaster):
@@ -304,8 +310,15 @@ def running_totals_add_up(trial):
     table = trial.forecast_table(cumulative=True)
     assert_finite(table[NUMBERS], "a running total")
     assert (table[LOWER] <= table[UPPER]).all(), "a running total's bounds cross"
-    by_series = trial.table_forecasts.groupby("unique_id", dropna=False)["forecast"]
-    assert_close(table["forecast"], by_series.cumsum(), "running totals are no sums")
+    steps = trial.table_forecasts
+    sums = steps["forecast"].groupby(steps["unique_id"], dropna=False).cumsum()
+    if trial.scenario.leaves_closed_dates_empty:
+        if not trial.shows_closures():
+            return  # its closed dates may or may not have been found
+        is_open = trial.data.futures.max(axis=1).groupby("ds").max() > 0
+        added = steps["forecast"].where(steps["ds"].map(is_open), 0.0)
+        sums = added.groupby(steps["unique_id"], dropna=False).cumsum()
+    assert_close(table["forecast"], sums, "running totals are no sums")
     items, _ = split_off_total(table)
     accuracy.judge_running_totals(trial, items)
 

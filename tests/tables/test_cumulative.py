@@ -138,11 +138,53 @@ def test_a_closed_day_adds_nothing():
     assert (growth.loc[5] > 0).all()
 
 
-def test_closed_days_of_nan_are_named():
-    table = sales(DAYS, share_sold=1)
-    table["y"] = table["y"].mask(table["ds"].dt.day_of_week == 6)
-    with pytest.warns(UserWarning, match="count that forecast again"):
-        assert cumulative(PlugInAR(1), table, 7).notna().all(axis=None)
+def shops_closed_on(*weekdays):
+    """A shop for each weekday, which has NaN on it. The last date is a Saturday."""
+    dates = pd.date_range(end="2024-06-29", periods=120)
+    table = sales(dates, len(weekdays), share_sold=1)
+    closed_on = table["unique_id"].map(dict(enumerate(weekdays)))
+    return table.assign(y=table["y"].mask(table["ds"].dt.day_of_week == closed_on))
+
+
+@pytest.mark.parametrize("model", [PlugInAR(1), MultistepAverager()])
+def test_closed_days_of_nan_give_the_totals_of_closed_days_left_out(model):
+    table = shops_closed_on(6, 2, None)
+    result = cumulative(model, table, 9).set_index(["unique_id", "ds"])
+    left_out = cumulative(model, table.dropna(), 9).set_index(["unique_id", "ds"])
+    # A closed date repeats the total before it, and the first Sunday has nothing yet.
+    expected = left_out.reindex(result.index).groupby("unique_id").ffill().fillna(0)
+    assert_close(result, expected)
+
+
+def test_a_horizon_of_closed_days_alone_has_a_total_of_zero():
+    result = cumulative(PlugInAR(1), shops_closed_on(6), 1)
+    assert (result[["forecast", *BOUNDS]] == 0).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.*by interpolation")
+def test_closed_days_of_nan_add_no_effect_and_nothing_to_totals():
+    table = shops_closed_on(6, 6)
+    future = pd.DataFrame({"ds": pd.date_range(end="2024-07-08", periods=129)})
+    future["promo"] = np.arange(129) % 3 > 0
+    table["y"] += 10 * table["ds"].map(future.set_index("ds")["promo"])
+    result = cumulative(
+        MultistepAverager(), table, 9, future=future, effects=True, totals=True
+    )
+    numbers = result[["forecast", *BOUNDS, "baseline", "effect_promo"]]
+    growth = np.diff(numbers.to_numpy().reshape(3, 9, -1), axis=1, prepend=0)
+    assert_close(growth[:, [0, 7]], np.zeros((3, 2, 5)))
+    assert (growth[:, 1:7, 0] > 0).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*(takes no gaps|gives no intervals)")
+@pytest.mark.parametrize("refit", [True, False])
+def test_a_backtest_passes_over_closed_days_of_nan(refit):
+    models = {"ar": PlugInAR(1), "naive": NaiveForecaster("mean")}
+    call = partial(backtest_table, models, shops_closed_on(6, 2), 5, refit=refit)
+    plain, result = call(), call(cumulative=True, coverage=0.9)
+    for name in ("actual", "forecast"):
+        added = plain[name].where(plain["actual"].notna(), 0).to_numpy()
+        assert_close(result[name], added.reshape(-1, 5).cumsum(axis=1).ravel())
 
 
 def test_totals_sum_the_reconciled_steps_and_have_their_own_bounds():

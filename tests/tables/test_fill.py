@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skur import MultistepAverager, PlugInAR, SeriesError, forecast_table
+from skur import (
+    MultistepAverager,
+    PlugInAR,
+    SeriesError,
+    backtest_table,
+    forecast_table,
+)
 from tests.tables.samples import assert_same_table, open_dates, sales
 
 
@@ -97,3 +103,87 @@ MONTHS = sales(CALENDARS["month ends"][-30:], share_sold=1).assign(unique_id=9)
 def test_errors(table, options, message):
     with pytest.raises(ValueError, match=message):
         run(table, **options)
+
+
+def promoted_sales(dates, n_series=2):
+    table = sales(dates, n_series, share_sold=0.7)
+    table["promo"] = table["ds"].dt.day % 4 == 0
+    return table.assign(y=table["y"] * (1 + table["promo"]))
+
+
+@pytest.mark.parametrize("totals", [None, True])
+@pytest.mark.parametrize("source", ["by series", "shared", "only in future"])
+def test_a_backtest_takes_the_regressors_of_filled_dates_from_future(source, totals):
+    table = promoted_sales(CALENDARS["days"])
+    extract, future = table[table["y"] > 0], table.drop(columns="y")
+    if source != "by series":
+        future = future[["ds", "promo"]].drop_duplicates()
+    named = "promo"
+    if source == "only in future":
+        extract, named = extract.drop(columns="promo"), None
+    options = {"horizon": 4, "totals": totals, "fill": 0}
+    pd.testing.assert_frame_equal(
+        backtest_table(
+            PlugInAR(1), extract, regressors=named, future=future, **options
+        ),
+        backtest_table(PlugInAR(1), table, regressors="promo", **options),
+    )
+
+
+def test_a_backtest_does_not_guess_the_regressors_of_filled_dates():
+    extract = promoted_sales(CALENDARS["days"]).query("y > 0")
+    with pytest.raises(SeriesError, match="Pass as future") as caught:
+        backtest_table(PlugInAR(1), extract, 4, fill=0, regressors="promo")
+    assert caught.value.code == "exog_not_filled"
+
+
+@pytest.mark.parametrize("row", [-2, -5], ids=["in the window", "at the cutoff"])
+def test_a_row_of_nan_in_a_backtest_is_like_an_absent_date(row):
+    table = promoted_sales(CALENDARS["days"], 1).astype({"promo": float})
+    with_nan = table.copy()
+    with_nan.loc[table.index[row], ["y", "promo"]] = np.nan
+    results = [
+        backtest_table(PlugInAR(1, exog_lags=1), t, 4, n_windows=1, regressors="promo")
+        for t in (with_nan, with_nan.dropna())
+    ]
+    pd.testing.assert_frame_equal(*results)
+
+
+@pytest.mark.filterwarnings("ignore:.*by interpolation")
+@pytest.mark.parametrize("absent", ["one day", "Wednesdays"])
+def test_absent_weekdays_keep_their_regressors_in_a_backtest_with_totals(absent):
+    table = promoted_sales(CALENDARS["weekdays"])
+    is_absent = table["ds"].dt.day_of_week == 2
+    if absent == "one day":
+        is_absent &= table["ds"] == table["ds"][is_absent].max()
+    table = table[~(is_absent & (table["unique_id"] == 0))]
+    result = backtest_table(PlugInAR(1), table, 4, regressors="promo", totals=True)
+    assert len(result) == 3 * 3 * 4
+    assert result["forecast"].notna().all()
+
+
+def test_a_table_of_one_date_needs_freq_for_totals():
+    table = sales(CALENDARS["days"][:1], 2, share_sold=1)
+    with pytest.raises(ValueError, match=r"single date.*Pass freq"):
+        forecast_table(MultistepAverager(), table, 1, totals=True)
+    result = forecast_table(MultistepAverager(), table, 1, totals=True, freq="D")
+    np.testing.assert_allclose(result["forecast"], [*table["y"], table["y"].sum()])
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_a_backtest_may_start_from_a_closed_day_after_an_absent_one(cumulative):
+    table = promoted_sales(pd.date_range(end="2024-06-27", periods=150), 3)
+    is_empty = (table["ds"].dt.day_of_week == 6) | (table["unique_id"] == 2)
+    table = table.assign(y=table["y"].mask(is_empty))
+    table = table[table["ds"] != "2024-06-22"]  # the Saturday before the cutoff
+    with pytest.warns(UserWarning, match="2 is too short"):
+        result = backtest_table(
+            PlugInAR(2),
+            table,
+            4,
+            n_windows=1,
+            regressors="promo",
+            cumulative=cumulative,
+        )
+    assert result["cutoff"].tolist() == 8 * [pd.Timestamp("2024-06-23")]
+    assert result["forecast"].notna().all()

@@ -260,6 +260,20 @@ def without_empty_slots(shown: Calendar, records: Records) -> Calendar:
     return search.calendar()
 
 
+def closed_steps(shown: Calendar, records: Records, steps: Ints) -> Bools:
+    """Flag the steps of `shown` on weekdays or at hours that never hold a value.
+
+    The first axis of `steps`, and of the result, is the series.
+    """
+    calendar = without_empty_slots(shown, records)
+    if calendar is shown:
+        return np.zeros(steps.shape, dtype=bool)
+    series = np.arange(len(steps)).repeat(steps[0].size)
+    codes, dates = shown.dates(series, steps.ravel()).factorize()
+    _, _, is_closed = calendar.steps(series, dates, codes)
+    return is_closed.reshape(steps.shape)
+
+
 def moved(calendar: Calendar, records: Records) -> tuple[Calendar, Ints]:
     """Lay other rows on the same grids. Also return the series that do not fit them."""
     search = _CalendarSearch(len(records.names), calendar.like, calendar.freq)
@@ -270,12 +284,12 @@ def moved(calendar: Calendar, records: Records) -> tuple[Calendar, Ints]:
 def _series_with_missing_slots(
     calendar: Calendar, records: Records, has_value: Bools
 ) -> Ints:
-    """List the series of daily or finer steps that lack a value at some step."""
+    """List the series of daily or finer steps with values at only some steps."""
     all_series = np.arange(len(records.names))
     first_codes, _ = records.end_codes(all_series)
     first_steps, _, _ = calendar.steps(all_series, records.dates, first_codes)
     n_values = np.add.reduceat(has_value, records.bounds[:-1])
-    has_gaps = n_values < 1 - first_steps
+    has_gaps = (n_values > 0) & (n_values < 1 - first_steps)
     if has_gaps.any():
         for axis, stride, series in calendar.kinds(all_series):
             is_fine = 0 < axis.spacing(stride, calendar.like).step <= DAY_NS

@@ -33,6 +33,23 @@ def last_rows_up_to(rows: Records, series: Ints, dates: pd.Index) -> tuple[Ints,
     return found, is_own_row & is_at_date
 
 
+def with_regressors_carried(rows: Records) -> Floats:
+    """Return the rows' values, with the last known regressors in rows without a target.
+
+    A row of NaN stands for an absent date, and so must not hide the regressors of the
+    row before it. A row that has a target keeps its missing regressors.
+    """
+    is_missing = np.isnan(rows.values)
+    is_carried = is_missing & is_missing[:, :1]
+    is_carried[:, 0] = False
+    is_carried[rows.bounds[:-1][rows.counts > 0]] = False  # nothing precedes these
+    if not is_carried.any():
+        return rows.values
+    row_numbers = np.arange(len(rows.values))[:, None]
+    sources = np.maximum.accumulate(np.where(is_carried, 0, row_numbers), axis=0)
+    return np.take_along_axis(rows.values, sources, axis=0)
+
+
 def rows_of(like: Records, series: Ints, dates: pd.Index, values: Floats) -> Records:
     """Make records with the names and columns of `like`, from new rows.
 

@@ -174,8 +174,11 @@ class Backtesting(Job):
             series.repeat(horizon), windows.targets[series, window].ravel()
         )
         cutoffs = windows.dates(series, windows.cutoffs[series, window])
+        actual = windows.actual
+        if self.cumulative:  # a closed date adds nothing, and is not a missing value
+            actual = np.where(windows.is_closed, 0.0, actual)
         values = [
-            windows.actual[series, window].ravel(),
+            actual[series, window].ravel(),
             forecasts[is_kept].reshape(-1, forecasts.shape[-1]),
             windows.scales[series, window].repeat(horizon),
         ]

@@ -17,7 +17,13 @@ from skur._series.time.calendar import Calendar
 from skur._series.time.clock import WEEK_NS
 from skur._series.time.seasons import calendar_periods, step_lengths
 from skur._tables.chunks.filling import refuse_coarser_series
-from skur._tables.chunks.lookup import FutureRows, last_rows_up_to, numbers_of, rows_of
+from skur._tables.chunks.lookup import (
+    FutureRows,
+    last_rows_up_to,
+    numbers_of,
+    rows_of,
+    with_regressors_carried,
+)
 from skur._tables.chunks.reading import Reader
 
 # A series may lack this many last steps without having ended, whatever the horizon.
@@ -178,7 +184,7 @@ class Timeline:
             return rows
         dates = self.dates(positions)
         rows_before, _ = last_rows_up_to(rows, series, dates)
-        values = rows.values[rows_before]
+        values = with_regressors_carried(rows)[rows_before]
         if future:
             from_future = future.at(numbers_of(rows)[series], dates, rows.columns)
             values = np.where(np.isnan(from_future), values, from_future)

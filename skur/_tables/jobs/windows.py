@@ -8,12 +8,17 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, spans
 from skur._core.algebra.mase import mase_scales_at_cutoffs
-from skur._series.frequency.inference import TableContext, infer_calendar
+from skur._series.frequency.inference import (
+    TableContext,
+    closed_steps,
+    infer_calendar,
+    without_empty_slots,
+)
 from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods
-from skur._tables.chunks.lookup import rows_of
+from skur._tables.chunks.lookup import rows_of, with_regressors_carried
 
 # A row's search key is its series times this, plus its position. No series is so long.
 _KEYS_PER_SERIES = 2**40
@@ -55,7 +60,11 @@ class Windows:
         ticks_from_end = calendar.ticks(series, steps) - grid.last[series]
         on_grid = ticks_from_end // grid.stride[series]
         windows = cls(rows, grid, positions, on_grid[..., 0], on_grid[..., 1:])
-        return windows._with_rows_at_cutoffs()
+        with_rows = windows._with_rows_at(windows.cutoffs)
+        if with_rows is windows:
+            return windows
+        # From a closed cutoff, a forecaster counts from the open date before it.
+        return with_rows._with_rows_at(windows._last_open_positions())
 
     @cached_property
     def origins(self) -> Ints:
@@ -89,6 +98,11 @@ class Windows:
         return np.where(has_row, self.rows.values[row_numbers, 0], np.nan)
 
     @property
+    def is_closed(self) -> Bools:
+        """Whether a target's weekday or hour never has a value: (S, W, H)."""
+        return closed_steps(self.grid, self.rows, self.targets)
+
+    @property
     def scales(self) -> Floats:
         """The scale of MASE, from the values up to each cutoff: (S, W)."""
         y, seasons = self.rows.values[:, 0], calendar_periods(self.grid)[:, 0]
@@ -101,14 +115,14 @@ class Windows:
     ) -> Records:
         """Return some series' regressors at `horizon` dates of the grid after a cutoff.
 
-        A date without a row takes the regressors of the row before it.
+        A date without a value takes the regressors that it lacks from the row before.
         """
         first = self.cutoffs[series, window] + 1
         place_in_series, positions = spans(first, first + horizon)
         row_series = series[place_in_series]
         row_numbers, _ = self._last_rows_up_to(row_series, positions)
         columns = [self.rows.columns.index(name) for name in names]
-        values = self.rows.values[row_numbers][:, columns]
+        values = self._carried_values[row_numbers][:, columns]
         keys = self.rows.names.keys
         assert keys is not None
         series_names = replace(self.rows.names, keys=keys[series])
@@ -122,17 +136,32 @@ class Windows:
             return self.rows.dates[:0]
         return self.grid.dates(series, positions)
 
-    def _with_rows_at_cutoffs(self) -> "Windows":
-        """Add a row at each cutoff that lacks one, with NaN and the last regressors."""
-        previous_rows, has_row = self._rows_by_series(self.cutoffs)
+    def _last_open_positions(self) -> Ints:
+        """Return the position of the last open date up to each cutoff: (S, W)."""
+        open_calendar = without_empty_slots(self.grid, self.rows)
+        if open_calendar is self.grid:
+            return self.cutoffs
+        n_series, n_windows = self.cutoffs.shape
+        series = np.arange(n_series).repeat(n_windows)
+        codes = np.arange(len(series))
+        cutoff_dates = self.grid.dates(series, self.cutoffs.ravel())
+        open_steps, _, _ = open_calendar.steps(series, cutoff_dates, codes)
+        open_dates = open_calendar.dates(series, open_steps)
+        positions, _, _ = self.grid.steps(series, open_dates, codes)
+        return positions.reshape(n_series, n_windows)
+
+    def _with_rows_at(self, positions: Ints) -> "Windows":
+        """Put NaN and the last regressors at the (S, W) positions that lack a value."""
+        previous_rows, has_row = self._rows_by_series(positions)
         has_earlier_row = previous_rows >= self.rows.bounds[:-1, None]
-        needs_row = has_earlier_row & ~has_row
+        has_value = has_row & ~np.isnan(self.rows.values[previous_rows, 0])
+        needs_row = has_earlier_row & ~has_value
         if not needs_row.any():
             return self
         series, _ = needs_row.nonzero()
-        values = self.rows.values[previous_rows[needs_row]]
+        values = self._carried_values[previous_rows[needs_row]]
         values[:, 0] = np.nan
-        dates = self.dates(series, self.cutoffs[needs_row])
+        dates = self.dates(series, positions[needs_row])
         rows = self.rows.merged(rows_of(self.rows, series, dates, values), "y")
         return replace(self, rows=rows, positions=_positions_on(self.grid, rows))
 
@@ -147,6 +176,11 @@ class Windows:
         wanted = series * _KEYS_PER_SERIES + positions
         row_numbers = np.searchsorted(self._row_keys, wanted, side="right") - 1
         return row_numbers, self._row_keys[row_numbers] == wanted
+
+    @cached_property
+    def _carried_values(self) -> Floats:
+        """The rows' values, with the last known regressors where y is missing."""
+        return with_regressors_carried(self.rows)
 
     @cached_property
     def _row_keys(self) -> Ints:

@@ -122,11 +122,14 @@ class TableForecaster:
         if not self.is_ours:
             estimators = list(_nested_estimators(self.forecaster))
             runner = SktimeRunner(self.name, self._clone, estimators, labels, on_fault)
-            return runner.run(task, context, together=self.pools and not is_backtest)
+            parts = runner.run(task, context, together=self.pools and not is_backtest)
+            if task.cumulative:
+                return [_with_zeros_when_closed(part, task, context) for part in parts]
+            return parts
 
         def run(series: Ints) -> Forecasts:
             """Forecast the series at some places of the task."""
-            return run_skur_forecaster(self._clone(context), task.take(series))
+            return run_skur_forecaster(self._clone(context), task.take(series), context)
 
         forecasts = skipping_faults(run, numbers_of(task.rows), on_fault)
         return [] if forecasts is None else [forecasts]
@@ -160,6 +163,16 @@ def skur_parts(forecaster: BaseForecaster) -> list[BaseAutoregression]:
 def past_regressors(forecaster: BaseAutoregression) -> list[Hashable]:
     """List the columns that a forecaster's ``past_exog`` names, if it has that."""
     return list(past_names(getattr(forecaster, "past_exog", None)))
+
+
+def _with_zeros_when_closed(
+    forecasts: Forecasts, task: Task, context: TableContext
+) -> Forecasts:
+    """Set the forecasts of closed dates to 0, so that running totals pass over them."""
+    task = task.take(np.searchsorted(numbers_of(task.rows), forecasts.numbers))
+    is_closed = [task.closed_ahead(origin, context) for origin in range(task.n_origins)]
+    values = np.where(np.stack(is_closed)[..., None], 0.0, forecasts.values)
+    return replace(forecasts, values=values)
 
 
 def _nested_estimators(value: Any) -> Iterator[Any]:

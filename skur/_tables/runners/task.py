@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints, spans
+from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._series.frequency.inference import TableContext, closed_steps, infer_calendar
 from skur._series.rows.records import Records
 
 
@@ -60,6 +61,14 @@ class Task:
             is_new &= dates > self.origins[origin - 1][series]
         return self.rows.where(is_new)
 
+    def closed_ahead(self, origin: int, context: TableContext) -> Bools:
+        """Flag the steps after an origin that the rows up to it show closed: (S, H)."""
+        rows = self.rows
+        if self.origins is not None:
+            rows = rows.where(rows.codes <= self.origins[origin][rows.row_series])
+        steps = np.tile(np.arange(1, self.horizon + 1), (self.n_series, 1))
+        return closed_steps(infer_calendar(rows, None, context), rows, steps)
+
 
 @dataclass(frozen=True)
 class Forecasts:
@@ -67,7 +76,8 @@ class Forecasts:
 
     The columns of `values` are the forecast, the lower and upper bound of each
     coverage, and any effects. The forecast and the effects are those of a single step,
-    even where the bounds are those of running totals.
+    even where the bounds are those of running totals. For such totals they are 0 on a
+    closed date.
     """
 
     numbers: Ints  # (S,): the series' numbers in their chunk
