@@ -218,3 +218,10 @@ def test_errors_name_the_cause_and_leave_no_figure():
         with pytest.raises(ValueError, match=message):
             plot_table(*arguments, **{**COLUMNS, **options})
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("n_series", [8, 9])
+def test_a_caption_tells_of_series_that_are_left_out(n_series):
+    table = pd.DataFrame({"unique_id": range(n_series), "ds": 2020, "y": 1.0})
+    texts = [text.get_text() for text in plot_table(table)[0].figure.texts]
+    assert any("Only the first 8" in text for text in texts) == (n_series > 8)

@@ -102,6 +102,15 @@ def test_criteria_shows_both_methods_and_the_choice():
     )
 
 
+def test_criteria_marks_the_plug_in_orders_that_cannot_be_chosen():
+    y = 3 * np.cos(np.arange(200)) + np.random.default_rng(0).normal(0, 0.1, 200)
+    selector = MultistepSelector(5).fit(pd.Series(y))
+    first_order = selector.get_selection([1])["order"].item()
+    assert first_order > 1
+    hollow = plot_criteria(selector, 3).collections[1].get_offsets()
+    assert hollow[:, 0].tolist() == list(range(1, first_order))
+
+
 def test_selection_shows_every_step(forecaster):
     given = pyplot.subplots()[1]
     assert plot_selection(forecaster.fit(series(), fh=9), ax=given) is given

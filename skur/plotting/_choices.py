@@ -43,6 +43,8 @@ def plot_criteria(
 ) -> "Axes":
     """Plot the score against the order for both methods, and mark the choice.
 
+    Plug-in orders under the best order at step 1 cannot be chosen, and are hollow.
+
     Parameters
     ----------
     forecaster : MultistepSelector or MultistepSelectorCV
@@ -90,6 +92,9 @@ def plot_criteria(
     for method, style in METHOD_STYLES.items():
         ax.plot(scores[method].index, scores[method].to_numpy(), markersize=4, **style)
     _ring_choice(ax, selection.loc[step])
+    first_step, _ = report_of_series(forecaster.get_criteria([1]), series, 3)
+    first_order = first_step["score"].loc[1].loc["direct"].idxmin()
+    _hollow_barred_orders(ax, scores["plugin"], first_order)
     if scores.min() > 0 and scores.max() > _WIDEST_LINEAR_RATIO * scores.min():
         ax.set_yscale("log")
     criterion = "PMIC and DMIC" if forecaster._selection.criterion == "mic" else "APE"
@@ -97,6 +102,21 @@ def plot_criteria(
     set_integer_ticks(ax.xaxis)
     add_legend(ax, is_own_figure)
     return ax
+
+
+def _hollow_barred_orders(ax: "Axes", plugin: pd.Series, first_order: int) -> None:
+    """Draw hollow the plug-in orders under step 1's best, which cannot be chosen."""
+    barred = plugin[plugin.index < first_order]
+    if len(barred):
+        ax.scatter(
+            barred.index,
+            barred.to_numpy(),
+            label=f"not eligible: under step 1's order, {first_order}",
+            s=20,
+            facecolors="white",
+            edgecolors=METHOD_STYLES["plugin"]["color"],
+            zorder=2.5,
+        )
 
 
 def _ring_choice(ax: "Axes", choice: pd.Series) -> None:

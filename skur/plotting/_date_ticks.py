@@ -45,6 +45,7 @@ class _NonOverlappingDateLocator(dates.AutoDateLocator):
     axis: Any
 
     def __call__(self) -> Any:
+        """Return the positions of the ticks."""
         ticks = np.empty(0)
         for ticks in self._round_ticks():
             if self._labels_fit(ticks):

@@ -134,7 +134,8 @@ def plot_table(
         require_columns(forecasts, forecasts_role, ["forecast"], remedy)
 
     tables = _Tables(table, forecasts, forecasts_role, ids, time_col, target_col)
-    keys = tables.default_keys() if series is None else tables.named_keys(series)
+    known_keys = tables.known_keys() if series is None else []
+    keys = _default_keys(known_keys) if series is None else tables.named_keys(series)
     histories, forecast_rows = tables.read(keys)
 
     model_names = [name for rows in forecast_rows for name in rows["model"].unique()]
@@ -150,7 +151,20 @@ def plot_table(
         axes[0].figure.supylabel(escape_dollars(target_col), size="medium")
     if forecasts is not None:
         _add_shared_legend(axes)
+    if len(known_keys) > len(keys):
+        caption = (
+            f"Only the first {len(keys)} series are shown. Pass series for others."
+        )
+        axes[0].figure.supxlabel(caption, size="small", color="0.4")
     return np.array(axes, dtype=object)
+
+
+def _default_keys(keys: list[Key]) -> list[Key]:
+    """Choose the series to show when the user names none: totals, then items."""
+    totals = [key for key in keys if is_total(key)]
+    items = [key for key in keys if not is_total(key)]
+    n_totals = max(N_DEFAULT_SERIES // 2, N_DEFAULT_SERIES - len(items))
+    return (totals[:n_totals] + items)[:N_DEFAULT_SERIES]
 
 
 def _holds_forecasts(table: Any, target_col: Hashable) -> bool:
@@ -181,14 +195,6 @@ class _Tables:
         if not keys:
             raise ValueError(f"{role} has no rows, so there is nothing to plot.")
         return keys
-
-    def default_keys(self) -> list[Key]:
-        """Choose the series to show when the user names none: totals, then items."""
-        keys = self.known_keys()
-        totals = [key for key in keys if is_total(key)]
-        items = [key for key in keys if not is_total(key)]
-        n_totals = max(N_DEFAULT_SERIES // 2, N_DEFAULT_SERIES - len(items))
-        return (totals[:n_totals] + items)[:N_DEFAULT_SERIES]
 
     def named_keys(self, series: Any) -> list[Key]:
         """Convert the `series` argument, which is one id or several, to keys."""

@@ -174,7 +174,8 @@ def _first_of_each_kind(keys: list[Key]) -> list[Key]:
     ordered = sorted(by_spelling.values(), key=_sort_order)
     totals = [key for key in ordered if is_total(key)]
     series = [key for key in ordered if not is_total(key)]
-    return totals[:N_DEFAULT_SERIES] + series[:N_DEFAULT_SERIES]
+    n_kept = N_DEFAULT_SERIES + 1  # one more tells a plot that it leaves some out
+    return totals[:n_kept] + series[:n_kept]
 
 
 def _sort_order(key: Key) -> tuple:
