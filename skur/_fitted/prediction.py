@@ -67,6 +67,7 @@ class Question:
         """Ask for the (r, n_columns) answers that `read` gives for r forecasts."""
 
         def fill(out: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
+            """Write what `read` gives into the chosen pairs' rows."""
             out[solved.rows[which]] = read(forecast)
 
         return cls(fill, n_columns, spread)
@@ -115,6 +116,7 @@ def predict(
     def answer(
         solved: Solved, future: Future | None, which: Bools, dates: Ints
     ) -> Forecast:
+        """Answer a batch's chosen pairs, and record their moments for the checks."""
         forecast = question.answer(answers, solved, future, which, dates)
         rows, places = solved.rows[which], (solved.owner[which], dates[which])
         mean[rows] = forecast.mean[places]

@@ -117,7 +117,7 @@ def test_a_first_open_sunday_brings_a_refit():
     table = sales(
         open_dates(range(6), 73).union(pd.to_datetime(["2022-03-20"])), share_sold=1
     )
-    with pytest.warns(UserWarning, match="0 opens a closed slot"):
+    with pytest.warns(UserWarning, match="0 has a value on a day"):
         result = backtest_table(PlugInAR(1), table, 7, refit=False)
     pd.testing.assert_frame_equal(result, backtest_table(PlugInAR(1), table, 7))
 

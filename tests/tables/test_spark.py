@@ -118,6 +118,17 @@ def test_a_backtest_with_totals_and_its_scores(spark):
     )
 
 
+def test_a_backtest_fills_its_regressors_from_future(spark):
+    table = sales(DAYS, 3, share_sold=0.7)
+    table["promo"] = table["ds"].dt.day % 4 == 0
+    tables = table[table["y"] > 0], table.drop(columns="y")
+
+    def run(extract, future):
+        return backtest_table(PlugInAR(1), extract, 3, fill=0, future=future)
+
+    assert_same(run(*map(spark.createDataFrame, tables)), run(*tables))
+
+
 def test_midnights_of_utc_stay_so_in_any_session(spark):
     months = pd.date_range("2022-01-01", periods=27, freq="MS", tz="UTC")
     table = sales(months[:24], share_sold=1).drop(columns="unique_id")

@@ -100,7 +100,7 @@ def own_calendars(records: Records) -> Calendar:
     return search.calendar()
 
 
-def may_borrow(dates: pd.Index, n_rows: int) -> bool:
+def may_need_survey(dates: pd.Index, n_rows: int) -> bool:
     """Tell whether a series on `n_rows` of some dates may be too short for a calendar.
 
     Only such a series needs the `survey` of its table.

@@ -142,7 +142,7 @@ class Reader:
     def _add_regressors_from_future(
         self, rows: Records, future: FutureRows | None
     ) -> Records:
-        """Give the table's rows the regressors that only future has columns for."""
+        """Fill in, from future, the past values of regressors that the table lacks."""
         names = self.schema.dummies_of(list(self.schema.columns.only_in_future))
         if not names:
             return rows

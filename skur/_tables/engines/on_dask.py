@@ -117,7 +117,11 @@ def _empty_box() -> pd.Series:
 
 
 def _call_on_boxes(function: Callable, *parts: Any) -> pd.Series:
-    """Call a function on tables and on the values of boxes, and box its result."""
+    """Call a function on Dask partitions, and wrap its result in a one-row Series.
+
+    Dask passes only pandas objects between tasks, so any other value travels in such a
+    Series, called a box. An argument that is a box is unwrapped first.
+    """
     values = [part.iloc[0] if isinstance(part, pd.Series) else part for part in parts]
     with reusing_freed_memory() if _is_in_worker() else nullcontext():
         return _box(function(*values))
@@ -144,5 +148,5 @@ def _warn_the_client(found: list[Warning]) -> None:
 
 
 def _unbox_table(box: pd.Series, warned: pd.Series) -> pd.DataFrame:
-    """Return the table in a box. Taking `warned` makes Dask issue warnings first."""
+    """Unwrap a table from its one-row Series. `warned` makes Dask warn first."""
     return box.iloc[0]

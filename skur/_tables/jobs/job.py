@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.frequency.inference import TableContext, may_borrow, survey
+from skur._series.frequency.inference import TableContext, may_need_survey, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.filling import has_hours
@@ -153,7 +153,7 @@ class Job:
         if self.fewest_rows is None:
             return [_SURVEY]
         dates = self.reader.schema.times.dates
-        return [_SURVEY] if may_borrow(dates, self.fewest_rows) else []
+        return [_SURVEY] if may_need_survey(dates, self.fewest_rows) else []
 
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part of the sum of the pass `name`, or None."""

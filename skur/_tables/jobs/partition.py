@@ -41,6 +41,7 @@ class Outcome:
     notes: list[Note] = field(default_factory=list)
 
     def __add__(self, other: "Outcome") -> "Outcome":
+        """Combine the results of two parts of a table."""
         found = add_up([self.found, other.found])
         return Outcome(self.tables + other.tables, found, self.notes + other.notes)
 

@@ -20,8 +20,8 @@ from skur._warnings import warn
 _CODES_OF_SHORT_SERIES = ("too_short", "no_degrees_of_freedom", "exog_misaligned")
 _TAKEN_AS_SHORT = "Took {count} series to be too short for some windows. "
 _REFITTED = (
-    "opens a closed slot: it has a value on a day or at an hour that was always empty "
-    "before. So it is fitted anew despite refit=False."
+    "has a value on a day or at an hour that was always empty before. So it is fitted "
+    "anew despite refit=False."
 )
 
 

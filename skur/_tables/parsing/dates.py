@@ -148,7 +148,8 @@ def _complete_readings(texts: pd.Index, name: Hashable) -> list[pd.Index]:
         unread = texts[best_attempt.isna()]
         raise ValueError(
             f"Column {name!r} has {unread[0]!r}, which cannot be read as a date "
-            f"in one format with the others, with a four-digit year. {_HOW_TO_CONVERT}"
+            f"in one format with the others, with a four-digit year. "
+            f"{_HOW_TO_CONVERT} If that row is only a note, drop it."
         )
     return readings
 

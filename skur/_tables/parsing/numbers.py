@@ -137,6 +137,7 @@ class ColumnProfile:
         )
 
     def __add__(self, other: "ColumnProfile") -> "ColumnProfile":
+        """Combine the results of two parts of a table."""
         return ColumnProfile(
             n_rows=self.n_rows + other.n_rows,
             n_blank=self.n_blank + other.n_blank,

@@ -65,6 +65,7 @@ class TableProfile:
         )
 
     def __add__(self, other: "TableProfile") -> "TableProfile":
+        """Combine the results of two parts of a table."""
         profiles = {
             name: profile + other.profiles[name]
             for name, profile in self.profiles.items()

@@ -40,6 +40,7 @@ class TimeCells:
         return cls(cells, row_counts)
 
     def __add__(self, other: "TimeCells") -> "TimeCells":
+        """Combine the results of two parts of a table."""
         if self.cells.empty:
             return other
         if other.cells.empty:
