@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-import numpy as np
 import pandas as pd
 
 from tests.benchmarks.arena import averager, geometric_mean, run
@@ -24,40 +23,27 @@ def with_constant(name, value):
 
 
 WEIGHTING = "members.lags.weighting.Weighting"
-INTERVALS = "intervals.empirical.EmpiricalIntervals"
 PARTS = {
     "smoother": "Smoother",
     "seasonal naive": "SeasonalNaive",
     "periodic regression": "PeriodicRegression",
-    "outliers and shifts": "Outliers",
-    "temporary changes": "TemporaryChanges",
+    "outliers and level shift": "Outliers",
+    "launch": "Launch",
     "growth": "Growth",
     "stopped series": "Stopped",
     "month length": "MonthLength",
-    "month ends": "Effects",
+    "days of the month": "Effects",
 }
 CONSTANTS = {
-    "seasonal indices": ("members.lags.season.Decomposition.shrinkage", 1e12),
-    "their Huber weights": ("members.lags.season.Decomposition.huber_bound", np.inf),
-    "their optimism": ("combine.Combination.index_optimism", 0.0),
-    "levels family": (f"{WEIGHTING}.levels_prior", 1e-9),
-    "drift's prior": (f"{WEIGHTING}.drift_bonus", 0.0),
+    "fading of seasonal indices": ("members.lags.season.Decomposition.memory", 1.0),
     "drift's evenness": (f"{WEIGHTING}.drift_evenness", 0.0),
     "smoother's fading": ("members.smoother_rows._OLDEST_WEIGHT", 1.0),
     "combination's Huber weights": ("combine.Combination.huber_bound", 1e9),
-    "shape of past errors": (f"{INTERVALS}.own_shape_rows", 1e12),
     "width by volatility": ("intervals.past_errors._VOLATILITY_WEIGHT", 0.0),
-    "width by slot": ("intervals.past_errors._POSITION_ROWS", 1e12),
 }
 REMOVALS = {name: partial(without_part, part) for name, part in PARTS.items()} | {
     name: partial(with_constant, *change) for name, change in CONSTANTS.items()
 }
-REMOVALS["smoother's ridge"] = partial(
-    patch.multiple,
-    "skur._core.averager.members.smoother_rows",
-    _PENALTY_ROWS=0.01,
-    _PENALTY_ROWS_PER_STEP=0,
-)
 
 
 def main(folder, names):
