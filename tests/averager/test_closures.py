@@ -113,3 +113,32 @@ def test_the_zeros_of_slow_sales_close_no_weekday():
     y = pd.DataFrame(np.random.default_rng(0).poisson(0.4, (35, 300)), dates(35))
     upper = MultistepAverager().fit(y).predict_quantiles(7, alpha=0.99)
     assert (upper == 0).mean(axis=None) < 0.005
+
+
+@pytest.mark.parametrize("n_weeks", [6, 20])
+@pytest.mark.parametrize("given_as", ["flag", "gaps"])
+def test_a_shop_that_closes_on_sundays_reopens_after_a_refit(n_weeks, given_as):
+    index = dates(420)
+    is_sunday = index.day_of_week == 6
+    in_refit = (index >= index[-7 * n_weeks - 7]) & (index < index[-7])
+    mean = np.resize(WEEK, 420) * ~is_sunday
+    y = noisy(mean * ~in_refit)
+    if given_as == "flag":
+        found = forecast(y, 7, ~is_sunday & ~in_refit)
+    else:
+        found = forecast(y.mask(in_refit), 7)
+    assert_near(found, mean, rtol=0.08)
+
+
+def test_a_number_that_was_1_on_a_closed_day_closes_nothing():
+    degrees = 2.0 * (np.arange(400) % 9) - 8
+    degrees[[200, -1]] = 1
+    mean = np.where(np.arange(400) == 200, 0.0, 100.0)
+    assert_near(forecast(noisy(mean), 3, degrees), mean, rtol=0.05)
+
+
+def test_a_sunday_without_its_flag_stays_closed():
+    is_open = np.where(np.arange(N) % 7 < 6, 1.0, 0.0)
+    y = noisy(SEASON * is_open)
+    is_open[-1] = np.nan
+    assert forecast(y, 7, is_open)[-1] == 0

@@ -10,6 +10,7 @@ from skur._core.algebra.arrays import (
     Floats,
     Ints,
     count_true,
+    last_true,
     ratio,
     sums_by_position,
 )
@@ -28,7 +29,7 @@ _HOLIDAY = -1  # the place of the holidays among the causes, after the columns o
 
 # These values are judgments.
 _SIGNIFICANCE = 0.005  # zeros that are likelier than this by chance show nothing
-LEAST_VALUES = 3  # that show a closed position, and that must remain once zeros go
+LEAST_VALUES = 3  # the fewest from which a level is read, be it zero or not
 _FIRST_OPENING_SD = 0.5  # of the usual value, at a position that has never been open
 
 
@@ -49,7 +50,7 @@ def is_beyond_chance(
 class ClosedPositions:
     """The seasonal positions at which y has always been zero, such as Sundays."""
 
-    # For the place of each season that has any among a batch's periods: (B, period).
+    # Keyed by the place in `Batch.periods` of each season that has any: (B, period).
     by_season: dict[int, Bools]
 
     @classmethod
@@ -74,6 +75,15 @@ class ClosedPositions:
                 by_season[index] = is_closed
         return cls(by_season)
 
+    @property
+    def longest_period(self) -> Ints:
+        """Each series' longest period that has a closed position, or 0: (B, 1)."""
+        longest = np.zeros((1, 1), np.int64)
+        for is_closed in self.by_season.values():  # the periods ascend
+            has_any = is_closed.any(axis=1, keepdims=True)
+            longest = np.where(has_any, is_closed.shape[1], longest)
+        return longest
+
     def at(self, dates: Batch | Future) -> Bools:
         """Tell which dates fall on a closed position: (B, T)."""
         n_series, _, n_dates = dates.phases.shape
@@ -88,7 +98,7 @@ class ClosedPositions:
 class ClosingConditions:
     """The states of X and the holidays in which y has always been zero.
 
-    The conditions tried are: a column is 1, a column is 0, a text column is at its
+    The conditions tried are: a flag is 1, a column is 0, a text column is at its
     first level, the date is one named holiday, and the date is any holiday.
     """
 
@@ -109,6 +119,10 @@ class ClosingConditions:
         n_outside = count_true(batch.observed)[:, None] - n_inside
         n_zeros_outside = count_true(is_zero)[:, None] - n_zeros_inside
         closes = n_zeros_inside == n_inside
+        # A number that happens to be 1, such as a temperature, closes nothing.
+        unlagged = batch.exog[:, :: exogenous.n_lags + 1]
+        is_flag = np.isin(np.nan_to_num(unlagged), (0, 1)).all(axis=2)
+        closes[:, : is_flag.shape[1]] &= is_flag
         closes &= is_beyond_chance(n_inside, n_zeros_outside, n_outside)
         return replace(never_closed, closes=closes) if closes.any() else never_closed
 
@@ -182,12 +196,21 @@ class Closures(Adjustment):
         return replace(self, searched=batch, positions=self._positions_of(batch))
 
     def transform(self, batch: Batch) -> Batch:
-        """Mark irregular closures as missing, unless hardly any value would remain."""
-        if not self.conditions.closes.size:
+        """Mark irregular closures as missing, unless hardly any value would remain.
+
+        In a closure or a gap that outlasts a cycle, the zeros at closed positions go
+        too. Alone they would show a level of zero.
+        """
+        positions = self.prepared_for(batch).positions
+        if not (self.conditions.closes.size or positions.by_season):
             return batch
-        is_closed = self.conditions.at(batch)
-        n_open = count_true((batch.observed & ~is_closed)[:, -self.n_validation :])
-        is_left_out = is_closed & ~self.structural_zeros(batch)
+        by_condition, by_position = self.conditions.at(batch), positions.at(batch)
+        is_open = batch.observed & ~by_condition & ~by_position
+        last_open = last_true(is_open)
+        n_since_open = np.arange(is_open.shape[1]) - last_open
+        is_in_long_gap = (last_open >= 0) & (n_since_open >= positions.longest_period)
+        is_left_out = np.where(by_position, is_in_long_gap, by_condition)
+        n_open = count_true(is_open[:, -self.n_validation :])
         is_left_out &= (n_open >= LEAST_VALUES)[:, None]
         return replace(batch, values=np.where(is_left_out, np.nan, batch.values))
 
@@ -198,7 +221,9 @@ class Closures(Adjustment):
             return estimate
         dates = targets.dates
         by_condition, by_position = self.conditions.at(dates), positions.at(dates)
-        opens = by_position & ~by_condition & self._x_shows_opening_times(targets.past)
+        has_x = ~np.isnan(dates.exog).any(axis=1)
+        opens = by_position & ~by_condition & has_x
+        opens &= self._x_shows_opening_times(targets.past)
         is_closed = (by_condition | by_position) & ~opens
         estimate = estimate.mapped(np.where(is_closed, 0.0, 1.0), 0.0)
         if targets.future is None or not opens.any():
@@ -229,7 +254,7 @@ class Closures(Adjustment):
 
     @staticmethod
     def _positions_of(batch: Batch) -> ClosedPositions:
-        """Return the closed positions of a history."""
+        """Return the closed positions of a history. A subclass may find others."""
         return ClosedPositions.of(batch)
 
     def _x_shows_opening_times(self, past: Batch) -> Bools:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints, run_lengths
+from skur._core.algebra.arrays import Floats, Ints, last_true
 from skur._core.algebra.smoothing import carried, lagged
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._core.averager.inputs.calendar import is_daily_or_finer, year_period
@@ -42,10 +42,10 @@ class Stopped(Adjustment):
         """Shrink the forecasts of stopped series toward zero, but not their errors."""
         if targets.future is None:
             return estimate
-        is_zero = carried(targets.past.values) == 0
-        if not is_zero[:, -1].any():
+        values = targets.past.values
+        if not (carried(values)[:, -1] == 0).any():
             return estimate
-        runs = run_lengths(is_zero)
+        runs = _zeros_since_last_sale(targets.past)
         usual = self._usual_run(targets.past, runs)
         kept: Floats = (usual / np.maximum(runs[:, -1:], usual)) ** _FADING
         return estimate.mapped(1.0, (kept - 1) * estimate.mean)
@@ -56,12 +56,20 @@ class Stopped(Adjustment):
         `runs` counts the zeros in a row up to each date. Zeros before the first sale do
         not count. A run as long as last year's may only mean that it is out of season.
         """
-        n_dates = runs.shape[1]
-        has_begun = np.logical_or.accumulate(np.nan_to_num(past.values) != 0, axis=1)
-        is_before_last_run = np.arange(n_dates) < n_dates - runs[:, -1:]
+        last_sale = last_true(np.nan_to_num(past.values) != 0)
+        has_begun = last_sale >= 0
+        is_before_last_run = np.arange(runs.shape[1]) <= last_sale[:, -1:]
         earlier_runs = np.where(has_begun & is_before_last_run, runs, 0.0)
         usual = earlier_runs.max(axis=1, keepdims=True) + self.margin
         if year := year_period(past.periods):
             a_year_ago = lagged(runs.astype(float), year)[:, -1:]
             usual = np.fmax(usual, a_year_ago)
         return usual
+
+
+def _zeros_since_last_sale(batch: Batch) -> Ints:
+    """Count, at each date, the zeros since the last other value. A gap is no zero."""
+    is_zero = batch.values == 0
+    n_zeros = is_zero.cumsum(axis=1)
+    at_sales = np.where(batch.observed & ~is_zero, n_zeros, 0)
+    return n_zeros - np.maximum.accumulate(at_sales, axis=1)
