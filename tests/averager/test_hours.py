@@ -48,3 +48,8 @@ def test_a_few_days_of_opening_hours_show_their_pattern():
     y = noisy(mean, mean.index)
     found = MultistepAverager().fit(y[:-12]).predict(24)
     assert_near(found[y.index[-12:]], mean, rtol=0.08)
+
+
+def test_the_units_do_not_matter_to_a_series_shorter_than_its_cycle():
+    y = noisy(np.full(34, 20.0), "h")
+    np.testing.assert_allclose(forecast(1000 * y, 14), 1000 * forecast(y, 14), 1e-10)

@@ -67,7 +67,10 @@ class Scaler:
         values = units.standardize(batch.values)
         changes = values - lagged(values, base_cycle(batch.periods))
         typical_change = np.sqrt(known_mean(changes**2))
-        unit = np.where(typical_change > 0, typical_change, 1.0) * units.scale
+        # A series may be shorter than its cycle, or repeat it exactly.
+        largest = np.fmax.reduce(np.abs(values), axis=1, keepdims=True, initial=0.0)
+        fallback = np.where(largest > 0, largest, 1.0)
+        unit = np.where(typical_change > 0, typical_change, fallback) * units.scale
         return cls(units.restore(known_mean(values)), unit, series_type, n_dates)
 
     @property
