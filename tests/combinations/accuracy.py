@@ -42,6 +42,8 @@ def limits_for(trial):
     if trial.n_steps_since_launch < 3 * cycle:
         return None
     if not trial.is_averager:
+        if trial.n_values < 4 * scenario.cycle:  # few values for each seasonal dummy
+            return replace(WITH_THREE_CYCLES, max_width=4.0)
         # The noise grows with the mean, so their one variance is off in a low season.
         return WITH_THREE_CYCLES
     is_long = trial.n_steps_since_launch >= 8 * max(cycle, 7)  # a cycle may be short
@@ -57,6 +59,7 @@ def _suits_the_papers_classes(scenario):
     return not (
         scenario.has_closed_zeros
         or (scenario.has_effects and not scenario.additive)
+        or (scenario.bounds and scenario.has_effects)  # effects reach the ceiling
         or scenario.holidays
         or scenario.outliers
         or scenario.launch == "zeros"
