@@ -85,30 +85,38 @@ def scenarios():
     gaps = [*range(20, 22), *range(50, 53), *range(90, 104), 151, 154]
     related, short = shops(4, 60, "MS")[0], shop(14, "MS", 9)[0]
     walk = pd.DataFrame({"sales": np.random.default_rng(0).normal(size=70).cumsum()})
-    return {
-        "hourly-X": Scenario(*shop(24 * 30, "h", 4)),
-        "daily-X": Scenario(daily, daily_X),
-        "text": Scenario(daily, text),
-        "pooled": Scenario(related, settings={"pool": True}),
-        "pooled-X": Scenario(*shops(3, 70, "D"), {"pool": True}),
-        "pretrained": Scenario(monthly[-40:], pretraining=related),
-        "pretrained-short": Scenario(short, pretraining=related),
-        "outliers": Scenario(changed(daily, [30, 88, 152], 6)),
-        "lockdown": Scenario(changed(monthly, slice(40, 44), 0.1)),
-        "lockdown-weeks": Scenario(changed(weekly, [70, 71, 73, 120, 121, 122], 0.1)),
-        "lockdown-quarters": Scenario(changed(shop(40, "QS")[0], [14, 15], 0.1)),
-        "floor": Scenario(monthly, X, {"floor": 50}),
-        "sparse": Scenario((daily - 85).clip(0).round()),
-        "rare": Scenario((daily - daily.quantile(0.87)).clip(0).round()),
-        "closed": Scenario(changed(daily, slice(3, None, 7), 0)),
-        "two-seasons": Scenario(shop(800, "D", 5)[0]),
-        "long": Scenario(shop(3300, "h", 6)[0].round(1) - 70),
-        "gaps": Scenario(changed(daily, gaps, np.nan), daily_X.drop(daily.index[60])),
-        "jump": Scenario(years),
-        "walk": Scenario(walk),
-        "moved": Scenario(daily, daily_X, update_params=False),
-        "refitted": Scenario(weekly, update_params=True),
-    } | format3_scenarios()
+    return (
+        {
+            "hourly-X": Scenario(*shop(24 * 30, "h", 4)),
+            "daily-X": Scenario(daily, daily_X),
+            "text": Scenario(daily, text),
+            "pooled": Scenario(related, settings={"pool": True}),
+            "pooled-X": Scenario(*shops(3, 70, "D"), {"pool": True}),
+            "pretrained": Scenario(monthly[-40:], pretraining=related),
+            "pretrained-short": Scenario(short, pretraining=related),
+            "outliers": Scenario(changed(daily, [30, 88, 152], 6)),
+            "lockdown": Scenario(changed(monthly, slice(40, 44), 0.1)),
+            "lockdown-weeks": Scenario(
+                changed(weekly, [70, 71, 73, 120, 121, 122], 0.1)
+            ),
+            "lockdown-quarters": Scenario(changed(shop(40, "QS")[0], [14, 15], 0.1)),
+            "floor": Scenario(monthly, X, {"floor": 50}),
+            "sparse": Scenario((daily - 85).clip(0).round()),
+            "rare": Scenario((daily - daily.quantile(0.87)).clip(0).round()),
+            "closed": Scenario(changed(daily, slice(3, None, 7), 0)),
+            "two-seasons": Scenario(shop(800, "D", 5)[0]),
+            "long": Scenario(shop(3300, "h", 6)[0].round(1) - 70),
+            "gaps": Scenario(
+                changed(daily, gaps, np.nan), daily_X.drop(daily.index[60])
+            ),
+            "jump": Scenario(years),
+            "walk": Scenario(walk),
+            "moved": Scenario(daily, daily_X, update_params=False),
+            "refitted": Scenario(weekly, update_params=True),
+        }
+        | format3_scenarios()
+        | format4_scenarios()
+    )
 
 
 def format3_scenarios():
@@ -132,4 +140,28 @@ def format3_scenarios():
         "shift": Scenario(changed(monthly, slice(30), 3)),
         "last-jump": Scenario(changed(y[-100:], [94], 5)),
         "stopped": Scenario(changed(y, slice(-40, None), 0)),
+    }
+
+
+def format4_scenarios():
+    """The parts that format 3 did not have."""
+    y, X = shop(400, "D", 10, noise=0.04)
+    stored = X["promo"].astype(float).ewm(alpha=0.3).mean().to_numpy()
+    is_open = X.index.day_of_week < 6
+    is_open[[100, 230, 300]] = False
+    is_open[-N_AHEAD + 6] = True  # a first Sunday opening
+    holes = X.assign(heat=X["heat"].mask(X.index.isin(y.index[[200, 393, 394]])))
+    fairs = dict.fromkeys(["2023-06-10", "2023-10-15", "2024-02-23"], "fair")
+    is_fair = y.index.isin(pd.to_datetime(list(fairs)))
+    hours = shop(24 * 9, "h", 11)[0]
+    return {
+        "carry-over": Scenario(y * np.c_[np.exp(stored[:400])], X),
+        "launch": Scenario(changed(y, slice(340), 0), X),
+        "opening-days": Scenario(y * np.c_[is_open[:400]], X.assign(open=is_open)),
+        "holes": Scenario(y + 30 * X[["heat"]].to_numpy()[:400] + 200, holes),
+        "wild": Scenario(changed(y[-70:], [30], 30), X),
+        "spike": Scenario(changed(y[-200:], slice(180, 185), 4)),
+        "payday": Scenario(y * np.c_[1 + 0.6 * (y.index.day == 22)]),
+        "event": Scenario(y * np.c_[1 + is_fair], settings={"holidays": fairs}),
+        "nights": Scenario(changed(hours, hours.index.hour < 9, np.nan)),
     }
