@@ -27,6 +27,7 @@ def to_plain(
     """
 
     def plain(part: Any) -> Any:
+        """Flatten one part of the value."""
         return to_plain(part, name_of, done)
 
     if id(value) in done:
@@ -71,6 +72,7 @@ def from_plain(
     """Rebuild what `to_plain` flattened. `class_named` finds a class by saved name."""
 
     def rebuilt(part: Any) -> Any:
+        """Rebuild one part of the value."""
         return from_plain(part, class_named, done)
 
     if isinstance(value, list):

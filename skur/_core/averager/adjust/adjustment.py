@@ -191,8 +191,8 @@ class Adjustments:
         sizes = np.zeros((2, *self.adjusted.values.shape))
         for part, targets in self._last_to_first(None, NO_STEPS):
             if sizes.any():
-                anything = Estimate.of(self.adjusted.values)
-                sizes *= part.inverse_transform(anything, targets).factor
+                placeholder = Estimate.of(self.adjusted.values)  # for its factor
+                sizes *= part.inverse_transform(placeholder, targets).factor
             sizes += part.set_aside(targets.past)
         return sizes
 

@@ -63,6 +63,7 @@ def _mean_slopes(
     high = np.where(high > low, high, low + 1)
 
     def forecast_with(column: int, values: Floats) -> Floats:
+        """Return the forecasts with one column of X set to `values` at every step."""
         exog = future.exog.copy()
         exog[:, column] = values[:, [column]]
         changed = replace(future, exog=exog, exog_before=future.exog)

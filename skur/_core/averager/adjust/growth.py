@@ -88,9 +88,11 @@ def _backtest(logs: Floats, first: Ints, horizon: Ints) -> tuple[Floats, Floats]
     dates = np.arange(logs.shape[1])
 
     def log_change_to(other_dates: Ints) -> Floats:
+        """Return the change in log y from each date to another date."""
         return np.take_along_axis(logs, other_dates.clip(0, dates[-1]), axis=1) - logs
 
     def relative(log_change: Floats) -> Floats:
+        """Turn a change in log y into a relative change."""
         return np.expm1(log_change.clip(-_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE))
 
     rate_so_far = ratio(-log_change_to(first), dates - first)

@@ -18,7 +18,7 @@ _N_TRIMMED = 2  # the largest changes are left out of the usual one: one spike h
 _TRIMMED_SHARE = 0.01  # and this share of the changes besides
 _OFFSET_SHARE = 0.05  # of the mean, added so that a zero has a logarithm
 _LEAST_VALUES = 12  # a shorter series does not show what is usual
-LEAST_CYCLES = 3  # that a seasonal position's median needs to ignore one of them
+LEAST_CYCLES = 3  # a median needs more cycles than this to ignore an odd one
 _LIKE_SIZE = 0.5  # the share of a jump that shows the same event in another cycle
 
 
@@ -41,7 +41,7 @@ class Jumps:
         size = known_mean(np.abs(batch.values))
         values = batch.values / np.where(size > 0, size, 1.0)
         has_logs = ~(values < 0).any(axis=1, keepdims=True) & (size > 0)
-        logs = np.log(values * has_logs + _OFFSET_SHARE)
+        logs = np.log(np.where(has_logs, values, 0.0) + _OFFSET_SHARE)
         changes = cls._unusual_changes(np.stack([values, logs], axis=1), batch)
         usual = _trimmed_size(changes)
 

@@ -30,7 +30,7 @@ class Launch(Adjustment):
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Find the launches in the whole history, of which the parts see the end."""
+        """Find the launches in the whole history, as other parts see only its end."""
         return cls.of(data.given)
 
     @classmethod

@@ -45,7 +45,7 @@ class Anomalies:
 
     @classmethod
     def find(cls, batch: Batch, may_have: Bools, shortest_shift: int) -> Self:
-        """Search the series that `may_have` any. A shift must have lasted so long."""
+        """Search the series flagged in `may_have`. A shift lasts `shortest_shift`."""
         jumps = Jumps.of(batch)
         passed, undecided, shifts = np.zeros((3, *batch.values.shape))
         may_start = jumps.is_jump & may_have
@@ -64,14 +64,15 @@ class Anomalies:
         # A last jump is taken out by the chance that it passes. A second value at the
         # new level is nearly proof that it lasts, hence the square of their number.
         n_undecided = np.count_nonzero(undecided, axis=1, keepdims=True)
-        passes = (1 - _persistence(jumps)) ** n_undecided**2
-        outliers = jumps.part_of(batch.values, passed + passes * undecided)
+        chance_of_passing = (1 - _persistence(jumps)) ** (n_undecided**2)
+        outliers = jumps.part_of(batch.values, passed + chance_of_passing * undecided)
 
-        # The spread toward that jump covers its lasting, and the other its passing.
+        # If that jump lasts, y will lie on its side of the forecast, and if it passes,
+        # on the other. So each side gets its own spread.
         jump_by_date = jumps.part_of(batch.values, undecided)
         jump = ratio(jump_by_date.sum(axis=1, keepdims=True), n_undecided)
-        toward = np.abs(jump) * np.sqrt(passes)
-        away = toward * (1 - passes)
+        toward = np.abs(jump) * np.sqrt(chance_of_passing)
+        away = toward * (1 - chance_of_passing)
         sd = np.where(jump > 0, [away, toward], [toward, away])
         return cls(batch, outliers, shifts, sd, jumps)
 
@@ -87,8 +88,8 @@ class Outliers(Adjustment):
 
     version = "outliers 2"
 
-    may_have: Bools  # (B, 1)
-    shortest_shift: int  # in values
+    may_have: Bools  # (B, 1): whether a series is searched at all
+    shortest_shift: int  # the values that a new level must have lasted
     training_end: Ints  # (B, 1): the position of training's last date
     found: Anomalies  # in the training data, or in a newer history
 
@@ -101,7 +102,7 @@ class Outliers(Adjustment):
         may_have, batch = ~data.series_type.is_intermittent, data.adjusted
         shortest = _UNDECIDED_DATES + 1
         if is_daily_or_finer(data.step_length):
-            shortest = round(_DAYS_IN_WEEK * steps_in_day(data.step_length))
+            shortest = _values_in_week(batch.periods, data.step_length)
         found = Anomalies.find(batch, may_have, shortest)
         return cls(may_have, shortest, batch.end[:, None], found)
 
@@ -143,6 +144,14 @@ class Outliers(Adjustment):
         in_training = found.history.positions <= self.training_end
         at_end = np.sum(found.shifts, axis=1, where=in_training, keepdims=True)
         return found.shifts.cumsum(axis=1) - at_end
+
+
+def _values_in_week(periods: tuple[int, ...], step_length: int) -> int:
+    """Count the dates in a week, which are fewer if the calendar has closed ones."""
+    in_day = steps_in_day(step_length)
+    in_full_week = round(_DAYS_IN_WEEK * in_day)
+    weekly = [period for period in periods if in_day < period <= in_full_week]
+    return max(weekly, default=in_full_week)
 
 
 def _level(jumps: Jumps, batch: Batch, series: int) -> Floats:

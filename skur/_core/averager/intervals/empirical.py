@@ -73,6 +73,7 @@ class EmpiricalIntervals(ByStep):
         offset = scale.offset * unit
 
         def for_each_forecast(by_step: Floats) -> Floats:
+            """Repeat what is known by step, or by series, for each forecast."""
             return np.broadcast_to(by_step, mean.shape + by_step.shape[2:])
 
         model_sd, model_dof = self._model_sd_and_dof(lags, unit)

@@ -22,9 +22,7 @@ from skur._core.averager.members.member import ByStep
 from skur._core.data.batch import Batch
 
 # These values are judgments.
-_VOLATILITY_DATES = (
-    20  # recent volatility is averaged over two cycles and so many dates
-)
+_VOLATILITY_DATES = 20  # recent volatility spans two cycles and so many dates
 _VOLATILITY_WEIGHT = 0.5  # how far an interval's width follows recent volatility
 _POSITION_ROWS = 10.0  # errors at which a seasonal position's own size counts half
 

@@ -87,6 +87,7 @@ def join_steps(by_chunk: list[Any], n_steps: int) -> Any:
     """Join what was fitted to each chunk, and repeat the last step up to `n_steps`."""
 
     def join(*arrays: np.ndarray) -> np.ndarray:
+        """Put the chunks' arrays one after another along the steps."""
         whole = np.concatenate(arrays, axis=1)
         return whole[:, np.minimum(np.arange(n_steps), whole.shape[1] - 1)]
 

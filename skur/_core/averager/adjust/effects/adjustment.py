@@ -54,7 +54,7 @@ _COLUMNS_OF_HOLIDAYS = 150  # likewise
 
 # These values are judgments.
 _LEVEL_HALFLIFE = 2.0  # of the level that is filtered out, in days or in longer steps
-_N_RUNS = 2 * N_FOLDS  # the window is cut into runs of dates, which folds take in turn
+_N_SEGMENTS = 2 * N_FOLDS  # of the window, which the folds take in turn
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class EffectsBlock:
     def fit(
         cls, batch: Batch, has_month_pattern: Bools, data: Training
     ) -> tuple[Self, Floats, Sums]:
-        """Return the block, its `fits` of the batch, and its sums for pooling."""
+        """Return the block, its fitted effects in both forms, and its pooled sums."""
         positions = SeasonalPositions.of(batch, data.plan.season_index)
         y = np.where(positions.active_at(batch), batch.values, np.nan)
         age = batch.end[:, None] - batch.positions
@@ -136,7 +136,7 @@ class EffectsBlock:
         filter = replace(filter, weights=np.where(is_wild, 0.0, weights))
 
         forms = Forms.of(y, recency)
-        folds = age[0] * _N_RUNS // data.n_dates % N_FOLDS
+        folds = age[0] * _N_SEGMENTS // data.n_dates % N_FOLDS
         rows = EffectRows.of(matrix.values, forms.targets(y), filter, folds)
         regression = EffectsRegression.fit(matrix, rows, filter.n_rows, data.pool)
         fits_by_fold = regression.by_fold.transpose(1, 2, 0, 3) @ matrix.values

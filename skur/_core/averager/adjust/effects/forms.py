@@ -107,6 +107,7 @@ class Forms:
         level = filter.level(np.nan_to_num(np.abs(y) / self.unit)[..., None]).mT
 
         def relative_errors(additive: Floats, multiplicative: Floats) -> Floats:
+            """Return the one-step errors over the level, under these weights."""
             forms = replace(self, additive=additive, multiplicative=multiplicative)
             return forms._one_step_errors(y, fits, filter) / (level + _LEAST_LEVEL)
 

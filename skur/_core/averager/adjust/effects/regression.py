@@ -47,18 +47,16 @@ _SCREENING_BOUND = 4.0  # times the log of the number of columns: the t^2 that p
 
 # The prior variances of main terms in the standard errors. The values are judgments.
 _UNSEEN_PRIOR = 4.0  # an effect that has not been seen yet may be large
-_SEEN_PRIOR = (
-    1.0  # one that was not found may exist; over the squared number of columns
-)
+# An effect that was not found may exist. Among m main columns this is divided by m^2.
+_SEEN_PRIOR = 1.0
 _VARIATION = 0.3  # the share of an effect seen once by which the next one may differ
 
 # The pooled regression. The values are judgments.
 _POOL_PASSES = 8  # updates of the prior
 _POOL_TERM_PENALTY = 0.5
 _POOL_LEAST_NOISE = 0.01  # added to each series' variance, so that none dominates
-_POOL_NOISE_INFLATION = (
-    3.0  # times the root of the number of series, which err together
-)
+# Series err together, so the noise is times this and the root of their number.
+_POOL_NOISE_INFLATION = 3.0
 
 
 @dataclass(frozen=True)

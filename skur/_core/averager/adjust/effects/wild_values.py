@@ -28,7 +28,7 @@ _MOST_VALUES = 3  # that are left out of one series
 def wild_values(
     matrix: DesignMatrix, target: Floats, filter: SeasonAndLevelFilter
 ) -> Bools:
-    """Mark the values of a (B, T) target that outweigh the rest, unexplained by X.
+    """Mark the values of a (B, T) target that dominate it, unexplained by X.
 
     Each pass takes a series' largest residual, since that one distorts the others.
     """

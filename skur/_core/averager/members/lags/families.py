@@ -133,6 +133,7 @@ class LagFamilies:
         by_family = [member.equations(history, future) for member in self.members]
 
         def averaged(arrays: list[Floats]) -> Floats:
+            """Average the families' arrays by the families' weights."""
             series_last = np.stack(arrays, axis=1).T
             return weighted_sum(self.family_weights.T, series_last, axis=-2).T
 

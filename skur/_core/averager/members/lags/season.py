@@ -287,6 +287,7 @@ def moving_average(values: Floats, sp: int, n_full: int | None = None) -> Floats
     known, half = ~np.isnan(values), sp // 2
 
     def centred_sum(array: Floats) -> Floats:
+        """Sum the cycle that is centred on each date."""
         running = windows(array.cumsum(axis=1), -half - 1, 2 * half + 2)
         if sp % 2:
             return running[:, -1] - running[:, 0]
