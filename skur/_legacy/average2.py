@@ -1,14 +1,23 @@
 """The model of format 3."""
 
+from skur._core.algebra.arrays import Floats
 from skur._core.averager.adjust.adjustment import Adjustments
+from skur._core.averager.inputs.window import Scaler
 from skur._core.averager.model import Average
 from skur._core.forecasts.distribution import Forecast
+
+
+class _Scaler2(Scaler):
+    @staticmethod
+    def _fallback_unit(values: Floats) -> float:
+        return 1.0
 
 
 class Average2(Average):
     """It had no fitted values just after a closure."""
 
     version = "average 2"
+    scaler_kind = _Scaler2
 
     def _fitted_by_lags(self, adjustments: Adjustments) -> Forecast:
         return self.lags.fitted(self._lags_input(adjustments))

@@ -40,7 +40,7 @@ class Selection1(Selection):
         return LagFamily(family.candidates, family.shares, family.doubts)
 
 
-class _Decomposition(Decomposition1):
+class _Format1Decomposition(Decomposition1):
     memory, huber_bound, shrinkage = 1.0, math.inf, 2.0
 
     @staticmethod
@@ -48,11 +48,11 @@ class _Decomposition(Decomposition1):
         return moving_average(values, sp, sp)
 
 
-class _Season(Season):
-    decomposition, least_factor = _Decomposition, 0.0
+class _Format1Season(Season):
+    decomposition, least_factor = _Format1Decomposition, 0.0
 
 
-class _Weighting(Weighting1):
+class _Format1Weighting(Weighting1):
     terms = tuple(Terms1(each.trend, 1, each.unit_root) for each in Weighting1.terms)
     drift_bonus, drift_evenness = 100.0, 0.0
 
@@ -60,7 +60,7 @@ class _Weighting(Weighting1):
         return np.zeros(candidates.direct.shape[:3], bool)
 
 
-class _LagFamilies(LagFamilies):
+class _Format1LagFamilies(LagFamilies):
     smoother_weight = None
 
 
@@ -74,7 +74,10 @@ class Averaging1(Averaging):
         data, kind = self._training(batch, plan), SeriesType.of(batch)
         is_positive = np.fmin.reduce(batch.values, axis=1, keepdims=True) > 0
         kind = replace(kind, is_multiplicative=is_positive)
-        season = _Season.of(batch, data.plan.season_index, kind, data.pool)
-        families, weights, _ = _Weighting().fit(season.remove(batch), plan, steps)
+        season = _Format1Season.of(batch, data.plan.season_index, kind, data.pool)
+        adjusted = season.remove(batch)
+        families, weights, _ = _Format1Weighting().fit(
+            season.remove(batch), plan, steps
+        )
         members = tuple(replace(each, doubts=each.shares) for each in families)
-        return _LagFamilies(members, weights, weights, season)
+        return _Format1LagFamilies(members, weights, weights, season)

@@ -151,5 +151,18 @@ def format3_cases():
     return {"MultistepSelectorCV": Case(MultistepSelectorCV().fit(shops, fh=[1, 2, 7]))}
 
 
+def format4_cases():
+    """What format 3 could not hold."""
+    fh, y = [1, 2, 7], seasonal(months(70))
+    X = pd.DataFrame({"promo": ["x", None, None] * 27}, months(81))
+    marked = y + 9 * X["promo"].notna()[:70]
+    return {
+        "PlugInAR-chosen-lags": Case(PlugInAR([1, 4]).fit(y, fh=fh)),
+        "DirectAR-chosen-lags": Case(DirectAR([2, 4]).fit(y, fh=fh)),
+        "PlugInAR-blank-flag": Case(PlugInAR(1).fit(marked, X[:70], fh), X),
+    }
+
+
 def all_cases():
-    return first_cases() | further_cases() | format2_cases() | format3_cases()
+    by_format = [further_cases(), format2_cases(), format3_cases(), format4_cases()]
+    return first_cases() | {name: c for cases in by_format for name, c in cases.items()}

@@ -1,7 +1,7 @@
 """The averager's fitted parts, and the forecasts that they make together."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Average:
     """
 
     version = "average 3"
+    scaler_kind: ClassVar[type[Scaler]] = Scaler
 
     adjustments: Adjustments
     lags: LagFamilies
