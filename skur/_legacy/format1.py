@@ -37,7 +37,7 @@ class Selection1(Selection):
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
         """Keep the family alone."""
         family = super().fit(batch, plan, steps)
-        return LagFamily(family.candidates, family.shares, family.doubts)
+        return LagFamily(family.candidates, family.shares, family.plausibility)
 
 
 class _Format1Decomposition(Decomposition1):
@@ -79,5 +79,5 @@ class Averaging1(Averaging):
         families, weights, _ = _Format1Weighting().fit(
             season.remove(batch), plan, steps
         )
-        members = tuple(replace(each, doubts=each.shares) for each in families)
+        members = tuple(replace(each, plausibility=each.shares) for each in families)
         return _Format1LagFamilies(members, weights, weights, season)

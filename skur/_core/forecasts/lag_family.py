@@ -28,7 +28,7 @@ class LagFamily:
 
     candidates: Candidates
     shares: Floats  # in the forecast
-    doubts: Floats  # in its variance: how plausible each candidate remains
+    plausibility: Floats  # in its variance: how plausible each candidate remains
 
     @property
     def families(self) -> tuple[Candidates, ...]:
@@ -76,7 +76,7 @@ class LagFamily:
             return mean, None
         variances = (changes - change[..., None, None]) ** 2
         variances[:, :, PLUGIN] += plugin_variance(candidates, origin)
-        variance = weighted_sum(self.doubts, variances, axis=(2, 3))
+        variance = weighted_sum(self.plausibility, variances, axis=(2, 3))
         return mean, variance + self._direct_variance.at(origin)
 
     def candidate_forecasts(self, history: Batch, future: Future) -> Floats:
@@ -116,7 +116,7 @@ class LagFamily:
     @cached_property
     def _direct_variance(self) -> DirectVariance:
         """The variances of the direct candidates, summed by their plausibility."""
-        return DirectVariance.of(self.candidates, self.doubts[:, :, DIRECT])
+        return DirectVariance.of(self.candidates, self.plausibility[:, :, DIRECT])
 
     @cached_property
     def dof(self) -> Floats:
