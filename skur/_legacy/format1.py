@@ -75,7 +75,6 @@ class Averaging1(Averaging):
         is_positive = np.fmin.reduce(batch.values, axis=1, keepdims=True) > 0
         kind = replace(kind, is_multiplicative=is_positive)
         season = _Format1Season.of(batch, data.plan.season_index, kind, data.pool)
-        adjusted = season.remove(batch)
         families, weights, _ = _Format1Weighting().fit(
             season.remove(batch), plan, steps
         )
