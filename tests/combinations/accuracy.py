@@ -34,7 +34,9 @@ def limits_for(trial):
     scenario = trial.scenario
     if not (trial.is_averager or _suits_the_papers_classes(scenario)):
         return None
+    # An outlier counts like an effect, since it takes values to tell it from one.
     n_effects = len(trial.data.regressors) + scenario.text + scenario.trend
+    n_effects += scenario.outliers
     if trial.n_values < 15 + 10 * n_effects:
         return None
 
