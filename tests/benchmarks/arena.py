@@ -182,7 +182,7 @@ def main(folder, pool, paths, lightgbm_too, picture):
         draw(pd.concat([peers, chronos.reset_index()]), best["rmsse"], alone, picture)
     by_kind = table["RMSSE"].groupby(tasks["kind"]).agg(geometric_mean)
     print(f"By kind: {by_kind.round(3).to_dict()}")
-    print(f"MASE on m4_hourly: {alone['mase']['m4_hourly']:.3f}\n")
+    print()
 
     panels, table = tasks[tasks["series"] > 1], {}
     if pool:

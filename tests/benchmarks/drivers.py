@@ -1,6 +1,6 @@
 """The averager on 12 real tasks with regressors or holidays, for docs/accuracy.md.
 
-python -m tests.benchmarks.drivers FOLDER
+python -m tests.benchmarks.drivers FOLDER [--withheld] [--pool]
 
 FOLDER holds tasks.csv, peers.csv and a Parquet file for each task.
 """
@@ -25,27 +25,29 @@ def read_tasks(folder):
     return pd.read_csv(folder / "tasks.csv").fillna("").set_index("name", drop=False)
 
 
-def main(folder):
+def main(folder, withheld, pool):
     tasks, peers = read_tasks(folder), pd.read_csv(folder / "peers.csv")
     best = peers.groupby("task")[["rmsse", "sql"]].min().loc[tasks.index]
-    own, blind = (run(folder, tasks, method) for method in (informed, averager))
+    own = run(folder, tasks, informed)
     table = {
         "RMSSE": own["rmsse"] / best["rmsse"],
         "quantile loss": own["sql"] / best["sql"],
-        "RMSSE / withheld": own["rmsse"] / blind["rmsse"],
         "covered": own["cover"],
         "seconds": own["seconds"],
     }
+    if withheld:
+        blind = run(folder, tasks, averager)
+        table["RMSSE / withheld"] = own["rmsse"] / blind["rmsse"]
     report("Against the best peer of each task", pd.DataFrame(table))
-    panels = tasks.loc[
-        ["orange_juice", "stallion", "m5_prices", "m5_snap", "restaurant"]
-    ]
-    pooled = run(folder, panels, partial(informed, pool=True)) / own.loc[panels.index]
-    report("Pooled against unpooled", pooled[["rmsse", "sql"]])
+    if pool:
+        pooled = run(folder, tasks, partial(informed, pool=True)) / own
+        report("Pooled against unpooled", pooled[["rmsse", "sql"]])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--withheld", action="store_true", help="also without them")
+    parser.add_argument("--pool", action="store_true")
     start()
-    main(parser.parse_args().folder)
+    main(*vars(parser.parse_args()).values())

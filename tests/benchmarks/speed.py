@@ -47,21 +47,8 @@ def with_statsmodels(series):
         ar_select_order(values, maxlag=10).model.fit().forecast(STEPS)
 
 
-def with_skforecast(series):
-    from skforecast.recursive import ForecasterRecursive
-    from sklearn.linear_model import LinearRegression
-
-    for values in series:
-        forecaster = ForecasterRecursive(LinearRegression(), lags=10)
-        forecaster.fit(pd.Series(values))
-        forecaster.predict(STEPS)
-
-
 STATSMODELS = "statsmodels `ar_select_order`"
-PEERS = {
-    STATSMODELS: with_statsmodels,
-    "skforecast recursive, 10 lags": with_skforecast,
-}
+PEERS = {STATSMODELS: with_statsmodels}
 
 
 def seconds(tasks, rounds, repeats=1, clock=time.process_time):
@@ -128,7 +115,7 @@ def panel():
     for name, forecaster in list(contenders().items())[1:]:
         counted[name] = 500, fit_predict(forecaster, as_panel(few))
     counted |= {name: (500, partial(task, few)) for name, task in PEERS.items()}
-    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=7)
+    times = seconds({name: task for name, (_, task) in counted.items()}, rounds=3)
     times = {name: t / counted[name][0] for name, t in times.items()}
     rows = [
         {
@@ -316,4 +303,4 @@ def search():
 
 if __name__ == "__main__":
     benchmarks = [single, panel, state, scale, pooled, long, jobs, memory, search]
-    run_chosen(benchmarks, __doc__, "statsmodels", "skforecast")
+    run_chosen(benchmarks, __doc__, "statsmodels")
