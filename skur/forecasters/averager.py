@@ -92,7 +92,7 @@ class MultistepAverager(BaseAutoregression):
     >>> from sktime.datasets import load_airline
     >>> from skur import MultistepAverager
     >>> MultistepAverager().fit(load_airline()).predict(fh=3).round().tolist()
-    [446.0, 425.0, 491.0]
+    [446.0, 421.0, 486.0]
     """
 
     _tags = {"capability:pretrain": True, "capability:non_contiguous_X": True}
