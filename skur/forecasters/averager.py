@@ -45,9 +45,10 @@ _PRETRAINED_STEPS = 48  # by default: two days of hours, or four years of months
 class MultistepAverager(BaseAutoregression):
     """Average many autoregressions, each step by its own weights.
 
-    The effects of X and holidays, outliers and level shifts are taken out first. Three
-    families of short lags are fitted to the seasonally adjusted series: levels, a unit
-    root, and a unit root with drift. A fourth, the smoother family, regresses on
+    Zeros before a launch, closed days, the effects of X and holidays, and outliers are
+    taken out first. An effect may carry over to later dates, as that of rain does.
+    Three families of short lags are fitted to the seasonally adjusted series: levels, a
+    unit root, and a unit root with drift. A fourth, the smoother family, regresses on
     weighted means of the whole past, and sees long seasons and slow levels. The
     weights follow past errors. Any series with at least one value gets a forecast.
 
@@ -199,13 +200,15 @@ class MultistepAverager(BaseAutoregression):
 
         A flag's effect is that against its being off, a number's against its recent
         mean, and a text's against its first level. Effects that multiply share their
-        product in proportion. A closure takes the whole baseline away.
+        product in proportion. What a column carries over from earlier dates counts in
+        its effect. A closure by X or a holiday takes the whole baseline away, and on a
+        weekday that is always closed the baseline itself is zero.
 
         Parameters
         ----------
         fh, X
             As in `predict`. Steps up to 0 say what was added in the past.
-            The baseline is NaN where lags are missing, as just after a closure.
+            The baseline is NaN where lags are missing, as just after a gap.
 
         Returns
         -------
