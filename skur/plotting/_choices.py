@@ -111,7 +111,7 @@ def _hollow_barred_orders(ax: "Axes", plugin: pd.Series, first_order: int) -> No
         ax.scatter(
             barred.index,
             barred.to_numpy(),
-            label=f"not eligible: under step 1's order, {first_order}",
+            label="not eligible",
             s=20,
             facecolors="white",
             edgecolors=METHOD_STYLES["plugin"]["color"],
