@@ -17,7 +17,12 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._core.averager.adjust.jumps import BOUND, LEAST_CYCLES, Jumps
-from skur._core.averager.inputs.calendar import Year, is_daily_or_finer, steps_in_day
+from skur._core.averager.inputs.calendar import (
+    DAYS_IN_WEEK,
+    Year,
+    is_daily_or_finer,
+    steps_in_day,
+)
 from skur._core.averager.inputs.training import Training
 from skur._core.data.batch import Batch
 
@@ -29,8 +34,6 @@ _SHIFT_MARGIN = 1.5  # a level shift is so many times a series' largest other mo
 _UNDECIDED_DATES = 2  # a jump among so many last values may yet pass or last
 _LEAST_PERSISTENCE = 0.25  # the chance that such a jump lasts, even in white noise
 _MOST_PERSISTENCE = 0.9  # and in a random walk
-
-_DAYS_IN_WEEK = 7
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,7 @@ class Outliers(Adjustment):
 def _values_in_week(periods: tuple[int, ...], step_length: int) -> int:
     """Count the dates in a week, which are fewer if the calendar has closed ones."""
     in_day = steps_in_day(step_length)
-    in_full_week = round(_DAYS_IN_WEEK * in_day)
+    in_full_week = round(DAYS_IN_WEEK * in_day)
     weekly = [period for period in periods if in_day < period <= in_full_week]
     return max(weekly, default=in_full_week)
 

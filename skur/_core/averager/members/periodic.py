@@ -16,7 +16,7 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, matvec, ratio
 from skur._core.algebra.ridge import huber_weights, ridge_inverse, solve_ridge
 from skur._core.algebra.smoothing import known_mean, lagged, trailing_mean
-from skur._core.averager.inputs.calendar import short_periods
+from skur._core.averager.inputs.calendar import DAYS_IN_WEEK, short_periods
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.window import (
     OFFSET_SHARE,
@@ -28,14 +28,13 @@ from skur._core.averager.inputs.window import (
 from skur._core.averager.members.member import ByStep, Member, StepChunk, Validation
 from skur._core.data.batch import Batch
 
-_WEEK = 7  # days
 _TINY_SHARE = 1e-6  # keeps an exact fit from dividing by zero
 _TINY_SQUARE = 1e-12  # gives a penalty even to columns that are all zero
 
 # The regressors. Both values are judgments.
 _N_BLOCKS = 12  # the last day enters as so many means of neighbouring hours
 _N_WEEKS = 4  # over which the usual value at the target's time of day is averaged
-_DAYS_READ = _N_WEEKS * _WEEK + 1  # by the regressors of one origin
+_DAYS_READ = _N_WEEKS * DAYS_IN_WEEK + 1  # by the regressors of one origin
 
 # The prior of the member's weight. The values are judgments.
 _LEAST_DAYS = 42  # a shorter series gives the member no weight
@@ -80,7 +79,7 @@ class CycleTable:
         mean = window.scaler.positive_mean[..., None]
 
         second_period = short_periods(window.periods)[:2][-1]
-        n_weekdays = min(second_period // cycle, _WEEK)
+        n_weekdays = min(second_period // cycle, DAYS_IN_WEEK)
         weekdays = (end // cycle + np.arange(1 - n_days, 1)) % n_weekdays
         return cls(to_roots(z + mean, OFFSET_SHARE * mean), weekdays, n_weekdays, mean)
 
@@ -93,7 +92,7 @@ class CycleTable:
     @property
     def week(self) -> int:
         """The days in the second season, or seven if there is no second season."""
-        return self.n_weekdays if self.n_weekdays > 1 else _WEEK
+        return self.n_weekdays if self.n_weekdays > 1 else DAYS_IN_WEEK
 
     def targets(self, steps: Ints) -> Floats:
         """Return the value at each step, less its origin's level: (B, S, days).
