@@ -2,7 +2,7 @@
 
 from skur import plotting, simulation, theory
 from skur._regressor import ForecastRegressor
-from skur._series.rows.names import SeriesError
+from skur._series.rows.names import SeriesError, SeriesWarning
 from skur._tables.api import backtest_table, forecast_table
 from skur._tables.scoring.scores import score_backtest
 from skur.forecasters.averager import MultistepAverager
@@ -19,6 +19,7 @@ __all__ = [
     "MultistepSelectorCV",
     "PlugInAR",
     "SeriesError",
+    "SeriesWarning",
     "backtest_table",
     "forecast_table",
     "plotting",

@@ -76,7 +76,7 @@ def warn_of_parted_regressors(panel: Panel, flags: Bools) -> None:
             "from that of the trend, the seasons or its own lags. Leave those out, or "
             "train on dates where it leaves the pattern."
         )
-    warn(UserWarning(panel.names.describe(series, "collinear_exog", problem)))
+    warn(panel.names.warning(series, "collinear_exog", problem))
 
 
 def _scaled_columns(

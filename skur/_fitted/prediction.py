@@ -182,7 +182,7 @@ class _Cautions:
                 "has explosive forecasts: the largest root of its fit is "
                 f"{roots[exploding[0]]:.4f}, above 1. {_how_to_stabilize(self._fit)}"
             )
-            warn(UserWarning(names.describe(exploding, "explosive", problem)))
+            warn(names.warning(exploding, "explosive", problem))
         # Only the paper's classes report ranges, so the averager never advises itself.
         if len(absurd := np.flatnonzero((ranges > 0) & (roots == 0))):
             problem = (
@@ -191,7 +191,7 @@ class _Cautions:
                 "probably on too few rows. Give it more data, ask for a lower order or "
                 "fewer steps, or use MultistepAverager."
             )
-            warn(UserWarning(names.describe(absurd, "absurd", problem)))
+            warn(names.warning(absurd, "absurd", problem))
 
     def _warn_of_far_regressors(self) -> None:
         """Warn of each regressor whose value ahead is far outside its past range."""
@@ -203,7 +203,7 @@ class _Cautions:
                 "line. Check that value and its unit."
             )
             series = np.flatnonzero(self._is_far[:, column])
-            warn(UserWarning(panel.names.describe(series, "far_exog", problem)))
+            warn(panel.names.warning(series, "far_exog", problem))
 
 
 def _how_to_stabilize(fit: Fit) -> str:

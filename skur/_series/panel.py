@@ -198,8 +198,7 @@ class Panel:
                 "days. Add them to holidays as a mapping from date to name, or keep to "
                 "those years."
             )
-            message = self.names.describe(series[is_unknown], "unknown_years", problem)
-            warn(UserWarning(message))
+            warn(self.names.warning(series[is_unknown], "unknown_years", problem))
 
     # Reading further data
 

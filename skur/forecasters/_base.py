@@ -345,7 +345,7 @@ class BaseAutoregression(GuardedForecaster):
             "is too short to forecast some of the dates directly, so their residuals "
             "are NaN. Give it more data, or ask for a lower order."
         )
-        warn(UserWarning(names.describe(request.series[~within], "too_short", problem)))
+        warn(names.warning(request.series[~within], "too_short", problem))
         return forecasts
 
     def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:

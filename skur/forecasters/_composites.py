@@ -134,7 +134,7 @@ def warn_of_transformed_floor(panel: Panel, request: Request, answers: Floats) -
             f"pipeline applies to the values that {transformer} returns. If those can "
             "be negative, pass floor=None."
         )
-        warn(UserWarning(panel.names.describe(series, "transformed_floor", problem)))
+        warn(panel.names.warning(series, "transformed_floor", problem))
 
 
 def _transformer_of_y() -> str | None:

@@ -66,7 +66,7 @@ class LeastSquaresAR(BaseAutoregression):
                 "or ask for a lower order or fewer trend, seasonal or X columns."
             )
             series, code = request.series[lacks_rows], "no_degrees_of_freedom"
-            warn(UserWarning(fit.history.names.describe(series, code, problem)))
+            warn(fit.history.names.warning(series, code, problem))
         return errors
 
     def get_fitted_values(self, fh: Any = None) -> pd.DataFrame:

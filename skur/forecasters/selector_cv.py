@@ -157,7 +157,7 @@ class MultistepSelectorCV(BaseSelector):
                 "whose windows fit it."
             )
             everything = np.arange(len(panel.names))
-            warn(UserWarning(panel.names.describe(everything, "not_searched", problem)))
+            warn(panel.names.warning(everything, "not_searched", problem))
         return fit
 
     def _panel_sums(self, y: Any, X: Any, steps: Ints) -> FoldScores:

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from skur import SeriesWarning
 from tests.helpers import regressors, series
 
 SPANS = {"b": ("2015-01-31", 50), "a": ("2016-03-31", 30), "c": ("2014-01-31", 41)}
@@ -71,7 +72,9 @@ def ragged_shops():
 def with_warnings(call, *arguments):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = call(*arguments)
-    return result, [str(w.message) for w in caught if w.category is UserWarning]
+    return result, [
+        str(w.message) for w in caught if w.category in (UserWarning, SeriesWarning)
+    ]
 
 
 def through_csv(table, edit=str):

@@ -6,7 +6,13 @@ import pytest
 from distributed import Client, LocalCluster
 from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import MultistepSelector, MultistepSelectorCV, PlugInAR, forecast_table
+from skur import (
+    MultistepSelector,
+    MultistepSelectorCV,
+    PlugInAR,
+    SeriesWarning,
+    forecast_table,
+)
 from tests.tables.samples import assert_same_table, tables
 
 TABLE, FUTURE = tables({f"shop {i}": ("2015", 30 + i) for i in range(24)})
@@ -80,9 +86,10 @@ def test_errors_and_warnings_reach_the_client(client):
     table = dd.from_pandas(pd.concat([TABLE, TABLE[:2].assign(unique_id="new")]), 4)
     with pytest.raises(ValueError, match="'new' is too short"):
         forecast_table(PlugInAR(2), table, 3).compute()
-    with pytest.warns(UserWarning, match="Skipped.*'new'"):  # noqa: PT031
+    with pytest.warns(SeriesWarning, match="Skipped.*'new'") as caught:  # noqa: PT031
         result = forecast_table(PlugInAR(2), table, 3, on_error="skip").compute()
         client.get_events("warn")  # a round trip, by which time the warning has come
+    assert caught.pop(SeriesWarning).message.keys == ["new"]
     assert_same_table(result, forecast_table(PlugInAR(2), TABLE, 3))
 
 

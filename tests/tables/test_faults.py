@@ -11,7 +11,8 @@ from joblib import parallel_config
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.transformations.series.exponent import ExponentTransformer
 
-from skur import PlugInAR, SeriesError, backtest_table, forecast_table
+from skur import PlugInAR, SeriesError, SeriesWarning, backtest_table, forecast_table
+from tests.tables.routes import ROUTES
 from tests.tables.samples import tables
 
 TABLE = tables(dict.fromkeys("abcd", ("2020", 30)), "MS")[0].drop(columns="price")
@@ -78,3 +79,31 @@ def test_another_librarys_words_do_not_make_a_series_too_short():
     with pytest.raises(SeriesError, match="of its target") as caught:
         backtest_table(Picky(), shifted(b=5e3), 1, n_windows=1)
     assert caught.value.code == "forecaster_failed"
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_warning_gives_the_ids_of_all_its_series_on_every_route(route, monkeypatch):
+    table = tables(dict.fromkeys("abcdefghi", ("2020", 30)), "MS")[0]
+    table = table[(table["unique_id"] == "c") | (table["ds"] > "2022-04")]
+
+    def call(table, **options):
+        return forecast_table(PlugInAR(2), table, 1, on_error="skip", **options)
+
+    with pytest.warns(SeriesWarning) as caught:
+        ROUTES[route](call, [table.drop(columns="price")], monkeypatch)
+    (warning,) = (w.message for w in caught if w.category is SeriesWarning)
+    for each in (warning, pickle.loads(pickle.dumps(warning))):
+        assert (each.code, each.keys) == ("too_short", list("abdefghi"))
+
+
+@pytest.mark.parametrize("is_piped", [False, True])
+def test_a_forecasters_warning_has_the_same_keys_in_a_panel_and_a_table(is_piped):
+    fast = TABLE["y"].mask(IS_B, 1.5 ** TABLE.groupby("unique_id").cumcount())
+    table, model = TABLE.assign(y=fast), PlugInAR(1)
+    with pytest.warns(SeriesWarning) as of_panel:
+        model.clone().fit(table.set_index(["unique_id", "ds"])).predict(12)
+    with pytest.warns(SeriesWarning) as of_table:
+        forecast_table(ExponentTransformer(1) * model if is_piped else model, table, 12)
+    for caught in (of_panel, of_table):
+        warning = caught.pop(SeriesWarning).message
+        assert (warning.code, warning.keys) == ("explosive", ["b"])

@@ -45,6 +45,40 @@ class SeriesError(ValueError):
         self.code = code
 
 
+class SeriesWarning(UserWarning):
+    """A reason to check some series: a doubtful last value, a stray date, and so on.
+
+    Parameters
+    ----------
+    message : str
+        It names the first of the series, the cause and the remedy.
+    keys : sequence
+        The ids of all series that the warning concerns; empty for a lone one. The
+        attribute is a list.
+    code : str
+        A short, stable name for the kind of warning. "Limits and errors" lists them.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> from skur import PlugInAR, SeriesWarning, forecast_table
+    >>> table = pd.DataFrame(
+    ...     {"unique_id": list("aaaab"), "ds": [1, 2, 3, 4, 4], "y": [3, 5, 4, 6, 1]}
+    ... )
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     forecasts = forecast_table(PlugInAR(1), table, 1, on_error="skip")
+    >>> (warning,) = [w.message for w in caught if w.category is SeriesWarning]
+    >>> warning.code, warning.keys
+    ('too_short', ['b'])
+    """
+
+    def __init__(self, message: str, keys: Sequence = (), code: str = "other") -> None:
+        super().__init__(message)
+        self.keys = list(keys)
+        self.code = code
+
+
 class SeriesMessage(str):
     """A message about some series that keeps its parts.
 
@@ -52,7 +86,7 @@ class SeriesMessage(str):
     """
 
     keys: list[Hashable]
-    code: str  # as `SeriesError.code`; warnings have codes too
+    code: str  # as in `SeriesError` and `SeriesWarning`
     problem: str  # that of the first series, worded to follow its name
 
     @classmethod
@@ -76,6 +110,10 @@ class SeriesMessage(str):
         message.code = code
         message.problem = problem
         return message
+
+    def as_warning(self) -> SeriesWarning:
+        """Return the warning that has this text, these keys and this code."""
+        return SeriesWarning(self, self.keys, self.code)
 
 
 @dataclass(frozen=True)
@@ -123,6 +161,10 @@ class Names:
         """Return the error for series that share a fault. `problem` is the first's."""
         message = self.describe(series, code, problem)
         return SeriesError(message, message.keys, code)
+
+    def warning(self, series: Ints, code: str, problem: str) -> SeriesWarning:
+        """Return the warning about some series. `problem` is the first's."""
+        return self.describe(series, code, problem).as_warning()
 
     def index(self, series: Ints, inner: pd.Index) -> pd.Index:
         """Put the key of each row's series in front of `inner`, if there are keys."""

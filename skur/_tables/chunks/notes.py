@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Ints
-from skur._series.rows.names import SeriesError, SeriesMessage
+from skur._series.rows.names import SeriesError, SeriesMessage, SeriesWarning
 from skur._warnings import collected, warn
 
 T = TypeVar("T")
@@ -62,11 +62,12 @@ def _as_one_warning(notes: list[Note]) -> Warning:
     ids: dict[tuple, Hashable] = {}
     for note in notes:
         ids.update(note.ids)
-    text = first.problem
+    text, sorted_ids = first.problem, [ids[sort_key] for sort_key in sorted(ids)]
     if ids:
-        sorted_ids = [ids[sort_key] for sort_key in sorted(ids)]
         text = SeriesMessage.of(sorted_ids, first.code, first.problem)
     preface = first.preface.replace("{count}", str(len(ids) or 1))
+    if first.category is SeriesWarning:
+        return SeriesWarning(preface + text, sorted_ids, first.code)
     return first.category(preface + text)
 
 
@@ -86,14 +87,15 @@ class Log:
         if not self.skips_faults:
             named = self._with_real_ids(message)
             raise SeriesError(str(named), named.keys, named.code) from None
-        self.note(UserWarning(message), preface)
+        self.note(message.as_warning(), preface)
 
     def note(self, warning: Warning, preface: str = "") -> None:
         """Keep a warning, to be issued when the whole table is done."""
         category = type(warning)
         message = warning.args[0] if warning.args else None
         if not isinstance(message, SeriesMessage) or not message.keys:
-            self.notes.append(Note(category, preface, str(warning), {}))
+            code = warning.code if isinstance(warning, SeriesWarning) else ""
+            self.notes.append(Note(category, preface, str(warning), {}, code))
         elif not self._ids:
             text = str(self._with_real_ids(message))
             self.notes.append(Note(category, preface, text, {}, message.code))

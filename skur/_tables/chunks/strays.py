@@ -92,7 +92,7 @@ class FarDates:
                 f"table's other dates, which end at {usual_end}. The table is taken "
                 "to run on to that row. Correct the date if it is mistyped."
             )
-            warn(UserWarning(rows.names.describe(late, "stray_date", problem)))
+            warn(rows.names.warning(late, "stray_date", problem))
 
         early = np.flatnonzero(first < self.usual.start)
         if len(early):
@@ -101,7 +101,7 @@ class FarDates:
                 f"table's other dates, which start at {usual_start}. The series is "
                 "taken to start at that row. Correct the date if it is mistyped."
             )
-            warn(UserWarning(rows.names.describe(early, "stray_first_date", problem)))
+            warn(rows.names.warning(early, "stray_first_date", problem))
 
 
 def warn_of_late_last_rows(rows: Records) -> None:
@@ -120,7 +120,7 @@ def warn_of_late_last_rows(rows: Records) -> None:
             f"has a stray row at {rows.dates_of(late[0])[-1]}, long after its other "
             "dates. Its forecasts start from there. Correct the date if it is mistyped."
         )
-        warn(UserWarning(rows.names.describe(np.array(late), "stray_date", problem)))
+        warn(rows.names.warning(np.array(late), "stray_date", problem))
 
 
 def warn_of_rows_when_closed(rows: Records, row_counts: Ints, usual: slice) -> None:
@@ -141,7 +141,7 @@ def warn_of_rows_when_closed(rows: Records, row_counts: Ints, usual: slice) -> N
             "adds a row at that time of every week. Drop the row, or pass freq."
         )
         series = rows.series_of(stray_rows)
-        warn(UserWarning(rows.names.describe(series, "closed_slot", problem)))
+        warn(rows.names.warning(series, "closed_slot", problem))
 
 
 def warn_of_daily_series(rows: Records, rule: Rule) -> None:
@@ -164,7 +164,7 @@ def warn_of_daily_series(rows: Records, rule: Rule) -> None:
             "has one row a day, but fill adds rows at the table's other times of day. "
             "If they are daily values, drop the times with dt.normalize()."
         )
-        warn(UserWarning(rows.names.describe(daily, "mixed_frequencies", problem)))
+        warn(rows.names.warning(daily, "mixed_frequencies", problem))
 
 
 def _count_late_dates(times: Floats, row_counts: Ints) -> int:

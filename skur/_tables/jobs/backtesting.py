@@ -98,7 +98,7 @@ class Backtesting(Job):
         if is_too_short.any():
             series = np.flatnonzero(is_too_short.any(axis=1))
             names = windows.rows.names
-            warn(UserWarning(names.describe(series, "too_short", _TOO_SHORT)))
+            warn(names.warning(series, "too_short", _TOO_SHORT))
         has_forecast = np.stack([trial.has_forecast for trial in trials], axis=1)
         is_kept = has_forecast & ~is_too_short[:, None]
         if not is_kept.any():

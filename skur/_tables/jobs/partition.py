@@ -189,7 +189,7 @@ def _note_similar_ids(job: Job, labels: pd.DataFrame) -> list[Note]:
             "differs from another id only in letter case, accents or punctuation, "
             "and is forecast apart from it. If they are one, spell them alike."
         )
-        log.note(UserWarning(SeriesMessage.of(similar, "similar_ids", problem)))
+        log.note(SeriesMessage.of(similar, "similar_ids", problem).as_warning())
     return log.notes
 
 

@@ -118,7 +118,7 @@ class ModelTrial:
         if changed_calendar:
             # These get only the first window now. `run` fits them again at the next.
             numbers = sorted(changed_calendar)
-            warn(UserWarning(SeriesMessage.of(numbers, "refitted", _REFITTED)))
+            warn(SeriesMessage.of(numbers, "refitted", _REFITTED).as_warning())
             self._fit_and_forecast(
                 self._places(numbers), served[:1], horizon, pool_place
             )
@@ -164,7 +164,7 @@ class ModelTrial:
             succeeded = self.has_forecast[series]
             if succeeded[:, window:].any() and not succeeded[:, :window].any():
                 self.is_too_short[series, window] = True
-                self._log.note(UserWarning(message), _TAKEN_AS_SHORT)
+                self._log.note(message.as_warning(), _TAKEN_AS_SHORT)
             else:
                 self._report_skipped(message)
 

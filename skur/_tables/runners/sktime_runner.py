@@ -19,7 +19,7 @@ from skur._core.algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
 from skur._series.panel import grid_lengths
-from skur._series.rows.names import SeriesError, SeriesMessage
+from skur._series.rows.names import SeriesError, SeriesMessage, SeriesWarning
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
 from skur._tables.chunks.lookup import numbers_of
@@ -152,7 +152,7 @@ class SktimeRunner:
             "interpolated for it. Give them values of your own to avoid that."
         )
         names = task.rows.names
-        warn(UserWarning(names.describe(grid.series_with_gaps, "imputed", problem)))
+        warn(names.warning(grid.series_with_gaps, "imputed", problem))
         return [forecasts]
 
     def _series_with_accepted_gaps(self, grid: DateGrid, rule: Rule) -> Ints:
@@ -253,9 +253,9 @@ class SktimeRunner:
         ):  # the warning is about one series, but does not say which
             return warning
         if (numbers < 0).any():  # a series that the composite made, such as a total
-            return type(warning)(str(message))
+            return SeriesWarning(str(message), code=message.code)
         numbered = SeriesMessage.of(numbers.tolist(), message.code, message.problem)
-        return type(warning)(numbered)
+        return numbered.as_warning()
 
     @cached_property
     def _ids(self) -> pd.MultiIndex:

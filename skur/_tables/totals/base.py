@@ -209,7 +209,7 @@ def _total_values(job: Job, histories: list[TotalHistory], log: Log) -> Floats:
         row[-len(values) :] = np.where(is_observed, values, np.nan)
     late = [number for number, each in enumerate(histories) if len(each.cohorts) > 1]
     if late and job.fill is None:
-        log.note(UserWarning(SeriesMessage.of(late, "late_start", _LATE_START)))
+        log.note(SeriesMessage.of(late, "late_start", _LATE_START).as_warning())
     return y
 
 

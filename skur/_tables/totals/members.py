@@ -190,4 +190,4 @@ class _ChunkMembers:
 def _warn_of(log: Log, code: str, numbers: Ints) -> None:
     """Note one of `_WARNINGS` for the series with these numbers, if there are any."""
     if len(numbers):
-        log.note(UserWarning(SeriesMessage.of(numbers.tolist(), code, _WARNINGS[code])))
+        log.note(SeriesMessage.of(numbers.tolist(), code, _WARNINGS[code]).as_warning())
