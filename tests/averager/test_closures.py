@@ -142,3 +142,21 @@ def test_a_sunday_without_its_flag_stays_closed():
     y = noisy(SEASON * is_open)
     is_open[-1] = np.nan
     assert forecast(y, 7, is_open)[-1] == 0
+
+
+@pytest.mark.parametrize("params", [{}, {"pool": True}, {"exog_lags": 1}])
+def test_an_item_that_never_sold_is_closed_by_every_flag_and_forecast_at_zero(params):
+    """Each flag's being off closes all dates but one, so that no value is left."""
+    X = {"deal": np.arange(90) == 11, "fair": np.arange(90) == 47}
+    model, ahead = held_out(pd.Series(0.0, dates(90)), 6, X, **params)
+    assert (model.predict(X=ahead) == 0).all()
+    assert (model.predict_interval(X=ahead) == 0).all(axis=None)
+    assert (model.get_effects(X=ahead) == 0).all(axis=None)
+    assert "MultistepAverager" in str(model.summary())
+
+
+def test_a_series_whose_every_value_meets_a_hole_in_x_is_forecast():
+    is_known = np.arange(40) % 9 == 4
+    y = pd.Series(np.where(is_known, 7.0, np.nan), dates(40))
+    price = np.where(is_known, np.nan, 2 + uniform(40))
+    assert_close(forecast(y, 3, price), [7, 7, 7])

@@ -49,8 +49,11 @@ def largest_order(batch: Batch, terms: Terms, per_lag: int, limit: int) -> Ints:
 
 
 def schwert_order(n_observed: Ints, limit: int) -> Ints:
-    """Return ``ceil(12 (n/100)^0.25)``, but at most `limit`."""
-    return np.minimum(np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64), limit)
+    """Return ``ceil(12 (n/100)^0.25)``, but at least 1 and at most `limit`.
+
+    n can be 0, because closures and holes in X may leave a series no value to count.
+    """
+    return np.ceil(12 * (n_observed / 100) ** 0.25).astype(np.int64).clip(1, limit)
 
 
 def rows_to_fit(sample: Sample, order: int) -> Ints:
