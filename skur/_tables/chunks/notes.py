@@ -4,26 +4,16 @@ Each chunk keeps a `Log` of `Note` objects. The notes of all chunks are then mer
 that the user gets the same warnings however the work was cut.
 """
 
-import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
 from skur._series.rows.names import SeriesError, SeriesMessage, SeriesWarning
-from skur._warnings import collected, warn
-
-T = TypeVar("T")
-# A function that is told of series that are left out. It may raise instead.
-OnFault = Callable[[SeriesMessage], None]
+from skur._tables.chunks.faults import FAILED, final, without_numbers
 
 SKIPPED = "Skipped {count} series. "
-FAILED = "forecaster_failed"  # the code of any error of another library
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -43,8 +33,8 @@ class Note:
         if not self.ids:
             text = self.problem
         elif self.code == FAILED:
-            # Other libraries' errors share one code, so their words tell them apart.
-            text = _NUMBER.sub("", self.problem)
+            # Errors of many kinds share one code, so their words tell them apart.
+            text = without_numbers(self.problem)
         return self.preface, self.code, text, self.category.__name__
 
 
@@ -86,7 +76,7 @@ class Log:
         """Note that some series are left out, or raise if none may be."""
         if not self.skips_faults:
             named = self._with_real_ids(message)
-            raise SeriesError(str(named), named.keys, named.code) from None
+            raise final(SeriesError(str(named), named.keys, named.code)) from None
         self.note(message.as_warning(), preface)
 
     def note(self, warning: Warning, preface: str = "") -> None:
@@ -129,34 +119,3 @@ class Log:
             # Numbers go before text, so that the two are never compared.
             columns.append([(isinstance(cell, str), cell) for cell in column.tolist()])
         return list(zip(*columns, strict=True))
-
-
-def skipping_faults(
-    attempt: Callable[[Ints], T], keys: Ints, on_fault: OnFault
-) -> T | None:
-    """Call `attempt` on all series, and again without any that it refuses.
-
-    `attempt` takes places in `keys`, and raises a `SeriesError` with the keys at fault,
-    which goes to `on_fault`. Only the warnings of the call that succeeds are issued.
-    The result is None if no series is left.
-    """
-    places = np.arange(len(keys))
-    while len(places):
-        try:
-            with collected() as warnings_of_attempt:
-                result = attempt(places)
-        except SeriesError as error:
-            is_at_fault = np.isin(keys[places], np.array(error.keys))
-            if not is_at_fault.any():
-                raise
-            on_fault(error.args[0])
-            places = places[~is_at_fault]
-        else:
-            for warning in warnings_of_attempt:
-                warn(warning)
-            return result
-    return None
-
-
-def ignore_fault(message: SeriesMessage) -> None:
-    """Pass over a fault, which a later pass over the table will meet again."""

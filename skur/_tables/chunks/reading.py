@@ -12,6 +12,7 @@ from skur._series.rows.packed import warn_of_counted_dates
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS
 from skur._tables.chunks.cut import Chunk
+from skur._tables.chunks.faults import OnFault, skipping_faults
 from skur._tables.chunks.filling import (
     absent_dates,
     last_on_calendar,
@@ -20,7 +21,6 @@ from skur._tables.chunks.filling import (
     rule_from_freq,
 )
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
-from skur._tables.chunks.notes import OnFault, skipping_faults
 from skur._tables.chunks.strays import (
     FarDates,
     warn_of_daily_series,

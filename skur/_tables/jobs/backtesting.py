@@ -9,8 +9,9 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
+from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.lookup import FutureRows, numbers_of
-from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
+from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.pools import (
     PooledSumsByDate,

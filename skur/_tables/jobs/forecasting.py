@@ -9,8 +9,9 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._series.frequency.inference import infer_calendar
 from skur._series.rows.records import Records
+from skur._tables.chunks.faults import skipping_faults
 from skur._tables.chunks.lookup import FutureRows, numbers_of, rows_of
-from skur._tables.chunks.notes import Log, skipping_faults
+from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.runners.forecaster import TableForecaster
 from skur._tables.runners.task import Task, steps_ahead

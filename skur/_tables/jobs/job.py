@@ -7,7 +7,7 @@ result depends on where the table is cut.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,9 +17,10 @@ from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext, may_need_survey, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
+from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.filling import has_hours
 from skur._tables.chunks.lookup import FutureRows, numbers_of
-from skur._tables.chunks.notes import Log, OnFault, ignore_fault, skipping_faults
+from skur._tables.chunks.notes import Log
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
 from skur._tables.parsing.columns import TableColumns
@@ -162,9 +163,10 @@ class Job:
             rows = self.aligned(rows, future, ignore_fault)
         if rows is None:
             return None
-        if name == _SURVEY:
-            return survey(rows)
-        return self._measure(name, rows)
+        measure = survey if name == _SURVEY else partial(self._measure, name)
+        return skipping_faults(
+            lambda series: measure(rows.take(series)), numbers_of(rows), ignore_fault
+        )
 
     def aligned(
         self, rows: Records | None, future: FutureRows | None, on_fault: OnFault

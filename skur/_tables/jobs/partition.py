@@ -17,9 +17,13 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
+from skur._core.algebra.arrays import Ints
 from skur._extras import require
 from skur._series.rows.names import SeriesMessage
+from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk, GroupedTable
+from skur._tables.chunks.faults import skipping_faults
+from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job, add_up
 from skur._tables.parsing.columns import TableColumns
@@ -123,11 +127,38 @@ class Partition:
 
 def answer_series(job: Job, chunk: Chunk, log: Log) -> Outcome:
     """Return a chunk's rows of the result, in a job without totals."""
+
+    def answer(rows: Records, future: FutureRows | None, log: Log) -> Outcome:
+        """Return the rows of the result for some of the chunk's series."""
+        table = job.answer(rows, future, log)
+        return Outcome() if table is None else Outcome([table])
+
+    return answer_sound_series(job, chunk, log, answer) or Outcome()
+
+
+def answer_sound_series(
+    job: Job,
+    chunk: Chunk,
+    log: Log,
+    answer: Callable[[Records, FutureRows | None, Log], Outcome | None],
+) -> Outcome | None:
+    """Read a chunk, and call `answer` on its series, without any on which that fails.
+
+    The costly steps inside `answer` leave out their own faulty series. This catches
+    the faults of the steps between them, at the price of doing all of it again.
+    """
     rows, future = job.reader.read(chunk, log.fault)
     if rows is None:
-        return Outcome()
-    table = job.answer(rows, future, log)
-    return Outcome() if table is None else Outcome([table])
+        return None
+
+    def attempt(series: Ints) -> tuple[Outcome | None, list[Note]]:
+        """Answer in a log of its own, so that a failed attempt leaves no notes."""
+        own_log = Log(log.labels, log.target, log.skips_faults)
+        return answer(rows.take(series), future, own_log), own_log.notes
+
+    outcome, notes = skipping_faults(attempt, numbers_of(rows), log.fault) or (None, [])
+    log.notes += notes
+    return outcome
 
 
 def answer_chunks(

@@ -8,8 +8,9 @@ from skur._core.algebra.arrays import Bools, Ints, groups
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import SeriesMessage
+from skur._tables.chunks.faults import FAILED
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import FAILED, Log
+from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.pools import PooledSumsByDate
 from skur._tables.jobs.windows import Windows
@@ -106,7 +107,7 @@ class ModelTrial:
                 changed_calendar.extend(message.keys)
             elif message.code in _CODES_OF_SHORT_SERIES:
                 self.is_too_short[self._places(message.keys), served[0]] = True
-            elif message.code == FAILED:
+            elif message.code == FAILED and not model.is_ours:
                 self._failures.append((served[0], message))
             else:
                 self._report_skipped(message)

@@ -1,25 +1,27 @@
 """One forecaster on a table: the columns and the context that it is given."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from skur._core.algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext
 from skur._series.rows.records import Records
+from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import OnFault, ignore_fault, skipping_faults
 from skur._tables.parsing.schema import Schema
 from skur._tables.runners.sktime_runner import SktimeRunner
 from skur._tables.runners.skur_runner import run_skur_forecaster
+from skur._tables.runners.stand_in import stand_in_check
 from skur._tables.runners.task import Forecasts, Task, sktime_data
 from skur.forecasters._base import CONTEXT, BaseAutoregression
 from skur.forecasters._composites import clone_with_calendars
 from skur.forecasters._parameters import past_names
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -127,23 +129,40 @@ class TableForecaster:
                 return [_with_zeros_when_closed(part, task, context) for part in parts]
             return parts
 
-        def run(series: Ints) -> Forecasts:
-            """Forecast the series at some places of the task."""
-            return run_skur_forecaster(self._clone(context), task.take(series), context)
+        def run(part: Task) -> Forecasts:
+            """Forecast some of the task's series."""
+            return run_skur_forecaster(self._clone(context), part, context)
 
-        forecasts = skipping_faults(run, numbers_of(task.rows), on_fault)
+        forecasts = self._on_sound_series(run, task, context, on_fault)
         return [] if forecasts is None else [forecasts]
 
     def pooled_sums(self, rows: Records, context: TableContext, horizon: int) -> Any:
         """Return what some series add to the pooled sums, or None if all fail."""
         steps = np.arange(1, horizon + 1)
 
-        def sums_of(series: Ints) -> Any:
-            """Return the pooled sums of the series at some places of the rows."""
-            y, X = sktime_data(rows.take(series))
+        def sums_of(part: Task) -> Any:
+            """Return the pooled sums of some of the series."""
+            y, X = sktime_data(part.rows)
             return self._clone(context)._panel_sums(y, X, steps)
 
-        return skipping_faults(sums_of, numbers_of(rows), ignore_fault)
+        task = Task(rows, horizon, coverage=[], future_exog=[])
+        return self._on_sound_series(sums_of, task, context, ignore_fault)
+
+    def _on_sound_series(
+        self,
+        work: Callable[[Task], T],
+        task: Task,
+        context: TableContext,
+        on_fault: OnFault,
+    ) -> T | None:
+        """Do some work of one of skur's forecasters, without the series that fail."""
+        return skipping_faults(
+            lambda series: work(task.take(series)),
+            numbers_of(task.rows),
+            on_fault,
+            self.name,
+            is_general=stand_in_check(work, task, context),
+        )
 
     def _clone(self, context: TableContext) -> Any:
         """Return an unfitted clone, in which skur's forecasters know the context."""

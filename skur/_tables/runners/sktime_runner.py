@@ -22,9 +22,10 @@ from skur._series.panel import grid_lengths
 from skur._series.rows.names import SeriesError, SeriesMessage, SeriesWarning
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.time.calendar import Calendar
+from skur._tables.chunks.faults import OnFault, skipping_faults
 from skur._tables.chunks.lookup import numbers_of
-from skur._tables.chunks.notes import FAILED, OnFault, skipping_faults
 from skur._tables.runners.grid import DateGrid, GapForm
+from skur._tables.runners.stand_in import stand_in_check
 from skur._tables.runners.task import (
     Forecasts,
     Task,
@@ -35,7 +36,7 @@ from skur._tables.runners.task import (
 from skur._warnings import collected, warn
 from skur.forecasters._base import BaseAutoregression
 
-# The errors by which libraries refuse a series. Others point to a faulty program.
+# The errors by which libraries refuse a series. Others may point to a faulty program.
 _ERRORS_OF_DATA = (ValueError, IndexError, ArithmeticError, AssertionError)
 
 
@@ -88,7 +89,7 @@ class SktimeRunner:
         for series in alike:
             axis, stride, _ = next(calendar.kinds(series[:1]))
             rule = Rule(axis, stride, adjacent=0.0)
-            results += self._forecast_sound_series(task.take(series), rule)
+            results += self._forecast_alike(task.take(series), rule)
         return results
 
     def _forecast_together(
@@ -99,36 +100,33 @@ class SktimeRunner:
         values = self._call_forecaster(task, context, [dates])
         return Forecasts(numbers_of(task.rows), dates, values)
 
-    def _forecast_sound_series(self, task: Task, rule: Rule) -> list[Forecasts]:
-        """Forecast a group. If that fails, report the series at fault and go on."""
-        try:
-            return self._forecast_group(task, rule)
-        except _ForecasterFailure as failure:
-            error = failure.error
-        if not isinstance(error, _ERRORS_OF_DATA):
-            raise error
-        if task.n_series == 1:
-            self._report_fault(task, error)
-            return []
-        sound = []
-        with collected():  # the sound series will warn again
-            for series in range(task.n_series):
-                if self._forecast_sound_series(task.take(np.array([series])), rule):
-                    sound.append(series)
-        if len(sound) == task.n_series:  # the series fail only together
-            raise error
-        if not sound:
-            return []
-        return self._forecast_sound_series(task.take(np.array(sound)), rule)
+    def _forecast_alike(self, task: Task, rule: Rule) -> list[Forecasts]:
+        """Forecast series of one calendar and last date, but for those that fail."""
 
-    def _report_fault(self, task: Task, error: Exception) -> None:
-        """Tell `on_fault` that the forecaster failed on the task's only series."""
-        code = FAILED
-        if isinstance(error, SeriesError) and error.code != "other":
-            code = error.code
-        cause = error.args[0] if error.args else type(error).__name__
-        problem = f"failed in {self.name}: {cause}"
-        self.on_fault(task.rows.names.describe(np.array([0]), code, problem))
+        def forecast(part: Task) -> list[Forecasts]:
+            """Forecast some series, or raise what the forecaster raised."""
+            try:
+                return self._forecast_group(part, rule)
+            except _ForecasterFailure as failure:
+                error = failure.error
+            if isinstance(error, SeriesError):  # its keys are ids, and not numbers
+                raise SeriesError(str(error), code=error.code) from error
+            raise error
+
+        fails_anyway = stand_in_check(forecast, task, TableContext(rule))
+
+        def is_general(error: Exception) -> bool:
+            """Tell whether an error is no refusal, and any series would meet it."""
+            return not isinstance(error, _ERRORS_OF_DATA) and fails_anyway(error)
+
+        forecasts = skipping_faults(
+            lambda series: forecast(task.take(series)),
+            numbers_of(task.rows),
+            self.on_fault,
+            self.name,
+            is_general,
+        )
+        return forecasts or []
 
     def _forecast_group(self, task: Task, rule: Rule) -> list[Forecasts]:
         """Forecast a group, and impute the gaps of only those series that need it."""
@@ -232,6 +230,8 @@ class SktimeRunner:
                 for X, times in zip(origins, expected_times, strict=True):
                     forecasts = forecasts_with_bounds(forecaster, X, task.coverage)
                     by_origin.append(_values_at(forecasts, keys, times))
+        except MemoryError:
+            raise
         except Exception as error:
             # Other libraries refuse a gap or a calendar with errors of every type, some
             # derived from Exception itself. If no form works, the user sees the error.

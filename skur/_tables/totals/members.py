@@ -6,7 +6,7 @@ the `horizon` rows of one series, model and window.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
-from skur._tables.jobs.partition import Outcome
+from skur._tables.jobs.partition import Outcome, answer_sound_series
 from skur._tables.runners.imputation import has_gaps, with_gaps_filled
 from skur._tables.runners.task import steps_ahead
 from skur._tables.totals.groupings import summing_matrix
@@ -45,12 +45,20 @@ _WARNINGS = {
 
 def answer_members(job: Job, chunk: Chunk, log: Log) -> Outcome:
     """Return a chunk's rows of the result, and a history for each window and total."""
-    given, future = job.reader.read(chunk, log.fault)
+    outcome = answer_sound_series(job, chunk, log, partial(_answer_members, job))
+    if outcome is None:
+        _warn_of(log, "not_in_totals", np.arange(len(log.labels)))
+    return outcome or Outcome()
+
+
+def _answer_members(
+    job: Job, given: Records, future: FutureRows | None, log: Log
+) -> Outcome | None:
+    """Forecast some series and sum their histories, or return None if all fail."""
     aligned = job.aligned(given, future, log.fault)
     table = None if aligned is None else job.answer(aligned, future, log)
-    if given is None or aligned is None or table is None:
-        _warn_of(log, "not_in_totals", np.arange(len(log.labels)))
-        return Outcome()
+    if aligned is None or table is None:
+        return None
     was_aligned = np.isin(numbers_of(given), numbers_of(aligned))
     given = given.take(np.flatnonzero(was_aligned))
     members = _ChunkMembers(job, given, aligned, future, log)
