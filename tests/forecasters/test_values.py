@@ -144,6 +144,19 @@ def test_an_explosive_fit_warns_and_an_overflow_is_an_error(kind):
         fitted.predict([1, 20_000])
 
 
+@pytest.mark.parametrize("kind", [PlugInAR, MultistepSelector])
+@pytest.mark.parametrize("n_values", [6, 9, 14])
+def test_a_brief_rise_vouches_for_growth_only_as_long_as_it_lasted(kind, n_values):
+    y = 500 * 1.03 ** np.arange(n_values) + series(n_values, process="I") / 100
+    fitted = kind(1).fit(y)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        fitted.predict(n_values)
+    for horizon in (40, 90):
+        with pytest.warns(UserWarning, match="explosive"):
+            forecasts = fitted.predict(horizon)
+        assert forecasts.max() > 3 * y.max()
+
+
 def test_an_ordinary_trend_does_not_warn(forecaster):
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert len(forecaster.fit(series(200) + np.arange(200)).predict(24)) == 24

@@ -70,7 +70,8 @@ class Runaways:
 def _plausible_range(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
     """Stretch the data's range by the growth that they have shown: (B, S) bounds.
 
-    The growth is 1.5 times their mean rate, up to a doubling in ten steps.
+    The growth is 1.5 times their mean rate, up to a doubling in ten steps. It goes on
+    for as many steps as the data span: six rising hours say nothing of the next fifty.
     """
     low, high = extremes(history.values)
     first_date = history.observed.argmax(axis=1, keepdims=True)
@@ -78,8 +79,9 @@ def _plausible_range(history: Batch, steps: Ints) -> tuple[Floats, Floats]:
     first = np.abs(np.take_along_axis(history.values, first_date, axis=1))
     last = np.abs(np.take_along_axis(history.values, last_date, axis=1))
     grown = np.maximum(ratio(last, first), 1.0)
-    rate = _MARGIN * np.log(grown) / np.maximum(history.end[:, None] - 1, 1)
-    factor = np.exp(np.minimum(rate, _FASTEST) * steps)
+    span = np.maximum(history.end[:, None] - 1, 1)
+    rate = np.minimum(_MARGIN * np.log(grown) / span, _FASTEST)
+    factor = np.exp(rate * np.minimum(steps, span))
     # Only a series that keeps one sign can be said to grow, and it does so away from 0.
     lowest = np.where(high < 0, low * factor, low)
     highest = np.where(low > 0, high * factor, high)
