@@ -10,7 +10,7 @@ The words that this layer uses:
   which is the number of ticks from one date to the next.
 - A *step* counts dates of that grid from the series' own last one, which is step 0.
 - A *slot* is a time of the week, such as Monday 09:00. It is *closed* if the series
-  never has a value there.
+  never has a value there, or if it has *abandoned* the slot.
 - Rows keep their dates as ``dates[codes]``, where `dates` are distinct. Date arithmetic
   is slow, and in a panel there are far fewer distinct dates than rows.
 - The argument `like` is an index that holds the data's earliest date. New dates take

@@ -9,6 +9,7 @@ import pandas as pd
 from skur._core.algebra.arrays import Floats, Ints
 from skur._core.averager.inputs.calendar import Holidays
 from skur._core.data.batch import Batch, Future
+from skur._series.frequency.abandoned import set_aside_abandoned, set_aside_again
 from skur._series.frequency.inference import (
     TableContext,
     infer_calendar,
@@ -45,6 +46,8 @@ class Panel:
     calendar: Calendar  # the model's: only the open slots
     shown: Calendar  # the user's
     length: Ints  # steps of `calendar` from each series' first value to its last row
+    # The values of y in abandoned slots. They are kept in case those open again.
+    aside: Records | None = None
 
     # Building a panel
 
@@ -69,6 +72,8 @@ class Panel:
     ) -> "Panel":
         """Add new rows and revise old ones, and infer the calendars anew."""
         records, exog = self._merged_rows(y, X)
+        if self.aside is not None:
+            records = self.aside.merged(records, "y")
         return self._with_inferred_calendars(
             records, exog, self.encoding, self.shown.freq, context
         )
@@ -76,7 +81,10 @@ class Panel:
     def continued(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Panel":
         """Add new rows and revise old ones, on the same grids."""
         records, exog = self._merged_rows(y, X)
-        return self.with_rows(records, exog)
+        if self.aside is None:
+            return self.with_rows(records, exog)
+        records, aside = set_aside_again(records, self.aside, before=self.y)
+        return replace(self.with_rows(records, exog), aside=aside)
 
     def with_rows(self, y: Records, exog: Records | None) -> "Panel":
         """Lay other rows on the same grids. Each series must keep its first date."""
@@ -103,12 +111,15 @@ class Panel:
     ) -> "Panel":
         """Make a panel of checked rows, with the calendars that their dates show."""
         refuse_packed(y.dates, "y")
+        aside = None
+        if not context.is_table:  # a table has done this as it read its rows
+            y, aside = set_aside_abandoned(y)
         shown = infer_calendar(y, freq, context)
         length = grid_lengths(y, shown)  # which first refuses a series of NaN alone
         calendar = without_empty_slots(shown, y)
         if calendar is not shown:
             length = grid_lengths(y, calendar)
-        panel = cls(y, exog, encoding, calendar, shown, length)
+        panel = cls(y, exog, encoding, calendar, shown, length, aside)
         if exog is not None:
             panel._check_exog_overlaps(exog)
         return panel

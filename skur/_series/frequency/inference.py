@@ -18,6 +18,7 @@ from skur._series.frequency.rules import (
     stated_rule,
     wall_clock_hours,
     weekly_patterns,
+    widened_patterns,
 )
 from skur._series.rows.records import Records
 from skur._series.time.axes import (
@@ -167,6 +168,9 @@ def _search_each_alone(records: Records, freq: Any) -> tuple["_CalendarSearch", 
     _try_in_turn(search, records, rules_after_closed_slots(dates))
     if len(search.pending) and isinstance(dates, pd.DatetimeIndex):
         _try_rare_calendars(search, records)
+    if len(search.pending) and has_weekdays(dates):
+        for axis, series in widened_patterns(records, search.pending):
+            search.attempt(Rule(axis, 1, adjacent=0.0), records, series)
     return search, is_short | (records.counts <= _ROWS_THAT_FIT_ANY_CALENDAR)
 
 

@@ -40,8 +40,11 @@ from skur._series.time.clock import (
 _WEEKS_TO_SHOW_CLOSED = 3.75
 # Empty slots must outnumber by this factor those that random gaps would leave empty.
 _ODDS_AGAINST_CHANCE = 100
-_ROWS_TO_RECUR = 3  # a time of day, or a day of the month, with fewer rows is a stray
+ROWS_TO_RECUR = 3  # a time of day, or a day of the month, with fewer rows is a stray
 _MAX_MONTH_DAYS = 4  # with more dates in a month, the series is weekly or daily
+# The share of a widened calendar's dates that must have rows. Above it, two days a week
+# could not become seven. Below it, weekly sums would pass for days of a daily series.
+_LEAST_FILLED_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -160,10 +163,34 @@ def weekly_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, 
         if np.count_nonzero(np.diff(pattern) == step) < n_open / 2:
             is_shown &= _all_labels_recur(counts, pattern % DAY_NS)
 
-        if step == DAY_NS:
-            yield Days(tuple((pattern // DAY_NS).tolist())), members[is_shown]
-        else:
-            yield OpenHours(tuple(pattern.tolist())), members[is_shown]
+        yield _axis_of_slots(pattern), members[is_shown]
+
+
+def widened_patterns(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
+    """Yield axes of days or hours, each with the `series` that have lately kept it.
+
+    A shop that opened on every other day, and now opens daily, has few neighbouring
+    rows. Its calendar shows in that each of its slots recurs in its last weeks.
+    """
+    days, times = wall_clock(records.dates)
+    _, slots = week_and_slot(days, times)
+    _, last_codes = records.end_codes(records.row_series)
+    age_in_days = days[last_codes] - days[records.codes]
+    recent = records.where(age_in_days < 7 * _WEEKS_TO_SHOW_CLOSED)
+    for pattern, counts, members in _group_by_pattern(recent, series, slots):
+        first, last = days[np.array(records.end_codes(members))]
+        n_dates = len(pattern) * (last - first + 1) / 7
+        is_shown = records.counts[members] >= _LEAST_FILLED_SHARE * n_dates
+        is_shown &= counts.min(axis=1) >= ROWS_TO_RECUR
+        if len(pattern) > 1:
+            yield _axis_of_slots(pattern), members[is_shown]
+
+
+def _axis_of_slots(pattern: Ints) -> TimeAxis:
+    """Return the axis that has just some ascending slots of the week."""
+    if finest_step(pattern) == DAY_NS:
+        return Days(tuple((pattern // DAY_NS).tolist()))
+    return OpenHours(tuple(pattern.tolist()))
 
 
 def wall_clock_hours(records: Records, series: Ints) -> Iterator[tuple[TimeAxis, Ints]]:
@@ -225,4 +252,4 @@ def _all_labels_recur(counts: Ints, labels: Ints) -> Bools:
     order = np.argsort(labels)
     _, starts = np.unique(labels[order], return_index=True)
     rows_by_label = np.add.reduceat(counts[:, order], starts, axis=1)
-    return rows_by_label.min(axis=1) >= _ROWS_TO_RECUR
+    return rows_by_label.min(axis=1) >= ROWS_TO_RECUR

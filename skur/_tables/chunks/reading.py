@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
+from skur._series.frequency.abandoned import set_aside_abandoned
 from skur._series.frequency.rules import Rule
 from skur._series.rows.packed import warn_of_counted_dates
 from skur._series.rows.records import Records
@@ -113,6 +114,8 @@ class Reader:
             if future:
                 future.check(part)
             self._check_dates(part)
+            if self.fill is None:  # under fill, no date is empty
+                part, _ = set_aside_abandoned(part)
             part = self._add_regressors_from_future(part, future)
             return self._add_absent_dates(part, future)
 
