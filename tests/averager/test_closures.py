@@ -145,14 +145,21 @@ def test_a_sunday_without_its_flag_stays_closed():
 
 
 @pytest.mark.parametrize("params", [{}, {"pool": True}, {"exog_lags": 1}])
-def test_an_item_that_never_sold_is_closed_by_every_flag_and_forecast_at_zero(params):
-    """Each flag's being off closes all dates but one, so that no value is left."""
+def test_an_item_that_never_sold_is_forecast_at_zero(params):
     X = {"deal": np.arange(90) == 11, "fair": np.arange(90) == 47}
     model, ahead = held_out(pd.Series(0.0, dates(90)), 6, X, **params)
     assert (model.predict(X=ahead) == 0).all()
     assert (model.predict_interval(X=ahead) == 0).all(axis=None)
     assert (model.get_effects(X=ahead) == 0).all(axis=None)
     assert "MultistepAverager" in str(model.summary())
+
+
+def test_no_flag_closes_an_item_that_never_sold():
+    X = pd.DataFrame({"deal": np.arange(120) % 17 == 3}, dates(120))
+    model = MultistepAverager().fit(pd.Series(0.0, dates(75)), X)
+    assert (model.predict_interval(4, X) == 0).all(axis=None)
+    model.update(pd.Series(8.0, dates(116)[75:]), X, update_params=False)
+    assert_near(model.predict(4, X), [8] * 4, rtol=0.1)
 
 
 def test_a_series_whose_every_value_meets_a_hole_in_x_is_forecast():

@@ -118,7 +118,8 @@ class ClosingConditions:
         n_zeros_inside = count_true(holds & is_zero[:, None])
         n_outside = count_true(batch.observed)[:, None] - n_inside
         n_zeros_outside = count_true(is_zero)[:, None] - n_zeros_inside
-        closes = n_zeros_inside == n_inside
+        # A series that has never had a sale shows no difference between open and shut.
+        closes = (n_zeros_inside == n_inside) & (n_zeros_outside < n_outside)
         # A number that happens to be 1, such as a temperature, closes nothing.
         unlagged = batch.exog[:, :: exogenous.n_lags + 1]
         is_flag = np.isin(np.nan_to_num(unlagged), (0, 1)).all(axis=2)
