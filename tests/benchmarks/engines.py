@@ -36,9 +36,14 @@ def on_pandas(call, source, target):
 
 
 def on_dask(call, source, target):
+    import dask
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
+    # The manual advises this setting.
+    dask.config.set(
+        {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+    )
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,

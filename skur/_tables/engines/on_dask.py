@@ -4,7 +4,6 @@ A value that is no table travels through the graph in a *box*: a Series of one o
 """
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,6 @@ import pandas as pd
 
 from skur._extras import require
 from skur._series.rows.libraries import library_of
-from skur._tables.engines.allocator import reusing_freed_memory
 from skur._tables.engines.local import Engine
 from skur._tables.jobs.job import Job, add_up
 from skur._tables.parsing.dates import PARSED_DTYPE
@@ -123,17 +121,7 @@ def _call_on_boxes(function: Callable, *parts: Any) -> pd.Series:
     Series, called a box. An argument that is a box is unwrapped first.
     """
     values = [part.iloc[0] if isinstance(part, pd.Series) else part for part in parts]
-    with reusing_freed_memory() if _is_in_worker() else nullcontext():
-        return _box(function(*values))
-
-
-def _is_in_worker() -> bool:
-    """Tell whether this task runs in a cluster's worker, not in the user's process."""
-    try:
-        require("distributed", "dask").get_worker()
-    except ValueError:
-        return False
-    return True
+    return _box(function(*values))
 
 
 def _add_up_boxes(boxes: pd.Series | pd.DataFrame) -> pd.Series:
