@@ -12,6 +12,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records, check_index
+from skur._warnings import warn
 
 
 @contextmanager
@@ -46,6 +47,35 @@ def _refuse_text_dates(data: Any, role: str) -> None:
             f"{role} is indexed by text, such as {dates[0]!r}, where its dates belong. "
             "Convert them with pd.to_datetime, and make them the last index level."
         ) from None
+
+
+def warn_of_repeated_rows(before: Panel, after: Panel, y: Any) -> None:
+    """Warn if an update with old rows `y` has neither added nor revised a value.
+
+    sktime's composites make such updates when they roll over their training dates.
+    They pass all of X each time, so further rows of X do not count as a change.
+    """
+    if not _have_same_values(before.y, after.y):
+        return
+    if before.exog is not None and after.exog is not None:
+        unrevised = after.exog.merged(before.exog, "X")
+        if not _have_same_values(unrevised, after.exog):
+            return
+    problem = (
+        "was updated only with old values that it already had, so its forecasts still "
+        f"start after {after.cutoff()[0]}. If this is a rolling forecast, such as "
+        "update_predict, it has seen the values that it forecasts. Pass only later "
+        "data, or use backtest_table or sktime's evaluate."
+    )
+    given = np.flatnonzero(after.read_y(y).counts)
+    warn(after.names.warning(given, "repeated_rows", problem))
+
+
+def _have_same_values(old: Records, new: Records) -> bool:
+    """Tell whether two sets of rows are equal, but for a transformer's rounding."""
+    return old.values.shape == new.values.shape and np.allclose(
+        old.values, new.values, rtol=1e-12, atol=0, equal_nan=True
+    )
 
 
 def check_fractions(name: str, values: Any) -> None:

@@ -14,14 +14,14 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skur._series.panel import longest_grid
-from skur._series.rows.names import SeriesError
 from skur._series.time.clock import conform
-from skur.forecasters._composites import (
-    conformal_remedy,
-    is_rolled_by_composite,
-    is_short_conformal_window,
+from skur.forecasters._inputs import (
+    check_fractions,
+    exog_ahead,
+    exog_beside,
+    explained,
+    warn_of_repeated_rows,
 )
-from skur.forecasters._inputs import check_fractions, exog_ahead, exog_beside, explained
 from skur.forecasters._sktime import FRAMES, SktimeAdapter, check_size
 
 
@@ -55,17 +55,9 @@ class GuardedForecaster(SktimeAdapter):
         """
         if hasattr(y, "size"):  # its grid is not known yet, but cannot be longer
             check_size(fh, int(longest_grid(y.size)))
-        with self._all_or_nothing(), explained(y, X), conformal_remedy():
+        with self._all_or_nothing(), explained(y, X):
             self._forget_all_but_pretraining()
-            exog = exog_beside(y, X)
-            try:
-                return self._fit_checked(y, exog, fh)
-            except SeriesError as error:
-                if fh is None or not is_short_conformal_window(error):
-                    raise
-            # The window may be long enough for the nearer steps, which are all that
-            # the intervals need. `predict_residuals` leaves the others NaN.
-            return self._fit_checked(y, exog, None)
+            return self._fit_checked(y, exog_beside(y, X), fh)
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Forecast each series from its own last date.
@@ -244,9 +236,10 @@ class GuardedForecaster(SktimeAdapter):
         exog_columns = list(self._fitted.history.encoding.levels)
         exog = exog_beside(y, X, exog_columns)
         with self._all_or_nothing(), explained(y, X):
+            before = self._fitted.history
             super().update(y, exog, update_params)
-            if self._ends_before_cutoff(y) and is_rolled_by_composite(self):
-                raise self._looking_back_error(y)
+            if self._ends_before_cutoff(y):
+                warn_of_repeated_rows(before, self._fitted.history, y)
         return self
 
     def fit_predict(
@@ -325,11 +318,13 @@ class GuardedForecaster(SktimeAdapter):
             y = convert_to(y, FRAMES)
         cutoffs: list = []
         forecasts: list = []
+        windows = [rows for rows, _ in cv.split(y)]
+        # A splitter may start with windows that are empty.
+        first_rows = next((rows for rows in windows if len(rows)), slice(0))
+        self._refuse_to_look_back(y.iloc[first_rows])
         with self._all_or_nothing():
-            for rows, _ in cv.split(y):
+            for rows in windows:
                 window = y.iloc[rows]
-                if not forecasts and self._ends_before_cutoff(window):
-                    raise self._looking_back_error(window)
                 forecast = rolling.update_predict_single(window, fh, X, update_params)
                 forecasts.append(forecast)
                 cutoffs.append(rolling.cutoff[0])
@@ -381,10 +376,12 @@ class GuardedForecaster(SktimeAdapter):
         dates = conform(y.index.get_level_values(-1), self.cutoff, "y")
         return bool(dates[-1] < self.cutoff[0] and dates.max() < self.cutoff[0])
 
-    def _looking_back_error(self, window: pd.Series | pd.DataFrame) -> ValueError:
-        """Return the error for a rolling forecast from inside the training data."""
+    def _refuse_to_look_back(self, window: pd.Series | pd.DataFrame) -> None:
+        """Refuse a rolling forecast that starts inside the training data."""
+        if not self._ends_before_cutoff(window):
+            return
         origin = window.index.get_level_values(-1).max()
-        return ValueError(
+        raise ValueError(
             f"update_predict would forecast from {origin}, but the forecaster has "
             f"seen data up to {self.cutoff[0]}. Pass only later data, or use "
             "backtest_table or sktime's evaluate."
@@ -394,7 +391,7 @@ class GuardedForecaster(SktimeAdapter):
     def _asking(self, fh: Any, X: Any) -> Iterator[Any]:
         """Guard a call that forecasts, and yield its X with an array made a frame."""
         self.check_is_fitted()
-        with self._horizon_kept_on_error(), explained(X=X), conformal_remedy():
+        with self._horizon_kept_on_error(), explained(X=X):
             if X is not None:
                 X = exog_ahead(X, self._fitted.history, self._horizon_or(fh))
             yield X

@@ -11,7 +11,7 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
-from skur._core.algebra.arrays import Floats, Ints
+from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.averager.inputs.calendar import RegressorsAndHolidays
 from skur._core.averager.inputs.training import Sums
 from skur._core.averager.members.lags.weighting import FAMILIES
@@ -21,17 +21,14 @@ from skur._fitted.effects import EffectsQuestion, effect_labels
 from skur._fitted.fit import Fit
 from skur._fitted.planning import plan_panel
 from skur._fitted.pooling import panel_sums
-from skur._fitted.prediction import Question, predict
+from skur._fitted.prediction import MEAN, Question, predict
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
 from skur._series.time.holidays import guarded_holidays, plain_holidays, read_holidays
 from skur._series.time.seasons import has_dates
+from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression, request_of
-from skur.forecasters._composites import (
-    warn_of_transformed_bounds,
-    warn_of_transformed_floor,
-)
 from skur.forecasters._inputs import explained
 from skur.forecasters._parameters import checked_exog_lags, checked_flag
 from skur.forecasters._sktime import FRAMES, own_horizon
@@ -288,7 +285,7 @@ class MultistepAverager(BaseAutoregression):
         fit = super()._new_fit(panel, fh)
         assert isinstance(fit.strategy, Averaging)
         panel.warn_of_unknown_years(fit.strategy.exogenous.holidays)
-        warn_of_transformed_bounds(self.floor, self.ceiling)
+        _warn_of_broken_bounds(panel, fit.strategy)
         return fit
 
     def _answer(self, request: Request, X: Any, question: Question) -> Floats:
@@ -297,8 +294,8 @@ class MultistepAverager(BaseAutoregression):
         self._warn_of_unknown_holidays(request)
         strategy = self._fitted.strategy
         assert isinstance(strategy, Averaging)
-        if strategy.floor == "auto":
-            warn_of_transformed_floor(self._fitted.history, request, answers)
+        if question is MEAN and strategy.floor == "auto":
+            _warn_of_cut_forecasts(self._fitted.history, strategy, request, answers)
         return answers
 
     def _warn_of_unknown_holidays(self, request: Request) -> None:
@@ -341,6 +338,62 @@ class MultistepAverager(BaseAutoregression):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the parameters that sktime's checks use."""
         return [{}, {"max_order": 1, "sp": 2, "floor": None, "pool": True}]
+
+
+def _warn_of_broken_bounds(panel: Panel, strategy: Averaging) -> None:
+    """Warn of series in which most values lie beyond the user's floor or ceiling.
+
+    Such a bound is usually meant for another scale, as in a pipeline that takes logs.
+    """
+    values = panel.y.values[:, 0]
+    for name, bound, side, is_beyond in (
+        ("floor", strategy.floor, "below", np.less),
+        ("ceiling", strategy.ceiling, "above", np.greater),
+    ):
+        if not isinstance(bound, float):
+            continue
+        n_beyond = _count_by_series(panel, is_beyond(values, bound))
+        n_values = _count_by_series(panel, ~np.isnan(values))
+        series = np.flatnonzero(n_beyond > n_values / 2)
+        if len(series):
+            problem = (
+                f"has most of its values {side} {name}={bound:g}. If a pipeline "
+                "transforms y, the bound applies to the transformed values. State it "
+                "on that scale, or leave it out and clip the pipeline's forecasts."
+            )
+            warn(panel.names.warning(series, f"broken_{name}", problem))
+
+
+def _warn_of_cut_forecasts(
+    panel: Panel, strategy: Averaging, request: Request, forecasts: Floats
+) -> None:
+    """Warn where ``floor="auto"`` cuts forecasts off at a 0 that may be no limit.
+
+    That is so of logarithms and of scaled values. A series of whole numbers is neither,
+    and one that has often been 0, like log(1 + sales), truly ends there.
+    """
+    is_cut = (forecasts[:, 0] == 0) & (request.shown > 0)
+    if not is_cut.any():
+        return
+    values = panel.y.values[:, 0]
+    # A scaler makes the lowest value 0. But X or a holiday can explain even one zero as
+    # a closure, which is then rightly forecast as 0.
+    can_close = panel.exog is not None or strategy.exogenous.holidays is not None
+    has_few_zeros = _count_by_series(panel, values == 0) <= (0 if can_close else 1)
+    has_fractions = _count_by_series(panel, values % 1 > 0) > 0
+    series = request.series[is_cut & (has_few_zeros & has_fractions)[request.series]]
+    if len(series):
+        problem = (
+            "has forecasts that stop at the floor of 0, where it has hardly ever been. "
+            "If its values can be negative, as logarithms and scaled values can, pass "
+            "floor=None. If they cannot, pass floor=0."
+        )
+        warn(panel.names.warning(series, "transformed_floor", problem))
+
+
+def _count_by_series(panel: Panel, is_counted: Bools) -> Ints:
+    """Count the flagged rows of y in each series."""
+    return np.add.reduceat(is_counted, panel.y.bounds[:-1])
 
 
 def _checked_periods(sp: Any) -> tuple[int, ...] | None:

@@ -1,11 +1,13 @@
 """The direct autoregression."""
 
+from contextlib import suppress
 from typing import Any
 
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
+from skur._series.rows.names import SeriesError
 from skur.forecasters._base import request_of
 from skur.forecasters._single_method import SingleMethodAR
 
@@ -14,8 +16,7 @@ class DirectAR(SingleMethodAR):
     """Regress each step ahead on the newest lags, by least squares.
 
     Each step uses every row that it can, and regressors at its own date only. A step
-    with fewer rows than coefficients is an error. If `fit` is given dates as its
-    horizon, that error waits until they are forecast.
+    with fewer rows than coefficients is an error when it is forecast, and not before.
 
     Parameters
     ----------
@@ -69,12 +70,18 @@ class DirectAR(SingleMethodAR):
         super().__init__(order, trend, sp, unit_root, exog_lags)
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
-        """Fit the panel. A horizon of dates is checked, but solved only when asked.
+        """Fit the panel, and leave a step that is out of reach until it is asked for.
 
-        An update may bring a distant date within reach. And sktime's
+        An update may bring a distant step within reach. And sktime's
         `ConformalIntervals` gives each window all later dates, but needs only a few.
         """
         if fh is not None and not fh.is_relative:
-            request_of(panel, fh)
-            return super()._new_fit(panel, None)
-        return super()._new_fit(panel, fh)
+            request_of(panel, fh)  # which refuses dates that are off the calendar
+            fh = None
+        try:
+            return super()._new_fit(panel, fh)
+        except SeriesError as error:
+            if fh is not None and error.code == "too_short":
+                with suppress(SeriesError):
+                    return super()._new_fit(panel, None)
+            raise  # the first error, since it names a length that serves all of fh

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_backend
 from sklearn.preprocessing import MinMaxScaler
 from sktime.forecasting.compose import EnsembleForecaster, MultiplexForecaster
 from sktime.forecasting.conformal import ConformalIntervals
@@ -15,8 +16,8 @@ from sktime.transformations.series.boxcox import LogTransformer
 from sktime.transformations.series.detrend import Detrender
 from sktime.transformations.series.impute import Imputer
 
-from skur import DirectAR, MultistepAverager, PlugInAR, SeriesError
-from tests.helpers import assert_close, months, series
+from skur import DirectAR, MultistepAverager, PlugInAR, SeriesError, SeriesWarning
+from tests.helpers import assert_close, months, panel, regressors, series
 
 Y = 200 + series(index=months(44), process="I")
 COMPOSITES = {
@@ -30,50 +31,95 @@ COMPOSITES = {
 
 
 def silently():
-    return warnings.catch_warnings(action="error", category=UserWarning)
+    return warnings.catch_warnings(action="error", category=SeriesWarning)
 
 
 @pytest.mark.filterwarnings("ignore:NotImplementedWarning")
 @pytest.mark.parametrize("kind", COMPOSITES)
-def test_a_composite_rolls_forward_but_not_over_its_training_dates(kind):
+def test_a_composite_is_warned_of_rolling_over_its_training_dates(kind):
     fitted = COMPOSITES[kind]().fit(Y[:40], fh=1)
-    with pytest.raises(ValueError, match="has seen data up to 2003-04"):
+    with pytest.warns(SeriesWarning, match="still start after 2003-04"):
         fitted.update_predict(Y[30:], ExpandingWindowSplitter(1, initial_window=3))
-    rolled = fitted.update_predict(Y, ExpandingWindowSplitter(1, initial_window=42))
+    with silently():
+        rolled = fitted.update_predict(Y, ExpandingWindowSplitter(1, initial_window=42))
     assert rolled.index.equals(Y.index[42:])
 
 
 def test_a_pipeline_may_revise_old_values():
     revised = Y + 9 * (np.arange(len(Y)) == 5)
     pipeline = LogTransformer() * PlugInAR(1)
-    updated = pipeline.clone().fit(Y).update(revised[5:6])
+    with silently():
+        updated = pipeline.clone().fit(Y).update(revised[5:6])
     assert_close(updated.predict([1]), pipeline.fit(revised).predict([1]))
 
 
-@pytest.mark.parametrize("bound", [{"floor": 150}, {"ceiling": 300}], ids=str)
-def test_a_bound_on_transformed_values_is_reported(bound):
-    model = MultistepAverager(**bound)
-    for inner in (model, EnsembleForecaster([("a", model), ("b", PlugInAR(1))])):
-        with pytest.warns(UserWarning, match="values that LogTransformer returns"):
-            (Imputer() * LogTransformer() * inner).fit(Y)
+def test_old_rows_are_reported_unless_they_revise_x():
+    y, X = (
+        panel({"a": Y, "b": 2 * Y}),
+        panel(dict.fromkeys("ab", regressors(months(50)))),
+    )
+    fitted = PlugInAR(1).fit(y, X.loc[y.index])
+    old = y.loc[["b"]][3:9]
+    with pytest.warns(SeriesWarning) as caught:
+        fitted.update(old, X)
+    assert [(w.message.code, w.message.keys) for w in caught] == [
+        ("repeated_rows", ["b"])
+    ]
     with silently():
-        (Imputer() * model).fit(Y).predict(3)
+        fitted.update(old, X.loc[old.index] + 1).update(y, X)
+
+
+@pytest.mark.parametrize(
+    ("bound", "sign"), [({"floor": 150}, 1), ({"ceiling": 0.1}, -1)], ids=str
+)
+def test_a_bound_that_most_values_break_is_reported(bound, sign):
+    model, y = MultistepAverager(**bound), Y**sign
+    on_threads = EnsembleForecaster([("a", model), ("b", PlugInAR(1))], n_jobs=2)
+    for inner in (model, on_threads):
+        pipeline = Imputer() * LogTransformer(scale=1 if sign > 0 else 1000) * inner
+        with (
+            parallel_backend("threading"),
+            pytest.warns(SeriesWarning, match="most of"),
+        ):
+            pipeline.fit(y)
+    with silently():
+        (Imputer() * model).fit(y).predict(3)
+
+
+def test_a_bound_is_judged_by_the_values_of_each_series():
+    gappy = Y.where(np.arange(len(Y)) % 4 == 3) - 100
+    y = panel({"high": Y, "some": Y.mask(np.arange(len(Y)) < 20, 9.0), "low": gappy})
+    with pytest.warns(SeriesWarning) as caught:
+        MultistepAverager(floor=150).fit(y)
+    assert [(w.message.code, w.message.keys) for w in caught] == [
+        ("broken_floor", ["low"])
+    ]
 
 
 def test_the_default_floor_is_reported_only_where_it_cuts_a_scaled_series():
     falling = Y - 4.0 * np.arange(len(Y))
     scaler = TabularToSeriesAdaptor(MinMaxScaler())
     fitted = (scaler * MultistepAverager()).fit(falling)
-    for ask in (fitted.predict, fitted.predict_interval):
-        with pytest.warns(UserWarning, match="pass floor=None"):
-            ask(range(1, 9))
+    with pytest.warns(SeriesWarning, match="pass floor=None"):
+        fitted.predict(range(1, 9))
 
     days = pd.date_range("2024-01-01", periods=70)
     shop = pd.Series(np.resize([5.0, 7, 6, 8, 9, 12, 0], 70), days)
     with silently():
         unbounded = (scaler * MultistepAverager(floor=None)).fit(falling).predict([8])
-        (LogTransformer(offset=1) * MultistepAverager()).fit(shop).predict_interval(7)
+        (LogTransformer(offset=1) * MultistepAverager()).fit(shop).predict(7)
     assert unbounded.item() < falling.min()
+
+
+def test_a_forecast_of_zero_is_not_reported_for_counts_closures_or_a_given_floor():
+    falling = Y - 4.0 * np.arange(len(Y))
+    falling += 2.5 - falling.min()
+    closed = pd.DataFrame({"closed": np.isin(np.arange(45), [20, 44])}, months(45))
+    with silently():
+        assert MultistepAverager().fit(falling.round()).predict([20]).item() == 0
+        assert MultistepAverager(floor=0).fit(falling).predict([20]).item() == 0
+        once = Y.mask(closed["closed"][:44], 0.0)
+        assert MultistepAverager().fit(once, closed).predict(1, closed).item() == 0
 
 
 @pytest.mark.filterwarnings("ignore:.*too short to forecast", "ignore:.*too few rows")
@@ -83,10 +129,10 @@ def test_conformal_intervals_use_the_steps_that_short_windows_reach():
     first_window = conformal.residuals_matrix_.iloc[0]
     assert_close(first_window[:2], y[10:12] - DirectAR(1).fit(y[:10]).predict(2))
     assert np.isnan(first_window.iloc[-1])
-    with pytest.raises(SeriesError, match="initial_window"):
+    with pytest.raises(SeriesError, match="too short"):
         ConformalIntervals(DirectAR(6)).fit(y, fh=1)
     with pytest.raises(SeriesError, match=r"fewer steps\.$"):
-        ConformalIntervals(DirectAR(1)).fit(y, fh=[30])
+        ConformalIntervals(DirectAR(1)).fit(y, fh=[30]).predict()
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_too_short_names_a_length_that_works(strict, fh, needed):
         with pytest.raises(
             ValueError, match=f"needs {needed} observations.* has {n}\\."
         ):
-            strict.fit(series(n), fh=fh)
+            strict.fit(series(n), fh=fh).predict()
     assert np.isfinite(strict.fit(series(needed), fh=fh).predict()).all()
 
 

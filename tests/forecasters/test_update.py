@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from sktime.split import ExpandingWindowSplitter
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from skur import MultistepAverager, MultistepSelector, PlugInAR
 from tests.helpers import assert_close, assert_same, months, regressors, series
@@ -151,3 +151,10 @@ def test_an_update_of_a_sliced_panel_must_bring_x(update_params):
     given_x_early = PlugInAR(1).fit(old[["y"]], data[["x"]])
     given_x_early.update(new[["y"]], update_params=update_params)
     assert given_x_early.cutoff[0] == months(40)[-1]
+
+
+def test_update_predict_does_not_look_back_after_empty_windows():
+    y = series(30, seed=3)
+    cv = SlidingWindowSplitter([1, 2], window_length=4, start_with_window=False)
+    with pytest.raises(ValueError, match="has seen data up to 29"):
+        PlugInAR(1).fit(y).update_predict(y[20:], cv)
