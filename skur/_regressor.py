@@ -12,7 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._composites import clone_with_calendars
+from skur.forecasters._inputs import clone_with_calendars
 
 _LATER_ROWS = (
     "Label X by dates after the training data, and split with TimeSeriesSplit."

@@ -15,40 +15,17 @@ from skur._fitted.fit import Fit
 from skur._fitted.paths import paths
 from skur._fitted.planning import supported_pairs
 from skur._fitted.summary import Summary
-from skur._fitted.summary_figures import anomaly_table, summarize
-from skur._series.frequency.inference import NO_TABLE, TableContext
+from skur._fitted.summary_figures import summarize
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
 from skur._warnings import warn
-from skur.forecasters._inputs import seed_from
-from skur.forecasters._interface import GuardedForecaster
-from skur.forecasters._sktime import FRAMES
-
-# The setting by which a table hands its context to the forecasters in a composite.
-CONTEXT = "skur:context"
+from skur.forecasters._inputs import request_of, seed_from
+from skur.forecasters._sktime import FRAMES, SktimeAdapter
 
 
-class BaseAutoregression(GuardedForecaster):
-    """The sktime interface over the batched core. A subclass supplies `_strategy`."""
-
-    _tags = {
-        "authors": "skur developers",
-        "maintainers": "skur developers",
-        "y_inner_mtype": [*FRAMES, "pd.Series"],  # an array becomes the first
-        "X_inner_mtype": FRAMES,
-        "requires-fh-in-fit": False,
-        "X-y-must-have-same-index": False,  # checked in `Panel`, for panels too
-        "capability:exogenous": True,
-        "capability:categorical_in_X": True,
-        "capability:multivariate": True,
-        "capability:non_contiguous_X": False,
-        "capability:insample": True,
-        "capability:missing_values": True,
-        "capability:pred_int": True,
-        "capability:pred_int:insample": True,
-        "capability:update": True,
-    }
+class BaseAutoregression(SktimeAdapter):
+    """A forecaster that fits each series by a strategy, which a subclass supplies."""
 
     def predict_paths(
         self,
@@ -91,14 +68,13 @@ class BaseAutoregression(GuardedForecaster):
         True
         """
         n_paths = whole_number("n_paths", n_paths, MAX_PATH_VALUES)
-        with self._asking(fh, X) as exog:
-            history, horizon = self._fitted.history, self._check_fh(fh)
-            _check_path_count(n_paths * len(history.names) * len(horizon))
-            request, seed = request_of(history, horizon), seed_from(random_state)
+        exog, seed = self._checked_exog(X, fh), seed_from(random_state)
+        history, horizon = self._fitted.history, self._horizon_or(fh)
+        _check_path_count(n_paths * len(history.names) * len(horizon))
+        with self._forecasting(horizon, exog) as (request, exog):
             if request.shown.min() <= 0:
                 raise ValueError("Paths lie ahead. Give fh only steps from 1 on.")
             _check_path_count(n_paths * int(request.steps.max()))
-            exog = None if exog is None else convert_to(exog, FRAMES)
             values = self._answer(request, exog, paths(self._fitted, n_paths, seed))
         if len(self._column_labels) > 1:
             return self._frame(request, values, range(n_paths))
@@ -165,10 +141,9 @@ class BaseAutoregression(GuardedForecaster):
         1     1.15 -0.61   710.11
         2     0.72 -0.70  1528.45
         """
-        with self._asking(fh, X) as given:
-            history = self._fitted.history
-            exog = history.exog if given is None else history.read_exog(given)
-            return coefficient_table(self._fitted, self._steps_ahead(fh), exog)
+        given, history = self._checked_exog(X, fh), self._fitted.history
+        exog = history.exog if given is None else history.read_exog(given)
+        return coefficient_table(self._fitted, self._steps_ahead(fh), exog)
 
     def summary(self, fh: Any = None) -> Summary:
         """Describe the fit in a few lines, for a terminal or a notebook.
@@ -257,62 +232,47 @@ class BaseAutoregression(GuardedForecaster):
 
     def _unpooled(self) -> "BaseAutoregression":
         """Return a forecaster with the same settings, but without pooling."""
-        return self.clone().set_params(pool=False)
-
-    @property
-    def _context(self) -> TableContext:
-        """What a table has told this forecaster about all of its series."""
-        return self.get_config().get(CONTEXT) or NO_TABLE
-
-    def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
-        """Fit the data, or adopt the fit of a saved model that is being loaded."""
-        self._keep(
-            self._being__loaded or self._new_fit(Panel.of(y, X, self._context), fh)
-        )
+        return self.clone()
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
         """Fit a panel, and solve the steps of `fh` if it is given."""
         request = None if fh is None else request_of(panel, fh)
         return Fit.of(self._strategy(panel.encoding), panel, request)
 
-    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
-        """Add rows, and either fit again or only move the lags."""
-        if self._mtype in ("np.ndarray", "numpy3D"):
-            raise TypeError("update needs the dates of y. Pass a Series, not an array.")
-        fit = self._fitted
-        if update_params:
-            self._keep(self._new_fit(fit.history.extended(y, X, self._context), None))
-        else:
-            self._keep(fit.with_history(fit.history.continued(y, X)))
-
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame | pd.Series:
         """Return the point forecasts in the form of y."""
-        request = request_of(self._fitted.history, fh)
-        return self._like_y(request, self._answer(request, X, prediction.MEAN))
+        with self._forecasting(fh, X) as (request, exog):
+            return self._like_y(request, self._answer(request, exog, prediction.MEAN))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
         """Return the quantiles at the probabilities `alpha`."""
-        request = request_of(self._fitted.history, fh)
-        values = self._answer(request, X, prediction.quantiles(alpha))
-        return self._frame(request, values, alpha)
+        with self._forecasting(fh, X) as (request, exog):
+            values = self._answer(request, exog, prediction.quantiles(alpha))
+            return self._frame(request, values, alpha)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
         """Return central intervals, as pairs of quantiles."""
-        request = request_of(self._fitted.history, fh)
         alpha = [0.5 + side * level / 2 for level in coverage for side in (-1, 1)]
-        values = self._answer(request, X, prediction.quantiles(alpha))
-        return self._frame(request, values, coverage, ["lower", "upper"])
+        with self._forecasting(fh, X) as (request, exog):
+            values = self._answer(request, exog, prediction.quantiles(alpha))
+            return self._frame(request, values, coverage, ["lower", "upper"])
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
         """Return the variance of each forecast's error."""
-        request = request_of(self._fitted.history, fh)
-        return self._frame(request, self._answer(request, X, prediction.VARIANCE))
+        if cov:
+            raise ValueError(
+                "Covariances between steps are not offered. Use cov=False, or take "
+                "them from predict_paths."
+            )
+        with self._forecasting(fh, X) as (request, exog):
+            values = self._answer(request, exog, prediction.VARIANCE)
+            return self._frame(request, values)
 
     def _get_fitted_params(self) -> dict[str, Any]:
         """Return each series' largest order, shortest period and C_n."""
@@ -348,29 +308,9 @@ class BaseAutoregression(GuardedForecaster):
         warn(names.warning(request.series[~within], "too_short", problem))
         return forecasts
 
-    def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:
-        """Label (R, C) answers, with each variable's beside the others."""
-        columns = self._column_labels
-        values = np.hstack(np.split(values, len(columns)))
-        index = request.index(self._fitted.history)
-        labels = pd.MultiIndex.from_product([columns, *levels]) if levels else columns
-        return pd.DataFrame(values, index, labels, copy=False)
-
-    def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
-        """Label (R, 1) answers as a Series if y was one, or else as a frame."""
-        if self._mtype != "pd.Series":
-            return self._frame(request, values)
-        history = self._fitted.history
-        (name,) = history.names.variables
-        return pd.Series(values[:, 0], request.index(history), name=name)
-
     def _observed(self) -> pd.DataFrame:
         """Return all values of y that the forecaster has seen."""
         return self._fitted.history.y.to_frame().set_axis(self._column_labels, axis=1)
-
-    def _anomalies(self) -> pd.DataFrame:
-        """Return the outliers and level shifts that were set aside, by date."""
-        return anomaly_table(self._fitted)
 
     def _steps_ahead(self, fh: Any) -> Request:
         """Ask every series for the steps of `fh`, with step 1 for any in the sample."""
@@ -397,8 +337,3 @@ def _check_path_count(n_values: int) -> None:
             f"limit is {8 * MAX_PATH_VALUES / 1e9:.0f} GB. Ask for a lower n_paths, "
             "fewer steps, or fewer series at a time."
         )
-
-
-def request_of(panel: Panel, fh: ForecastingHorizon) -> Request:
-    """Ask every series for a horizon."""
-    return Request.of(panel, fh.to_pandas(), fh.is_relative)

@@ -1,18 +1,24 @@
 """What users pass, made ready for sktime's checks, or refused more clearly."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.utils.validation.forecasting import check_fh
 
-from skur._series.horizon import Request
+from skur._series.horizon import Request, check_step
 from skur._series.panel import Panel
 from skur._series.rows.records import Records, check_index
+from skur._series.time.holidays import guarded_holidays, is_calendar
 from skur._warnings import warn
+
+_UNDATED = "row of an array"  # the name of the index of an X that has no dates yet
 
 
 @contextmanager
@@ -124,11 +130,23 @@ def exog_beside(y: Any, X: Any, columns: list | None = None) -> Any:
     )
 
 
-def exog_ahead(X: Any, panel: Panel, fh: ForecastingHorizon) -> Any:
-    """Make a DataFrame of the X for a forecast. An array is dated by its length."""
-    if not _is_array_of_rows(X) or panel.names.keys is not None:
-        return exog_beside(None, X)
-    shown = Request.of(panel, fh.to_pandas(), fh.is_relative).shown
+def undated_frame(X: Any) -> Any:
+    """Make a DataFrame of the X for a forecast, and mark one that was an array.
+
+    An array's dates depend on the horizon, so `exog_ahead` supplies them later.
+    """
+    if _is_array_of_rows(X):
+        return pd.DataFrame(X).rename_axis(_UNDATED)
+    return exog_beside(None, X)
+
+
+def exog_ahead(
+    X: pd.DataFrame | None, panel: Panel, fh: ForecastingHorizon
+) -> pd.DataFrame | None:
+    """Date an X that was an array by its length, and leave any other X as it is."""
+    if X is None or X.index.name != _UNDATED or panel.names.keys is not None:
+        return X
+    shown = request_of(panel, fh).shown
     asked = np.unique(shown[shown > 0])
     n_past_rows = panel.y.counts[0]
     if len(X) >= n_past_rows + asked.max(initial=0):  # the past, and then the future
@@ -138,7 +156,7 @@ def exog_ahead(X: Any, panel: Panel, fh: ForecastingHorizon) -> Any:
     else:  # every step from 1 on
         steps = np.arange(1, len(X) + 1)
     dates = panel.shown.dates(np.zeros_like(steps), steps)
-    return _array_as_frame(X, dates, list(panel.encoding.levels))
+    return _array_as_frame(X.to_numpy(), dates, list(panel.encoding.levels))
 
 
 def _is_array_of_rows(X: Any) -> bool:
@@ -159,3 +177,75 @@ def _array_as_frame(
             "an array all of them in the same order, or pass a DataFrame."
         )
     return frame.set_axis(columns, axis=1)
+
+
+def own_horizon(fh: Any, n_dates: float = 0) -> ForecastingHorizon:
+    """Return `fh` as a new horizon without a frequency.
+
+    sktime would expand a huge integer in memory, write into the caller's object, and
+    refuse two dates a week apart because pandas labels them weekly.
+    """
+    check_size(fh, n_dates)
+    if type(fh) in (int, range):
+        return copy.copy(_horizon_of_steps(fh))
+    is_relative = None
+    if isinstance(fh, ForecastingHorizon):
+        is_relative = fh.is_relative
+        fh = fh.to_pandas()
+    if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
+        fh = type(fh)(fh, freq=None)
+    return check_fh(ForecastingHorizon(fh, is_relative))
+
+
+@lru_cache(maxsize=8)
+def _horizon_of_steps(fh: int | range) -> ForecastingHorizon:
+    """Build the horizon of a count or range of steps once, since sktime is slow."""
+    return check_fh(ForecastingHorizon(fh))
+
+
+def check_size(fh: Any, n_dates: float) -> None:
+    """Refuse a count or a range of steps beyond the limit, before it is listed.
+
+    Steps in the sample may reach back `n_dates` further than the limit.
+    """
+    if isinstance(fh, Integral):
+        check_step(int(fh))
+    elif isinstance(fh, range | pd.RangeIndex) and len(fh):
+        first, last = sorted([fh[0], fh[-1]])
+        check_step(int(max(last, -first - n_dates)))
+
+
+def request_of(panel: Panel, fh: ForecastingHorizon) -> Request:
+    """Ask every series for a horizon."""
+    return Request.of(panel, fh.to_pandas(), fh.is_relative)
+
+
+def clone_with_calendars(forecaster: BaseForecaster) -> BaseForecaster:
+    """Clone any sktime forecaster, and keep the calendars of holidays in its grids.
+
+    The averager guards its own calendar, but `clone` would empty those that a tuner
+    holds as candidates.
+    """
+    guards = {
+        id(calendar): guarded_holidays(calendar)
+        for calendar in _calendars_in_grids(forecaster, is_for_holidays=False)
+    }
+    if guards:  # `deepcopy` takes the entries of its memo for copies already made
+        forecaster = copy.deepcopy(forecaster, guards)
+    return forecaster.clone()
+
+
+def _calendars_in_grids(value: Any, is_for_holidays: bool) -> Iterator[Any]:
+    """Yield the calendars that a parameter holds, at any depth, under "holidays"."""
+    if is_calendar(value):
+        if is_for_holidays:
+            yield value
+    elif isinstance(value, BaseForecaster):
+        for parameter in value.get_params(deep=False).values():
+            yield from _calendars_in_grids(parameter, is_for_holidays=False)
+    elif isinstance(value, dict):
+        for key, candidates in value.items():
+            yield from _calendars_in_grids(candidates, str(key).endswith("holidays"))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _calendars_in_grids(item, is_for_holidays)

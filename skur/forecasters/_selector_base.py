@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
 
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._core.criteria.ranking import METHODS
@@ -16,7 +15,6 @@ from skur._series.rows.dummies import Encoding
 from skur._series.rows.records import Records
 from skur.forecasters._least_squares import LeastSquaresAR
 from skur.forecasters._parameters import checked_exog_lags, checked_terms
-from skur.forecasters._sktime import FRAMES
 
 
 class BaseSelector(LeastSquaresAR):
@@ -93,18 +91,15 @@ class BaseSelector(LeastSquaresAR):
         3      8.75  16.45      1  direct   1208.12
         3     16.45    inf      1  plugin   2282.28
         """
-        with self._asking(fh, X) as given:
-            fit = self._fitted
-            exog = fit.history.read_exog(
-                None if given is None else convert_to(given, FRAMES)
-            )
-            table = self._penalty_ranges(fh, exog)
-            request = self._steps_ahead(fh)
-            # Refuse, as `predict` would, a step that lacks a forecast at any penalty.
-            check_given(fit, request, exog)
-            sizes = table["forecast"].abs().to_numpy()
-            first_ranges = np.flatnonzero(table["lower"] == 0)
-            check_finite(fit, request, exog, np.maximum.reduceat(sizes, first_ranges))
+        given, fit = self._checked_exog(X, fh), self._fitted
+        exog = fit.history.read_exog(given)
+        table = self._penalty_ranges(fh, exog)
+        request = self._steps_ahead(fh)
+        # Refuse, as `predict` would, a step that lacks a forecast at any penalty.
+        check_given(fit, request, exog)
+        sizes = table["forecast"].abs().to_numpy()
+        first_ranges = np.flatnonzero(table["lower"] == 0)
+        check_finite(fit, request, exog, np.maximum.reduceat(sizes, first_ranges))
         return table
 
     def _penalty_ranges(self, fh: Any, exog: Records | None = None) -> pd.DataFrame:

@@ -1,74 +1,367 @@
-"""All that skur knows of the private parts of sktime's `BaseForecaster`."""
+"""The adapter to sktime, and all that skur knows of sktime's private parts."""
 
 import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from importlib.util import find_spec
-from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
+from zipfile import ZipFile
 
+import numpy as np
 import pandas as pd
-from sktime.datatypes import check_is_mtype, convert_to
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.utils.validation.forecasting import check_fh
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.validation.forecasting import check_cv
 
+from skur._core.algebra.arrays import Floats
 from skur._core.forecasts.contract import Strategy
 from skur._fitted.fit import Fit
 from skur._persistence.saving import FORMAT, Saved, pack, unpack, upgraded
-from skur._series.horizon import check_step
+from skur._series.frequency.inference import NO_TABLE, TableContext
+from skur._series.horizon import Request
+from skur._series.panel import Panel, longest_grid
 from skur._series.rows.dummies import Encoding
+from skur._series.time.clock import conform
+from skur.forecasters._inputs import (
+    check_fractions,
+    check_size,
+    exog_ahead,
+    exog_beside,
+    explained,
+    own_horizon,
+    request_of,
+    undated_frame,
+    warn_of_repeated_rows,
+)
 
 # sktime's names for a DataFrame with one, two, and more index levels.
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-_METADATA_OF_Y = ["n_features", "feature_names", "feature_kind"]  # that `fit` keeps
+# The setting by which a table hands its context to the forecasters in a composite.
+CONTEXT = "skur:context"
 
 
 class SktimeAdapter(BaseForecaster):
-    """A forecaster that holds a `Fit`, sets its own cutoff, and saves plain data."""
+    """An sktime forecaster that keeps a fit, and loses nothing when a call fails.
+
+    A subclass supplies `_new_fit`, and sktime's `_predict` methods. The adapter uses
+    only the fit's `history` and `with_history`, and knows nothing of the model.
+    """
+
+    _tags = {
+        "authors": "skur developers",
+        "maintainers": "skur developers",
+        "y_inner_mtype": [*FRAMES, "pd.Series"],  # an array becomes the first
+        "X_inner_mtype": FRAMES,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,  # checked in `Panel`, for panels too
+        "capability:exogenous": True,
+        "capability:categorical_in_X": True,
+        "capability:multivariate": True,
+        "capability:non_contiguous_X": False,
+        "capability:insample": True,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": True,
+        "capability:update": True,
+    }
 
     _fitted: Fit
     _state: str
+    _fh: ForecastingHorizon | None
     # The saved fit that `_fit` adopts during loading. The two underscores are there
     # because sktime's `reset` deletes every attribute without them.
     _being__loaded: Fit | None = None
 
-    def _strategy(self, encoding: Encoding) -> Strategy:
-        """Check the parameters, and return the strategy that they describe for an X."""
-        raise NotImplementedError
+    # sktime's public methods. Those that fit or update are overridden because sktime
+    # changes the forecaster before it knows that the call will succeed.
 
-    # Fitting and forecasting
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Fit each series. Every step is solved once: here, or when first asked for.
 
-    def _fit_checked(self, y: Any, X: Any, fh: Any) -> Self:
-        """Call sktime's `fit`, or for a Series of floats do the same more quickly.
+        Parameters
+        ----------
+        y : pandas.Series, pandas.DataFrame or numpy.ndarray
+            Indexed by time, or by series and then time. Each column is a series too.
+        X : pandas.DataFrame or numpy.ndarray, optional
+            Regressors, indexed like `y`. Text becomes dummies. An absent date is NaN.
+            In a column that is either marked ("x", 1, True) or blank, blank is off.
+        fh : int, list, range or ForecastingHorizon, optional
+            The steps to solve now, which later calls take by default. 3 means 1 to 3.
 
-        sktime tries y against every container that it knows, which is slow.
+        Returns
+        -------
+        object
+            This forecaster.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> PlugInAR(order=2).fit(load_lynx()).is_fitted
+        True
         """
-        if X is not None or type(y) is not pd.Series or self._state == "pretrained":
-            return BaseForecaster.fit(self, y, X, fh)
-        is_valid, _, metadata = check_is_mtype(y, "pd.Series", "Series", _METADATA_OF_Y)
-        if not is_valid or y.dtype.kind != "f":
-            return BaseForecaster.fit(self, y, X, fh)
-        self.reset()
-        self._y_metadata = metadata
-        self._y_mtype_last_seen = "pd.Series"
-        self._is_vectorized = False
-        self._update_y_X(y, None)
-        self._fit(y=y, X=None, fh=self._check_fh(fh))
-        self._state = "fitted"
+        if hasattr(y, "size"):  # its grid is not known yet, but cannot be longer
+            check_size(fh, int(longest_grid(y.size)))
+        with self._all_or_nothing():
+            if getattr(self, "_pretrained_attrs", None):  # which sktime 1.0 would lose
+                self._state, self._fh = "pretrained", None
+            return super().fit(y, exog_beside(y, X), fh)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Add new values, or revise old ones. Series and columns are matched by name.
+
+        Parameters
+        ----------
+        y : pandas.Series or pandas.DataFrame
+            The new rows, of some or all of the series.
+        X : pandas.DataFrame, optional
+            Their regressors.
+        update_params : bool, default True
+            True fits again on all the data. False keeps every choice and coefficient,
+            and only moves the lags, which is far quicker.
+
+        Returns
+        -------
+        object
+            This forecaster.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> y = load_lynx()
+        >>> forecaster = PlugInAR(order=2).fit(y[:-1])
+        >>> print(forecaster.update(y[-1:], update_params=False).cutoff[0])
+        1934
+        """
+        self.check_is_fitted()
+        exog_columns = list(self._fitted.history.encoding.levels)
+        exog = exog_beside(y, X, exog_columns)
+        with self._all_or_nothing():
+            before = self._fitted.history
+            super().update(y, exog, update_params)
+            if self._ends_before_cutoff(y):
+                warn_of_repeated_rows(before, self._fitted.history, y)
         return self
 
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
-        """Remember and return the horizon of this call, or else the one last given.
+    def fit_predict(
+        self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
+    ) -> Any:
+        """Call `fit`, and then `predict` with `X_pred`, or with X if there is none.
 
-        sktime's version returns the attribute, which another thread may have set.
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> PlugInAR(order=2).fit_predict(load_lynx(), fh=1).round().tolist()
+        [3013.0]
+        """
+        with self._all_or_nothing():
+            return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Call `update`, and then `predict`. X covers the dates of both.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> y = load_lynx()
+        >>> PlugInAR(2).fit(y[:-1]).update_predict_single(y[-1:], 1).round().tolist()
+        [3013.0]
+        """
+        with self._all_or_nothing():
+            return self.update(y, X, update_params).predict(fh, X)
+
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Roll forward through later data, forecasting after each window.
+
+        Parameters
+        ----------
+        y : pandas.Series or pandas.DataFrame
+            Rows after those that the forecaster has seen.
+        cv : sktime splitter, optional
+            Gives the windows and the horizon. By default, one row and one step.
+        X : pandas.DataFrame, optional
+            Regressors for all the dates.
+        update_params : bool, default True
+            As in `update`.
+        reset_forecaster : bool, default True
+            Whether to leave this forecaster as it is.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            In the form of y for one step, and otherwise a column for each cutoff.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> y = load_lynx()
+        >>> len(PlugInAR(order=2).fit(y[:-5]).update_predict(y[-5:]))
+        4
+        """
+        self.check_is_fitted()
+        if cv is None:
+            cv = ExpandingWindowSplitter(initial_window=1)
+        fh = check_cv(cv).get_fh()
+        rolling = copy.copy(self) if reset_forecaster else self
+        if not isinstance(y, pd.Series | pd.DataFrame):
+            y = convert_to(y, FRAMES)
+        cutoffs: list = []
+        forecasts: list = []
+        windows = [rows for rows, _ in cv.split(y)]
+        # A splitter may start with windows that are empty.
+        first_rows = next((rows for rows in windows if len(rows)), slice(0))
+        self._refuse_to_look_back(y.iloc[first_rows])
+        with self._all_or_nothing():
+            for rows in windows:
+                window = y.iloc[rows]
+                forecast = rolling.update_predict_single(window, fh, X, update_params)
+                forecasts.append(forecast)
+                cutoffs.append(rolling.cutoff[0])
+        if not forecasts:
+            return pd.DataFrame()
+        if len(forecasts[0]) == 1:  # one step of one series
+            return pd.concat(forecasts).sort_index()
+        return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
+
+    def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
+        """Save the forecaster to a zip file, or to memory.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path, optional
+            The file. ".zip" is added to its name, unless the name ends with that.
+        serialization_format : {"pickle", "cloudpickle"}, default "pickle"
+            The module that writes it.
+
+        Returns
+        -------
+        zipfile.ZipFile or tuple
+            The file, open for reading, whose name `load_from_path` takes. Without a
+            path, the class and the bytes that `load_from_serial` takes.
+
+        Examples
+        --------
+        >>> from skur import PlugInAR
+        >>> kind, serial = PlugInAR(order=2).save()
+        >>> kind.load_from_serial(serial)
+        PlugInAR(order=2)
+        """
+        if not isinstance(path, str | Path):
+            return super().save(path, serialization_format)
+        target = Path(path)
+        if target.suffix != ".zip":
+            target = target.with_name(f"{target.name}.zip")
+        # sktime takes what follows a dot for a suffix, so it is given a plain name.
+        # A failure then also leaves an earlier file whole.
+        with TemporaryDirectory(dir=target.parent) as folder:
+            super().save(Path(folder, "model"), serialization_format).close()
+            Path(folder, "model.zip").replace(target)
+        return ZipFile(target)
+
+    def predict_interval(
+        self, fh: Any = None, X: Any = None, coverage: Any = 0.9
+    ) -> Any:
+        """Return central intervals, which include the error of estimation.
+
+        Parameters
+        ----------
+        fh : int, list, range, dates or ForecastingHorizon, optional
+            The steps or dates. By default, the horizon last given.
+        X : pandas.DataFrame or numpy.ndarray, optional
+            Regressors for the dates ahead, if `fit` was given any.
+        coverage : float or list of float, default 0.9
+            Between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a column for each variable, coverage and side: "lower" or "upper".
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> PlugInAR(order=2).fit(load_lynx()).predict_interval(3, coverage=0.8).shape
+        (3, 2)
+        """
+        # sktime would only say of coverage=95 that an integer is not iterable.
+        check_fractions("coverage", coverage)
+        return super().predict_interval(fh, X, coverage)
+
+    # What a subclass supplies
+
+    def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
+        """Fit a panel, and solve the steps of `fh` if it is given."""
+        raise NotImplementedError
+
+    def _strategy(self, encoding: Encoding) -> Strategy:
+        """Check the parameters, and return the strategy that they describe for an X.
+
+        The adapter asks for it only to load a model of the first saved format.
+        """
+        raise NotImplementedError
+
+    # The methods that sktime asks every forecaster to fill in
+
+    def _fit(self, y: Any, X: Any, fh: ForecastingHorizon | None) -> None:
+        """Fit the data, or adopt the fit of a saved model that is being loaded."""
+        self._keep(
+            self._being__loaded or self._new_fit(Panel.of(y, X, self._context), fh)
+        )
+        self._fh = fh
+
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> None:
+        """Add rows, and either fit again or only move the lags."""
+        if self._mtype in ("np.ndarray", "numpy3D"):
+            raise TypeError("update needs the dates of y. Pass a Series, not an array.")
+        fit = self._fitted
+        if update_params:
+            self._keep(self._new_fit(fit.history.extended(y, X, self._context), None))
+        else:
+            self._keep(fit.with_history(fit.history.continued(y, X)))
+
+    if find_spec("skpro"):
+        # If a forecaster defines this method, a pipeline transforms its distribution,
+        # which needs skpro. Otherwise it builds a normal one from its own intervals.
+        def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+            """Return sktime's default, a normal distribution."""
+            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+
+    # The three private methods of sktime that skur overrides
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+        """Have sktime check and convert the data, and name the fault if it refuses."""
+        with explained(y, X):
+            exog = undated_frame(X) if y is None else X
+            return super()._check_X_y(X=exog, y=y, **options)
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
+        """Return the horizon of this call, or else the one last given.
+
+        sktime's version stores it at once, even for a call that then fails, and returns
+        the attribute, which another thread may have set. Here `_fit` and `_forecasting`
+        store it.
         """
         if fh is None:
             return super()._check_fh(None, pred_int)
-        horizon = own_horizon(fh, self._n_dates)
-        self._fh = horizon
-        return horizon
+        return own_horizon(fh, self._n_dates)
 
     def _update_y_X(self, *args: Any, **kwargs: Any) -> None:
         """Keep sktime's copy of the data only if the user's configuration asks for it.
@@ -82,17 +375,48 @@ class SktimeAdapter(BaseForecaster):
             with suppress(AttributeError, TypeError, ValueError):
                 super()._update_y_X(*args, **kwargs)
 
-    if find_spec("skpro"):
-        # If a forecaster defines this method, a pipeline transforms its distribution,
-        # which needs skpro. Otherwise it builds a normal one from its own intervals.
-        def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
-            """Return sktime's default, a normal distribution."""
-            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+    # Answering a call
 
-    def _normal_distribution(self, fh: Any, X: Any) -> Any:
-        """Do as sktime's `predict_proba`, without its warning that skpro is missing."""
-        exog = None if X is None else convert_to(X, FRAMES)
-        return self._predict_proba(fh=self._check_fh(fh), X=exog)
+    @contextmanager
+    def _forecasting(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None
+    ) -> Iterator[tuple[Request, pd.DataFrame | None]]:
+        """Yield a forecast's request and its dated X, and remember `fh` on success."""
+        history = self._fitted.history
+        yield request_of(history, fh), exog_ahead(X, history, fh)
+        self._fh = fh
+
+    def _checked_exog(self, X: Any, fh: Any) -> pd.DataFrame | None:
+        """Check and date the X of a method that sktime does not have."""
+        self.check_is_fitted()
+        if X is None:
+            return None
+        with explained(X=X):
+            frame = convert_to(undated_frame(X), FRAMES)
+        return exog_ahead(frame, self._fitted.history, self._horizon_or(fh))
+
+    def _frame(self, request: Request, values: Floats, *levels: Any) -> pd.DataFrame:
+        """Label (R, C) answers, with each variable's beside the others."""
+        columns = self._column_labels
+        values = np.hstack(np.split(values, len(columns)))
+        index = request.index(self._fitted.history)
+        labels = pd.MultiIndex.from_product([columns, *levels]) if levels else columns
+        return pd.DataFrame(values, index, labels, copy=False)
+
+    def _like_y(self, request: Request, values: Floats) -> pd.DataFrame | pd.Series:
+        """Label (R, 1) answers as a Series if y was one, or else as a frame."""
+        if self._mtype != "pd.Series":
+            return self._frame(request, values)
+        history = self._fitted.history
+        (name,) = history.names.variables
+        return pd.Series(values[:, 0], request.index(history), name=name)
+
+    # The forecaster's state
+
+    @property
+    def _context(self) -> TableContext:
+        """What a table has told this forecaster about all of its series."""
+        return self.get_config().get(CONTEXT) or NO_TABLE
 
     def _keep(self, fit: Fit) -> None:
         """Store a new fit, and move sktime's cutoff to its last date."""
@@ -131,7 +455,23 @@ class SktimeAdapter(BaseForecaster):
             return own_horizon(default, self._n_dates)
         return self.fh  # which raises sktime's error if none was ever given
 
-    # Calls that fail
+    def _ends_before_cutoff(self, y: Any) -> bool:
+        """Tell whether all rows of y come before the last date that has been seen."""
+        if not isinstance(y, pd.Series | pd.DataFrame) or y.empty:
+            return False
+        dates = conform(y.index.get_level_values(-1), self.cutoff, "y")
+        return bool(dates[-1] < self.cutoff[0] and dates.max() < self.cutoff[0])
+
+    def _refuse_to_look_back(self, window: pd.Series | pd.DataFrame) -> None:
+        """Refuse a rolling forecast that starts inside the training data."""
+        if not self._ends_before_cutoff(window):
+            return
+        origin = window.index.get_level_values(-1).max()
+        raise ValueError(
+            f"update_predict would forecast from {origin}, but the forecaster has "
+            f"seen data up to {self.cutoff[0]}. Pass only later data, or use "
+            "backtest_table or sktime's evaluate."
+        )
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -142,27 +482,6 @@ class SktimeAdapter(BaseForecaster):
         except BaseException:
             self.__dict__ = before
             raise
-
-    @contextmanager
-    def _horizon_kept_on_error(self) -> Iterator[None]:
-        """Restore the remembered horizon if the block raises.
-
-        Other threads may be forecasting, so the other attributes are left alone.
-        """
-        before = self._fh
-        try:
-            yield
-        except BaseException:
-            self._fh = before
-            raise
-
-    # Pretraining
-
-    def _forget_all_but_pretraining(self) -> None:
-        """Make the next `fit` keep what `pretrain` learned. sktime 1.0 would not."""
-        if getattr(self, "_pretrained_attrs", None):
-            self._state = "pretrained"
-            self._fh = None
 
     @contextmanager
     def _pretraining_kept(self) -> Iterator[None]:
@@ -273,42 +592,6 @@ class SktimeAdapter(BaseForecaster):
         BaseForecaster.fit(self, y, fh=fh)
         del self._being__loaded
         self.set_tags(**tags)
-
-
-def own_horizon(fh: Any, n_dates: float = 0) -> ForecastingHorizon:
-    """Return `fh` as a new horizon without a frequency.
-
-    sktime would expand a huge integer in memory, write into the caller's object, and
-    refuse two dates a week apart because pandas labels them weekly.
-    """
-    check_size(fh, n_dates)
-    if type(fh) in (int, range):
-        return copy.copy(_horizon_of_steps(fh))
-    is_relative = None
-    if isinstance(fh, ForecastingHorizon):
-        is_relative = fh.is_relative
-        fh = fh.to_pandas()
-    if isinstance(fh, pd.DatetimeIndex | pd.TimedeltaIndex):
-        fh = type(fh)(fh, freq=None)
-    return check_fh(ForecastingHorizon(fh, is_relative))
-
-
-@lru_cache(maxsize=8)
-def _horizon_of_steps(fh: int | range) -> ForecastingHorizon:
-    """Build the horizon of a count or range of steps once, since sktime is slow."""
-    return check_fh(ForecastingHorizon(fh))
-
-
-def check_size(fh: Any, n_dates: float) -> None:
-    """Refuse a count or a range of steps beyond the limit, before it is listed.
-
-    Steps in the sample may reach back `n_dates` further than the limit.
-    """
-    if isinstance(fh, Integral):
-        check_step(int(fh))
-    elif isinstance(fh, range | pd.RangeIndex) and len(fh):
-        first, last = sorted([fh[0], fh[-1]])
-        check_step(int(max(last, -first - n_dates)))
 
 
 def _public_attributes(attributes: dict[str, Any]) -> dict[str, Any]:

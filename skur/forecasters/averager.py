@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
@@ -28,10 +27,9 @@ from skur._series.rows.dummies import Encoding
 from skur._series.time.holidays import guarded_holidays, plain_holidays, read_holidays
 from skur._series.time.seasons import has_dates
 from skur._warnings import warn
-from skur.forecasters._base import BaseAutoregression, request_of
-from skur.forecasters._inputs import explained
+from skur.forecasters._base import BaseAutoregression
+from skur.forecasters._inputs import own_horizon, request_of
 from skur.forecasters._parameters import checked_exog_lags, checked_flag
-from skur.forecasters._sktime import FRAMES, own_horizon
 
 # Limits on `sp`, far above any real use, which catch mistakes before memory runs out.
 _MAX_PERIOD = 1_000_000
@@ -148,7 +146,7 @@ class MultistepAverager(BaseAutoregression):
         1961-07
         """
         fh = own_horizon(_PRETRAINED_STEPS if fh is None else fh)
-        with self._all_or_nothing(), explained(y, X):
+        with self._all_or_nothing():
             return super().pretrain(y, X, fh)
 
     def set_params(self, **params: Any) -> Self:
@@ -227,14 +225,11 @@ class MultistepAverager(BaseAutoregression):
         60     100.0   50.0
         61     100.0    0.0
         """
-        with self._asking(fh, X) as exog:
-            fit = self._fitted
-            request = request_of(fit.history, self._horizon_or(fh))
-            exog = None if exog is None else convert_to(exog, FRAMES)
-            values = predict(
-                fit, request, fit.history.read_exog(exog), EffectsQuestion.of(fit)
-            )
-            self._warn_of_unknown_holidays(request)
+        given, fit = self._checked_exog(X, fh), self._fitted
+        request = request_of(fit.history, self._horizon_or(fh))
+        exog = fit.history.read_exog(given)
+        values = predict(fit, request, exog, EffectsQuestion.of(fit))
+        self._warn_of_unknown_holidays(request)
         has_holidays = self.holidays is not None
         labels = effect_labels(list(fit.history.encoding.levels), has_holidays)
         table = self._frame(request, values[:, : len(labels)], labels)
@@ -250,6 +245,10 @@ class MultistepAverager(BaseAutoregression):
     def _pools(self) -> bool:
         """Whether the series learn from each other: the `pool` parameter, checked."""
         return checked_flag("pool", self.pool)
+
+    def _unpooled(self) -> Self:
+        """Return an averager with the same settings and pretraining, but no pool."""
+        return self.clone().set_params(pool=False)
 
     @property
     def _pretrained_sums(self) -> Sums:

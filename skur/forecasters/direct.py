@@ -8,7 +8,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._series.rows.names import SeriesError
-from skur.forecasters._base import request_of
+from skur.forecasters._inputs import request_of
 from skur.forecasters._single_method import SingleMethodAR
 
 

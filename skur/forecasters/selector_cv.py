@@ -19,7 +19,7 @@ from skur._core.selection.penalty_search import (
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._warnings import warn
-from skur.forecasters._base import request_of
+from skur.forecasters._inputs import request_of
 from skur.forecasters._scoring import (
     Backtest,
     averages_series,

@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import whole_number
 from skur._core.algebra.arrays import Bools
+from skur._fitted.summary_figures import anomaly_table
 from skur._series.rows.names import listing
 from skur.forecasters._base import BaseAutoregression
 from skur.plotting._axes import (
@@ -263,7 +264,7 @@ def _read_past(
     if inner is not None:
         # With several columns, skur's reports put the column in front of the key.
         column = (chosen.column_name,) if chosen.has_other_columns else ()
-        anomalies = rows_with_key(inner._anomalies(), (*column, *chosen.key))
+        anomalies = rows_with_key(anomaly_table(inner._fitted), (*column, *chosen.key))
         past = replace(past, anomalies=_indexed_for_plotting(anomalies)["kind"])
 
     if y is not None:

@@ -9,7 +9,7 @@ from skur._core.algebra.ridge import huber_weights, ridge_inverse, solve_ridge
 from skur._core.averager.adjust.effects import regression
 from skur._core.averager.members.smoother_rows import SmootherRows
 from skur._core.averager.method import Parts
-from skur.forecasters._base import request_of
+from skur.forecasters._inputs import request_of
 from tests.helpers import assert_close, panel, without_part
 
 HORIZON = 7

@@ -16,7 +16,8 @@ from skur._tables.runners.task import (
     forecasts_with_bounds,
     move_through_origins,
 )
-from skur.forecasters._base import BaseAutoregression, request_of
+from skur.forecasters._base import BaseAutoregression
+from skur.forecasters._inputs import request_of
 
 
 def run_skur_forecaster(
