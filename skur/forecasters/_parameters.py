@@ -1,14 +1,23 @@
 """Checks on the parameters that several forecasters share."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skur._checks import MAX_ORDER, non_negative, one_of, whole_number
+from skur._checks import (
+    MAX_ORDER,
+    non_negative,
+    one_of,
+    whole_number,
+    whole_number_or_none,
+)
 from skur._core.data.exog_lags import ExogLags
 from skur._core.data.terms import Terms
+from skur._core.selection.strategy import Selection
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import listing
 
@@ -76,3 +85,50 @@ def checked_penalty(penalty: Any) -> float | Callable[[int], float]:
     if callable(penalty):
         return lambda n: non_negative(f"penalty({n})", penalty(n))
     return non_negative("penalty", penalty, also=", or a callable from n to C_n")
+
+
+def checked_single_method(
+    method: str, order: Any, terms: Terms, exog_lags: ExogLags
+) -> Selection:
+    """Check `order`, and describe one method at that order, or at a chosen one."""
+    if pd.api.types.is_list_like(order):
+        lags = _checked_lags(order, terms.unit_root)
+        largest: int | None = lags[-1]
+        if len(lags) < lags[-1]:
+            terms = replace(terms, chosen_lags=lags)
+    else:
+        largest = _checked_order(order)
+    return Selection(
+        terms,
+        largest,
+        criterion="mic" if largest is None else None,
+        method=method,
+        always_direct=method == "direct",
+        exog_lags=exog_lags,
+    )
+
+
+def _checked_order(order: Any) -> int | None:
+    """Check an `order` that is not a list."""
+    try:
+        return whole_number_or_none("order", order, MAX_ORDER)
+    except ValueError as error:
+        raise ValueError(f"{error} It may also list lags, as [1, 12] does.") from None
+
+
+def _checked_lags(order: Any, unit_root: bool) -> tuple[int, ...]:
+    """Check an `order` that is a list of lags, and return them in ascending order."""
+    if unit_root:
+        raise ValueError(
+            "order cannot be a list of lags with unit_root=True, since the regression "
+            "is then on differences, and each of them mixes two lags. Give order a "
+            "number, or difference y first and choose among its lags."
+        )
+    given = islice(order, MAX_ORDER + 1)
+    lags = sorted(whole_number("Each lag in order", lag, MAX_ORDER) for lag in given)
+    if not lags or len(set(lags)) < len(lags):
+        raise ValueError(
+            "order must list at least one lag, and none twice, such as [1, 12], not "
+            f"{order!r}."
+        )
+    return tuple(lags)

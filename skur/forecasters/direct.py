@@ -5,14 +5,21 @@ from typing import Any
 
 from sktime.forecasting.base import ForecastingHorizon
 
+from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
+from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import SeriesError
 from skur.forecasters._inputs import request_of
-from skur.forecasters._single_method import SingleMethodAR
+from skur.forecasters._least_squares import LeastSquaresAR
+from skur.forecasters._parameters import (
+    checked_exog_lags,
+    checked_single_method,
+    checked_terms,
+)
 
 
-class DirectAR(SingleMethodAR):
+class DirectAR(LeastSquaresAR):
     """Regress each step ahead on the newest lags, by least squares.
 
     Each step uses every row that it can, and regressors at its own date only. A step
@@ -54,7 +61,6 @@ class DirectAR(SingleMethodAR):
     [3013.0, 2115.0, 1337.0]
     """
 
-    _method = "direct"
     _tags = {"capability:non_contiguous_X": True}
 
     def __init__(
@@ -66,8 +72,19 @@ class DirectAR(SingleMethodAR):
         exog_lags: int = 0,
         past_exog: Any = None,
     ) -> None:
+        self.order = order
+        self.trend = trend
+        self.sp = sp
+        self.unit_root = unit_root
+        self.exog_lags = exog_lags
         self.past_exog = past_exog
-        super().__init__(order, trend, sp, unit_root, exog_lags)
+        super().__init__()
+
+    def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters, and describe the direct method at the order given."""
+        terms = checked_terms(self.trend, self.sp, self.unit_root)
+        exog_lags = checked_exog_lags(self.exog_lags, self.past_exog, encoding)
+        return checked_single_method("direct", self.order, terms, exog_lags)
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
         """Fit the panel, and leave a step that is out of reach until it is asked for.
@@ -85,3 +102,8 @@ class DirectAR(SingleMethodAR):
                 with suppress(SeriesError):
                     return super()._new_fit(panel, None)
             raise  # the first error, since it names a length that serves all of fh
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the parameters that sktime's checks use."""
+        return [{}, {"order": 2, "trend": "n", "unit_root": True}]

@@ -1,9 +1,18 @@
 """The plug-in autoregression."""
 
-from skur.forecasters._single_method import SingleMethodAR
+from typing import Any
+
+from skur._core.selection.strategy import Selection
+from skur._series.rows.dummies import Encoding
+from skur.forecasters._least_squares import LeastSquaresAR
+from skur.forecasters._parameters import (
+    checked_exog_lags,
+    checked_single_method,
+    checked_terms,
+)
 
 
-class PlugInAR(SingleMethodAR):
+class PlugInAR(LeastSquaresAR):
     """Fit a one-step autoregression by least squares, and iterate it.
 
     The method is also called iterated or recursive. Regressors enter at every step on
@@ -40,4 +49,28 @@ class PlugInAR(SingleMethodAR):
     [3013.0, 2124.0, 1331.0]
     """
 
-    _method = "plugin"
+    def __init__(
+        self,
+        order: int | list[int] | None = None,
+        trend: str = "c",
+        sp: int = 1,
+        unit_root: bool = False,
+        exog_lags: int = 0,
+    ) -> None:
+        self.order = order
+        self.trend = trend
+        self.sp = sp
+        self.unit_root = unit_root
+        self.exog_lags = exog_lags
+        super().__init__()
+
+    def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters, and describe the plug-in method at the order given."""
+        terms = checked_terms(self.trend, self.sp, self.unit_root)
+        exog_lags = checked_exog_lags(self.exog_lags, None, encoding)
+        return checked_single_method("plugin", self.order, terms, exog_lags)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the parameters that sktime's checks use."""
+        return [{}, {"order": 2, "trend": "n", "unit_root": True}]

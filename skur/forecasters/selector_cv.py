@@ -16,17 +16,19 @@ from skur._core.selection.penalty_search import (
     Search,
     SearchedSelection,
 )
+from skur._core.selection.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
+from skur._series.rows.dummies import Encoding
 from skur._warnings import warn
 from skur.forecasters._inputs import request_of
+from skur.forecasters._least_squares import LeastSquaresAR
 from skur.forecasters._scoring import (
     Backtest,
     averages_series,
     checked_metric,
     checked_splitter,
 )
-from skur.forecasters._selector_base import BaseSelector
 from skur.forecasters.selector import MultistepSelector
 
 _DEFAULT_STEPS = np.arange(1, 13)
@@ -34,7 +36,7 @@ _DEFAULT_STEPS = np.arange(1, 13)
 _MAX_PENALTIES = 10_000
 
 
-class MultistepSelectorCV(BaseSelector):
+class MultistepSelectorCV(MultistepSelector):
     """`MultistepSelector`, with the penalty that forecasts best in a backtest.
 
     One fit for each fold gives the forecasts at every penalty. The selector is then
@@ -105,7 +107,8 @@ class MultistepSelectorCV(BaseSelector):
         self.sp = sp
         self.unit_root = unit_root
         self.exog_lags = exog_lags
-        super().__init__()
+        # The selector's constructor would add a criterion and a penalty.
+        LeastSquaresAR.__init__(self)
 
     @property
     def best_penalty_(self) -> float:
@@ -136,6 +139,10 @@ class MultistepSelectorCV(BaseSelector):
             self.get_params(deep=False).keys() & MultistepSelector.get_param_names()
         )
         return MultistepSelector(**{name: getattr(self, name) for name in shared})
+
+    def _strategy(self, encoding: Encoding) -> Selection:
+        """Check the parameters, and describe the choice before any search."""
+        return self._unpooled()._strategy(encoding)
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
         """Search for the best penalty, and fit the whole panel with it."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skur._checks import MAX_STEP, whole_number
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._selector_base import BaseSelector
+from skur.forecasters.selector import MultistepSelector
 from skur.plotting._axes import (
     BLUE,
     GREEN,
@@ -35,7 +35,7 @@ _WIDEST_LINEAR_RATIO = 5
 
 
 def plot_criteria(
-    forecaster: BaseSelector,
+    forecaster: MultistepSelector,
     step: int = 1,
     *,
     series: Hashable = None,
@@ -70,7 +70,7 @@ def plot_criteria(
     >>> plot_criteria(MultistepSelector().fit(load_lynx()), step=5).get_xlabel()
     'order'
     """
-    check_fitted(forecaster, BaseSelector, "a MultistepSelector")
+    check_fitted(forecaster, MultistepSelector, "a MultistepSelector")
     fh = [whole_number("step", step, MAX_STEP)]
     # The criteria of a series are indexed by three levels: step, method and order.
     criteria, heading = report_of_series(forecaster.get_criteria(fh), series, 3)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skur._core.selection.penalty_search import PAPER_PENALTY, Search
 from skur._extras import require
-from skur.forecasters._selector_base import BaseSelector
+from skur.forecasters.selector import MultistepSelector
 from skur.forecasters.selector_cv import MultistepSelectorCV
 from skur.plotting._axes import LEGEND_STYLE, axes_or_new, set_integer_ticks
 from skur.plotting._choices import METHOD_STYLES, check_fitted, report_of_series
@@ -28,7 +28,7 @@ _OPACITY_FOR_WHITE_TEXT = 0.75  # black numbers are hard to read on darker bars
 
 
 def plot_penalty_path(
-    forecaster: BaseSelector,
+    forecaster: MultistepSelector,
     fh: Any = None,
     *,
     series: Hashable = None,
@@ -65,7 +65,9 @@ def plot_penalty_path(
     >>> plot_penalty_path(MultistepSelectorCV().fit(load_lynx(), fh=8)).get_ylabel()
     'step'
     """
-    check_fitted(forecaster, BaseSelector, "a MultistepSelector or MultistepSelectorCV")
+    check_fitted(
+        forecaster, MultistepSelector, "a MultistepSelector or MultistepSelectorCV"
+    )
     path, heading = report_of_series(forecaster._penalty_ranges(fh), series)
     penalty, search = _penalty_and_search(forecaster)
     limits = _axis_limits(penalty, search)
@@ -98,7 +100,9 @@ def plot_penalty_path(
     return ax
 
 
-def _penalty_and_search(forecaster: BaseSelector) -> tuple[float | None, Search | None]:
+def _penalty_and_search(
+    forecaster: MultistepSelector,
+) -> tuple[float | None, Search | None]:
     """Return the penalty in use, and the search that found it, if there was one.
 
     The penalty is None if the user gave a function, which has no place on the axis.

@@ -40,7 +40,7 @@ def test_forecasts_and_variances_follow_the_formulas(kind, trend, sp, lags, gaps
     y, steps = Y.mask(np.isin(np.arange(120), gaps)), [1, 2, 6]
     fitted = kind(lags, trend, sp).fit(y, X, fh=steps)
     literal = ChosenLags(y.to_numpy(), lags, trend, sp, exog=X.to_numpy())
-    method, k = kind._method, lags[-1]
+    method, k = "plugin" if kind is PlugInAR else "direct", lags[-1]
     assert_close(fitted.predict(X=X), [literal.forecast(method, h, k) for h in steps])
     variances = [[literal.doubted_variance(method, h, k)] for h in steps]
     assert_close(fitted.predict_var(X=X), variances, rtol=1e-7)
