@@ -1,14 +1,16 @@
 """Limits, and checks on arguments that say which values are allowed."""
 
 import math
+from collections.abc import KeysView, ValuesView
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The limits are judgments. They turn a slip of the pen into an error, where it would
-# otherwise run for hours or exhaust the memory.
+# The limits turn a slip of the pen into an error. Far above them, a call would run for
+# hours or exhaust the memory. Far below, a year of daily lags or of hourly steps would
+# be refused.
 MAX_ORDER = 500
 MAX_STEP = 50_000  # over five years of hours
 MAX_PATH_VALUES = 250_000_000  # 2 GB of floats
@@ -20,6 +22,28 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
         options = ", ".join(map(repr, allowed))
         raise ValueError(f"{name} must be one of {options}, not {value!r}.")
     return value
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    """Check an argument that is True or False. The numbers 1 and 0 count as those."""
+    if np.ndim(value) or value not in (True, False):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def checked_coverage(coverage: Any) -> list[float]:
+    """Return one coverage or several as a list, or refuse any outside 0 to 1."""
+    given = list(coverage) if isinstance(coverage, KeysView | ValuesView) else coverage
+    levels = np.atleast_1d(given).tolist()
+    for level in levels:
+        if not (isinstance(level, float) and 0 < level < 1):
+            is_percentage = isinstance(level, int | float) and 1 < level < 100
+            example = level / 100 if is_percentage else 0.95
+            raise ValueError(
+                f"coverage must be between 0 and 1, not {level!r}. Write {example:g} "
+                f"for {100 * example:g}%."
+            )
+    return levels
 
 
 def whole_number(

@@ -5,14 +5,13 @@ from typing import Any
 
 from sktime.forecasting.base import BaseForecaster
 
-from skur._checks import MAX_STEP, whole_number
+from skur._checks import MAX_STEP, checked_flag, whole_number
 from skur._series.rows.libraries import column_names
 from skur._tables.arguments import (
     check_regressors,
     check_running_total_bounds,
     checked_models,
     checked_options,
-    checked_switch,
     effect_columns,
     future_columns,
     future_with_regressors,
@@ -150,7 +149,7 @@ def forecast_table(
         raise ValueError(f"{model.name} gives no intervals. Leave coverage out.")
     if options["coverage"] and cumulative:
         check_running_total_bounds([model])
-    effect_names = effect_columns(model) if checked_switch("effects", effects) else ()
+    effect_names = effect_columns(model) if checked_flag("effects", effects) else ()
 
     table = with_headers(table, "table", [*keys, *known, *model.past])
     in_table = column_names(table, "table")
@@ -303,7 +302,7 @@ def backtest_table(
         columns=columns,
         n_windows=whole_number("n_windows", n_windows, MAX_STEP),
         stride=whole_number("stride", horizon if stride is None else stride, MAX_STEP),
-        refit=checked_switch("refit", refit),
+        refit=checked_flag("refit", refit),
         groupings=checked_groupings(totals, ids),
         **options,
     )

@@ -4,9 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from skur._checks import MAX_STEP, one_of, whole_number
+from skur._checks import MAX_STEP, checked_coverage, checked_flag, one_of, whole_number
 from skur._core.forecasts.running_totals import paths_needed
 from skur._series.rows.libraries import column_names, library_of
 from skur._tables.chunks.filling import checked_fill, checked_freq
@@ -23,14 +21,9 @@ def checked_options(
     horizon: Any, coverage: Any, on_error: Any, freq: Any, fill: Any, cumulative: Any
 ) -> dict[str, Any]:
     """Check the arguments of both functions, and return them as fields of a job."""
-    levels = [] if coverage is None else np.atleast_1d(coverage).tolist()
-    if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
-        raise ValueError(
-            f"coverage must hold fractions between 0 and 1, not {coverage!r}. Write "
-            "0.95 for 95%."
-        )
+    levels = [] if coverage is None else checked_coverage(coverage)
     horizon = whole_number("horizon", horizon, MAX_STEP)
-    cumulative = checked_switch("cumulative", cumulative)
+    cumulative = checked_flag("cumulative", cumulative)
     if cumulative and levels:
         _check_size_of_simulation(horizon, max(levels))
     return {
@@ -41,13 +34,6 @@ def checked_options(
         "fill": checked_fill(fill),
         "cumulative": cumulative,
     }
-
-
-def checked_switch(name: str, value: Any) -> bool:
-    """Check an argument that is True or False. The numbers 1 and 0 count as those."""
-    if np.ndim(value) or value not in (True, False):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _check_size_of_simulation(horizon: int, coverage: float) -> None:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -82,20 +82,6 @@ def _have_same_values(old: Records, new: Records) -> bool:
     return old.values.shape == new.values.shape and np.allclose(
         old.values, new.values, rtol=1e-12, atol=0, equal_nan=True
     )
-
-
-def check_fractions(name: str, values: Any) -> None:
-    """Refuse probabilities outside 0 to 1, which are usually meant as percentages."""
-    if values is None:
-        return
-    for value in np.ravel(values).tolist():
-        if isinstance(value, Real) and not 0 < float(value) < 1:
-            is_percentage = 1 < float(value) < 100
-            example = float(value) / 100 if is_percentage else 0.95
-            raise ValueError(
-                f"{name} must be between 0 and 1, not {value!r}. Write {example:g} for "
-                f"{100 * example:g}%."
-            )
 
 
 def seed_from(random_state: Any) -> int:

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from skur._checks import (
     MAX_ORDER,
+    checked_flag,
     non_negative,
     one_of,
     whole_number,
@@ -33,13 +33,6 @@ def checked_terms(trend: Any, sp: Any, unit_root: Any) -> Terms:
         whole_number("sp", sp, _MAX_DUMMIES),
         checked_flag("unit_root", unit_root),
     )
-
-
-def checked_flag(name: str, value: Any) -> bool:
-    """Check a parameter that must be True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def checked_exog_lags(count: Any, past: Any, encoding: Encoding) -> ExogLags:

@@ -17,6 +17,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from skur._checks import checked_coverage
 from skur._core.algebra.arrays import Floats
 from skur._core.forecasts.contract import Strategy
 from skur._fitted.fit import Fit
@@ -27,7 +28,6 @@ from skur._series.panel import Panel, longest_grid
 from skur._series.rows.dummies import Encoding
 from skur._series.time.clock import conform
 from skur.forecasters._inputs import (
-    check_fractions,
     check_size,
     exog_ahead,
     exog_beside,
@@ -302,8 +302,7 @@ class SktimeAdapter(BaseForecaster):
         (3, 2)
         """
         # sktime would only say of coverage=95 that an integer is not iterable.
-        check_fractions("coverage", coverage)
-        return super().predict_interval(fh, X, coverage)
+        return super().predict_interval(fh, X, checked_coverage(coverage))
 
     # What a subclass supplies
 

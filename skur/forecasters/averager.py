@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skur._checks import MAX_ORDER, whole_number, whole_number_or_none
+from skur._checks import MAX_ORDER, checked_flag, whole_number, whole_number_or_none
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._core.averager.inputs.calendar import RegressorsAndHolidays
 from skur._core.averager.inputs.training import Sums
@@ -29,7 +29,7 @@ from skur._series.time.seasons import has_dates
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression
 from skur.forecasters._inputs import own_horizon, request_of
-from skur.forecasters._parameters import checked_exog_lags, checked_flag
+from skur.forecasters._parameters import checked_exog_lags
 
 # Limits on `sp`, far above any real use, which catch mistakes before memory runs out.
 _MAX_PERIOD = 1_000_000

@@ -157,7 +157,7 @@ def test_nothing_goes_below_the_floor():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"floor": "zero"}, {"floor": np.nan}, {"sp": [7, 0]}, {"sp": 2.5}, {"pool": 1}],
+    [{"floor": "zero"}, {"floor": np.nan}, {"sp": [7, 0]}, {"sp": 2.5}, {"pool": 2}],
     ids=str,
 )
 def test_bad_settings_are_named(settings):

@@ -230,3 +230,19 @@ def test_coefficients_reproduce_the_forecasts(model, level):
         assert_close(
             sum(row[name] * values.get(name, 0) for name in row.index), forecast
         )
+
+
+def test_one_and_zero_count_as_flags():
+    y = series(30, seed=2)
+    for number in (0, 1):
+        expected = PlugInAR(2, unit_root=bool(number)).fit(y).predict(2)
+        assert PlugInAR(2, unit_root=number).fit(y).predict(2).equals(expected)
+
+
+def test_coverage_is_any_sequence_of_fractions():
+    fitted = PlugInAR(1).fit(series(30, seed=2), fh=2)
+    expected = fitted.predict_interval(coverage=[0.5, 0.8])
+    for levels in ((0.5, 0.8), np.array([0.5, 0.8]), {1: 0.5, 2: 0.8}.values()):
+        assert fitted.predict_interval(coverage=levels).equals(expected)
+    with pytest.raises(ValueError, match=r"not 80\. Write 0\.8 for 80%"):
+        fitted.predict_interval(coverage=80)
