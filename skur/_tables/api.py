@@ -6,32 +6,22 @@ from typing import Any
 from sktime.forecasting.base import BaseForecaster
 
 from skur._checks import MAX_STEP, checked_flag, whole_number
-from skur._series.rows.libraries import column_names
 from skur._tables.arguments import (
-    check_regressors,
     check_running_total_bounds,
     checked_models,
     checked_options,
     effect_columns,
-    future_columns,
-    future_with_regressors,
-    with_headers,
 )
 from skur._tables.driver import run
 from skur._tables.jobs.backtesting import Backtesting
 from skur._tables.jobs.forecasting import Forecasting
 from skur._tables.parsing.columns import (
-    TableColumns,
     as_names,
-    check_present,
+    find_columns,
+    future_with_regressors,
     key_remedies,
 )
 from skur._tables.totals.groupings import checked_groupings
-
-# What to do, by the way in which a regressor was named, if the table lacks it.
-_IN_REGRESSORS = "Name only its own columns in regressors."
-_IN_FUTURE = "Every further column of future is a regressor."
-_IN_PAST_EXOG = "past_exog names it, so it is taken from the table."
 
 
 def forecast_table(
@@ -151,25 +141,7 @@ def forecast_table(
         check_running_total_bounds([model])
     effect_names = effect_columns(model) if checked_flag("effects", effects) else ()
 
-    table = with_headers(table, "table", [*keys, *known, *model.past])
-    in_table = column_names(table, "table")
-    check_present("table", in_table, keys)
-    read_from_future, only_in_future = future_columns(
-        future, in_table, keys, ids, time_col
-    )
-    remedies = dict.fromkeys(model.past, _IN_PAST_EXOG)
-    remedies |= {name: _IN_FUTURE for name in known if name not in only_in_future}
-    check_regressors(in_table, keys, remedies)
-
-    columns = TableColumns(
-        ids,
-        time_col,
-        target_col,
-        tuple(known),
-        tuple(model.past),
-        read_from_future,
-        only_in_future,
-    )
+    table, columns = find_columns(table, future, keys, known, model.past)
     job = Forecasting(
         models=[model],
         columns=columns,
@@ -276,27 +248,7 @@ def backtest_table(
         check_running_total_bounds(models)
     past = [name for model in models for name in model.past]
 
-    table = with_headers(table, "table", [*keys, *known, *past])
-    in_table = column_names(table, "table")
-    check_present("table", in_table, keys)
-    read_from_future, only_in_future = future_columns(
-        future, in_table, keys, ids, time_col
-    )
-    remedies = dict.fromkeys(past, _IN_PAST_EXOG)
-    for name in known:
-        if name not in only_in_future:
-            remedies[name] = _IN_REGRESSORS if name in named else _IN_FUTURE
-    check_regressors(in_table, keys, remedies)
-
-    columns = TableColumns(
-        ids,
-        time_col,
-        target_col,
-        tuple(known),
-        tuple(past),
-        read_from_future,
-        only_in_future,
-    )
+    table, columns = find_columns(table, future, keys, known, past, named)
     job = Backtesting(
         models=models,
         columns=columns,

@@ -1,14 +1,12 @@
 """Check the arguments of `forecast_table` and `backtest_table`."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from skur._checks import MAX_STEP, checked_coverage, checked_flag, one_of, whole_number
 from skur._core.forecasts.running_totals import paths_needed
-from skur._series.rows.libraries import column_names, library_of
 from skur._tables.chunks.filling import checked_fill, checked_freq
-from skur._tables.parsing.columns import check_present, is_nameless, respellings
 from skur._tables.runners.forecaster import TableForecaster
 from skur.forecasters.averager import MultistepAverager
 
@@ -97,79 +95,3 @@ def effect_columns(model: TableForecaster) -> tuple[str, ...]:
                 f"regressor {regressor!r}."
             )
     return ("baseline", *names)
-
-
-def with_headers(table: Any, role: str, wanted: Sequence[Hashable]) -> Any:
-    """Rename the columns that differ from wanted ones only in blanks or letter case."""
-    new_names = respellings(column_names(table, role), wanted)
-    if not new_names:
-        return table
-    library = library_of(table, role)
-    if library == "pyspark":
-        return table.toDF(*(new_names.get(name, name) for name in table.columns))
-    if library == "polars":
-        return table.rename(new_names)
-    return table.rename(columns=new_names)
-
-
-def future_with_regressors(
-    future: Any, table: Any, keys: list[Hashable]
-) -> tuple[Any, list[Hashable]]:
-    """Respell the ids and the time in `future`, and list its regressors."""
-    if future is None:
-        return None, []
-    # A header that the table has too stays as it is. So a regressor "Y" keeps its name
-    # beside the target "y".
-    in_table = column_names(with_headers(table, "table", keys), "table")
-    in_both = [name for name in column_names(future, "future") if name in in_table]
-    future = with_headers(future, "future", [*keys, *in_both])
-    return future, [name for name in _named_columns(future) if name not in keys]
-
-
-def future_columns(
-    future: Any,
-    in_table: list,
-    keys: Mapping[Hashable, str],
-    ids: tuple,
-    time_col: Hashable,
-) -> tuple[tuple, tuple]:
-    """Check the headers of `future`, and return two sets of its columns.
-
-    The first holds all that are to be read, and the second the regressors whose past
-    values come from `future` too, because the table lacks them.
-    """
-    if future is None:
-        return (), ()
-    in_future = _named_columns(future)
-    check_present("future", in_future, {time_col: keys[time_col]})
-    check_present("future", in_future, dict.fromkeys(in_future, ""))  # no repeats
-    regressors = [name for name in in_future if name not in keys]
-    if not regressors:
-        return (), ()
-    own_ids = [name for name in ids if name in in_future]
-    to_read = (*own_ids, time_col, *regressors)
-    if own_ids:
-        return to_read, ()
-    # A future without ids applies to all series, and may supply their past regressors.
-    return to_read, tuple(name for name in regressors if name not in in_table)
-
-
-def _named_columns(future: Any) -> list[Hashable]:
-    """List the columns of `future`, less nameless ones such as a saved index."""
-    return [name for name in column_names(future, "future") if not is_nameless(name)]
-
-
-def check_regressors(
-    found: list, keys: Mapping[Hashable, str], remedies: Mapping[Hashable, str]
-) -> None:
-    """Refuse regressors that the table lacks, or that are its id, time or target.
-
-    `remedies` says what to do about each regressor that is not among those `found`.
-    """
-    for name in remedies:
-        if name in keys:
-            raise ValueError(
-                f"{name!r} is the table's id, time or target, so it cannot be a "
-                "regressor too. Leave it out."
-            )
-    check_present("table", found, dict(remedies))

@@ -14,8 +14,7 @@ from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.rows.libraries import column_names
 from skur._series.rows.names import SeriesError
 from skur._series.rows.records import Records
-from skur._tables.arguments import with_headers
-from skur._tables.parsing.columns import as_names
+from skur._tables.parsing.columns import as_names, with_headers
 from skur._warnings import collected
 from skur.plotting._axes import (
     LEGEND_STYLE,

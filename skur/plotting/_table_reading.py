@@ -19,9 +19,13 @@ from skur._core.algebra.arrays import Bools
 from skur._extras import require
 from skur._series.rows.libraries import column_names, library_of, to_pandas
 from skur._series.rows.names import listing
-from skur._tables.arguments import with_headers
 from skur._tables.driver import engine_of
-from skur._tables.parsing.columns import TableColumns, check_present, key_remedies
+from skur._tables.parsing.columns import (
+    TableColumns,
+    check_present,
+    key_remedies,
+    with_headers,
+)
 from skur._tables.parsing.dates import read_dates
 from skur._tables.parsing.schema import Schema, TableProfile
 from skur._tables.parsing.text import as_text, decoded, refuse_unless_empty

@@ -14,9 +14,8 @@ from skur._extras import require
 from skur._series.rows.libraries import library_of
 from skur._tables.engines.local import Engine
 from skur._tables.jobs.job import Job, add_up
-from skur._tables.parsing.dates import PARSED_DTYPE
 from skur._tables.parsing.ids import id_hashes
-from skur._tables.parsing.times import cell_dtype
+from skur._tables.parsing.times import expected_dates
 
 _HASH_COLUMN = "skur:hash"  # rows carry the hash of their ids while they are shuffled
 
@@ -66,7 +65,7 @@ class DaskEngine(Engine):
         # Dask may repeat a map for each partition that needs it, but never a sum.
         warned = self.sum(self.map(_warn_the_client, found))
         labels = self.table._meta[list(self.ids)]
-        dates = _expected_dates(self.table.dtypes[job.columns.time])
+        dates = expected_dates(self.table.dtypes[job.columns.time])
         meta = job.empty_result(labels, dates)
         return _map_partitions(_unbox_table, tables, warned, meta=meta)
 
@@ -85,16 +84,6 @@ class DaskEngine(Engine):
 def _with_id_hashes(ids: tuple, rows: pd.DataFrame) -> pd.DataFrame:
     """Add a column with the hash of each row's ids, to shuffle by."""
     return rows.assign(**{_HASH_COLUMN: id_hashes(rows, ids)})
-
-
-def _expected_dates(time_dtype: Any) -> pd.Index:
-    """Return an empty index of the type that a time column will be parsed to."""
-    dtype = cell_dtype(time_dtype)
-    if dtype.kind in "iuf":
-        return pd.Index([], dtype=np.int64)
-    if dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype):
-        return pd.Index([], dtype=dtype)
-    return pd.Index([], dtype=PARSED_DTYPE)
 
 
 def _map_partitions(function: Callable, *collections: Any, meta: Any) -> Any:

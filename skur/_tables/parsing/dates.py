@@ -26,8 +26,9 @@ _MONTH_FORMATS = ["%b %Y", "%b-%Y", "%m/%Y", "%m.%Y", "%m-%Y", "%YM%m"]
 _INTEGER_FORMATS = {"%Y%m": (180001, 220012), "%Y%m%d": (18000101, 22001231)}
 
 # If neither order of day and month spaces the dates evenly, one is chosen only if its
-# dates fill this share of their calendar, and this many times the other's share. Both
-# values are judgments, on the side of asking the user.
+# dates fill this share of their calendar, and this many times the other's share. Lower
+# values would swap day and month in sparse tables. Higher ones would refuse tables that
+# only lack some dates.
 _MIN_SHARE_PRESENT = 0.5
 _MIN_LEAD = 4
 

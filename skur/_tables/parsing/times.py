@@ -10,7 +10,7 @@ import pandas as pd
 
 from skur._core.algebra.arrays import Ints, chunks
 from skur._series.time.clock import conform
-from skur._tables.parsing.dates import as_plain_index, read_dates
+from skur._tables.parsing.dates import PARSED_DTYPE, as_plain_index, read_dates
 from skur._tables.parsing.ids import ROWS_IN_BLOCK
 from skur._tables.parsing.text import as_text, decoded, decoded_dtype
 from skur._tables.parsing.zones import as_utc, find_local_zone, stated_offsets
@@ -149,7 +149,7 @@ def as_column_type(
     within a day, in which case a type of whole days cannot hold them.
     """
     column = pd.Series(times.in_given_zone(dates) if times else dates)
-    dtype = cell_dtype(dtype)
+    dtype = _cell_dtype(dtype)
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":
         if has_hours and dtype.type is datetime.date:
             return column
@@ -163,7 +163,17 @@ def as_column_type(
     return column
 
 
-def cell_dtype(dtype: Any) -> Any:
+def expected_dates(time_dtype: Any) -> pd.Index:
+    """Return an empty index of the type that a time column will be parsed to."""
+    dtype = _cell_dtype(time_dtype)
+    if dtype.kind in "iuf":
+        return pd.Index([], dtype=np.int64)
+    if dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype):
+        return pd.Index([], dtype=dtype)
+    return pd.Index([], dtype=PARSED_DTYPE)
+
+
+def _cell_dtype(dtype: Any) -> Any:
     """Return the type of the values inside a categorical or an Arrow dictionary."""
     dtype = decoded_dtype(dtype)
     if isinstance(dtype, pd.CategoricalDtype):

@@ -26,7 +26,8 @@ UTC_OFFSET = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
 _WESTERNMOST_OFFSET = -11 * HOUR_NS  # that of American Samoa
 
 # The share of dates that must fall at one of two times of day, for winter and summer.
-# It is a judgment, which leaves room for a few mistyped times.
+# A higher share would let a few mistyped times hide the zone. A lower one would find a
+# zone for dates that have several times of day.
 _MIN_SHARE_AT_USUAL_TIMES = 0.85
 # All zones are first tried on only the latest clock changes, four years' worth, since
 # that is quick and leaves few.
