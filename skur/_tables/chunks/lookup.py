@@ -12,6 +12,10 @@ import pandas as pd
 from skur._core.algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
 
+# A row's search key is its series times this, plus its time. A longer series would
+# overlap the next, and a far larger value would overflow.
+_KEYS_PER_SERIES = 2**40
+
 
 def numbers_of(rows: Records) -> Ints:
     """Return the number that each series of `rows` has in its chunk."""
@@ -19,18 +23,27 @@ def numbers_of(rows: Records) -> Ints:
     return rows.names.keys.get_level_values(0).to_numpy()
 
 
-def last_rows_up_to(rows: Records, series: Ints, dates: pd.Index) -> tuple[Ints, Bools]:
-    """Find each series' last row up to a date, and whether the row is at that date.
+def last_rows_up_to(
+    rows: Records, row_times: Ints, series: Ints, times: Ints
+) -> tuple[Ints, Bools]:
+    """Find each series' last row up to a time, and tell whether it is at that time.
 
-    `series` and `dates` are pairs. A series without such a row gets another's.
+    Times are any integers that ascend with the dates. `series` and `times` are pairs,
+    and a series without such a row gets another's.
     """
-    n_dates = len(rows.dates)
+    row_keys = rows.row_series * _KEYS_PER_SERIES + row_times
+    wanted = series * _KEYS_PER_SERIES + times
+    found = np.searchsorted(row_keys, wanted, side="right") - 1
+    return found, row_keys[found] == wanted
+
+
+def last_rows_up_to_dates(
+    rows: Records, series: Ints, dates: pd.Index
+) -> tuple[Ints, Bools]:
+    """Call `last_rows_up_to` for dates, which need not be among those of the rows."""
     codes = rows.dates.searchsorted(dates, side="right") - 1
-    sort_keys = rows.row_series * n_dates + rows.codes
-    found = np.searchsorted(sort_keys, series * n_dates + codes, side="right") - 1
-    is_own_row = found >= rows.bounds[series]
-    is_at_date = rows.dates.take(rows.codes[found]) == dates
-    return found, is_own_row & is_at_date
+    found, is_at_code = last_rows_up_to(rows, rows.codes, series, codes)
+    return found, is_at_code & (rows.dates.take(codes) == dates)
 
 
 def with_regressors_carried(rows: Records) -> Floats:
@@ -92,7 +105,7 @@ class FutureRows:
 
     def at(self, numbers: Ints, dates: pd.Index, columns: list) -> Floats:
         """Look up regressors for pairs of series and dates, with NaN if absent."""
-        found, is_there = last_rows_up_to(self.rows, self.group[numbers], dates)
+        found, is_there = last_rows_up_to_dates(self.rows, self.group[numbers], dates)
         values = np.full((len(numbers), len(columns)), np.nan)
         for place, name in enumerate(columns):
             if name in self.rows.columns:

@@ -19,7 +19,7 @@ from skur._series.time.seasons import calendar_periods, step_lengths
 from skur._tables.chunks.filling import refuse_coarser_series
 from skur._tables.chunks.lookup import (
     FutureRows,
-    last_rows_up_to,
+    last_rows_up_to_dates,
     numbers_of,
     rows_of,
     with_regressors_carried,
@@ -183,7 +183,7 @@ class Timeline:
         if not len(series):
             return rows
         dates = self.dates(positions)
-        rows_before, _ = last_rows_up_to(rows, series, dates)
+        rows_before, _ = last_rows_up_to_dates(rows, series, dates)
         values = with_regressors_carried(rows)[rows_before]
         if future:
             from_future = future.at(numbers_of(rows)[series], dates, rows.columns)

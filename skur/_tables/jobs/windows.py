@@ -18,10 +18,7 @@ from skur._series.panel import check_span
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods
-from skur._tables.chunks.lookup import rows_of, with_regressors_carried
-
-# A row's search key is its series times this, plus its position. No series is so long.
-_KEYS_PER_SERIES = 2**40
+from skur._tables.chunks.lookup import last_rows_up_to, rows_of, with_regressors_carried
 
 
 @dataclass(frozen=True)
@@ -120,7 +117,9 @@ class Windows:
         first = self.cutoffs[series, window] + 1
         place_in_series, positions = spans(first, first + horizon)
         row_series = series[place_in_series]
-        row_numbers, _ = self._last_rows_up_to(row_series, positions)
+        row_numbers, _ = last_rows_up_to(
+            self.rows, self.positions, row_series, positions
+        )
         columns = [self.rows.columns.index(name) for name in names]
         values = self._carried_values[row_numbers][:, columns]
         keys = self.rows.names.keys
@@ -166,26 +165,15 @@ class Windows:
         return replace(self, rows=rows, positions=_positions_on(self.grid, rows))
 
     def _rows_by_series(self, positions: Ints) -> tuple[Ints, Bools]:
-        """Call `_last_rows_up_to` for positions whose first axis is the series."""
+        """Call `last_rows_up_to` for positions whose first axis is the series."""
         other_axes = tuple(range(1, positions.ndim))
         series = np.expand_dims(np.arange(len(positions)), other_axes)
-        return self._last_rows_up_to(series, positions)
-
-    def _last_rows_up_to(self, series: Ints, positions: Ints) -> tuple[Ints, Bools]:
-        """Find each series' last row up to a position, and tell if it is at it."""
-        wanted = series * _KEYS_PER_SERIES + positions
-        row_numbers = np.searchsorted(self._row_keys, wanted, side="right") - 1
-        return row_numbers, self._row_keys[row_numbers] == wanted
+        return last_rows_up_to(self.rows, self.positions, series, positions)
 
     @cached_property
     def _carried_values(self) -> Floats:
         """The rows' values, with the last known regressors where y is missing."""
         return with_regressors_carried(self.rows)
-
-    @cached_property
-    def _row_keys(self) -> Ints:
-        """An ascending search key for each row, made of its series and position."""
-        return self.rows.row_series * _KEYS_PER_SERIES + self.positions
 
 
 def _positions_on(grid: Calendar, rows: Records) -> Ints:
