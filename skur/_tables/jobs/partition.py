@@ -21,13 +21,14 @@ from skur._core.algebra.arrays import Ints
 from skur._extras import require
 from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records
-from skur._tables.chunks.cut import Chunk, GroupedTable
+from skur._tables.chunks.cut import Chunk, cut_chunks, plan_chunks
 from skur._tables.chunks.faults import skipping_faults
 from skur._tables.chunks.lookup import FutureRows, numbers_of
 from skur._tables.chunks.notes import Log, Note
 from skur._tables.jobs.job import Job, add_up
 from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.ids import similar_ids
+from skur._tables.parsing.rows import GroupedTable
 from skur._tables.parsing.schema import TableProfile
 from skur._warnings import collected
 
@@ -100,7 +101,7 @@ class Partition:
         """Return this partition's part of the sum of the pass `name`, or None."""
         if name not in job.passes():  # Dask plans a pass before it proves needless
             return None
-        chunks = self.grouped.chunks(self._plan_chunks(job), job.reader.schema)
+        chunks = cut_chunks(self.grouped, self._plan_chunks(job), job.reader.schema)
         return add_up(_map_chunks(partial(job.measure, name), chunks, self.n_workers))
 
     def answer(self, job: Job, answer: AnswerChunk, caller: Process) -> Outcome:
@@ -108,7 +109,7 @@ class Partition:
         schema, plan = job.reader.schema, self._plan_chunks(job)
         labels = self.grouped.labels(schema)
         notes = _note_similar_ids(job, labels)
-        chunks = self.grouped.chunks(plan, schema)
+        chunks = cut_chunks(self.grouped, plan, schema)
         parts = answer_chunks(job, answer, chunks, caller, self.n_workers)
         if self.progress:
             parts = _with_progress_bar(parts, plan)
@@ -122,7 +123,7 @@ class Partition:
         """Return the slice of this partition's series that each chunk holds."""
         if job.needs_one_chunk:
             return [slice(0, len(self.grouped.counts))]
-        return self.grouped.plan_chunks(self.n_workers, job.least_rows)
+        return plan_chunks(self.grouped.counts, self.n_workers, job.least_rows)
 
 
 def answer_series(job: Job, chunk: Chunk, log: Log) -> Outcome:
