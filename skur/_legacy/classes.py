@@ -12,6 +12,7 @@ from skur._legacy.intervals1 import EmpiricalIntervals1
 from skur._legacy.intervals2 import EmpiricalIntervals2
 from skur._legacy.lags1 import LagFamilies1
 from skur._legacy.lags2 import LagFamilies2
+from skur._legacy.lags3 import LagFamilies3
 from skur._legacy.outliers1 import Outliers1
 from skur._legacy.smoother1 import Smoother1
 from skur._legacy.temporary_changes1 import TemporaryChanges1
@@ -29,6 +30,7 @@ _PARTS: tuple[Any, ...] = (
     Closures1,
     Average2,
     EmpiricalIntervals2,
+    LagFamilies3,
 )
 LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,

@@ -5,17 +5,17 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats
 from skur._core.averager.members.lags.families import LagFamilies
 from skur._core.averager.members.lags.season import Season
-from skur._core.averager.members.lags.weighting import Weighting
 from skur._core.criteria.candidates import Candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN
 from skur._core.data.rows import direct_rows
 from skur._core.predictors.iteration import Iterated
 from skur._legacy.lags2 import Decomposition2
+from skur._legacy.lags3 import Weighting3
 
 _ROUNDING = 1e-9
 
 
-class Weighting1(Weighting):
+class Weighting1(Weighting3):
     """Direct candidates had weight, and a drift needed no straight line behind it."""
 
     direct_discount = 30.0  # a direct candidate's prior is exp(-30 h / n)

@@ -1,13 +1,13 @@
 """The lag families of format 3."""
 
 from skur._core.algebra.arrays import Floats
-from skur._core.averager.members.lags.families import LagFamilies
 from skur._core.averager.members.lags.season import (
     Decomposition,
     Season,
     extended_trend,
     moving_average,
 )
+from skur._legacy.lags3 import LagFamilies3
 
 
 class Decomposition2(Decomposition):
@@ -24,7 +24,7 @@ class _Season2(Season):
     decomposition = Decomposition2
 
 
-class LagFamilies2(LagFamilies):
+class LagFamilies2(LagFamilies3):
     """With that decomposition."""
 
     version = "lag families 2"

@@ -29,7 +29,7 @@ from skur._series.rows.records import Records
 from skur._series.time import axes
 from skur._series.time.calendar import Calendar
 
-FORMAT = 4
+FORMAT = 5
 
 
 @dataclass(frozen=True)

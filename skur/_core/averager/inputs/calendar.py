@@ -12,6 +12,7 @@ from skur._core.algebra.arrays import Bools, Ints
 
 SECONDS_PER_DAY = 86_400
 SECONDS_PER_MONTH = 2_629_800  # a twelfth of 365.25 days
+SECONDS_PER_YEAR = 12 * SECONDS_PER_MONTH
 DAYS_IN_WEEK = 7
 WEEKS_IN_YEAR = 52
 

@@ -30,7 +30,7 @@ class LagFamilies:
     lags.
     """
 
-    version = "lag families 3"
+    version = "lag families 4"
     season_kind: ClassVar[type[Season]] = Season
     weighting: ClassVar[Weighting] = Weighting()
 

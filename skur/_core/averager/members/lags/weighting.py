@@ -7,13 +7,14 @@ import numpy as np
 from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
 from skur._core.algebra.polynomial import is_stationary, with_roots_divided
 from skur._core.algebra.smoothing import evenness, known_mean
+from skur._core.averager.inputs.calendar import SECONDS_PER_YEAR
+from skur._core.averager.inputs.training import AveragingPlan
 from skur._core.criteria.candidates import Candidates, fit_candidates
 from skur._core.criteria.ranking import DIRECT, PLUGIN, plausibility
 from skur._core.data.batch import Batch
 from skur._core.data.rows import lag_coefficients
 from skur._core.data.standardized import Sample
 from skur._core.data.terms import Terms
-from skur._core.forecasts.contract import Plan
 from skur._core.forecasts.lag_family import LagFamily
 
 FAMILIES = {
@@ -38,9 +39,13 @@ class Weighting:
     drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
     trend_f = 20.0  # the F statistic against noise at which that prior is halved
     drift_evenness = 0.25  # with changes less even than this, that prior falls too
+    # From about so many values on, a line's F statistic counts in full as evidence of
+    # growth. With fewer, half a daily wave passes for a trend. With more, a product
+    # that has grown for a month loses its trend.
+    line_values = 20.0
 
     def fit(
-        self, batch: Batch, plan: Plan, steps: Ints
+        self, batch: Batch, plan: AveragingPlan, steps: Ints
     ) -> tuple[tuple[LagFamily, ...], Floats, Floats]:
         """Fit each family, and weight its stable candidates.
 
@@ -63,7 +68,7 @@ class Weighting:
             best_scores.append(np.where(is_usable, one_step_scores, np.inf).min(axis=1))
 
         scores = np.stack(best_scores, axis=1)
-        family_weights = self._family_weights(scores, sample)
+        family_weights = self._family_weights(scores, sample, plan.step_length)
         n_values = sample.n_observed[:, None].astype(float)
         as_candidates = np.s_[:, None, :, None]
         sharpened = plausibility(
@@ -117,7 +122,9 @@ class Weighting:
         prior[PLUGIN] = 1.0
         return prior
 
-    def _family_weights(self, scores: Floats, sample: Sample) -> Floats:
+    def _family_weights(
+        self, scores: Floats, sample: Sample, step_length: Ints
+    ) -> Floats:
         """Weight each family by its prior over a power of its best score: (B, F).
 
         Where no family has a score, the unit root family gives the naive forecast.
@@ -130,7 +137,15 @@ class Weighting:
         weights[:, _DRIFT] *= self._discount_for_jumps(sample)
         weights[:, _DRIFT] *= self._discount_for_noise(sample)
         weights[np.isinf(lowest[:, 0]), _UNIT_ROOT] = 1.0
-        return weights / weights.sum(axis=1, keepdims=True)
+        weights /= weights.sum(axis=1, keepdims=True)
+
+        # This comes last, since a few values on a line can earn any score.
+        without_drift = weights.copy()
+        without_drift[:, _DRIFT] = 0.0
+        without_drift[:, _UNIT_ROOT] += _LEAST_PRIOR
+        without_drift /= without_drift.sum(axis=1, keepdims=True)
+        chance = self._chance_of_trend(sample, step_length)[:, None]
+        return chance * weights + (1 - chance) * without_drift
 
     def _discount_for_jumps(self, sample: Sample) -> Floats:
         """Return a factor that lowers the prior of a drift made of few jumps: (B,).
@@ -149,11 +164,8 @@ class Weighting:
 
         A series looks like noise if neither a line nor its last value explains it.
         """
-        known = sample.depth > 0
-        values = _centred(np.where(known, sample.level, np.nan))
-        dates = _centred(np.where(known, sample.batch.positions, np.nan))
-        total = np.vecdot(values, values)
-        by_line = ratio(np.vecdot(values, dates) ** 2, np.vecdot(dates, dates))
+        values = _centred(sample, sample.level)
+        total, by_line = np.vecdot(values, values), _explained_by_line(sample)
         autocovariance = np.vecdot(values[:, 1:], values[:, :-1]).clip(0)
         by_last_value = ratio(autocovariance**2, total)
         explained = np.maximum(by_line, by_last_value)
@@ -161,7 +173,28 @@ class Weighting:
         factor = ratio(explained, explained + self.trend_f * noise, 1.0)
         return np.maximum(factor, _LEAST_PRIOR)
 
+    def _chance_of_trend(self, sample: Sample, step_length: Ints) -> Floats:
+        """Return the chance that a drift is a trend, by how long it was seen: (B,).
 
-def _centred(values: Floats) -> Floats:
-    """Subtract each series' mean, and put zero where a value is NaN."""
-    return np.nan_to_num(values - known_mean(values))
+        A rise over hours or days is more often part of a wave than a trend. The chance
+        is ``e / (e + 1)``, where the evidence e is the square of the span in years. A
+        straight line that fits many values closely multiplies that evidence.
+        """
+        values, by_line = _centred(sample, sample.level), _explained_by_line(sample)
+        noise = np.maximum(np.vecdot(values, values) - by_line, 0.0) / sample.n_observed
+        years = sample.batch.end * step_length / SECONDS_PER_YEAR
+        evidence = years**2 * (noise + by_line * sample.n_observed / self.line_values)
+        return np.where(step_length > 0, ratio(evidence, evidence + noise, 1.0), 1.0)
+
+
+def _explained_by_line(sample: Sample) -> Floats:
+    """Return the sum of squares of each series that a straight line explains: (B,)."""
+    values = _centred(sample, sample.level)
+    dates = _centred(sample, sample.batch.positions)
+    return ratio(np.vecdot(values, dates) ** 2, np.vecdot(dates, dates))
+
+
+def _centred(sample: Sample, values: Floats | Ints) -> Floats:
+    """Centre (B, T) values on the sample's observed dates, and put zero elsewhere."""
+    observed = np.where(sample.depth > 0, values, np.nan)
+    return np.nan_to_num(observed - known_mean(observed))

@@ -1,0 +1,22 @@
+"""The lag families of format 4."""
+
+import numpy as np
+
+from skur._core.algebra.arrays import Floats, Ints
+from skur._core.averager.members.lags.families import LagFamilies
+from skur._core.averager.members.lags.weighting import Weighting
+from skur._core.data.standardized import Sample
+
+
+class Weighting3(Weighting):
+    """A drift was as likely in hours of history as in years."""
+
+    def _chance_of_trend(self, sample: Sample, step_length: Ints) -> Floats:
+        return np.ones(len(step_length))
+
+
+class LagFamilies3(LagFamilies):
+    """With that weighting."""
+
+    version = "lag families 3"
+    weighting = Weighting3()
