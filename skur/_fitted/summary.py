@@ -312,12 +312,14 @@ class Summary:
         anomalies = self.anomalies
         rank = anomalies["size"].abs().rank(method="first", ascending=False)
         shown = anomalies[rank.to_numpy() <= _MAX_LISTED]
-        signed = partial(_rounded, decimals=_shared_decimals(shown["size"]), sign="+")
+        rounded = partial(_rounded, decimals=_shared_decimals(shown["size"]))
         table = pd.DataFrame(
             {
                 "date": shown.index.get_level_values("date").astype(str),
                 "kind": shown["kind"],
-                "size": _cells(shown["size"], signed),
+                "actual": _cells(shown["actual"], rounded),
+                "expected": _cells(shown["expected"], rounded),
+                "size": _cells(shown["size"], partial(rounded, sign="+")),
             }
         )
         heading = "Unusual values that were set aside"

@@ -147,21 +147,24 @@ def _terms(fit: Fit, request: Request) -> pd.DataFrame:
 
 
 def _anomalies(solved: Solved, fit: Fit) -> pd.DataFrame:
-    """Report the date, kind and size of each anomaly that was set aside in a batch."""
+    """Report each anomaly that was set aside, and the value expected without it."""
     sizes = np.zeros((len(solved.owner), 0, len(_ANOMALY_KINDS)))  # pair, date, kind
     if isinstance(solved.model, Average):
         by_kind = solved.model.adjusted(solved.history).set_aside
         sizes = by_kind[:, solved.owner].transpose(1, 2, 0)
     pair, place, kind = np.nonzero(sizes)
     dates = fit.history.y.dates[:0]
+    owner, steps = solved.owner[pair], place + 1 - sizes.shape[1]
     if len(pair):
-        series, steps = solved.series[solved.owner[pair]], place + 1 - sizes.shape[1]
-        dates = fit.history.calendar.dates(series, steps)
+        dates = fit.history.calendar.dates(solved.series[owner], steps)
+    actual, size = solved.history.values[owner, steps - 1], sizes[pair, place, kind]
     return pd.DataFrame(
         {
             "pair": pair,
             "date": dates,
             "kind": _ANOMALY_KINDS[kind],
-            "size": sizes[pair, place, kind],
+            "size": size,
+            "actual": actual,
+            "expected": actual - size,
         }
     )

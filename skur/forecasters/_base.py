@@ -171,7 +171,8 @@ class BaseAutoregression(SktimeAdapter):
 
             A panel is condensed. The figures of every series are in the DataFrames
             ``steps``, ``diagnostics``, ``coefficients``, ``seasons``, ``effects`` and
-            ``anomalies``.
+            ``anomalies``. The last has the ``kind`` and ``size`` of each outlier and
+            level shift, with the ``actual`` value and the one ``expected`` without it.
 
         Examples
         --------

@@ -147,7 +147,8 @@ def test_large_numbers_are_written_out():
     y = 900_000 + 1000 * series(index=months(90), process=[0.3])
     y.iloc[70] -= 500_000
     assert re.search(
-        r"2005-11 +outlier +-\d{3},\d{3}\n", str(MultistepAverager().fit(y).summary())
+        r"2005-11 +outlier( +\d{3},\d{3}){2} +-\d{3},\d{3}\n",
+        str(MultistepAverager().fit(y).summary()),
     )
     assert re.search(r"const +\d{3},\d{3} ", str(PlugInAR(1).fit(y).summary()))
 
