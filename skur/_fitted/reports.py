@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skur._core.algebra.arrays import Floats, Ints
+from skur._core.averager.model import Average
 from skur._core.criteria.ranking import METHODS
 from skur._core.forecasts.lag_family import LagFamily
 from skur._core.selection.penalty_path import penalty_path
@@ -118,8 +119,9 @@ def penalty_ranges(solved: Solved, method: str) -> pd.DataFrame:
 
 def smoother_weight(solved: Solved) -> Floats:
     """Return the weight that each pair's forecast gives the smoother family: (r,)."""
-    weight = solved.model.smoother_weight
-    return np.zeros(len(solved.rows)) if weight is None else solved.by_pair(weight)
+    if not isinstance(solved.model, Average):
+        return np.zeros(len(solved.rows))
+    return solved.by_pair(solved.model.smoother_weight)
 
 
 def candidate_weights(solved: Solved) -> Floats:

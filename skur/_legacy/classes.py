@@ -15,6 +15,7 @@ from skur._legacy.lags2 import LagFamilies2
 from skur._legacy.lags3 import LagFamilies3
 from skur._legacy.outliers1 import Outliers1
 from skur._legacy.smoother1 import Smoother1
+from skur._legacy.smoother2 import Smoother2
 from skur._legacy.temporary_changes1 import TemporaryChanges1
 
 _PARTS: tuple[Any, ...] = (
@@ -31,6 +32,7 @@ _PARTS: tuple[Any, ...] = (
     Average2,
     EmpiricalIntervals2,
     LagFamilies3,
+    Smoother2,
 )
 LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,

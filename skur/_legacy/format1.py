@@ -60,10 +60,6 @@ class _Format1Weighting(Weighting1):
         return np.zeros(candidates.direct.shape[:3], bool)
 
 
-class _Format1LagFamilies(LagFamilies):
-    smoother_weight = None
-
-
 @dataclass(frozen=True)
 class Averaging1(Averaging):
     """The lag families alone, on all the dates, with X in their regressions."""
@@ -76,7 +72,7 @@ class Averaging1(Averaging):
         kind = replace(kind, is_multiplicative=is_positive)
         season = _Format1Season.of(batch, data.plan.season_index, kind, data.pool)
         families, weights, _ = _Format1Weighting().fit(
-            season.remove(batch), plan, steps
+            season.remove(batch), data.plan, steps
         )
         members = tuple(replace(each, plausibility=each.shares) for each in families)
-        return _Format1LagFamilies(members, weights, weights, season)
+        return LagFamilies(members, weights, weights, season)

@@ -1,18 +1,31 @@
 """The smoother of format 2."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
 from skur._core.algebra.arrays import Floats, count_true, ratio
-from skur._core.averager.members.smoother import Smoother
+from skur._core.averager.members.member import StepChunk, Validation
 from skur._core.averager.members.smoother_rows import SmootherRows
+from skur._legacy.smoother2 import Smoother2
 
 _OUTLIER = 1.5  # mean errors
 
 
-class Smoother1(Smoother):
+class Smoother1(Smoother2):
     """Its targets were winsorized."""
 
     version = "smoother 1"
+
+    @classmethod
+    def fit(cls, chunk: StepChunk, overlap: Floats) -> tuple[Self, Validation | None]:
+        """Fit as today, and then put in the coefficients of winsorized targets."""
+        member, validation = super().fit(chunk, overlap)
+        assert validation is not None
+        coefficients, forecasts = cls._solve(chunk.smoother_rows, chunk.data.n_origins)
+        member = replace(member, coefficients=coefficients)
+        return member, replace(validation, forecasts=forecasts)
 
     @staticmethod
     def _solve(rows: SmootherRows, n_origins: int) -> tuple[Floats, Floats]:

@@ -75,10 +75,12 @@ def test_no_column_sees_past_its_origin(periods):
 
 
 @pytest.mark.parametrize("step", [1, 6])
-def test_the_regression_and_its_folds(step):
+def test_the_regression_and_its_folds(step, monkeypatch):
+    monkeypatch.setattr(Smoother, "ordinary_leverage", 2.0)  # so that some pass it
     features, _ = summarized(gappy(120), (5,))
     rows = SmootherRows.of(features, np.array([1, 2, 6]))
-    (coefficients,), (past,) = Smoother._solve(rows, 120)
+    _, penalty = rows.pilot_fit()
+    (coefficients,), (past,) = rows.solve(penalty, rows.grams[..., 0, 1:], 120)
     index, z, level = [1, 2, 6].index(step), features.window.z[0], features.level[0]
 
     dates = np.array(
@@ -107,6 +109,16 @@ def test_the_regression_and_its_folds(step):
         inside = dates // 30 == fold
         expected = level[dates[inside]] + design[inside] @ solve(target, ridge, ~inside)
         assert_close(past[index, dates[inside]], expected, atol=1e-6)
+
+    noise = weights @ residuals**2 / weights.sum()
+    inverse = np.linalg.inv(design.T * weights @ design + np.diag(ridge))
+    smoother = Smoother(coefficients[None], *rows.covariance(*rows.pilot_fit()))
+    targets = features.window.clocks[:, :, None] + rows.steps[:, None]
+    found = smoother.extrapolation_variance(features, slice(None), targets)[0, index]
+    variances = np.array([noise * x @ inverse @ x for x in design])
+    excess = variances - 2 * np.average(variances, weights=weights)
+    assert excess.max() > 0
+    assert_close(found[dates], excess.clip(0), rtol=1e-5)
 
 
 def test_a_weight_goes_from_its_prior_to_the_best_one():

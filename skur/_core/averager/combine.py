@@ -16,6 +16,7 @@ from skur._core.algebra.arrays import (
     weighted_sum,
 )
 from skur._core.algebra.ridge import huber_weights
+from skur._core.algebra.smoothing import known_mean
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.members.lags.families import LagFamilies
 from skur._core.averager.members.member import ByStep, Member, StepChunk
@@ -107,6 +108,7 @@ class Combination(ByStep):
 
     members: tuple[Member, ...]
     weights: Floats  # (B, S, M)
+    disagreements: Floats  # (B, S, M): mean squared differences from the lag families
 
     @classmethod
     def fit(
@@ -120,10 +122,13 @@ class Combination(ByStep):
         z = chunk.data.window.z[:, -chunk.data.n_origins :]
         has_target = ahead(~np.isnan(z), chunk.steps)
         actual = np.where(has_target, ahead(z, chunk.steps), np.nan)
-        errors = cls._errors_of_lags(lags, actual, chunk)
+        by_lags = chunk.data.scaler.apply(
+            lags.past(chunk.data.validation, chunk.places)
+        )
+        errors = cls._errors_of_lags(lags, actual - by_lags, chunk)
 
         members, overlap = [], errors.overlap
-        weights = np.zeros((*overlap.shape, len(kinds)))
+        weights, disagreements = np.zeros((2, *overlap.shape, len(kinds)))
         for place, kind in enumerate(kinds):
             member, validation = kind.fit(chunk, overlap)
             members.append(member)
@@ -138,41 +143,55 @@ class Combination(ByStep):
             )
             weights *= 1 - weight[..., None]
             weights[..., place] = weight
+            differences = validation.forecasts - by_lags
+            disagreements[..., place] = known_mean(differences**2)[..., 0]
             pooled_sd = np.maximum(errors.pooled_sd, validation.pooled_sd)
             errors = replace(errors, pooled_sd=pooled_sd)
-        return cls(tuple(members), weights), errors
+        return cls(tuple(members), weights, disagreements), errors
 
     @classmethod
     def _errors_of_lags(
-        cls, lags: LagFamilies, actual: Floats, chunk: StepChunk
+        cls, lags: LagFamilies, in_sample: Floats, chunk: StepChunk
     ) -> Errors:
-        """Return the lag families' errors against (B, S, T) actual values of z.
+        """Return the lag families' errors, from their (B, S, T) errors in the sample.
 
-        The errors are in the sample, which flatters the seasonal indices. So they are
-        enlarged by the number of indices for each value.
+        The sample flatters the seasonal indices. So the errors are enlarged by
+        the number of indices for each value.
         """
         data = chunk.data
-        forecasts = data.scaler.apply(lags.past(data.validation, chunk.places))
         n_values = np.maximum(data.validation.observed.sum(axis=1, keepdims=True), 1)
         optimism = np.sqrt(1 + cls.index_optimism * lags.season.n_fitted / n_values)
-        return Errors.of((actual - forecasts) * optimism[..., None], chunk.steps)
+        return Errors.of(in_sample * optimism[..., None], chunk.steps)
 
     def forecasts(
         self, features: SmoothedFeatures, origins: slice, clocks: Ints
     ) -> Floats:
-        """Return each member's forecast of z, or NaN without weight: (B, S, T, M)."""
-        forecasts = np.full((*clocks[:, 0].shape, len(self.members)), np.nan)
+        """Return each member's forecast of z, and then its weight: (2, B, S, T, M).
+
+        A regression is wild at an origin unlike any that it was fitted to, such as one
+        just after a change of level. Where that adds a variance v, and the member's
+        usual squared difference from the lag families is d, the best weight falls by
+        the factor ``d / (d + v)``. A member without any weight forecasts NaN.
+        """
+        shape = *clocks[:, 0].shape, len(self.members)
+        forecasts, added = np.full(shape, np.nan), np.zeros(shape)
         for place in np.flatnonzero(self.weights.any(axis=(0, 1))):
             member = self.members[place]
             forecasts[..., place] = member.forecast(features, origins, clocks)
-        return forecasts
+            added[..., place] = member.extrapolation_variance(features, origins, clocks)
+        usual = self.disagreements[:, :, None]
+        weights = self.weights[:, :, None] * ratio(usual, usual + added, 1.0)
+        return np.stack([forecasts, weights])
 
-    def combine(self, by_lags: Floats, by_member: Floats) -> tuple[Floats, Floats]:
+    @staticmethod
+    def combine(
+        by_lags: Floats, by_member: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
         """Return the lag families' weight, and what the members add to their forecast.
 
         The forecasts are (B, N) and (B, N, M). The lag families take over the weight of
         a member whose forecast is NaN.
         """
-        weights = np.where(np.isnan(by_member), 0.0, self.weights)
+        weights = np.where(np.isnan(by_member), 0.0, weights)
         correction = weighted_sum(weights, by_member - by_lags[..., None], axis=-1)
         return 1 - weights.sum(axis=-1), correction

@@ -96,8 +96,12 @@ class Average:
 
     @property
     def smoother_weight(self) -> Floats:
-        """The total weight of the members other than the lag families: (B, S)."""
-        return self.combination.weights.sum(axis=-1)
+        """The weight of all members but the lag families, as training ends: (B, S)."""
+        window = Window.of(self.adjustments.adjusted, self.scaler)
+        clocks = window.clocks[..., -1:, None] + self.lags.steps[:, None]
+        features, last_origin = SmoothedFeatures.of(window), slice(-1, None)
+        _, weights = self.combination.forecasts(features, last_origin, clocks)
+        return weights[:, :, 0].sum(axis=-1)
 
     @property
     def response_lags(self) -> Floats:
@@ -211,10 +215,10 @@ class Average:
         recent = series.tail(self.n_validation + _n_trailing_gaps(series))
         by_lags = self.lags.forecast(recent, future.without_exog(), spread)
         by_member = self._member_forecasts(adjustments, future)
-        return self._combined(self.combination, by_lags, by_member)
+        return self._combined(by_lags, by_member)
 
     def _member_forecasts(self, adjustments: Adjustments, future: Future) -> Floats:
-        """Return each member's forecast of z from the last date: (B, S, M).
+        """Return each member's forecast of z, and then its weight: (2, B, S, M).
 
         No X ahead can change these, so the ones from the end of training are kept.
         """
@@ -225,7 +229,7 @@ class Average:
         clocks = window.clocks_ahead(future, self.lags.steps)
         last_origin = slice(-1, None)
         features = SmoothedFeatures.of(window)
-        forecasts = self.combination.forecasts(features, last_origin, clocks)[:, :, 0]
+        forecasts = self.combination.forecasts(features, last_origin, clocks)[..., 0, :]
         if is_training:
             self._from_training[:] = [forecasts]
         return forecasts
@@ -240,14 +244,14 @@ class Average:
         combination = self.combination.of_steps(_FIRST_STEP)
         clocks = ahead(window.clocks, np.array([1]))
         features = SmoothedFeatures.of(window)
-        by_origin = combination.forecasts(features, slice(None), clocks)[:, 0].mT
+        by_origin = combination.forecasts(features, slice(None), clocks)[:, :, 0].mT
         is_usable = window.usable_targets[:, None]
         by_target = np.where(is_usable, lagged(by_origin, 1), np.nan).mT
 
         n_series, n_dates = by_lags.mean.shape
-        by_member = np.full((n_series, n_dates, by_target.shape[2]), np.nan)
-        by_member[:, -self.scaler.n_dates :] = by_target[:, -n_dates:]
-        return self._combined(combination, by_lags, by_member)
+        by_member = np.full((2, n_series, n_dates, by_target.shape[-1]), np.nan)
+        by_member[:, :, -self.scaler.n_dates :] = by_target[:, :, -n_dates:]
+        return self._combined(by_lags, by_member)
 
     def _fitted_by_lags(self, adjustments: Adjustments) -> Forecast:
         """Forecast each date one step ahead by the lag families.
@@ -261,12 +265,10 @@ class Average:
             adjusted = self.lags.season.fill_forward(adjusted, is_left_out)
         return self.lags.fitted(adjusted)
 
-    def _combined(
-        self, combination: Combination, by_lags: Forecast, by_member: Floats
-    ) -> AdjustedForecast:
-        """Average the lag families' forecast with the members' (B, N, M) ones of z."""
+    def _combined(self, by_lags: Forecast, by_member: Floats) -> AdjustedForecast:
+        """Average the lag families' forecast with the members', by their weights."""
         z_by_lags = self.scaler.apply(by_lags.mean)
-        lags_weight, correction = combination.combine(z_by_lags, by_member)
+        lags_weight, correction = self.combination.combine(z_by_lags, *by_member)
         mean = by_lags.mean + correction * self.scaler.unit
         return AdjustedForecast(mean, by_lags, lags_weight)
 

@@ -86,10 +86,6 @@ class Model(Protocol):
         """Each candidate's weight among all lag families: (B, S, F, 2, K)."""
 
     @property
-    def smoother_weight(self) -> Floats | None:
-        """The weight of the averager's members other than the lags: (B, S)."""
-
-    @property
     def response_lags(self) -> Floats:
         """The one-step autoregression by which errors carry over: (B, K)."""
 

@@ -41,10 +41,6 @@ class LagFamily:
         return self.shares[:, :, None]
 
     @property
-    def smoother_weight(self) -> None:
-        """None, since no smoother takes a share of the forecast."""
-
-    @property
     def response_lags(self) -> Floats:
         """The lag coefficients of the weighted one-step model: (B, K)."""
         return lag_coefficients(self._one_step_model, self.candidates.sample.max_order)

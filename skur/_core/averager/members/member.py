@@ -74,6 +74,12 @@ class Member(Protocol):
     ) -> Floats:
         """Forecast z at (B, P + 1, S, T) target clocks, or give NaN: (B, S, T)."""
 
+    def extrapolation_variance(
+        self, features: SmoothedFeatures, origins: slice, clocks: Ints
+    ) -> Floats | float:
+        """Return a variance that grows as an origin is unlike the training rows."""
+        return 0.0
+
 
 class ByStep:
     """A dataclass whose arrays all start with the axes (B, S)."""

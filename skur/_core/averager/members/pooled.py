@@ -8,10 +8,11 @@ import numpy as np
 from skur._core.algebra.arrays import Floats, Ints, ratio
 from skur._core.algebra.ridge import solve_ridge
 from skur._core.algebra.smoothing import evenness, known_mean
+from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.averager.inputs.training import SMOOTHER_SUMS, Sums, Training
 from skur._core.averager.inputs.window import Window
-from skur._core.averager.members.member import StepChunk, Validation
-from skur._core.averager.members.smoother import Smoother
+from skur._core.averager.members.member import ByStep, Member, StepChunk, Validation
+from skur._core.averager.members.smoother import forecast_with
 from skur._core.averager.members.smoother_rows import JITTER, N_FOLDS
 
 # The names of two more pooled sums.
@@ -20,7 +21,7 @@ _NOISE = "noise 1"  # for the panel's usual ratio of a series' change to its mea
 
 
 @dataclass(frozen=True)
-class PooledSmoother(Smoother):
+class PooledSmoother(ByStep, Member):
     """A member that is a global model (Montero-Manso and Hyndman 2021).
 
     A strong season needs other coefficients than a weak one. So the sums are kept in
@@ -36,6 +37,8 @@ class PooledSmoother(Smoother):
     group_centers = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)  # see `_membership`
     other_groups_weight = 0.002  # of groups that a series does not belong to
     few_changes = 10  # with so many changes, a series has a quarter of its weight
+
+    coefficients: Floats  # (B, S, m)
 
     @classmethod
     def pooled_sums(cls, data: Training, steps: Ints) -> Sums:
@@ -96,6 +99,12 @@ class PooledSmoother(Smoother):
             pooled_sd=pooled_sd,
         )
         return cls(coefficients), validation
+
+    def forecast(
+        self, features: SmoothedFeatures, origins: slice, clocks: Ints
+    ) -> Floats:
+        """Add the predicted change to the level at each origin: (B, S, T)."""
+        return forecast_with(self.coefficients, features, origins, clocks)
 
     @classmethod
     def _membership(cls, window: Window) -> Floats:

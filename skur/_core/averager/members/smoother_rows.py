@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
-from skur._core.algebra.ridge import solve_ridge
+from skur._core.algebra.ridge import ridge_inverse, solve_ridge
 from skur._core.averager.inputs.features import SmoothedFeatures
 from skur._core.data.rows import Rows
 from skur._core.predictors.row_sums import gram_matrix
@@ -128,6 +128,18 @@ class SmootherRows:
         solutions = solve_ridge(grams, crosses, penalty, JITTER)
         *by_fold, of_all_rows = _with_zero_constant(solutions)
         return of_all_rows, self.forecasts(by_fold, n_origins)
+
+    def covariance(self, residuals: Floats, penalty: Floats) -> tuple[Floats, Floats]:
+        """Return the coefficients' covariance V, and the rows' mean of ``x' V x``.
+
+        V is the residual variance times ``(X'X + penalty)^-1``, without the constant.
+        """
+        gram = self.grams.sum(axis=0)
+        squares, total_weight = gram[..., 1:-1, 1:-1], gram[..., -1, -1]
+        noise = ratio(np.vecdot(residuals, residuals), total_weight)
+        jitter = JITTER * squares.diagonal(axis1=-2, axis2=-1)
+        covariance = noise[..., None, None] * ridge_inverse(squares, penalty + jitter)
+        return covariance, ratio((covariance * squares).sum((-2, -1)), total_weight)
 
     def forecasts(self, by_fold: list[Floats], n_origins: int) -> Floats:
         """Forecast z from the last origins, each with the coefficients for its fold.

@@ -1,0 +1,17 @@
+"""The smoother of formats 3 and 4."""
+
+from skur._core.algebra.arrays import Floats, Ints
+from skur._core.averager.inputs.features import SmoothedFeatures
+from skur._core.averager.members.smoother import Smoother
+
+
+class Smoother2(Smoother):
+    """It kept its weight at an origin unlike any that it was fitted to."""
+
+    version = "smoother 2"
+
+    def extrapolation_variance(
+        self, features: SmoothedFeatures, origins: slice, clocks: Ints
+    ) -> Floats | float:
+        """Return zero."""
+        return 0.0
