@@ -183,7 +183,9 @@ class Weighting:
         values, by_line = _centred(sample, sample.level), _explained_by_line(sample)
         noise = np.maximum(np.vecdot(values, values) - by_line, 0.0) / sample.n_observed
         years = sample.batch.end * step_length / SECONDS_PER_YEAR
-        evidence = years**2 * (noise + by_line * sample.n_observed / self.line_values)
+        evidence = years**2 * (
+            noise + by_line * (sample.n_observed / self.line_values) ** 2
+        )
         return np.where(step_length > 0, ratio(evidence, evidence + noise, 1.0), 1.0)
 
 
