@@ -9,7 +9,6 @@ import numpy as np
 
 from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
 from skur._core.algebra.smoothing import carried, lagged, led, median
-from skur._core.averager.adjust.jumps import LEAST_CYCLES, Jumps, seasonal_medians
 from skur._core.averager.inputs.calendar import (
     WEEKS_IN_YEAR,
     Year,
@@ -17,6 +16,7 @@ from skur._core.averager.inputs.calendar import (
     year_period,
 )
 from skur._core.data.batch import Batch
+from skur._legacy.jumps2 import LEAST_CYCLES, Jumps2, seasonal_medians
 
 _LONGEST_RUN = 2  # of outliers
 _LEAST_WIDTH = 12  # dates, or two cycles, on either side of a shift
@@ -27,7 +27,7 @@ _CHANCES = 0.25, 0.9  # that a jump lasts, in white noise and in a random walk
 _PRIOR_JUMPS = 2  # that this chance is worth, against those that the series has had
 
 
-class _Jumps1(Jumps):
+class _Jumps1(Jumps2):
     """The usual changes were added up by date, also where the calendar slipped."""
 
     @staticmethod
@@ -91,7 +91,7 @@ class Anomalies1:
         return factor, np.where(in_logs, (factor - 1) * self.offset, sizes)
 
 
-def _may_recur(jumps: Jumps, batch: Batch) -> Bools:
+def _may_recur(jumps: Jumps2, batch: Batch) -> Bools:
     """Tell where a jump may be a yearly event, for the smoother to learn: (B, T)."""
     year = year_period(batch.periods)
     if not isinstance(year, Year):

@@ -10,10 +10,12 @@ from skur._legacy.effects2 import Effects2
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._legacy.intervals1 import EmpiricalIntervals1
 from skur._legacy.intervals2 import EmpiricalIntervals2
+from skur._legacy.intervals3 import EmpiricalIntervals3
 from skur._legacy.lags1 import LagFamilies1
 from skur._legacy.lags2 import LagFamilies2
 from skur._legacy.lags3 import LagFamilies3
 from skur._legacy.outliers1 import Outliers1
+from skur._legacy.outliers2 import Outliers2
 from skur._legacy.smoother1 import Smoother1
 from skur._legacy.smoother2 import Smoother2
 from skur._legacy.temporary_changes1 import TemporaryChanges1
@@ -32,7 +34,9 @@ _PARTS: tuple[Any, ...] = (
     Average2,
     EmpiricalIntervals2,
     LagFamilies3,
+    Outliers2,
     Smoother2,
+    EmpiricalIntervals3,
 )
 LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,

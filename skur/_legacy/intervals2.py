@@ -9,8 +9,9 @@ from skur._core.averager.adjust.adjustment import (
     Estimate,
 )
 from skur._core.averager.intervals.distribution import PROBABILITIES, EmpiricalForecast
-from skur._core.averager.intervals.empirical import EmpiricalIntervals, Origins
+from skur._core.averager.intervals.empirical import Origins
 from skur._core.forecasts.distribution import Forecast
+from skur._legacy.intervals3 import EmpiricalIntervals3
 from skur._legacy.outliers1 import JumpEstimate
 
 
@@ -27,7 +28,7 @@ class _JumpForecast(EmpiricalForecast):
         return self.mean[:, None] + jump * (lasts - chance)
 
 
-class EmpiricalIntervals2(EmpiricalIntervals):
+class EmpiricalIntervals2(EmpiricalIntervals3):
     """They were narrower on few errors, and mixed a last jump's two outcomes."""
 
     version = "empirical intervals 2"
@@ -43,5 +44,5 @@ class EmpiricalIntervals2(EmpiricalIntervals):
 
     @staticmethod
     def _sides_in_roots(estimate: Estimate, offset: Floats) -> list[Floats]:
-        _, above = EmpiricalIntervals._sides_in_roots(estimate, offset)
+        _, above = EmpiricalIntervals3._sides_in_roots(estimate, offset)
         return [above, above]

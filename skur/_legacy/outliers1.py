@@ -75,7 +75,7 @@ class Outliers1(Adjustment):
             found.chance + np.zeros_like(estimate.mean),
         )
         mean = gone.mean + chance * jump
-        return JumpEstimate(mean, gone.factor, gone.sd, jump, chance)
+        return JumpEstimate(**vars(gone) | {"mean": mean}, jump=jump, chance=chance)
 
     def set_aside(self, past: Batch) -> Floats:
         """Return the size of each outlier, and then of each level shift: (2, B, T)."""

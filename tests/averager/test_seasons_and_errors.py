@@ -55,7 +55,9 @@ def test_seasonal_medians_skip_gaps_and_follow_the_calendar(period):
     for series, kind, date in np.ndindex(values.shape):
         slots = phases[series, 0] % period
         own = values[series, kind, slots == slots[date]]
-        expected = statistics.median_high(own[~np.isnan(own)])
+        own = own[~np.isnan(own)].tolist()
+        # With an even number of values, a zero breaks the tie.
+        expected = statistics.median(own if len(own) % 2 else [*own, 0.0])
         assert found[series, kind, slots[date]] == expected
 
 

@@ -62,6 +62,8 @@ class Average:
     n_exog_lags: int
     # The members' forecasts from the end of the training data, once they are asked for.
     _from_training: list[Floats] = field(default_factory=list)
+    # The newer history that was adjusted last, which one call reads more than once.
+    _last_adjusted: list[tuple[int, Adjustments]] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -195,13 +197,23 @@ class Average:
         is_far = np.maximum(x - high, low - x) > allowed
         return count_true(is_far & asked[:, None]) > 0
 
+    def age_of_doubt(self, history: Batch) -> Ints:
+        """Count the dates since a large jump that may well pass, or give 0: (B,)."""
+        in_doubt = self._adjust(history, self.scaler.n_dates).in_doubt
+        return count_true(np.logical_or.accumulate(in_doubt, axis=1))
+
     def adjusted(self, history: Batch) -> Adjustments:
         """Adjust as many of a history's last dates as training did, for a report."""
         return self.adjustments.on(history, self.adjustments.adjusted.values.shape[1])
 
     def _adjust(self, history: Batch, n_dates: int) -> Adjustments:
         """Apply the adjustments to `n_dates` of a history, up to its last value."""
-        return self.adjustments.on(history, n_dates + _n_trailing_gaps(history))
+        for n_adjusted, adjustments in self._last_adjusted:
+            if adjustments.history is history and n_adjusted == n_dates:
+                return adjustments
+        adjustments = self.adjustments.on(history, n_dates + _n_trailing_gaps(history))
+        self._last_adjusted[:] = [(n_dates, adjustments)]
+        return adjustments
 
     def _lags_input(self, adjustments: Adjustments) -> Batch:
         """Return the series from which the lag families forecast."""
@@ -281,7 +293,7 @@ class Average:
     ) -> Origins:
         """Gather what the intervals need to know of some origins and their targets."""
         bounds = self.limits.bounds(history.values, targets.phases.shape[2])
-        recent = adjustments.uncertain_values(self.n_validation)
+        recent = self.intervals.recent_values(adjustments, self.n_validation)
         return Origins(recent, dates, targets.phases, bounds, self.scaler)
 
 

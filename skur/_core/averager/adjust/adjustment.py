@@ -35,12 +35,17 @@ class Estimate:
 
     mean: Floats
     factor: Floats  # converts an error of the members to the units of `mean`
-    sd: Floats  # (2, B, N): the spread that the adjustments add, below and above
+    sd: Floats  # the spread that the adjustments add
+    # (K, B, N): how much higher y is if each of K jumps lasts than if it passes, and
+    # the chance that it lasts
+    jumps: Floats
+    chances: Floats
 
     @classmethod
     def of(cls, mean: Floats) -> "Estimate":
         """Start from the members' forecasts, with no adjustment undone yet."""
-        return cls(mean, np.ones_like(mean), np.zeros((2, *mean.shape)))
+        no_jumps = np.empty((0, *mean.shape))
+        return cls(mean, np.ones_like(mean), np.zeros_like(mean), no_jumps, no_jumps)
 
     def mapped(self, factor: Floats | float, shift: Floats | float) -> Self:
         """Return the estimate of ``factor * x + shift``, where this one is of x."""
@@ -49,6 +54,17 @@ class Estimate:
             mean=factor * self.mean + shift,
             factor=factor * self.factor,
             sd=factor * self.sd,
+            jumps=factor * self.jumps,
+        )
+
+    def or_else(self, factor: Floats, shift: Floats, chance: Floats) -> Self:
+        """Mix x, which has some `chance`, with the outcome ``factor * x + shift``."""
+        mixed = self.mapped(chance + (1 - chance) * factor, (1 - chance) * shift)
+        jump = self.mean - (factor * self.mean + shift)
+        return replace(
+            mixed,
+            jumps=np.concatenate([mixed.jumps, [jump]]),
+            chances=np.concatenate([self.chances, [chance]]),
         )
 
 
@@ -86,6 +102,10 @@ class Adjustment(Protocol):
     def set_aside(self, past: Batch) -> Floats | float:
         """Return the size of each outlier, and then of each level shift: (2, B, T)."""
         return 0.0
+
+    def in_doubt(self, past: Batch) -> Bools | bool:
+        """Tell which dates began a large jump that may well pass: (B, T)."""
+        return False
 
     def structural_zeros(self, past: Batch) -> Bools | bool:
         """Tell which dates of a history are zero by rule, with no error: (B, T)."""
@@ -138,6 +158,14 @@ class Adjustments:
         for part, past in zip(self.parts, self.stages, strict=False):
             is_zero |= part.structural_zeros(past)
         return is_zero
+
+    @cached_property
+    def in_doubt(self) -> Bools:
+        """Where a large jump began that may well pass: (B, T)."""
+        in_doubt = np.zeros(self.adjusted.values.shape, bool)
+        for part, past in zip(self.parts, self.stages, strict=False):
+            in_doubt |= part.in_doubt(past)
+        return in_doubt
 
     def uncertain_values(self, n_dates: int) -> Batch:
         """Return the last values of y as given, with NaN where they show no error.

@@ -1,261 +1,239 @@
-"""Outliers and a level shift, which the members should neither learn from nor repeat.
+"""Take every jump out of the series, and put it back by the chance that it lasts.
 
-Both begin with a jump, and what follows tells them apart, as in Chen and Liu (1993). If
-the series comes back to its earlier level, the dates in between are outliers. That
-covers one wild value, a spike of several days and a lockdown of months.
-
-A jump that lasts is a level shift only in a series that has otherwise been steady, so
-that members fitted to it would forecast a return. A series that often jumps has taught
-the members what follows a jump, and is left to them.
+The members see neither the runs that have ended nor the open jumps. The chance that an
+open jump lasts grows with its age, so an old one is a level shift.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
+from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._core.algebra.smoothing import carried, known_mean, median
 from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.adjust.jumps import BOUND, LEAST_CYCLES, Jumps
-from skur._core.averager.inputs.calendar import (
-    DAYS_IN_WEEK,
-    Year,
-    is_daily_or_finer,
-    steps_in_day,
-)
-from skur._core.averager.inputs.training import Training
+from skur._core.averager.adjust.closures import ClosedPositions
+from skur._core.averager.adjust.jumps import BOUND, Jumps, Scale
+from skur._core.averager.adjust.runs import Doubt, Runs
+from skur._core.averager.inputs.calendar import SECONDS_PER_DAY
+from skur._core.averager.inputs.training import Training, as_given
+from skur._core.averager.inputs.window import SeriesType
 from skur._core.data.batch import Batch
 
-# These values are judgments.
-_LONGEST_SHARE = 0.15  # of a series, beyond which a run is no longer an exception
-_LEVEL_DATES = 12  # the fewest dates before a jump that show the level it leaves
-_STEADY_LENGTHS = 4  # before a run, the level must be steady for so many of its lengths
-_SHIFT_MARGIN = 1.5  # a level shift is so many times a series' largest other move
-_UNDECIDED_DATES = 2  # a jump among so many last values may yet pass or last
-_LEAST_PERSISTENCE = 0.25  # the chance that such a jump lasts, even in white noise
-_MOST_PERSISTENCE = 0.9  # and in a random walk
+# With steps of so many days, a new jump is as likely to be for good as not. With
+# fewer, a busy weekend stays in the forecast. With more, a real change fades.
+_EVEN_ODDS_DAYS = 10.0
+# Even a passing event takes some hours. With less than this, a storm is forecast to end
+# within the hour, and one holiday becomes a level. With more, a glitch lingers.
+_EVENT_DAYS = 0.25
+# A last value that departs by so many times the level is as likely a slip as not. With
+# less, the interval misses a real jump. With more, a typing error lifts the forecast.
+_SLIP_SIZE = 2.0
+# The user is warned of a jump of this share of the level, if it has this chance of
+# passing at the next date. With less, every large table warns of many series, and with
+# more, a last value that is missing or mistyped goes unmentioned.
+_WORTH_A_WARNING = 0.1
+
+
+def chance_of_lasting(
+    doubt: Doubt, departure: float, steps: Ints | float, step_length: int
+) -> Floats:
+    """Return the chance that a change of level still holds some `steps` ahead.
+
+    It is ``S(age + step) / S(age)``, where S(t) is in proportion to the share of jumps
+    that hold for t dates. Some hold for good, and the more so the longer a step is.
+    The others pass with the square of time. A large change may also be a slip, such as
+    a typing error, but hardly once a second value has confirmed it. `departure` is
+    the size of the change over the level.
+    """
+    days = step_length / SECONDS_PER_DAY or _EVEN_ODDS_DAYS
+
+    def survival(n_dates: Ints | float) -> Floats:
+        """Return S at some numbers of dates."""
+        passing = (days + _EVENT_DAYS) / (np.multiply(n_dates, days) + _EVENT_DAYS)
+        return days / _EVEN_ODDS_DAYS + passing**2
+
+    odds_of_slip = departure / _SLIP_SIZE / doubt.age**4
+    chance = survival(doubt.age + steps) / survival(doubt.age) / (1 + odds_of_slip)
+    return doubt.certainty + (1 - doubt.certainty) * chance
 
 
 @dataclass(frozen=True)
 class Anomalies:
-    """What a search of one history has found."""
+    """What a search of one history has found. The sizes are on the jumps' `scale`."""
 
     history: Batch
-    outliers: Floats  # (B, T): the part of each value that is taken out, in y's units
-    shifts: Floats  # (B, T): a shift on its first date, on the scale of `Jumps.changes`
-    sd: Floats  # (2, B, 1): below and above, after a last jump that may pass or last
-    jumps: Jumps
+    scale: Scale
+    usual: Floats  # (B, 1): the usual change
+    has_level: Bools  # (B, T): False where y is missing, or zero by rule
+    outliers: Floats  # (B, T): what the runs that have ended added
+    levels: Floats  # (B, T): what the open jumps have added
+    doubts: dict[int, list[Doubt]]  # of the series that have any
 
     @classmethod
-    def find(cls, batch: Batch, may_have: Bools, shortest_shift: int) -> Self:
-        """Search the series flagged in `may_have`. A shift lasts `shortest_shift`."""
-        jumps = Jumps.of(batch)
-        passed, undecided, shifts = np.zeros((3, *batch.values.shape))
-        may_start = jumps.is_jump & may_have
-        if not may_start.any():
-            return cls(batch, passed, shifts, np.zeros((2, len(shifts), 1)), jumps)
-        may_start &= ~jumps.may_be_seasonal(batch)
-        for series in np.flatnonzero(may_start.any(axis=1)).tolist():  # they are few
-            dates = batch.observed[series]
-            starts = np.flatnonzero(may_start[series, dates])
-            level, bound = _level(jumps, batch, series), jumps.bound[series, 0]
-            runs, last_jump = _runs_of_outliers(level, starts, bound)
-            passed[series, dates], undecided[series, dates] = runs, last_jump
-            if not last_jump.any():
-                shifts[series, dates] = _shift(level - runs, starts, shortest_shift)
+    def find(cls, batch: Batch, is_intermittent: Bools) -> Self:
+        """Measure the jumps of all series at once, and follow those of each in turn."""
+        jumps = Jumps.of(batch, is_intermittent)
+        outliers, levels = np.zeros((2, *batch.values.shape))
+        doubts = {}
+        for series in np.flatnonzero(jumps.has_weight.any(axis=1)).tolist():
+            runs = Runs(jumps, batch, series)
+            outliers[series, runs.dates] = runs.outliers
+            if runs.doubts:
+                doubts[series] = runs.doubts
+                levels[series, runs.dates[0] :] = np.nan
+                levels[series, runs.dates] = runs.levels
+        has_level, levels = ~np.isnan(jumps.level), carried(levels)
+        return cls(batch, jumps.scale, jumps.usual, has_level, outliers, levels, doubts)
 
-        # A last jump is taken out by the chance that it passes. A second value at the
-        # new level is nearly proof that it lasts, hence the square of their number.
-        n_undecided = np.count_nonzero(undecided, axis=1, keepdims=True)
-        chance_of_passing = (1 - _persistence(jumps)) ** (n_undecided**2)
-        outliers = jumps.part_of(batch.values, passed + chance_of_passing * undecided)
+    def departure(self, series: int, doubt: Doubt) -> float:
+        """Return a change's size over the lower of its two levels, or a typical one."""
+        if self.scale.in_logs[series, 0]:
+            return float(np.expm1(abs(doubt.size)))
+        sizes = np.abs(self.history.values[series])
+        return float(
+            abs(doubt.size) * self.scale.unit[series, 0] / median(sizes[sizes > 0])[0]
+        )
 
-        # If that jump lasts, y will lie on its side of the forecast, and if it passes,
-        # on the other. So each side gets its own spread.
-        jump_by_date = jumps.part_of(batch.values, undecided)
-        jump = ratio(jump_by_date.sum(axis=1, keepdims=True), n_undecided)
-        toward = np.abs(jump) * np.sqrt(chance_of_passing)
-        away = toward * (1 - chance_of_passing)
-        sd = np.where(jump > 0, [away, toward], [toward, away])
-        return cls(batch, outliers, shifts, sd, jumps)
+    def each_doubt(self) -> Iterator[tuple[int, Doubt]]:
+        """Yield every doubt, after the place of its series."""
+        for series, doubts in self.doubts.items():
+            for doubt in doubts:
+                yield series, doubt
 
 
 @dataclass(frozen=True)
 class Outliers(Adjustment):
-    """Takes out outliers, and moves all values to the level at which training ended.
+    """Takes out the outliers and the open jumps, and leaves the season as it is.
 
-    A run of outliers is replaced by a line through the deseasonalized series, so the
-    season stays. Every history is searched anew, since only later values show whether
-    a jump has passed.
+    Every history is searched anew, since only later values show whether a jump passes.
     """
 
-    version = "outliers 2"
+    version = "outliers 3"
 
-    may_have: Bools  # (B, 1): whether a series is searched at all
-    shortest_shift: int  # the values that a new level must have lasted
-    training_end: Ints  # (B, 1): the position of training's last date
+    is_intermittent: Bools  # (B, 1)
+    step_length: int
     found: Anomalies  # in the training data, or in a newer history
+    levels: Floats  # (B, T): how far each date of it lies above the members' level
+    training_start: Ints  # (B, 1): the position of training's first date
+    training_levels: Floats  # `levels` on the training data
 
     @classmethod
     def fit(cls, data: Training) -> Self:
-        """Search all but the intermittent series, in which every sale is a jump.
-
-        In daily or finer data a new level must last a week, which no holiday does.
-        """
-        may_have, batch = ~data.series_type.is_intermittent, data.adjusted
-        shortest = _UNDECIDED_DATES + 1
-        if is_daily_or_finer(data.step_length):
-            shortest = _values_in_week(batch.periods, data.step_length)
-        found = Anomalies.find(batch, may_have, shortest)
-        return cls(may_have, shortest, batch.end[:, None], found)
+        """Search the training data, and give the members the mean of its levels."""
+        is_intermittent, batch = data.series_type.is_intermittent, data.adjusted
+        if is_intermittent.any():  # closed Sundays and one stock-out may look like that
+            given = as_given(data.given, batch, data.n_dates)
+            values = np.where(ClosedPositions.of(given).at(given), np.nan, given.values)
+            when_open = SeriesType.of(replace(given, values=values))
+            is_intermittent = is_intermittent & when_open.is_intermittent
+        found = Anomalies.find(batch, is_intermittent)
+        levels, in_logs = found.levels, found.scale.in_logs
+        if levels.any():
+            known = np.where(batch.observed, levels, np.nan)
+            mean_factor = known_mean(np.expm1(np.where(in_logs, known, 0.0)))
+            levels = levels - np.where(
+                in_logs, np.log1p(mean_factor), known_mean(known)
+            )
+        start = batch.positions[:, :1]
+        return cls(is_intermittent, data.step_length, found, levels, start, levels)
 
     def prepared_for(self, batch: Batch) -> Self:
-        """Search a history, unless it is the one that was searched last."""
+        """Search a history, unless it is the one that was searched last.
+
+        The members keep the level that they were fitted at. So on the dates that the
+        history shares with training, its levels are made to agree with training's.
+        """
         if batch is self.found.history:
             return self
-        found = Anomalies.find(batch, self.may_have, self.shortest_shift)
-        return replace(self, found=found)
+        found = Anomalies.find(batch, self.is_intermittent)
+        if not (found.levels.any() or self.training_levels.any()):
+            return replace(self, found=found, levels=found.levels)
+        places = batch.positions - self.training_start
+        nearest = places.clip(0, self.training_levels.shape[1] - 1)
+        differences = found.levels - np.take_along_axis(
+            self.training_levels, nearest, 1
+        )
+        is_shared = (places == nearest) & batch.observed
+        difference = median(np.where(is_shared, differences, np.nan))
+        difference = np.where(np.isnan(difference), differences[:, :1], difference)
+        return replace(self, found=found, levels=found.levels - difference)
 
     def transform(self, batch: Batch) -> Batch:
-        """Take out the outliers and the level shift."""
-        found = self.prepared_for(batch).found
-        if not (found.outliers.any() or found.shifts.any()):
+        """Take out the outliers, and move every date to the members' level."""
+        searched = self.prepared_for(batch)
+        found = searched.found
+        sizes = np.where(found.has_level, found.outliers + searched.levels, 0.0)
+        if not sizes.any():
             return batch
-        factor, shift = found.jumps.factor_and_shift(self._levels(found))
-        return replace(batch, values=(batch.values - found.outliers - shift) / factor)
+        return replace(batch, values=found.scale.moved(batch.values, -sizes))
 
     def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
-        """Move each forecast to the level of its origin. No outlier is put back."""
-        found = self.prepared_for(targets.past).found
-        if found.shifts.any():
-            levels = self._levels(found)
-            is_ahead = targets.future is not None
-            at_origin = levels[:, -1:] if is_ahead else levels - found.shifts
-            estimate = estimate.mapped(*found.jumps.factor_and_shift(at_origin))
-        if targets.future is None or not targets.spread:
-            return estimate
-        return replace(estimate, sd=np.hypot(estimate.sd, found.sd))
+        """Move each forecast to the level of its origin, as far as that may last."""
+        searched = self.prepared_for(targets.past)
+        levels, scale = searched.levels, searched.found.scale
+        if targets.future is None:
+            at_origin = np.hstack([levels[:, :1], levels[:, :-1]])
+        else:
+            at_origin = levels[:, -1:]
+        if at_origin.any():
+            estimate = estimate.mapped(*scale.factor_and_shift(at_origin))
+        if targets.future is not None:
+            for sizes, chances in zip(*searched._doubts(targets.steps), strict=True):
+                estimate = estimate.or_else(*scale.factor_and_shift(-sizes), chances)
+        return estimate
 
     def set_aside(self, past: Batch) -> Floats:
-        """Return the size of each outlier, and then of each level shift: (2, B, T)."""
-        found = self.prepared_for(past).found
-        shifts = found.jumps.part_of(past.values - found.outliers, found.shifts)
-        return np.array([found.outliers, shifts])
+        """Return the size of each outlier, and then of each level shift: (2, B, T).
 
-    def _levels(self, found: Anomalies) -> Floats:
-        """Return each date's level, less the level at the end of training: (B, T)."""
-        in_training = found.history.positions <= self.training_end
-        at_end = np.sum(found.shifts, axis=1, where=in_training, keepdims=True)
-        return found.shifts.cumsum(axis=1) - at_end
+        An open jump counts as a level shift if it is more likely than not to be for
+        good. Until then its dates count as outliers.
+        """
+        searched = self.prepared_for(past)
+        found = searched.found
+        outliers, shifts = found.outliers.copy(), np.zeros_like(found.outliers)
+        for series, doubt in found.each_doubt():
+            if doubt.effect is None:
+                continue
+            if searched._chance(series, doubt, np.inf) > 1 / 2:
+                shifts[series, doubt.dates[0]] += doubt.effect[0]
+            else:
+                outliers[series, doubt.dates] += doubt.effect
+        for sizes in (outliers, shifts):  # what is left of a low weight is mere noise
+            sizes[np.abs(sizes) < BOUND / 2 * found.usual] = 0.0
+        without_outliers = found.scale.moved(past.values, -outliers)
+        without_either = found.scale.moved(without_outliers, -shifts)
+        in_y = past.values - without_outliers, without_outliers - without_either
+        return np.nan_to_num(np.array(in_y))
 
+    def in_doubt(self, past: Batch) -> Bools:
+        """Tell which dates began a large jump that may well pass: (B, T)."""
+        searched = self.prepared_for(past)
+        found, in_doubt = searched.found, np.zeros(past.values.shape, bool)
+        for series, doubt in found.each_doubt():
+            is_large = abs(doubt.size) > BOUND * found.usual[series, 0]
+            is_large &= found.departure(series, doubt) > _WORTH_A_WARNING
+            if is_large and 1 - searched._chance(series, doubt, 1) > _WORTH_A_WARNING:
+                in_doubt[series, doubt.dates[0]] = True
+        return in_doubt
 
-def _values_in_week(periods: tuple[int, ...], step_length: int) -> int:
-    """Count the dates in a week, which are fewer if the calendar has closed ones."""
-    in_day = steps_in_day(step_length)
-    in_full_week = round(DAYS_IN_WEEK * in_day)
-    weekly = [period for period in periods if in_day < period <= in_full_week]
-    return max(weekly, default=in_full_week)
+    def _doubts(self, steps: Ints) -> tuple[Floats, Floats]:
+        """Return the (K, B, 1) sizes of the doubts, and their (K, B, S) chances.
 
+        A series with fewer than K doubts is padded with ones of no size.
+        """
+        found = self.found
+        n_doubts = max(map(len, found.doubts.values()), default=0)
+        sizes = np.zeros((n_doubts, len(found.levels), 1))
+        chances = np.ones((n_doubts, len(found.levels), len(steps)))
+        for series, doubts in found.doubts.items():
+            for place, doubt in enumerate(doubts):
+                sizes[place, series] = doubt.size
+                chances[place, series] = self._chance(series, doubt, steps)
+        return sizes, chances
 
-def _level(jumps: Jumps, batch: Batch, series: int) -> Floats:
-    """Return one series on its observed dates, without its season and its drift.
-
-    The errors of the medians in `Jumps.changes` would add up along a cycle. So each
-    seasonal position also loses the mean of its ordinary changes, whose errors cancel.
-    """
-    dates = batch.observed[series]
-    changes = jumps.changes[series, dates]
-    positions = np.zeros(len(changes), np.int64)
-    for index, period in enumerate(batch.periods):
-        if not isinstance(period, Year) and len(changes) > LEAST_CYCLES * period:
-            positions = batch.phases[series, index, dates] % period
-    is_ordinary = np.abs(changes) <= jumps.bound[series]
-    sums = np.bincount(positions, np.where(is_ordinary, changes, 0.0))
-    means = ratio(sums, np.bincount(positions, is_ordinary))
-    return (changes - means[positions]).cumsum()
-
-
-def _runs_of_outliers(level: Floats, starts: Ints, bound: float) -> Floats:
-    """Follow the jumps at `starts`, to see whether the level comes back within `bound`.
-
-    Returns the size of each outlier, and then that of a last jump on the dates since
-    it, which are too few to decide: (2, n).
-    """
-    passed, undecided = sizes = np.zeros((2, len(level)))
-    longest = max(int(_LONGEST_SHARE * len(level)), _UNDECIDED_DATES)
-    first_free = 0
-    for start in starts:
-        if start < first_free:
-            continue
-        before = level[start - 1]
-        jump = level[start] - before
-        distance = (level[start : start + longest + 1] - before) * np.sign(jump)
-        is_back = distance < min(bound, abs(jump) / 2)
-        length = int(is_back.argmax())  # zero if the level does not come back
-        if not _leaves_a_steady_level(level - passed, start, length):
-            continue
-        if length:
-            stop = start + length
-            line = np.linspace(before, level[stop], length + 2)[1:-1]
-            passed[start:stop], first_free = level[start:stop] - line, stop + 1
-        elif start == 1:  # the first value is the outlier
-            passed[0] = -jump
-        elif len(level) - start <= _UNDECIDED_DATES:
-            undecided[start:] = jump
-            break
-    return sizes
-
-
-def _leaves_a_steady_level(level: Floats, start: int, length: int) -> bool:
-    """Tell whether a jump, and a run of `length` dates, stand out from what preceded.
-
-    A wandering series leaves a level and comes back by chance, the more so over many
-    dates. And a jump may itself be the way back from an earlier change.
-    """
-    earlier = level[:start][-max(_LEVEL_DATES, _STEADY_LENGTHS * length) :]
-    usual = _median(earlier)
-    jump = level[start] - level[start - 1]
-    departure = min(abs(jump), (level[start] - usual) * np.sign(jump))
-    return bool(departure > BOUND * np.abs(earlier - usual).mean())
-
-
-def _shift(level: Floats, starts: Ints, shortest: int) -> Floats:
-    """Return a level shift on its first date and zero elsewhere, or all zeros: (n,).
-
-    The candidate is the largest jump. The step between the levels on its two sides must
-    clearly exceed any other move of the series over as many dates.
-    """
-    shifts = np.zeros_like(level)
-    start = starts[np.abs(level[starts] - level[starts - 1]).argmax()]
-    nearest_end = min(start, len(level) - start)
-    if nearest_end < shortest:
-        return shifts
-    # Over whole weeks, any error in the weekly pattern cancels.
-    longest = min(nearest_end, int(_LONGEST_SHARE * len(level)))
-    span = shortest * max(longest // shortest, 1)
-    step = level[start : start + span].mean() - level[start - span : start].mean()
-    without_step = level - np.where(np.arange(len(level)) >= start, step, 0.0)
-    other_moves = without_step[span:] - without_step[:-span]
-    if abs(step) > _SHIFT_MARGIN * np.abs(other_moves).max():
-        shifts[start] = step
-    return shifts
-
-
-def _median(values: Floats) -> float:
-    """Return the upper median. On a few values this is far faster than `np.median`."""
-    middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])
-
-
-def _persistence(jumps: Jumps) -> Floats:
-    """Return the share of an ordinary change that lasts beyond its date: (B, 1).
-
-    That share is ``1 + 2r``, where r is the changes' autocorrelation: -0.5 in white
-    noise, and 0 in a random walk. What remains at lag 2 is due to a smooth season or
-    trend, and is subtracted.
-    """
-    changes = np.where(jumps.is_jump, 0.0, jumps.changes)
-    at_lag_2 = np.vecdot(changes[:, 2:], changes[:, :-2]).clip(0)
-    at_lag_1 = np.vecdot(changes[:, 1:], changes[:, :-1])
-    r = ratio(at_lag_1 - at_lag_2, np.vecdot(changes, changes) - at_lag_2)
-    return (1 + 2 * r[:, None]).clip(_LEAST_PERSISTENCE, _MOST_PERSISTENCE)
+    def _chance(self, series: int, doubt: Doubt, steps: Ints | float) -> Floats:
+        """Return the chance that one series' change of level holds at some steps."""
+        departure = self.found.departure(series, doubt)
+        return chance_of_lasting(doubt, departure, steps, self.step_length)

@@ -19,6 +19,10 @@ _DENSITY = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 # this score. It is the last one inside the 80% interval, which so holds the forecast.
 _INNER_SCORE = 1.25
 
+# A jump may also last in part. Its two outcomes are joined over about this many normal
+# scores. With less, a bound leaps as the jump ages. With more, it misses an outcome.
+_JUMP_BLUR = 0.3
+
 
 @dataclass(frozen=True)
 class EmpiricalForecast(Forecast):
@@ -34,6 +38,8 @@ class EmpiricalForecast(Forecast):
     offset: Floats  # of `to_roots`
     bounds: Bounds
     floor_probability: Floats  # the least probability of a value at the floor
+    jumps: Floats  # (B, S, K): see `Estimate`
+    chances: Floats
 
     def quantiles(self, alpha: Floats) -> Floats:
         """Return one column for each probability: (r,) -> (r, len(alpha))."""
@@ -82,5 +88,14 @@ class EmpiricalForecast(Forecast):
         return student + self.shape_weight[:, None] * (self.shape - student)
 
     def _centers(self) -> Floats:
-        """Return the value around which the quantiles are taken: (r, 1)."""
-        return self.mean[:, None]
+        """Return the value around which each quantile is taken: (r, 1 or scores).
+
+        The quantiles on a jump's side assume that it lasts, as far out as its chance,
+        and the others that it passes. The mean of the centers is the forecast.
+        """
+        centers = self.mean[:, None]
+        for jump, chance in zip(self.jumps.T, self.chances.T, strict=True):
+            jump, chance = jump[:, None], chance[:, None]
+            score = np.sign(jump) * _SCORES + ndtri(chance) * np.hypot(1, _JUMP_BLUR)
+            centers = centers + jump * (ndtr(score / _JUMP_BLUR) - chance)
+        return centers

@@ -13,7 +13,7 @@ from skur._core.algebra.arrays import (
     ratio,
     sums_by_position,
 )
-from skur._core.algebra.smoothing import exponential_mean
+from skur._core.algebra.smoothing import carried, exponential_mean, lagged
 from skur._core.averager.adjust.adjustment import Adjustments, Estimate
 from skur._core.averager.combine import Errors
 from skur._core.averager.inputs.bounds import Bounds
@@ -42,7 +42,7 @@ class Origins:
 class EmpiricalIntervals(ByStep):
     """Quantiles of past errors, shrunk toward the lag families' Student quantiles."""
 
-    version = "empirical intervals 3"
+    version = "empirical intervals 4"
     # These values are judgments. n is the number of independent past errors.
     own_size_rows = 3.0  # the n at which the past errors' size counts half
     own_shape_rows = 20.0  # the n at which their shape counts half
@@ -60,10 +60,22 @@ class EmpiricalIntervals(ByStep):
     @classmethod
     def fit(cls, errors: Errors, adjustments: Adjustments, data: Training) -> Self:
         """Describe the errors from the origins of the validation window."""
-        recent = adjustments.uncertain_values(data.n_validation)
+        recent = cls.recent_values(adjustments, data.n_validation)
         errors_of_y = cls._errors_of_y(errors, adjustments, data.scaler)
         past = PastErrors.of(errors_of_y, ErrorScale.of(recent, data.scaler))
         return cls(past, errors.pooled_sd + np.zeros_like(past.size))
+
+    @staticmethod
+    def recent_values(adjustments: Adjustments, n_dates: int) -> Batch:
+        """Return the last values of y, by which volatility and the floor are judged.
+
+        The outliers are left out, or a run that is over would widen the intervals.
+        """
+        recent, (outliers, _) = (
+            adjustments.uncertain_values(n_dates),
+            adjustments.set_aside,
+        )
+        return replace(recent, values=recent.values - outliers[:, -n_dates:])
 
     def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
         """Give (B, N) forecasts their distribution. `lags` is the lag families' own."""
@@ -87,18 +99,28 @@ class EmpiricalIntervals(ByStep):
         is_alone = ~(np.isfinite(model_sd) & (model_dof > 0)) & (n_errors > 1)
         sd = self._blended_sd(np.where(is_alone, past_sd, model_sd), past_sd)
         sd_below, sd_above = np.hypot(sd, self._sides_in_roots(estimate, offset))
+        # A jump lasts or passes for all steps together.
+        jumps, chances = estimate.jumps, estimate.chances
+        of_jumps = np.hypot.reduce(
+            jumps * np.sqrt(chances * (1 - chances)), initial=0.0
+        )
+        of_jumps *= root_slope(mean, mean + of_jumps, offset)
+        share_of_jumps = ratio(of_jumps, np.hypot(of_jumps, sd_above)) ** 2
+        lasting = self._lasting(np.nan_to_num(lags.lasting))
         floor_share = self._share_at_floor(origins)
         return EmpiricalForecast(
             mean=origins.bounds.clip(mean),
             sd=sd_above,
             sd_below=sd_below,
             dof=np.where(is_alone, past_dof, np.minimum(past_dof, model_dof)),
-            lasting=self._lasting(np.nan_to_num(lags.lasting)),
+            lasting=lasting + share_of_jumps * (1 - lasting),
             shape=for_each_forecast(self.errors.shape),
             shape_weight=for_each_forecast(n_errors / (n_errors + self.own_shape_rows)),
             offset=for_each_forecast(offset),
             bounds=origins.bounds.pinned(estimate.factor == 0, mean),
             floor_probability=floor_share * self._floor_factor(origins, scale),
+            jumps=np.moveaxis(jumps, 0, -1),
+            chances=np.moveaxis(chances, 0, -1),
         )
 
     @classmethod
@@ -119,19 +141,33 @@ class EmpiricalIntervals(ByStep):
             level = shifts.cumsum(axis=1) / scaler.unit
             jumps = ahead(outliers / scaler.unit + level, steps) - level[:, None]
             usual = np.sqrt(ratio(np.vecdot(values, values), count_true(errors.known)))
-            bound = cls.largest_jump * usual[..., None]
+            has_error = adjustments.uncertain_values(n_origins).observed
+            sizes = np.where(has_error, [outliers, shifts], np.nan) / scaler.unit
+            bound = cls._largest_error(usual, *sizes)[..., None]
             values = values + jumps.clip(-bound, bound)
         is_certain = ahead(adjustments.structural_zeros[:, -n_origins:], steps)
         known = errors.known & ~is_certain
         return replace(errors, values=np.where(known, values, 0.0), known=known)
 
+    @classmethod
+    def _largest_error(cls, usual: Floats, outliers: Floats, shifts: Floats) -> Floats:
+        """Return the most that an outlier or a shift adds to errors of a (B, S) size.
+
+        The largest event may never come again, and is limited to a few usual errors.
+        But the size of the second largest has been reached twice, and counts in full.
+        """
+        begins_run = lagged(carried(outliers), 1) == 0
+        sizes = np.nan_to_num(np.abs(np.where(begins_run, outliers, 0.0) + shifts))
+        second_largest = np.sort(sizes)[:, -2:].min(axis=1, keepdims=True)
+        return np.maximum(cls.largest_jump * usual, second_largest)
+
     @staticmethod
     def _sides_in_roots(estimate: Estimate, offset: Floats) -> list[Floats]:
         """Convert the adjustments' spread below and above to the scale of roots."""
-        mean, (below, above) = estimate.mean, estimate.sd
+        mean, sd = estimate.mean, estimate.sd
         return [
-            below * root_slope(mean - below, mean, offset),
-            above * root_slope(mean, mean + above, offset),
+            sd * root_slope(mean - sd, mean, offset),
+            sd * root_slope(mean, mean + sd, offset),
         ]
 
     def _model_sd_and_dof(self, lags: Forecast, unit: Floats) -> tuple[Floats, Floats]:
