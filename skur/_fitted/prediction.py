@@ -153,6 +153,8 @@ class _Cautions:
         # By series and regressor: whether it has left its range in training, and
         # whether it has parted from regressors with which it always moved.
         self._is_far, self._has_parted = np.zeros((2, *shape), bool)
+        # By series: the dates since a large jump that may well pass, or zero.
+        self._ages_of_doubt = np.zeros(shape[0], np.int64)
 
     def examine(self, solved: Solved, mean: Floats) -> None:
         """Note what is suspect in one batch's (B, S) forecasts, at the steps asked."""
@@ -162,6 +164,8 @@ class _Cautions:
         runaways = Runaways.of(model, solved.history, solved.future, mean, asked)
         np.maximum.at(self._roots, series, runaways.root)
         np.maximum.at(self._ranges, series, runaways.ranges)
+        if isinstance(model, Average):
+            self._ages_of_doubt[series] = model.age_of_doubt(solved.history)
         if not self._fit.history.exog_columns:
             return
         self._has_parted[series] |= parted_regressors(self._fit, solved)
@@ -171,6 +175,7 @@ class _Cautions:
     def warn(self) -> None:
         """Give one warning for each kind of suspect forecast that was found."""
         self._warn_of_runaways()
+        self._warn_of_recent_jumps()
         self._warn_of_far_regressors()
         warn_of_parted_regressors(self._fit.history, self._has_parted)
 
@@ -192,6 +197,19 @@ class _Cautions:
                 "fewer steps, or use MultistepAverager."
             )
             warn(names.warning(absurd, "absurd", problem))
+
+    def _warn_of_recent_jumps(self) -> None:
+        """Warn of forecasts that depend much on whether a jump lasts."""
+        panel, ages = self._fit.history, self._ages_of_doubt
+        if len(series := np.flatnonzero(ages)):
+            date = panel.date(series[0], 1 - ages[series[0]])
+            problem = (
+                f"jumped at {date}, too lately to tell if that will last, so its "
+                "forecast is a guess between the old level and the new. If the values "
+                "since then are wrong or will not recur, correct them or set them to "
+                "NaN."
+            )
+            warn(panel.names.warning(series, "recent_jump", problem))
 
     def _warn_of_far_regressors(self) -> None:
         """Warn of each regressor whose value ahead is far outside its past range."""

@@ -20,7 +20,7 @@ from skur._tables.jobs.pools import (
 )
 from skur._tables.jobs.trial import ModelTrial
 from skur._tables.jobs.windows import Windows
-from skur._warnings import warn
+from skur._warnings import collected, warn
 
 _TOO_SHORT = (
     "is too short for some windows, and is left out of them for every model. Ask for "
@@ -92,7 +92,12 @@ class Backtesting(Job):
         trials = []
         for place, model in enumerate(self.models):
             trial = ModelTrial(self, model, windows, self._pooled_sums(place), log)
-            trial.run(self.refit, is_wanted)
+            with collected() as found:
+                trial.run(self.refit, is_wanted)
+            for warning in found:
+                # A doubt at a past cutoff has been settled by the dates since.
+                if getattr(warning, "code", None) != "recent_jump":
+                    warn(warning)
             trials.append(trial)
 
         is_too_short = np.any([trial.is_too_short for trial in trials], axis=0)
