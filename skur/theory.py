@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 
+from skur._algebra.arrays import Floats
+from skur._algebra.polynomial import companion, largest_root, ma_weights
+from skur._ar.ranking import METHODS
 from skur._checks import MAX_ORDER, MAX_STEP, coefficient_array, one_of, whole_number
-from skur._core.algebra.arrays import Floats
-from skur._core.algebra.polynomial import companion, largest_root, ma_weights
-from skur._core.criteria.ranking import METHODS
 
 __all__ = ["best_predictor", "error_variance", "loss", "minimal_order"]
 

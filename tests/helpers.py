@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
-from skur._core.averager.method import Parts
+from skur._averager.method import Parts
 from skur.simulation import simulate_ar
 
 FORECASTERS = [

@@ -11,10 +11,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "skur"
 ARRAYS = {"numpy", "scipy"}
 LAYERS = [
-    ({"_checks", "_extras", "_warnings", "_core"}, ARRAYS),
+    ({"_checks", "_extras", "_warnings", "_algebra"}, ARRAYS),
+    ({"_series", "_fitted", "_ar", "_averager"}, ARRAYS | {"pandas"}),
     ({"theory", "simulation"}, ARRAYS),
-    ({"_series"}, ARRAYS | {"pandas"}),
-    ({"_fitted"}, ARRAYS | {"pandas"}),
     ({"_legacy"}, ARRAYS | {"pandas"}),
     ({"_persistence"}, ARRAYS | {"pandas"}),
     ({"forecasters"}, ARRAYS | {"pandas", "sktime"}),
@@ -22,9 +21,9 @@ LAYERS = [
     ({"plotting"}, ARRAYS | {"pandas", "sktime", "matplotlib"}),
 ]
 FLOORS = {  # of a layer, from the lowest up
-    "_core": "algebra data predictors criteria forecasts selection averager",
-    "_core/averager": "inputs members combine adjust intervals model method strategy",
-    "_series": "time rows frequency panel horizon batching",
+    "_averager": "inputs members combine adjust intervals model method strategy "
+    "pooling reports",
+    "_series": "batch exog_lags time rows frequency panel horizon",
     "_tables": "parsing chunks runners arguments jobs totals engines driver "
     "scoring api",
 }
@@ -48,7 +47,7 @@ def test_imports_point_downwards(path):
     own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     for library, *rest in imports(path):
         if library == "skur":
-            assert rest[0] == own or HEIGHT[rest[0]] < HEIGHT[own]
+            assert rest[0] == own or HEIGHT[rest[0]] <= HEIGHT[own]
         else:
             assert library in LAYERS[HEIGHT[own]][1] | sys.stdlib_module_names
 

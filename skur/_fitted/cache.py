@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
-from skur._core.data.batch import Batch
-from skur._core.forecasts.contract import Model
+from skur._algebra.arrays import Ints
+from skur._fitted.contract import Model
+from skur._series.batch import Batch
 
 BUDGET = 256 * 2**20  # bytes for each fit; a judgment of what a laptop can spare
 _SCALARS = {int, float, bool, str, type(None)}

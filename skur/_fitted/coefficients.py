@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats
-from skur._core.forecasts.contract import Equations
-from skur._core.forecasts.lag_family import LagFamily
-from skur._core.forecasts.standard_errors import equation_errors
+from skur._algebra.arrays import Floats
+from skur._ar.lag_family import LagFamily
+from skur._ar.standard_errors import equation_errors
+from skur._fitted.contract import Equations
 from skur._fitted.fit import Fit, Solved
 from skur._fitted.reports import tabulate
 from skur._series.horizon import Request

@@ -7,20 +7,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skur._core.algebra.arrays import Ints
-from skur._core.averager.strategy import Averaging
-from skur._core.data.batch import Batch, Future
-from skur._core.forecasts.contract import Model, Plan, Strategy
+from skur._algebra.arrays import Ints
+from skur._averager.pooling import OwnSums
+from skur._averager.strategy import Averaging
+from skur._fitted.batching import planned_batches
 from skur._fitted.cache import ModelCache, Piece
+from skur._fitted.contract import Model, Plan, Strategy
 from skur._fitted.planning import (
     check_reach,
     n_other_columns,
     plan_panel,
     training_batch,
 )
-from skur._fitted.pooling import OwnSums
 from skur._fitted.seeds import PathSeeds
-from skur._series.batching import planned_batches
+from skur._series.batch import Batch, Future
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records

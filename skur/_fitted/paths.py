@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.paths import Shocks, loadings_of, normal_scores
+from skur._algebra.arrays import Bools, Floats, Ints
+from skur._fitted.distribution import Forecast
 from skur._fitted.fit import Fit, Solved
 from skur._fitted.prediction import Question
+from skur._fitted.shocks import Shocks, loadings_of, normal_scores
 from skur._series.panel import Panel
 
 

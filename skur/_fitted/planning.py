@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Ints
-from skur._core.data.batch import Batch
-from skur._core.forecasts.contract import Cadence, Plan, Strategy, Supply
-from skur._core.selection.strategy import Selection
-from skur._series.batching import unplanned_batches
+from skur._algebra.arrays import Bools, Ints
+from skur._ar.strategy import Selection
+from skur._fitted.batching import unplanned_batches
+from skur._fitted.contract import Cadence, Plan, Strategy, Supply
+from skur._series.batch import Batch
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.time.seasons import calendar_periods, step_lengths

@@ -9,14 +9,14 @@ from typing import Protocol
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._core.averager.model import Average
-from skur._core.averager.strategy import Averaging
-from skur._core.data.batch import Future
-from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.stability import Runaways
-from skur._fitted.collinearity import parted_regressors, warn_of_parted_regressors
+from skur._algebra.arrays import Bools, Floats, Ints
+from skur._ar.collinearity import parted_regressors, warn_of_parted_regressors
+from skur._ar.stability import Runaways
+from skur._averager.model import Average
+from skur._averager.strategy import Averaging
+from skur._fitted.distribution import Forecast
 from skur._fitted.fit import Fit, Solved
+from skur._series.batch import Future
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.averager.model import Average
-from skur._core.criteria.ranking import METHODS
-from skur._core.forecasts.lag_family import LagFamily
-from skur._core.selection.penalty_path import penalty_path
+from skur._algebra.arrays import Floats, Ints
+from skur._ar.lag_family import LagFamily
+from skur._ar.penalty_path import penalty_path
+from skur._ar.ranking import METHODS
+from skur._averager.model import Average
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request
 from skur._series.rows.records import Records

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._core.forecasts.distribution import Forecast
-from skur._core.forecasts.running_totals import (
+from skur._algebra.arrays import Bools, Floats, Ints
+from skur._fitted.distribution import Forecast
+from skur._fitted.fit import Solved
+from skur._fitted.prediction import Question
+from skur._fitted.total_quantiles import (
     TABULATED_PROBABILITIES,
     StepForecasts,
     running_total_quantiles,
 )
-from skur._fitted.fit import Solved
-from skur._fitted.prediction import Question
 
 
 def quantiles_of_running_totals(

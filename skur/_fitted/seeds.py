@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.rows.names import Names
 
 # Pooled series are correlated by their errors at this many last dates. It is a

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from skur._core.algebra.arrays import Floats, ratio
-from skur._core.algebra.linalg import EXACT
-from skur._core.algebra.polynomial import largest_root
-from skur._core.averager.members.lags.weighting import FAMILIES
-from skur._core.averager.model import Average
-from skur._core.criteria.ranking import DIRECT, admissible
-from skur._core.forecasts.ljung_box import ljung_box
-from skur._core.forecasts.stability import lags_in_use
-from skur._core.selection.strategy import Selection
+from skur._algebra.arrays import Floats, ratio
+from skur._algebra.linalg import EXACT
+from skur._algebra.ljung_box import ljung_box
+from skur._algebra.polynomial import largest_root
+from skur._ar.ranking import DIRECT, admissible
+from skur._ar.stability import lags_in_use
+from skur._ar.strategy import Selection
+from skur._averager.members.lags.weighting import FAMILIES
+from skur._averager.model import Average
+from skur._averager.reports.responses import responses
+from skur._averager.reports.seasonal_patterns import seasonal_patterns
 from skur._fitted import reports
 from skur._fitted.coefficients import (
     coefficient_table,
@@ -22,8 +24,6 @@ from skur._fitted.coefficients import (
     standard_error_table,
 )
 from skur._fitted.fit import Fit, Solved
-from skur._fitted.responses import responses
-from skur._fitted.seasonal_patterns import seasonal_patterns
 from skur._fitted.summary import Summary
 from skur._series.horizon import Request
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, count_true, ratio
-from skur._core.algebra.smoothing import carried, lagged, led, median
-from skur._core.averager.inputs.calendar import (
+from skur._algebra.arrays import Bools, Floats, count_true, ratio
+from skur._algebra.smoothing import carried, lagged, led, median
+from skur._averager.inputs.calendar import (
     WEEKS_IN_YEAR,
     Year,
     short_periods,
     year_period,
 )
-from skur._core.data.batch import Batch
 from skur._legacy.jumps2 import LEAST_CYCLES, Jumps2, seasonal_medians
+from skur._series.batch import Batch
 
 _LONGEST_RUN = 2  # of outliers
 _LEAST_WIDTH = 12  # dates, or two cycles, on either side of a shift

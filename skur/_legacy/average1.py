@@ -1,8 +1,8 @@
 """The model of format 2."""
 
-from skur._core.averager.adjust.adjustment import Adjustments
-from skur._core.data.batch import Batch
+from skur._averager.adjust.adjustment import Adjustments
 from skur._legacy.average2 import Average2
+from skur._series.batch import Batch
 
 
 class Average1(Average2):

@@ -1,10 +1,10 @@
 """The model of format 3."""
 
-from skur._core.algebra.arrays import Floats
-from skur._core.averager.adjust.adjustment import Adjustments
-from skur._core.averager.inputs.window import Scaler
-from skur._core.averager.model import Average
-from skur._core.forecasts.distribution import Forecast
+from skur._algebra.arrays import Floats
+from skur._averager.adjust.adjustment import Adjustments
+from skur._averager.inputs.window import Scaler
+from skur._averager.model import Average
+from skur._fitted.distribution import Forecast
 
 
 class _Scaler2(Scaler):

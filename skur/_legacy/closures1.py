@@ -1,7 +1,7 @@
 """The closures of format 3."""
 
-from skur._core.averager.adjust.closures import ClosedPositions, Closures
-from skur._core.data.batch import Batch
+from skur._averager.adjust.closures import ClosedPositions, Closures
+from skur._series.batch import Batch
 
 
 class Closures1(Closures):

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio, sums_by_position
-from skur._core.algebra.linalg import EXACT, independent, inverse_factor
-from skur._core.algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.training import Training
-from skur._core.data.batch import Batch
-from skur._core.data.terms import Terms
-from skur._core.data.units import Units
+from skur._algebra.arrays import Bools, Floats, Ints, ratio, sums_by_position
+from skur._algebra.linalg import EXACT, independent, inverse_factor
+from skur._algebra.smoothing import exponential_mean, known_mean, lagged
+from skur._ar.terms import Terms
+from skur._ar.units import Units
+from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
+from skur._averager.inputs.training import Training
+from skur._series.batch import Batch
 
 _DAY = 86_400  # seconds
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, matvec
-from skur._core.averager.adjust.effects import terms
-from skur._core.averager.adjust.effects.adjustment import Effects, EffectsBlock
-from skur._core.averager.adjust.effects.design import Design, DesignMatrix, Regressors
-from skur._core.averager.adjust.effects.regression import (
+from skur._algebra.arrays import Bools, Floats, matvec
+from skur._averager.adjust.effects import terms
+from skur._averager.adjust.effects.adjustment import Effects, EffectsBlock
+from skur._averager.adjust.effects.design import Design, DesignMatrix, Regressors
+from skur._averager.adjust.effects.regression import (
     EffectRows,
     SeasonAndLevelFilter,
 )
-from skur._core.averager.inputs.calendar import SECONDS_PER_DAY
-from skur._core.averager.inputs.training import Training
-from skur._core.data.batch import Batch, Future
+from skur._averager.inputs.calendar import SECONDS_PER_DAY
+from skur._averager.inputs.training import Training
+from skur._series.batch import Batch, Future
 
 
 class _Regressors2(Regressors):

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
-from skur._core.averager.inputs.window import SeriesType
-from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Season, moving_average
-from skur._core.averager.strategy import Averaging
-from skur._core.criteria.candidates import Candidates
-from skur._core.data.batch import Batch
-from skur._core.data.terms import Terms
-from skur._core.data.units import without_constant_regressors
-from skur._core.forecasts.contract import Model, Plan
-from skur._core.forecasts.lag_family import LagFamily
-from skur._core.selection.strategy import Selection
+from skur._algebra.arrays import Ints
+from skur._ar.candidates import Candidates
+from skur._ar.lag_family import LagFamily
+from skur._ar.strategy import Selection
+from skur._ar.terms import Terms
+from skur._ar.units import without_constant_regressors
+from skur._averager.inputs.window import SeriesType
+from skur._averager.members.lags.families import LagFamilies
+from skur._averager.members.lags.season import Season, moving_average
+from skur._averager.strategy import Averaging
+from skur._fitted.contract import Model, Plan
 from skur._legacy.lags1 import Decomposition1, Weighting1
+from skur._series.batch import Batch
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skur._core.averager.inputs.training import AveragingPlan
-from skur._core.averager.strategy import Averaging
-from skur._core.forecasts.contract import Plan, Strategy
-from skur._core.selection.strategy import Selection
+from skur._ar.strategy import Selection
+from skur._averager.inputs.training import AveragingPlan
+from skur._averager.strategy import Averaging
+from skur._fitted.contract import Plan, Strategy
 from skur._fitted.fit import Fit
 from skur._fitted.seeds import PathSeeds
 from skur._legacy.format1 import Averaging1, Selection1, Terms1

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats
-from skur._core.averager.adjust.adjustment import Adjustments
-from skur._core.averager.combine import Errors
-from skur._core.averager.inputs.window import Scaler
-from skur._core.averager.intervals.empirical import Origins
-from skur._core.averager.intervals.past_errors import ErrorScale
+from skur._algebra.arrays import Floats
+from skur._averager.adjust.adjustment import Adjustments
+from skur._averager.combine import Errors
+from skur._averager.inputs.window import Scaler
+from skur._averager.intervals.empirical import Origins
+from skur._averager.intervals.past_errors import ErrorScale
 from skur._legacy.intervals2 import EmpiricalIntervals2
 
 

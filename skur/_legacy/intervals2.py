@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats
-from skur._core.averager.adjust.adjustment import (
+from skur._algebra.arrays import Floats
+from skur._averager.adjust.adjustment import (
     Estimate,
 )
-from skur._core.averager.intervals.distribution import PROBABILITIES, EmpiricalForecast
-from skur._core.averager.intervals.empirical import Origins
-from skur._core.forecasts.distribution import Forecast
+from skur._averager.intervals.distribution import PROBABILITIES, EmpiricalForecast
+from skur._averager.intervals.empirical import Origins
+from skur._fitted.distribution import Forecast
 from skur._legacy.intervals3 import EmpiricalIntervals3
 from skur._legacy.outliers1 import JumpEstimate
 

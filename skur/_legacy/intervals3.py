@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats
-from skur._core.averager.adjust.adjustment import Adjustments, Estimate
-from skur._core.averager.inputs.window import root_slope
-from skur._core.averager.intervals.empirical import EmpiricalIntervals
-from skur._core.data.batch import Batch
+from skur._algebra.arrays import Floats
+from skur._averager.adjust.adjustment import Adjustments, Estimate
+from skur._averager.inputs.window import root_slope
+from skur._averager.intervals.empirical import EmpiricalIntervals
+from skur._series.batch import Batch
 
 
 class EmpiricalIntervals3(EmpiricalIntervals):

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, count_true, ratio
-from skur._core.algebra.smoothing import carried, known_mean, lagged, led, median
-from skur._core.averager.inputs.calendar import WEEKS_IN_YEAR, Year, short_periods
-from skur._core.data.batch import Batch
+from skur._algebra.arrays import Bools, Floats, Ints, count_true, ratio
+from skur._algebra.smoothing import carried, known_mean, lagged, led, median
+from skur._averager.inputs.calendar import WEEKS_IN_YEAR, Year, short_periods
+from skur._series.batch import Batch
 
 _ROUNDING = 1e-9  # so that the changes of an exact series, all rounding, are no jumps
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats
-from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.season import Season
-from skur._core.criteria.candidates import Candidates
-from skur._core.criteria.ranking import DIRECT, PLUGIN
-from skur._core.data.rows import direct_rows
-from skur._core.predictors.iteration import Iterated
+from skur._algebra.arrays import Bools, Floats
+from skur._ar.candidates import Candidates
+from skur._ar.iteration import Iterated
+from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.rows import direct_rows
+from skur._averager.members.lags.families import LagFamilies
+from skur._averager.members.lags.season import Season
 from skur._legacy.lags2 import Decomposition2
 from skur._legacy.lags3 import Weighting3
 

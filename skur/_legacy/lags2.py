@@ -1,7 +1,7 @@
 """The lag families of format 3."""
 
-from skur._core.algebra.arrays import Floats
-from skur._core.averager.members.lags.season import (
+from skur._algebra.arrays import Floats
+from skur._averager.members.lags.season import (
     Decomposition,
     Season,
     extended_trend,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.averager.members.lags.families import LagFamilies
-from skur._core.averager.members.lags.weighting import Weighting
-from skur._core.data.standardized import Sample
+from skur._algebra.arrays import Floats, Ints
+from skur._ar.standardized import Sample
+from skur._averager.members.lags.families import LagFamilies
+from skur._averager.members.lags.weighting import Weighting
 
 
 class Weighting3(Weighting):

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats
-from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.training import Training
-from skur._core.data.batch import Batch
+from skur._algebra.arrays import Bools, Floats
+from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
+from skur._averager.inputs.training import Training
 from skur._legacy.anomalies1 import Anomalies1
+from skur._series.batch import Batch
 
 
 @dataclass(frozen=True)

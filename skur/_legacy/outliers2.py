@@ -14,17 +14,17 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, ratio
-from skur._core.averager.adjust.adjustment import Adjustment, Estimate, Targets
-from skur._core.averager.inputs.calendar import (
+from skur._algebra.arrays import Bools, Floats, Ints, ratio
+from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
+from skur._averager.inputs.calendar import (
     DAYS_IN_WEEK,
     Year,
     is_daily_or_finer,
     steps_in_day,
 )
-from skur._core.averager.inputs.training import Training
-from skur._core.data.batch import Batch
+from skur._averager.inputs.training import Training
 from skur._legacy.jumps2 import BOUND, LEAST_CYCLES, Jumps2
+from skur._series.batch import Batch
 
 # These values are judgments.
 _LONGEST_SHARE = 0.15  # of a series, beyond which a run is no longer an exception

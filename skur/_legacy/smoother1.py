@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from skur._core.algebra.arrays import Floats, count_true, ratio
-from skur._core.averager.members.member import StepChunk, Validation
-from skur._core.averager.members.smoother_rows import SmootherRows
+from skur._algebra.arrays import Floats, count_true, ratio
+from skur._averager.members.member import StepChunk, Validation
+from skur._averager.members.smoother_rows import SmootherRows
 from skur._legacy.smoother2 import Smoother2
 
 _OUTLIER = 1.5  # mean errors

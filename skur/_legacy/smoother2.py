@@ -1,8 +1,8 @@
 """The smoother of formats 3 and 4."""
 
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.averager.inputs.features import SmoothedFeatures
-from skur._core.averager.members.smoother import Smoother
+from skur._algebra.arrays import Floats, Ints
+from skur._averager.inputs.features import SmoothedFeatures
+from skur._averager.members.smoother import Smoother
 
 
 class Smoother2(Smoother):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, count_true
-from skur._core.algebra.smoothing import lagged, led, median
-from skur._core.averager.adjust.adjustment import Adjustment
-from skur._core.averager.inputs.calendar import repeating_period, year_period
-from skur._core.averager.inputs.training import Training
-from skur._core.averager.inputs.window import SeriesType
-from skur._core.data.batch import Batch
+from skur._algebra.arrays import Bools, Floats, count_true
+from skur._algebra.smoothing import lagged, led, median
+from skur._averager.adjust.adjustment import Adjustment
+from skur._averager.inputs.calendar import repeating_period, year_period
+from skur._averager.inputs.training import Training
+from skur._averager.inputs.window import SeriesType
+from skur._series.batch import Batch
 
 _ODD_SHARE = 0.6  # of a run's dates, since its quiet slots may look as usual
 _LEAST_SIZE = 4.0  # median changes from year to year

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skur._algebra.arrays import Bools, Ints, spans
 from skur._checks import MAX_STEP
-from skur._core.algebra.arrays import Bools, Ints, spans
 from skur._series.panel import Panel
 from skur._series.rows.packed import refuse_counting_on
 from skur._series.rows.records import Records

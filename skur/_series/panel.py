@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.averager.inputs.calendar import Holidays
-from skur._core.data.batch import Batch, Future
+from skur._algebra.arrays import Floats, Ints
+from skur._averager.inputs.calendar import Holidays
+from skur._series.batch import Batch, Future
 from skur._series.frequency.abandoned import set_aside_abandoned, set_aside_again
 from skur._series.frequency.inference import (
     TableContext,

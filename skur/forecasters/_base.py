@@ -7,8 +7,8 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
+from skur._algebra.arrays import Floats
 from skur._checks import MAX_PATH_VALUES, whole_number
-from skur._core.algebra.arrays import Floats
 from skur._fitted import prediction, reports
 from skur._fitted.coefficients import coefficient_table
 from skur._fitted.fit import Fit

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skur._ar.fitted_values import fitted_by_step
 from skur._checks import checked_flag
 from skur._fitted.coefficients import degrees_of_freedom, standard_error_table
-from skur._fitted.fitted_values import fitted_by_step
 from skur._series.horizon import Request
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression

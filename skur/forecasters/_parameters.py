@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from skur._ar.strategy import Selection
+from skur._ar.terms import Terms
 from skur._checks import (
     MAX_ORDER,
     checked_flag,
@@ -15,9 +17,7 @@ from skur._checks import (
     whole_number,
     whole_number_or_none,
 )
-from skur._core.data.exog_lags import ExogLags
-from skur._core.data.terms import Terms
-from skur._core.selection.strategy import Selection
+from skur._series.exog_lags import ExogLags
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import listing
 

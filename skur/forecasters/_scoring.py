@@ -14,12 +14,12 @@ import pandas as pd
 from sktime.split.base import BaseSplitter
 from sktime.utils.validation.forecasting import check_scoring
 
-from skur._core.algebra.arrays import Floats, Ints, chunks, groups, spans
-from skur._core.algebra.mase import mase_scale
-from skur._core.selection.penalty_path import PenaltyPath
-from skur._core.selection.penalty_search import Curve, FoldScores, rounded_edges
-from skur._core.selection.strategy import Selection
-from skur._fitted.folds import Folds, fold_paths
+from skur._algebra.arrays import Floats, Ints, chunks, groups, spans
+from skur._algebra.mase import mase_scale
+from skur._ar.folds import Folds, fold_paths
+from skur._ar.penalty_path import PenaltyPath
+from skur._ar.penalty_search import Curve, FoldScores, rounded_edges
+from skur._ar.strategy import Selection
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
 

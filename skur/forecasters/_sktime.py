@@ -17,9 +17,9 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from skur._algebra.arrays import Floats
 from skur._checks import checked_coverage
-from skur._core.algebra.arrays import Floats
-from skur._core.forecasts.contract import Strategy
+from skur._fitted.contract import Strategy
 from skur._fitted.fit import Fit
 from skur._persistence.saving import FORMAT, Saved, pack, unpack, upgraded
 from skur._series.frequency.inference import NO_TABLE, TableContext

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from skur._algebra.arrays import Bools, Floats, Ints
+from skur._averager.inputs.calendar import RegressorsAndHolidays
+from skur._averager.inputs.training import Sums
+from skur._averager.members.lags.weighting import FAMILIES
+from skur._averager.pooling import panel_sums
+from skur._averager.reports.effects import EffectsQuestion, effect_labels
+from skur._averager.strategy import Averaging
 from skur._checks import MAX_ORDER, checked_flag, whole_number, whole_number_or_none
-from skur._core.algebra.arrays import Bools, Floats, Ints
-from skur._core.averager.inputs.calendar import RegressorsAndHolidays
-from skur._core.averager.inputs.training import Sums
-from skur._core.averager.members.lags.weighting import FAMILIES
-from skur._core.averager.strategy import Averaging
 from skur._fitted import reports
-from skur._fitted.effects import EffectsQuestion, effect_labels
 from skur._fitted.fit import Fit
 from skur._fitted.planning import plan_panel
-from skur._fitted.pooling import panel_sums
 from skur._fitted.prediction import MEAN, Question, predict
 from skur._series.horizon import Request
 from skur._series.panel import Panel

@@ -5,7 +5,7 @@ from typing import Any
 
 from sktime.forecasting.base import ForecastingHorizon
 
-from skur._core.selection.strategy import Selection
+from skur._ar.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding

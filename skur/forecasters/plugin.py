@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skur._core.selection.strategy import Selection
+from skur._ar.strategy import Selection
 from skur._series.rows.dummies import Encoding
 from skur.forecasters._least_squares import LeastSquaresAR
 from skur.forecasters._parameters import (

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skur._ar.ranking import METHODS
+from skur._ar.strategy import Selection
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
-from skur._core.criteria.ranking import METHODS
-from skur._core.selection.strategy import Selection
 from skur._fitted import reports
 from skur._fitted.prediction import check_finite, check_given
 from skur._series.rows.dummies import Encoding

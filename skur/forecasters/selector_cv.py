@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skur._checks import non_negative
-from skur._core.algebra.arrays import Floats, Ints
-from skur._core.selection.penalty_search import (
+from skur._algebra.arrays import Floats, Ints
+from skur._ar.penalty_search import (
     PAPER_PENALTY,
     FoldScores,
     Search,
     SearchedSelection,
 )
-from skur._core.selection.strategy import Selection
+from skur._ar.strategy import Selection
+from skur._checks import non_negative
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding

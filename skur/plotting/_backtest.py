@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools
+from skur._algebra.arrays import Bools
 from skur._series.rows.names import listing
 from skur._tables.parsing.columns import as_names
 from skur.plotting._axes import (

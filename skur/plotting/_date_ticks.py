@@ -12,7 +12,7 @@ from matplotlib import dates
 from matplotlib.axis import Axis
 from matplotlib.textpath import text_to_path
 
-from skur._core.algebra.arrays import Floats
+from skur._algebra.arrays import Floats
 
 _MOST_TICKS = 10  # more would clutter even a wide plot; chosen by eye
 _SPACE_BETWEEN_LABELS = 0.8  # as a multiple of the font size; chosen by eye

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from skur._averager.reports.responses import responses
 from skur._extras import require
 from skur._fitted.reports import tabulate
-from skur._fitted.responses import responses
 from skur._series.horizon import Request
 from skur._series.rows.names import listing
 from skur.forecasters.averager import MultistepAverager

@@ -11,8 +11,8 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
 
+from skur._algebra.arrays import Bools
 from skur._checks import whole_number
-from skur._core.algebra.arrays import Bools
 from skur._fitted.summary_figures import anomaly_table
 from skur._series.rows.names import listing
 from skur.forecasters._base import BaseAutoregression

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats
+from skur._algebra.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

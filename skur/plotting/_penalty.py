@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skur._core.selection.penalty_search import PAPER_PENALTY, Search
+from skur._ar.penalty_search import PAPER_PENALTY, Search
 from skur._extras import require
 from skur.forecasters.selector import MultistepSelector
 from skur.forecasters.selector_cv import MultistepSelectorCV

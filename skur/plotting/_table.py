@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools
+from skur._algebra.arrays import Bools
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.rows.libraries import column_names
 from skur._series.rows.names import SeriesError

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools
+from skur._algebra.arrays import Bools
 from skur._extras import require
 from skur._series.rows.libraries import column_names, library_of, to_pandas
 from skur._series.rows.names import listing

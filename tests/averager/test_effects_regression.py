@@ -10,19 +10,19 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 from sklearn import linear_model
 
-from skur._core.algebra.ridge import GroupRidge
-from skur._core.averager.adjust.effects.regression import (
+from skur._algebra.ridge import GroupRidge
+from skur._averager.adjust.effects.regression import (
     N_FOLDS,
     EffectRows,
     SeasonAndLevelFilter,
 )
-from skur._core.averager.adjust.effects.terms import (
+from skur._averager.adjust.effects.terms import (
     christmas_terms,
     fourier,
     holiday_terms,
     month_end_terms,
 )
-from skur._core.averager.inputs.calendar import SECONDS_PER_DAY, SECONDS_PER_MONTH
+from skur._averager.inputs.calendar import SECONDS_PER_DAY, SECONDS_PER_MONTH
 from skur._series.time.holidays import read_holidays
 from tests.helpers import assert_close
 

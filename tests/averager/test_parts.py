@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from skur import MultistepAverager
-from skur._core.algebra.ridge import huber_weights, ridge_inverse, solve_ridge
-from skur._core.averager.adjust.effects import regression
-from skur._core.averager.members.smoother_rows import SmootherRows
-from skur._core.averager.method import Parts
+from skur._algebra.ridge import huber_weights, ridge_inverse, solve_ridge
+from skur._averager.adjust.effects import regression
+from skur._averager.members.smoother_rows import SmootherRows
+from skur._averager.method import Parts
 from skur.forecasters._inputs import request_of
 from tests.helpers import assert_close, panel, without_part
 

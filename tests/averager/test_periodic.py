@@ -6,9 +6,9 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from skur import MultistepAverager
-from skur._core.averager.inputs.window import Scaler, SeriesType, Window
-from skur._core.averager.members.periodic import CycleTable, RobustRidge
-from skur._core.data.batch import Batch
+from skur._averager.inputs.window import Scaler, SeriesType, Window
+from skur._averager.members.periodic import CycleTable, RobustRidge
+from skur._series.batch import Batch
 from tests.helpers import assert_close, panel, without_part
 
 STEPS = np.array([1, 7, 24, 31])

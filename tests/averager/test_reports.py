@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skur import MultistepAverager
-from skur._fitted.responses import responses
+from skur._averager.reports.responses import responses
 from tests.helpers import assert_close, panel
 
 DAYS = pd.date_range("2023-01-02", periods=200, name="day")

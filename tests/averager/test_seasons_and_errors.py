@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from skur._core.averager.adjust.jumps import seasonal_medians
-from skur._core.averager.inputs.training import Pool, Sums
-from skur._core.averager.inputs.window import SeriesType
-from skur._core.averager.intervals.past_errors import _mean_correlation
-from skur._core.averager.members.lags.season import (
+from skur._averager.adjust.jumps import seasonal_medians
+from skur._averager.inputs.training import Pool, Sums
+from skur._averager.inputs.window import SeriesType
+from skur._averager.intervals.past_errors import _mean_correlation
+from skur._averager.members.lags.season import (
     Decomposition,
     Season,
     moving_average,
 )
-from skur._core.data.batch import Batch
+from skur._series.batch import Batch
 from tests.helpers import assert_close
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skur._core.algebra.smoothing import exponential_mean, trailing_mean
-from skur._core.averager.combine import Errors
-from skur._core.averager.inputs.calendar import Year
-from skur._core.averager.inputs.features import Profiles, SmoothedFeatures
-from skur._core.averager.inputs.window import (
+from skur._algebra.smoothing import exponential_mean, trailing_mean
+from skur._averager.combine import Errors
+from skur._averager.inputs.calendar import Year
+from skur._averager.inputs.features import Profiles, SmoothedFeatures
+from skur._averager.inputs.window import (
     Scaler,
     SeriesType,
     Window,
@@ -16,9 +16,9 @@ from skur._core.averager.inputs.window import (
     root_slope,
     to_roots,
 )
-from skur._core.averager.members.smoother import Smoother
-from skur._core.averager.members.smoother_rows import SmootherRows
-from skur._core.data.batch import Batch
+from skur._averager.members.smoother import Smoother
+from skur._averager.members.smoother_rows import SmootherRows
+from skur._series.batch import Batch
 from tests.helpers import assert_close
 
 

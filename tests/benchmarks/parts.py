@@ -19,7 +19,7 @@ from tests.helpers import without_part
 
 
 def with_constant(name, value):
-    return patch(f"skur._core.averager.{name}", value)
+    return patch(f"skur._averager.{name}", value)
 
 
 WEIGHTING = "members.lags.weighting.Weighting"

@@ -10,10 +10,8 @@ import pytest
 from statsmodels.datasets import macrodata, sunspots
 
 from skur import DirectAR, MultistepSelector, PlugInAR
-from skur._core.algebra import linalg
-from skur._core.criteria import ape, mic
-from skur._core.data import rows
-from skur._core.predictors import nested_orders, replay, row_sums
+from skur._algebra import linalg
+from skur._ar import ape, mic, nested_orders, replay, row_sums, rows
 from skur.simulation import simulate_ar
 from tests.helpers import assert_close, panel, series
 from tests.literal import Literal, choice

@@ -5,21 +5,21 @@ import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima_process import arma2ma
 
-from skur._core.algebra.linalg import (
+from skur._algebra.linalg import (
     independent,
     inverse_factor,
     packed,
     product,
     whiten,
 )
-from skur._core.algebra.polynomial import (
+from skur._algebra.ljung_box import ljung_box
+from skur._algebra.polynomial import (
     is_stationary,
     largest_root,
     ma_weights,
     with_roots_divided,
 )
-from skur._core.algebra.running_fits import running_coefficients
-from skur._core.forecasts.ljung_box import ljung_box
+from skur._ar.running_fits import running_coefficients
 from tests.helpers import assert_close
 
 

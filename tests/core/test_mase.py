@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sktime.performance_metrics.forecasting import mean_absolute_scaled_error
 
-from skur._core.algebra.mase import mase_scale, mase_scales_at_cutoffs
+from skur._algebra.mase import mase_scale, mase_scales_at_cutoffs
 from tests.helpers import assert_close
 
 

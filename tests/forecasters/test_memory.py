@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 from skur import MultistepSelector, PlugInAR
-from skur._fitted import cache
+from skur._fitted import batching, cache
 from skur._fitted.fit import Fit
-from skur._series import batching
 from tests.helpers import assert_same, months, panel, regressors, series
 
 Y = series(index=months(90))

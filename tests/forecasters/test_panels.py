@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from skur import MultistepSelector, PlugInAR
-from skur._series import batching
+from skur._fitted import batching
 from tests.helpers import assert_same, months, panel, regressors, series
 
 SPANS = {

@@ -11,7 +11,7 @@ import sktime
 from sktime.base import load
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
-from skur._core.averager.method import Parts
+from skur._averager.method import Parts
 from skur._persistence.saving import FORMAT
 from tests.helpers import assert_close, assert_same, months, panel, series
 from tests.saved_models.averagers import scenarios
@@ -76,16 +76,16 @@ def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
 @pytest.mark.parametrize(
     ("constant", "value", "name"),
     [
-        ("averager.members.smoother_rows._PILOT_PENALTY", 0.08, "walk"),
-        ("averager.members.lags.season._PASSES", 3, "outliers"),
-        ("criteria.ranking.TEMPERATURE", 4.1, "jump"),
-        ("algebra.smoothing._KNOWN_SHARE", 0.5, "gaps"),
+        ("_averager.members.smoother_rows._PILOT_PENALTY", 0.08, "walk"),
+        ("_averager.members.lags.season._PASSES", 3, "outliers"),
+        ("_ar.ranking.TEMPERATURE", 4.1, "jump"),
+        ("_algebra.smoothing._KNOWN_SHARE", 0.5, "gaps"),
     ],
 )
 def test_committed_averagers_show_a_changed_constant(
     monkeypatch, constant, value, name
 ):
-    monkeypatch.setattr(f"skur._core.{constant}", value)
+    monkeypatch.setattr(f"skur.{constant}", value)
     (path,) = FOLDER.glob(f"format2/averagers/{name}.*")
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         test_committed_averagers_repeat_every_answer(path)

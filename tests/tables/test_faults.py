@@ -19,7 +19,7 @@ from skur import (
     backtest_table,
     forecast_table,
 )
-from skur._core.averager.strategy import Averaging
+from skur._averager.strategy import Averaging
 from skur._series.frequency import inference
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs import windows

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints
+from skur._algebra.arrays import Bools, Ints
 from skur._series.frequency.inference import own_calendars
 from skur._series.frequency.rules import ROWS_TO_RECUR
 from skur._series.rows.names import Names

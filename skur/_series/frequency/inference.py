@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints, chunks
+from skur._algebra.arrays import Bools, Ints, chunks
 from skur._series.frequency.irregularity import first_stray, irregular_dates_error
 from skur._series.frequency.rules import (
     MONTH_ANCHORS,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints
+from skur._algebra.arrays import Bools, Ints
 from skur._series.frequency.rules import (
     Rule,
     rules_after_closed_slots,

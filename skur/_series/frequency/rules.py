@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from skur._core.algebra.arrays import Bools, Ints
+from skur._algebra.arrays import Bools, Ints
 from skur._series.rows.records import Records
 from skur._series.time.axes import (
     WEEKDAYS,

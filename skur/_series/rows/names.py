@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 
 _MAX_LISTED = 5  # items that a message quotes, so that it stays a few lines long
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints
+from skur._algebra.arrays import Bools, Ints
 from skur._series.rows.names import Names
 from skur._series.time.axes import month_and_day
 from skur._warnings import warn

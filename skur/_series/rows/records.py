@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._algebra.arrays import Bools, Floats, Ints, spans
 from skur._series.rows.names import Names
 from skur._series.time.clock import conform
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints, groups
+from skur._algebra.arrays import Bools, Ints, groups
 from skur._series.time.axes import CLOSED, TimeAxis
 from skur._series.time.clock import clock_jumps, inferred_freq, is_timed
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 
 SECOND_NS = 10**9
 HOUR_NS = 3600 * SECOND_NS

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.averager.inputs.calendar import Holidays
+from skur._averager.inputs.calendar import Holidays
 from skur._extras import require
 from skur._warnings import warn
 

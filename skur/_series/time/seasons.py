@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.time.axes import Spacing, TimeAxis
 from skur._series.time.calendar import Calendar, explained_overflow
 from skur._series.time.clock import (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._tables.parsing.rows import GroupedTable, RawRows
 from skur._tables.parsing.schema import Schema
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.rows.names import SeriesError, SeriesMessage
 from skur._warnings import collected, warn
 

@@ -15,7 +15,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 from scipy.special import bdtr
 
-from skur._core.algebra.arrays import Ints, spans
+from skur._algebra.arrays import Ints, spans
 from skur._series.frequency.inference import (
     TableContext,
     infer_calendar,

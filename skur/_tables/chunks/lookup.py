@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
 
 # A row's search key is its series times this, plus its time. A longer series would

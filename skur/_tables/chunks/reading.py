@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._algebra.arrays import Floats, Ints
 from skur._series.frequency.abandoned import set_aside_abandoned
 from skur._series.frequency.rules import Rule
 from skur._series.rows.packed import warn_of_counted_dates

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.frequency.rules import Rule
 from skur._series.rows.records import Records
 from skur._series.time.axes import Count

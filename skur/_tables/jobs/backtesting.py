@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
 from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.lookup import FutureRows, numbers_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints
+from skur._algebra.arrays import Floats, Ints
 from skur._series.frequency.inference import infer_calendar
 from skur._series.rows.records import Records
 from skur._tables.chunks.faults import skipping_faults

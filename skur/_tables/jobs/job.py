@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext, may_need_survey, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk

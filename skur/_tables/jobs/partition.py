@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._extras import require
 from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records

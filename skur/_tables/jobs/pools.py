@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._tables.jobs.job import add_up

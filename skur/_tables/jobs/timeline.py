@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints, spans
+from skur._algebra.arrays import Bools, Ints, spans
 from skur._series.frequency.inference import (
     TableContext,
     infer_calendar,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Ints, groups
+from skur._algebra.arrays import Bools, Ints, groups
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
 from skur._series.rows.names import SeriesMessage

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, spans
-from skur._core.algebra.mase import mase_scales_at_cutoffs
+from skur._algebra.arrays import Bools, Floats, Ints, spans
+from skur._algebra.mase import mase_scales_at_cutoffs
 from skur._series.frequency.inference import (
     TableContext,
     closed_steps,

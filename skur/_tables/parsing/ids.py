@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Ints, chunks
+from skur._algebra.arrays import Bools, Ints, chunks
 from skur._tables.parsing.text import (
     all_as_text,
     as_text,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats
+from skur._algebra.arrays import Bools, Floats
 from skur._series.rows.dummies import MAX_LEVELS, blank_means_zero, levels_of
 from skur._tables.parsing.text import as_text, decoded, means_missing
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints, spans
+from skur._algebra.arrays import Ints, spans
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._tables.parsing.columns import TableColumns

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats
+from skur._algebra.arrays import Floats
 from skur._series.rows.dummies import Encoding
 from skur._tables.parsing.columns import TableColumns
 from skur._tables.parsing.numbers import ColumnProfile, has_number, read_numbers

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints, chunks
+from skur._algebra.arrays import Ints, chunks
 from skur._series.time.clock import conform
 from skur._tables.parsing.dates import PARSED_DTYPE, as_plain_index, read_dates
 from skur._tables.parsing.ids import ROWS_IN_BLOCK

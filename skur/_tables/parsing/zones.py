@@ -12,7 +12,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Ints
+from skur._algebra.arrays import Ints
 from skur._series.time.clock import (
     DAY_NS,
     HOUR_NS,

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Floats, Ints, count_true, spans
+from skur._algebra.arrays import Floats, Ints, count_true, spans
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.seasons import calendar_periods

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, count_true
+from skur._algebra.arrays import Bools, Floats, count_true
 
 
 def has_gaps(y: Floats) -> Bools:

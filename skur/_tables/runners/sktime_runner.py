@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
-from skur._core.algebra.arrays import Floats, Ints, groups
+from skur._algebra.arrays import Floats, Ints, groups
 from skur._series.frequency.inference import TableContext, infer_calendar
 from skur._series.frequency.rules import Rule
 from skur._series.panel import grid_lengths

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats
+from skur._algebra.arrays import Bools, Floats
 from skur._fitted.running_totals import quantiles_of_running_totals
 from skur._series.frequency.inference import TableContext
 from skur._series.horizon import Request

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints, spans
+from skur._algebra.arrays import Bools, Floats, Ints, spans
 from skur._series.frequency.inference import TableContext, closed_steps, infer_calendar
 from skur._series.rows.records import Records
 

@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._tables.parsing.text import decoded
 
 REQUIRED_COLUMNS = ["model", "cutoff", "step", "actual", "forecast", "scale"]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from skur._algebra.arrays import Floats
 from skur._checks import one_of
-from skur._core.algebra.arrays import Floats
 from skur._series.rows.libraries import column_names
 from skur._series.rows.names import listing
 from skur._tables.driver import engine_of

@@ -17,8 +17,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, chunks
-from skur._core.algebra.mase import mase_scale
+from skur._algebra.arrays import Bools, Floats, chunks
+from skur._algebra.mase import mase_scale
 from skur._series.rows.names import Names, SeriesMessage
 from skur._series.rows.records import Records
 from skur._series.time.axes import WEEKDAYS

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skur._core.algebra.arrays import Bools, Floats, matvec, ratio
-from skur._core.algebra.ridge import solve_ridge
+from skur._algebra.arrays import Bools, Floats, matvec, ratio
+from skur._algebra.ridge import solve_ridge
 from skur._tables.jobs.job import add_up
 
 # A judgment: where earlier sums would have to be scaled by more than this, the older

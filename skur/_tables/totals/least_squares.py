@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from skur._core.algebra.arrays import Floats
+from skur._algebra.arrays import Floats
 
 # A safeguard. Newton's method stops by itself once the same limits bind twice in a row.
 _MOST_ROUNDS = 50

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from skur._core.algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk

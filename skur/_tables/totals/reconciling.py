@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from skur._core.algebra.arrays import Bools, Floats
-from skur._core.averager.inputs.bounds import Bounds, Limits
+from skur._algebra.arrays import Bools, Floats
+from skur._averager.inputs.bounds import Bounds, Limits
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome
 from skur._tables.parsing.text import decoded, encoded

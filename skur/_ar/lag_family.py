@@ -1,0 +1,163 @@
+"""Forecasts from weighted candidates. A choice is a weight of one."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skur._algebra.arrays import Floats, chunks, ratio, weighted_sum
+from skur._algebra.polynomial import ma_weights
+from skur._ar.candidates import Candidates
+from skur._ar.equations import weighted_equations
+from skur._ar.iteration import iterate
+from skur._ar.origin import Origin
+from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.rows import direct_rows, lag_coefficients
+from skur._ar.standardized import Sample
+from skur._ar.variance import DirectVariance, plugin_variance
+from skur._fitted.contract import Equations
+from skur._fitted.distribution import Forecast
+from skur._series.batch import Batch, Future
+
+_BUDGET = 2**21  # regressors copied at a time
+
+
+@dataclass(frozen=True)
+class LagFamily:
+    """One family of candidates with two sets of weights, (B, S, 2, K) each."""
+
+    candidates: Candidates
+    shares: Floats  # in the forecast
+    plausibility: Floats  # in its variance: how plausible each candidate remains
+
+    @property
+    def families(self) -> tuple[Candidates, ...]:
+        """The candidates, as the only family."""
+        return (self.candidates,)
+
+    @property
+    def weights(self) -> Floats:
+        """The shares, with an axis for the family."""
+        return self.shares[:, :, None]
+
+    @property
+    def response_lags(self) -> Floats:
+        """The lag coefficients of the weighted one-step model: (B, K)."""
+        return lag_coefficients(self._one_step_model, self.candidates.sample.max_order)
+
+    def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
+        """Forecast each step, with its distribution if `spread` is set."""
+        units = self.candidates.sample.units
+        mean, variance = self.moments(history, future, spread)
+        if variance is None:
+            return Forecast.of_points(units.restore(mean))
+        lasting = 1 - np.fmin(ratio(self._shock_variance, variance, 1.0), 1.0)
+        sd = np.sqrt(variance) * units.scale
+        return Forecast(units.restore(mean), sd, self.dof, lasting)
+
+    def moments(
+        self, history: Batch, future: Future, spread: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Return the forecasts and, if asked, their variances, in the sample's units.
+
+        The variance is ``sum_c p_c (variance_c + (forecast_c - forecast)^2)``, where p
+        is each candidate's plausibility. So it includes their disagreement.
+        """
+        sample, candidates = self._sample(history), self.candidates
+        origin = Origin.of(sample, future, candidates.steps, self._one_step_model)
+        changes = self._changes(origin)
+        change = weighted_sum(self.shares, changes, axis=(2, 3))
+        mean = origin.level[:, None] + change
+        if not spread:
+            return mean, None
+        variances = (changes - change[..., None, None]) ** 2
+        variances[:, :, PLUGIN] += plugin_variance(candidates, origin)
+        variance = weighted_sum(self.plausibility, variances, axis=(2, 3))
+        return mean, variance + self._direct_variance.at(origin)
+
+    def candidate_forecasts(self, history: Batch, future: Future) -> Floats:
+        """Return the forecast of every candidate, in the data's units: (B, S, 2, K)."""
+        sample, steps = self._sample(history), self.candidates.steps
+        origin = Origin.of(sample, future, steps, self._one_step_model)
+        changes = self._changes(origin)
+        levels = origin.level[:, None] + changes.reshape(len(changes), -1)
+        return sample.units.restore(levels).reshape(changes.shape)
+
+    def fitted(self, history: Batch) -> Forecast:
+        """Forecast each date one step ahead, by the orders whose lags are there."""
+        sample, one_step = self._sample(history), self.candidates.one_step
+        rows = direct_rows(sample, np.array([1]))
+        n_series, n_dates = sample.level.shape
+        mean, variance, dof = np.full((3, n_series, n_dates), np.nan)
+        for origins in chunks(n_dates - 1, n_series * rows.width, _BUDGET):
+            dates = slice(origins.start + 1, origins.stop + 1)
+            has_lags = sample.usable_order[:, None, origins] >= np.c_[sample.orders]
+            weights = np.where(has_lags, self._order_shares[..., None], 0.0)
+            has_exog = sample.exog_known[:, dates] & sample.held_known[:, origins]
+            total = np.where(has_exog, weights.sum(axis=1), 0.0)
+            changes = one_step.coefficients @ rows.regressors(origins)
+            for out, by_order in (
+                (mean, sample.level[:, None, origins] + changes),
+                (variance, one_step.variance[..., None]),
+                (dof, one_step.dof[..., None]),
+            ):
+                out[:, dates] = ratio(weighted_sum(weights, by_order, 1), total, np.nan)
+        sd = np.sqrt(variance) * sample.units.scale
+        return Forecast(sample.units.restore(mean), sd, dof, np.zeros_like(sd))
+
+    def equations(self, history: Batch, future: Future) -> Equations:
+        """Write each step's forecast as an equation."""
+        return weighted_equations(self.candidates, self.shares, history, future)
+
+    @cached_property
+    def _direct_variance(self) -> DirectVariance:
+        """The variances of the direct candidates, summed by their plausibility."""
+        return DirectVariance.of(self.candidates, self.plausibility[:, :, DIRECT])
+
+    @cached_property
+    def dof(self) -> Floats:
+        """The degrees of freedom of each step's forecast: (B, S)."""
+        plugin = self.candidates.one_step.dof[:, None]
+        direct = self._direct_variance.dof  # NaN where no direct fit is plausible
+        dofs = np.broadcast_arrays(plugin, np.where(np.isnan(direct), plugin, direct))
+        return weighted_sum(self.shares, np.stack(dofs, axis=2), axis=(2, 3))
+
+    @cached_property
+    def _one_step_model(self) -> Floats:
+        """The weighted one-step coefficients: (B, m)."""
+        coefficients = self.candidates.one_step.coefficients
+        return weighted_sum(self._order_shares[..., None], coefficients, axis=1)
+
+    @cached_property
+    def _shock_variance(self) -> Floats:
+        """The variance due to future shocks, ``sigma^2 sum_{i<h} b_i^2``: (B, S)."""
+        one_step, steps = self.candidates.one_step, self.candidates.steps
+        weights = ma_weights(self.response_lags, steps[-1])
+        squares = np.cumsum(weights**2, axis=1)[:, steps - 1]
+        return weighted_sum(self._order_shares, one_step.variance, 1)[:, None] * squares
+
+    @property
+    def _order_shares(self) -> Floats:
+        """Each order's share at step 1, where the methods coincide: (B, K)."""
+        return self.shares[:, 0].sum(axis=1)
+
+    def _sample(self, history: Batch) -> Sample:
+        """Prepare `history` in the units of the fit."""
+        sample = self.candidates.sample
+        return sample if history is sample.batch else replace(sample, batch=history)
+
+    def _changes(self, origin: Origin) -> Floats:
+        """Return each candidate's forecast of ``x_{n+h} - x_n``: (B, S, 2, K)."""
+        candidates, changes = self.candidates, np.full(self.shares.shape, np.nan)
+        path = iterate(
+            candidates.one_step.coefficients.mT,
+            origin.regressors[..., None],
+            origin.moving[..., None],
+            candidates.sample.batch.n_held,
+        )
+        iterated = np.stack([change for _, change in path], axis=1)
+        changes[:, :, PLUGIN] = iterated[:, candidates.steps - 1]
+        n_direct = candidates.direct.shape[1]
+        regressors = origin.direct[:, :n_direct, None]
+        changes[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
+        return changes

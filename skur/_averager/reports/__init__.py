@@ -1,0 +1,1 @@
+"""What a fitted averager says about itself: weights, effects and a summary."""

@@ -1,0 +1,141 @@
+"""Where in each season a series is highest and lowest, for an averager's summary.
+
+The pattern describes the adjusted series, from which effects and outliers are gone. It
+is not used to forecast: several members each model the season in their own way.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from skur._algebra.arrays import Floats, Ints, ratio
+from skur._averager.inputs.calendar import SECONDS_PER_DAY
+from skur._averager.model import Average
+from skur._fitted.fit import Solved
+from skur._series.batch import Batch
+
+_HOURS = np.array([f"{hour:02d}:00" for hour in range(24)])
+# Times count from 1 January 1970, which was a Thursday.
+_WEEKDAYS = pd.date_range("1970-01-01", periods=7).day_name().to_numpy()
+_MONTHS = pd.date_range("1970-01-01", periods=12, freq="MS").month_name().to_numpy()
+_QUARTERS = np.array([f"quarter {number}" for number in range(1, 5)])
+_LEAST_ZEROS = 3  # at a weekday or hour, to call it closed; a judgment
+# A pattern is reported only if chance would give it this rarely. The level is strict,
+# as a judgment, because the test takes neighbouring dates to be independent.
+_SIGNIFICANCE = 0.001
+_COLUMNS = {
+    "pair": int,
+    "period": int,
+    "cycle": object,  # "day", "week" or "year", or else like "5 steps"
+    "highest": object,  # a label such as "Saturday", if the pattern is clear
+    "above": float,  # by how much it lies above the mean, in the units of y
+    "lowest": object,
+    "below": float,
+    "mean": float,  # NaN if the series has negative values, so that shares mislead
+    "always_zero": object,  # a tuple of labels
+}
+
+
+def seasonal_patterns(solved: Solved) -> pd.DataFrame:
+    """Report the pattern of each season of which an averager has seen two cycles."""
+    rows = []
+    if isinstance(solved.model, Average):
+        adjusted = solved.model.adjusted(solved.history).adjusted
+        given = solved.history.tail(adjusted.values.shape[1])
+        for pair, series in enumerate(solved.owner):
+            for period in adjusted.periods:
+                if given.observed[series].sum() >= 2 * period:
+                    pattern = _pattern(given, adjusted, series, period)
+                    rows.append({"pair": pair, "period": period, **pattern})
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _pattern(given: Batch, adjusted: Batch, series: int, period: int) -> dict:
+    """Describe one season of one series, under the names of `_COLUMNS`."""
+    own = slice(given.observed[series].argmax(), None)
+    y, positions = given.values[series, own], given.positions[series, own]
+    times = None if given.times is None else given.times[series, own]
+    cycle, codes, labels = _label_dates(times, positions, period)
+
+    n_values = np.bincount(codes, ~np.isnan(y), len(labels))
+    n_zeros = np.bincount(codes, y == 0, len(labels))
+    always_zero = (n_zeros == n_values) & (n_zeros >= _LEAST_ZEROS)
+    if n_zeros[~always_zero].sum() >= n_values[~always_zero].sum() / 2:
+        always_zero[:] = False  # zeros are common at any date
+    pattern = {"cycle": cycle, "always_zero": tuple(labels[always_zero].tolist())}
+
+    # Scaling keeps the squares in the test from overflowing.
+    scale = np.nanmax(np.abs(y)) or 1.0
+    values = np.where(always_zero[codes], np.nan, adjusted.values[series, own]) / scale
+    deviations = values - _moving_average(values, period)
+    cells = codes + len(labels) * (np.arange(len(y)) // period)
+    n_cells = len(labels) * (len(y) // period + 1)
+    by_cycle = _means(deviations, cells, n_cells).reshape(-1, len(labels))
+    if not _differs_by_column(by_cycle):
+        return pattern
+    profile = _means(deviations, codes, len(labels)) * scale
+    return pattern | {
+        "highest": str(labels[np.nanargmax(profile)]),
+        "above": np.nanmax(profile),
+        "lowest": str(labels[np.nanargmin(profile)]),
+        "below": np.nanmin(profile),
+        "mean": np.nan if (y < 0).any() else np.nanmean(values) * scale,
+    }
+
+
+def _label_dates(
+    times: Ints | None, positions: Ints, period: int
+) -> tuple[str, Ints, np.ndarray]:
+    """Name a cycle, and place each date in it by hour, weekday, month or position.
+
+    Returns the name, each date's code, and the label of each code.
+    """
+    if times is not None:
+        duration = np.median(times[period:] - times[:-period])
+        if _lasts_about(duration, SECONDS_PER_DAY):
+            return "day", times % SECONDS_PER_DAY // 3600, _HOURS
+        if _lasts_about(duration, 7 * SECONDS_PER_DAY):
+            return "week", times // SECONDS_PER_DAY % 7, _WEEKDAYS
+        if _lasts_about(duration, 365.25 * SECONDS_PER_DAY):
+            months = times.astype("datetime64[s]").astype("datetime64[M]")
+            month = months.astype(np.int64) % 12
+            if period <= len(_QUARTERS):
+                return "year", month // 3, _QUARTERS
+            return "year", month, _MONTHS
+    labels = np.array([f"position {place}" for place in range(1, period + 1)])
+    return f"{period} steps", (positions - 1) % period, labels
+
+
+def _lasts_about(duration: float, seconds: float) -> bool:
+    """Tell whether a cycle is about so long, as 52 weeks are about a year."""
+    return abs(duration / seconds - 1) < 0.1
+
+
+def _moving_average(values: Floats, period: int) -> Floats:
+    """Return the mean of the cycle around each date, or of the nearest whole cycle."""
+    sums = np.r_[0.0, np.nancumsum(values)]
+    counts = np.r_[0, np.cumsum(~np.isnan(values))]
+    start = np.clip(np.arange(len(values)) - period // 2, 0, len(values) - period)
+    stop = start + period
+    return ratio(sums[stop] - sums[start], counts[stop] - counts[start], np.nan)
+
+
+def _means(values: Floats, codes: Ints, n_codes: int) -> Floats:
+    """Average the known values of each code, and give NaN to a code without any."""
+    sums = np.bincount(codes, np.nan_to_num(values), n_codes)
+    return ratio(sums, np.bincount(codes, ~np.isnan(values), n_codes), np.nan)
+
+
+def _differs_by_column(table: Floats) -> bool:
+    """Tell by an F test whether the columns of a table with gaps differ in mean."""
+    counts = (~np.isnan(table)).sum(axis=0)
+    dof_between = np.count_nonzero(counts) - 1
+    dof_within = counts.sum() - np.count_nonzero(counts)
+    if min(dof_between, dof_within) < 1:
+        return False
+    means = ratio(np.nansum(table, axis=0), counts)
+    between = counts @ (means - np.nanmean(table)) ** 2 / dof_between
+    within = np.nansum((table - means) ** 2) / dof_within
+    # The floor keeps the rounding errors of a constant from passing for a pattern.
+    statistic = between / max(within, np.finfo(float).eps)
+    return bool(fdtrc(dof_between, dof_within, statistic) < _SIGNIFICANCE)

@@ -1,1 +1,0 @@
-"""Scores for the candidate predictors, and their ranking."""

@@ -1,1 +1,0 @@
-"""Series, and the rows of a regression on them."""

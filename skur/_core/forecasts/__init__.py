@@ -1,1 +1,0 @@
-"""From weighted candidates to forecasts, variances and equations."""

@@ -1,1 +1,0 @@
-"""The plug-in and the direct predictor, for every order and step."""

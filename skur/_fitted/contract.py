@@ -1,0 +1,134 @@
+"""What the core promises to the layers above: a strategy, and the model it fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from skur._algebra.arrays import Floats, Ints
+from skur._ar.candidates import Candidates
+from skur._fitted.distribution import Forecast
+from skur._series.batch import Batch, Future
+from skur._series.exog_lags import ExogLags
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Each step's forecast as a linear equation, in levels and in the data's units."""
+
+    lags: Floats  # (B, S, K)
+    deterministic: Floats  # (B, S, d), on the target date
+    exog: Floats  # (B, S, q, H)
+    names: list[str]  # of the deterministic columns
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """The seasonal periods and the length of a step, as the dates suggest them."""
+
+    periods: Ints  # (B, P): ascending, then padded with ones
+    step_length: Ints  # (B,): in seconds, or 0 if unknown
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is settled for each series when it is fitted, whatever the horizon."""
+
+    max_order: Ints  # (B,)
+    periods: Ints  # (B, P): of the seasons, ascending, then padded with ones
+    c_n: Floats  # (B,)
+
+    @staticmethod
+    def joined(parts: list["Plan"]) -> "Plan":
+        """Concatenate the plans of several sets of series."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return type(parts[0])(*map(np.concatenate, columns))
+
+    def of(self, series: Ints) -> Self:
+        """Return the plan of some of the series."""
+        return type(self)(*(part[series] for part in vars(self).values()))
+
+    @property
+    def kinds(self) -> list[Ints]:
+        """The values that the series of one batch must share: K and each period."""
+        return [self.max_order, *self.periods.T]
+
+    @property
+    def shortest_period(self) -> Ints:
+        """The shortest period of each series, or 1 if it has no season."""
+        return self.periods[:, 0]
+
+    @property
+    def shared_periods(self) -> tuple[int, ...]:
+        """The periods of a batch, whose series all have the same ones."""
+        return tuple(period for period in self.periods[0].tolist() if period > 1)
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The regression rows that each series has, and those that it needs: (B,)."""
+
+    found: Ints
+    needed: Ints
+    span: Ints  # the observations that one row covers
+
+
+class Model(Protocol):
+    """Weighted candidates, for the steps that they were fitted for."""
+
+    @property
+    def families(self) -> tuple[Candidates, ...]:
+        """The candidates of each of F lag families."""
+
+    @property
+    def weights(self) -> Floats:
+        """Each candidate's weight among all lag families: (B, S, F, 2, K)."""
+
+    @property
+    def response_lags(self) -> Floats:
+        """The one-step autoregression by which errors carry over: (B, K)."""
+
+    def forecast(self, history: Batch, future: Future, spread: bool) -> Forecast:
+        """Forecast each step from the end of `history`."""
+
+    def fitted(self, history: Batch) -> Forecast:
+        """Forecast each date of `history` from the one before: (B, T)."""
+
+    def equations(self, history: Batch, future: Future) -> Equations:
+        """Write out the forecasts from the end of `history`."""
+
+
+class Strategy(Protocol):
+    """A way to weight candidates. Its fields are saved with a fit."""
+
+    reads_times: ClassVar[bool]  # whether a batch must hold its `times`
+
+    @property
+    def exog_lags(self) -> ExogLags:
+        """The lags of X that a batch must hold when it is handed over."""
+
+    @property
+    def n_deterministic(self) -> int:
+        """The most deterministic columns in any regression."""
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The seasons that `plan` and `supply` need the phases of."""
+
+    def plan(self, batch: Batch, cadence: Cadence) -> Plan:
+        """Choose each series' largest order, seasonal periods and C_n."""
+
+    def supply(self, batch: Batch, furthest: Ints) -> Supply:
+        """Count the rows for forecasts up to each series' `furthest` step."""
+
+    def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
+        """Fit series that share their `Plan.kinds`. The steps start with 1."""
+
+
+def penalty_rate(penalty: float | Callable[[int], float], n_observed: Ints) -> Floats:
+    """Return ``C_n = penalty * ln(n) / n``, or ``penalty(n)`` for a callable."""
+    if not callable(penalty):
+        return penalty * np.log(n_observed) / n_observed
+    lengths, which = np.unique(n_observed, return_inverse=True)
+    return np.array([penalty(n) for n in lengths.tolist()], dtype=float)[which]
