@@ -16,7 +16,7 @@ from scipy.linalg import toeplitz
 
 from skur._algebra.arrays import Floats
 from skur._algebra.polynomial import companion, largest_root, ma_weights
-from skur._ar.ranking import METHODS
+from skur._ar.least_squares import METHODS
 from skur._checks import MAX_ORDER, MAX_STEP, coefficient_array, one_of, whole_number
 
 __all__ = ["best_predictor", "error_variance", "loss", "minimal_order"]

@@ -8,8 +8,8 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints, chunks
 from skur._algebra.linalg import independent, inverse_factor, without_rounding
 from skur._ar.iteration import iterate
+from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.nested_orders import nested_products
-from skur._ar.ranking import DIRECT, PLUGIN
 from skur._ar.row_sums import gram_matrix
 from skur._ar.rows import Rows, direct_rows
 from skur._ar.running_fits import running_coefficients

@@ -6,8 +6,8 @@ import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ratio, weighted_sum, windows
 from skur._algebra.polynomial import ma_weights
-from skur._ar.candidates import Candidates
-from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.least_squares import DIRECT, PLUGIN
+from skur._ar.paper import Candidates
 from skur._ar.rows import lag_coefficients
 from skur._ar.standardized import Sample
 from skur._ar.terms import Terms

@@ -9,13 +9,13 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._algebra.smoothing import lagged
-from skur._ar.candidates import Candidates
 from skur._ar.equations import (
     Regressions,
     direct_regressions,
     one_step_regression,
 )
-from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.least_squares import DIRECT, PLUGIN
+from skur._ar.paper import Candidates
 from skur._ar.standardized import Sample
 from skur._series.batch import Batch
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from skur._algebra.arrays import Floats, chunks, ratio, weighted_sum
+from skur._algebra.arrays import Bools, Floats, chunks, ratio, weighted_sum
 from skur._algebra.polynomial import ma_weights
-from skur._ar.candidates import Candidates
 from skur._ar.equations import weighted_equations
 from skur._ar.iteration import iterate
+from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.origin import Origin
-from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.paper import Candidates, comparable
 from skur._ar.rows import direct_rows, lag_coefficients
 from skur._ar.standardized import Sample
 from skur._ar.variance import DirectVariance, plugin_variance
@@ -19,7 +19,22 @@ from skur._fitted.contract import Equations
 from skur._fitted.distribution import Forecast
 from skur._series.batch import Batch, Future
 
+# A score that is worse by 4 h / n of the best has 1 / e of its plausibility. With less,
+# intervals ignore that another order was nearly chosen. With more, poor fits count.
+TEMPERATURE = 4.0
 _BUDGET = 2**21  # regressors copied at a time
+
+
+def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Floats:
+    """Weight the candidates by ``prior * exp(-n (score / best - 1) / (4 h))``.
+
+    `n_over_h` is (B, S). Each step's weights, (B, S, 2, K), sum to 1.
+    """
+    scores = comparable(scores, prior > 0)
+    best = scores.min(axis=(2, 3), keepdims=True)
+    excess = np.where(scores > best, ratio(scores, best, otherwise=np.inf) - 1, 0.0)
+    weights = prior * np.exp(-n_over_h[..., None, None] * excess / TEMPERATURE)
+    return weights / weights.sum(axis=(2, 3), keepdims=True)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,9 @@ from skur._ar.nested_orders import Products, nested_products
 from skur._ar.rows import Rows, direct_rows
 from skur._ar.standardized import Sample
 
+METHODS = ("plugin", "direct")
+PLUGIN, DIRECT = range(2)  # their places, wherever an array has an axis for the method
+
 
 @dataclass(frozen=True)
 class Regression:

@@ -12,9 +12,16 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints, ratio
 from skur._ar.lag_family import LagFamily
-from skur._ar.mic import noise_variance
-from skur._ar.ranking import DIRECT, TIE, admissible, best_candidate, choose
-from skur._fitted.contract import penalty_rate
+from skur._ar.least_squares import DIRECT
+from skur._ar.paper import (
+    TIE,
+    admissible,
+    best_candidate,
+    choose,
+    estimation_penalty,
+    noise_variance,
+    penalty_rate,
+)
 from skur._series.batch import Batch, Future
 
 
@@ -100,9 +107,10 @@ def _lines(family: LagFamily) -> tuple[Floats, Floats]:
     candidates = family.candidates
     assert candidates.residual is not None
     assert candidates.trace is not None
-    rate = noise_variance(candidates.one_step)
-    rate = rate * penalty_rate(1.0, candidates.sample.n_observed)
-    slope = candidates.trace * rate[:, None, None, None]
+    c_n = penalty_rate(1.0, candidates.sample.n_observed)
+    slope = estimation_penalty(
+        candidates.trace, noise_variance(candidates.one_step), c_n
+    )
     known = np.isfinite(candidates.residual + slope)
     return np.where(known, candidates.residual, np.inf), np.where(known, slope, 0.0)
 

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from skur._algebra.arrays import Floats, ratio
-from skur._ar.lag_family import LagFamily
-from skur._ar.mic import best_first_score
-from skur._ar.ranking import TEMPERATURE
+from skur._ar.lag_family import TEMPERATURE, LagFamily
+from skur._ar.paper import best_first_score
 from skur._series.batch import Batch, Future
 
 _NEGLIGIBLE = 1e-12  # a weight below this could only spread the other fit's overflow

@@ -11,7 +11,6 @@ import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, weighted_sum
 from skur._algebra.polynomial import ar_filter
-from skur._ar.candidates import Candidates
 from skur._ar.equations import (
     FIRST_STEP,
     Iteration,
@@ -20,7 +19,8 @@ from skur._ar.equations import (
     one_step_regression,
     weighted,
 )
-from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.least_squares import DIRECT, PLUGIN
+from skur._ar.paper import Candidates
 from skur._ar.rows import direct_rows
 from skur._ar.standardized import Sample
 from skur._ar.variance import whitened_overlaps

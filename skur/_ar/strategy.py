@@ -8,8 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from skur._algebra.arrays import Bools, Ints
-from skur._ar.candidates import fit_candidates
-from skur._ar.lag_family import LagFamily
+from skur._ar.lag_family import LagFamily, plausibility
+from skur._ar.least_squares import DIRECT
 from skur._ar.lengths import (
     count_direct_rows,
     largest_order,
@@ -17,12 +17,12 @@ from skur._ar.lengths import (
     rows_to_score,
     usable_rows,
 )
+from skur._ar.paper import admissible, choose, fit_candidates, penalty_rate
 from skur._ar.possible_unit_root import WithPossibleUnitRoot
-from skur._ar.ranking import DIRECT, admissible, choose, plausibility
 from skur._ar.standardized import Sample
 from skur._ar.terms import Terms
 from skur._ar.units import without_constant_regressors
-from skur._fitted.contract import Cadence, Plan, Supply, penalty_rate
+from skur._fitted.contract import Cadence, Plan, Supply
 from skur._series.batch import Batch
 from skur._series.exog_lags import ExogLags
 

@@ -8,13 +8,13 @@ import numpy as np
 from skur._algebra.arrays import Floats, Ints, weighted_sum
 from skur._algebra.linalg import product, whiten
 from skur._algebra.polynomial import ar_filter, ma_weights
-from skur._ar.candidates import Candidates
 from skur._ar.iteration import iterate
 from skur._ar.least_squares import Regression
 from skur._ar.lengths import scorable
 from skur._ar.nested_orders import step_chunks
 from skur._ar.origin import Origin
 from skur._ar.overlap import overlapping_regressions, reference_weights
+from skur._ar.paper import Candidates
 from skur._ar.rows import lag_coefficients
 
 

@@ -15,7 +15,7 @@ from skur._algebra.arrays import (
     ratio,
 )
 from skur._algebra.smoothing import carried, lagged
-from skur._ar.candidates import Candidates
+from skur._ar.paper import Candidates
 from skur._averager.adjust.adjustment import Adjustments
 from skur._averager.adjust.equations import equations_in_y
 from skur._averager.combine import Combination

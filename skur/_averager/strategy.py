@@ -7,6 +7,7 @@ import numpy as np
 
 from skur._algebra.arrays import Ints, groups
 from skur._ar.lengths import largest_order
+from skur._ar.paper import penalty_rate
 from skur._ar.strategy import Selection
 from skur._averager.adjust.closures import ClosedPositions, ClosingConditions
 from skur._averager.adjust.effects.design import holes_in
@@ -21,7 +22,7 @@ from skur._averager.inputs.training import AveragingPlan, Pool, Sums, Training
 from skur._averager.members.lags.weighting import FAMILIES
 from skur._averager.members.smoother_rows import N_FOLDS
 from skur._averager.method import Parts
-from skur._fitted.contract import Cadence, Model, Plan, Supply, penalty_rate
+from skur._fitted.contract import Cadence, Model, Plan, Supply
 from skur._series.batch import Batch
 from skur._series.exog_lags import ExogLags
 

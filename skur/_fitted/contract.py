@@ -1,13 +1,12 @@
 """What the core promises to the layers above: a strategy, and the model it fits."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints
-from skur._ar.candidates import Candidates
+from skur._ar.paper import Candidates
 from skur._fitted.distribution import Forecast
 from skur._series.batch import Batch, Future
 from skur._series.exog_lags import ExogLags
@@ -124,11 +123,3 @@ class Strategy(Protocol):
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
         """Fit series that share their `Plan.kinds`. The steps start with 1."""
-
-
-def penalty_rate(penalty: float | Callable[[int], float], n_observed: Ints) -> Floats:
-    """Return ``C_n = penalty * ln(n) / n``, or ``penalty(n)`` for a callable."""
-    if not callable(penalty):
-        return penalty * np.log(n_observed) / n_observed
-    lengths, which = np.unique(n_observed, return_inverse=True)
-    return np.array([penalty(n) for n in lengths.tolist()], dtype=float)[which]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from skur._algebra.arrays import Floats, Ints
 from skur._ar.lag_family import LagFamily
+from skur._ar.least_squares import METHODS
 from skur._ar.penalty_path import penalty_path
-from skur._ar.ranking import METHODS
 from skur._averager.model import Average
 from skur._fitted.fit import Fit, Solved
 from skur._series.horizon import Request

@@ -10,7 +10,8 @@ from skur._algebra.arrays import Floats, ratio
 from skur._algebra.linalg import EXACT
 from skur._algebra.ljung_box import ljung_box
 from skur._algebra.polynomial import largest_root
-from skur._ar.ranking import DIRECT, admissible
+from skur._ar.least_squares import DIRECT
+from skur._ar.paper import admissible
 from skur._ar.stability import lags_in_use
 from skur._ar.strategy import Selection
 from skur._averager.members.lags.weighting import FAMILIES

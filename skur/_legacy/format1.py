@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._algebra.arrays import Ints
-from skur._ar.candidates import Candidates
 from skur._ar.lag_family import LagFamily
+from skur._ar.paper import Candidates
 from skur._ar.strategy import Selection
 from skur._ar.terms import Terms
 from skur._ar.units import without_constant_regressors

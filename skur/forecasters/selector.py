@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._ar.ranking import METHODS
+from skur._ar.least_squares import METHODS
 from skur._ar.strategy import Selection
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._fitted import reports
@@ -58,6 +58,9 @@ class MultistepSelector(LeastSquaresAR):
     Intervals use Student quantiles and include the error of estimation and that of
     the choice. `predict_proba` returns a normal distribution with the same mean and
     variance.
+
+    The method is written out in one file of the source, ``skur/_ar/paper.py``, with a
+    function for each of the paper's formulas.
 
     References
     ----------

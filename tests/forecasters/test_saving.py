@@ -78,7 +78,7 @@ def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
     [
         ("_averager.members.smoother_rows._PILOT_PENALTY", 0.08, "walk"),
         ("_averager.members.lags.season._PASSES", 3, "outliers"),
-        ("_ar.ranking.TEMPERATURE", 4.1, "jump"),
+        ("_ar.lag_family.TEMPERATURE", 4.1, "jump"),
         ("_algebra.smoothing._KNOWN_SHARE", 0.5, "gaps"),
     ],
 )

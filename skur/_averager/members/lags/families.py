@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ahead, matvec, ratio, weighted_sum
-from skur._ar.candidates import Candidates
 from skur._ar.iteration import Iterated
 from skur._ar.lag_family import LagFamily
-from skur._ar.ranking import DIRECT, PLUGIN
+from skur._ar.least_squares import DIRECT, PLUGIN
+from skur._ar.paper import Candidates
 from skur._ar.rows import direct_rows, regressor_vector
 from skur._averager.inputs.training import Sums, Training
 from skur._averager.members.lags.season import Season

@@ -7,9 +7,9 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints, ratio
 from skur._algebra.polynomial import is_stationary, with_roots_divided
 from skur._algebra.smoothing import evenness, known_mean
-from skur._ar.candidates import Candidates, fit_candidates
-from skur._ar.lag_family import LagFamily
-from skur._ar.ranking import DIRECT, PLUGIN, plausibility
+from skur._ar.lag_family import LagFamily, plausibility
+from skur._ar.least_squares import DIRECT, PLUGIN
+from skur._ar.paper import Candidates, fit_candidates
 from skur._ar.rows import lag_coefficients
 from skur._ar.standardized import Sample
 from skur._ar.terms import Terms
