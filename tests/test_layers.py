@@ -23,7 +23,7 @@ LAYERS = [
 FLOORS = {  # of a layer, from the lowest up
     "_averager": "inputs members combine adjust intervals model method strategy "
     "pooling reports",
-    "_series": "batch exog_lags time rows frequency panel horizon",
+    "_series": "batch time rows frequency panel horizon",
     "_tables": "parsing chunks runners arguments jobs totals engines driver "
     "scoring api",
 }

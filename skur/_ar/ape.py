@@ -1,4 +1,7 @@
-"""Accumulated prediction errors: how each predictor would have done in real time."""
+"""Accumulated prediction errors: how each predictor would have done in real time.
+
+The fits are updated row by row, by recursive least squares, so the time is linear in n.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,16 +10,16 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints, chunks
 from skur._algebra.linalg import independent, inverse_factor, without_rounding
-from skur._ar.iteration import iterate
 from skur._ar.least_squares import DIRECT, PLUGIN
-from skur._ar.nested_orders import nested_products
-from skur._ar.row_sums import gram_matrix
+from skur._ar.plugin import iterate
+from skur._ar.products import gram_matrix, nested_products
 from skur._ar.rows import Rows, direct_rows
-from skur._ar.running_fits import running_coefficients
-from skur._ar.standardized import Sample
+from skur._ar.sample import Sample
 
 _STEP_BUDGET = 2**24  # targets held at a time
 _PATH_BUDGET = 2**20  # running coefficients held at a time
+
+_MIN_BLOCK = 16  # rows; each block costs one exact solution
 
 
 def accumulated_errors(sample: Sample, steps: Ints) -> Floats:
@@ -163,3 +166,58 @@ def _plugin(
         if step in index_of
     ]
     return np.stack(errors, axis=1)
+
+
+def running_coefficients(
+    products: Floats, regressors: Floats, targets: Floats
+) -> tuple[Floats, Floats]:
+    """Fit several targets on the same regressors, anew after each row.
+
+    `products` (B, m, S + m) sums ``w (y, w)'`` over the earlier rows, which must
+    identify the fit. `regressors` is (B, m, T), with zeros in rows to skip, and
+    `targets` is (B, S, T). Returns the coefficients (B, S, m, T), and the products
+    through the last row.
+
+    Blocks of rows advance side by side, each from an exact solution. That shortens
+    the Python loop, and rounding errors cannot build up beyond a block.
+    """
+    n_series, n_targets, n_dates = targets.shape
+    width = regressors.shape[1]
+    length = max(_MIN_BLOCK, width)
+    n_blocks = -(-n_dates // length)
+
+    data = np.zeros((n_series, n_targets + width, n_blocks * length))
+    data[:, :n_targets, :n_dates], data[:, n_targets:, :n_dates] = targets, regressors
+    blocks = data.reshape(n_series, -1, n_blocks, length).swapaxes(1, 2)
+    increments = blocks[:, :, n_targets:] @ blocks.mT
+    sums = np.concatenate([products[:, None], increments], axis=1).cumsum(axis=1)
+
+    factor = inverse_factor(sums[:, :-1, :, n_targets:])
+    start = (factor @ sums[:, :-1, :, :n_targets]).mT @ factor
+    path = _advance(*map(_blocks_last, (factor, start, blocks.mT)))
+    path = path.reshape(length, n_targets, width, n_series, n_blocks)
+    path = path.transpose(3, 1, 2, 4, 0).reshape(n_series, n_targets, width, -1)
+    return path[..., :n_dates], sums[:, -1]
+
+
+def _blocks_last(array: Floats) -> Floats:
+    """Move the blocks last, for long inner loops: (B, N, i, j) -> (i, j, B N)."""
+    return array.reshape(-1, *array.shape[2:]).transpose(1, 2, 0).copy()
+
+
+def _advance(factor: Floats, coefficients: Floats, rows: Floats) -> Floats:
+    """Add rows one by one with Potter's square-root update, which stays stable.
+
+    `factor` is (m, m, N), `coefficients` (S, m, N) and `rows` (length, S + m, N).
+    """
+    n_targets = len(coefficients)
+    path = np.empty((len(rows), *coefficients.shape))
+    for index, row in enumerate(rows):
+        targets, regressors = row[:n_targets], row[n_targets:]
+        whitened = np.einsum("ijn,jn->in", factor, regressors)
+        shrinkage = 1 / (1 + np.einsum("in,in->n", whitened, whitened))
+        gain = np.einsum("in,ijn->jn", whitened, factor) * shrinkage
+        errors = targets - np.einsum("sjn,jn->sn", coefficients, regressors)
+        coefficients = np.add(coefficients, errors[:, None] * gain, out=path[index])
+        factor -= (whitened / (1 + np.sqrt(shrinkage)))[:, None] * gain
+    return path

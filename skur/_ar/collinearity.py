@@ -9,9 +9,8 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, ratio
 from skur._algebra.linalg import independent, inverse_factor
+from skur._ar.sample import Terms, is_constant, regressor_ranges
 from skur._ar.strategy import Selection
-from skur._ar.terms import Terms
-from skur._ar.units import is_constant, regressor_ranges
 from skur._fitted.fit import Fit, Solved
 from skur._series.batch import Batch, Future
 from skur._series.panel import Panel

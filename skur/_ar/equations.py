@@ -9,8 +9,7 @@ from skur._algebra.polynomial import ma_weights
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
 from skur._ar.rows import lag_coefficients
-from skur._ar.standardized import Sample
-from skur._ar.terms import Terms
+from skur._ar.sample import Sample, Terms
 from skur._fitted.contract import Equations
 from skur._series.batch import Batch, Future
 

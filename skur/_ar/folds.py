@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skur._algebra.arrays import Floats, Ints, groups, spans
-from skur._ar.lengths import schwert_order
 from skur._ar.penalty_path import PenaltyPath, penalty_path
+from skur._ar.rows import schwert_order
 from skur._ar.strategy import LARGEST_DEFAULT_ORDER, Selection
-from skur._fitted.batching import by_length
 from skur._fitted.contract import Plan
-from skur._fitted.planning import n_other_columns
+from skur._fitted.planning import by_length, n_other_columns
 from skur._series.batch import Batch, Future
 from skur._series.panel import Panel
 

@@ -1,28 +1,30 @@
 """Forecasts from weighted candidates. A choice is a weight of one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from skur._algebra.arrays import Bools, Floats, chunks, ratio, weighted_sum
 from skur._algebra.polynomial import ma_weights
 from skur._ar.equations import weighted_equations
-from skur._ar.iteration import iterate
 from skur._ar.least_squares import DIRECT, PLUGIN
-from skur._ar.origin import Origin
-from skur._ar.paper import Candidates, comparable
+from skur._ar.paper import Candidates, best_first_score, comparable
+from skur._ar.plugin import iterate
 from skur._ar.rows import direct_rows, lag_coefficients
-from skur._ar.standardized import Sample
-from skur._ar.variance import DirectVariance, plugin_variance
-from skur._fitted.contract import Equations
-from skur._fitted.distribution import Forecast
+from skur._ar.sample import Sample
+from skur._ar.variance import DirectVariance, Origin, plugin_variance
+from skur._fitted.contract import Equations, Forecast
 from skur._series.batch import Batch, Future
 
 # A score that is worse by 4 h / n of the best has 1 / e of its plausibility. With less,
 # intervals ignore that another order was nearly chosen. With more, poor fits count.
 TEMPERATURE = 4.0
 _BUDGET = 2**21  # regressors copied at a time
+
+_NEGLIGIBLE = 1e-12  # a weight below this could only spread the other fit's overflow
 
 
 def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Floats:
@@ -176,3 +178,50 @@ class LagFamily:
         regressors = origin.direct[:, :n_direct, None]
         changes[:, :n_direct, DIRECT] = np.vecdot(candidates.direct, regressors)
         return changes
+
+
+@dataclass(frozen=True)
+class WithPossibleUnitRoot(LagFamily):
+    """A family whose variance allows that least squares underestimates a root near 1.
+
+    ``variance = (1 - w) v + w (v_u + (f_u - f)^2)``, where f_u and v_u come from the
+    same forecaster with the root imposed, and w is the plausibility of its best
+    one-step score. The forecast f stays as it is, and so does step 1, whose
+    least squares interval is right.
+    """
+
+    fit_with_root: Callable[[], LagFamily]
+    c_n: Floats
+
+    def moments(
+        self, history: Batch, future: Future, spread: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Return the family's own forecasts, and the mixed variance."""
+        mean, variance = super().moments(history, future, spread)
+        if variance is None or len(self.candidates.steps) == 1:
+            return mean, variance
+        other_mean, other_variance = self._with_root.moments(history, future, spread)
+        assert other_variance is not None
+        own, other = (
+            family.candidates.sample.units for family in (self, self._with_root)
+        )
+        gap = other_mean - mean + (other.center - own.center) / own.scale
+        excess = gap**2 + other_variance - variance
+        is_counted = np.isfinite(excess) & (self._weight > _NEGLIGIBLE)
+        is_counted[:, 0] = False
+        return mean, variance + self._weight * np.where(is_counted, excess, 0.0)
+
+    @cached_property
+    def _with_root(self) -> LagFamily:
+        """The same forecaster with a unit root imposed, fitted when first needed."""
+        return self.fit_with_root()
+
+    @cached_property
+    def _weight(self) -> Floats:
+        """The unit root's weight, ``1 / (1 + exp(n (s_u / s - 1) / 4))``: (B, 1)."""
+        free, imposed = (
+            best_first_score(family.candidates.one_step, self.c_n)
+            for family in (self, self._with_root)
+        )
+        excess = np.where(free == imposed, 0.0, ratio(imposed, free, np.inf) - 1)
+        return expit(-self.candidates.sample.n_observed * excess / TEMPERATURE)[:, None]

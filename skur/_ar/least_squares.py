@@ -1,18 +1,18 @@
-"""The regression of each step on each order."""
+"""The regression of each step on each order: d(h, k), with its matrices S and Z."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ratio
-from skur._algebra.linalg import independent, inverse_factor, without_rounding
-from skur._ar.chosen_lags import restricted_products, restriction
-from skur._ar.lengths import rows_to_fit
-from skur._ar.nested_orders import Products, nested_products
-from skur._ar.rows import Rows, direct_rows
-from skur._ar.standardized import Sample
+from skur._algebra.linalg import EXACT, independent, inverse_factor, without_rounding
+from skur._algebra.polynomial import ma_weights
+from skur._ar.products import Products, nested_products, sliding_gram
+from skur._ar.rows import Rows, direct_rows, lag_coefficients, overlap_rows, rows_to_fit
+from skur._ar.sample import Sample
 
 METHODS = ("plugin", "direct")
 PLUGIN, DIRECT = range(2)  # their places, wherever an array has an axis for the method
@@ -76,7 +76,7 @@ class ChosenLagsRegression(Regression):
     """A regression on chosen lags, with its results written as those of a full one."""
 
     restricted: Regression
-    matrix: Floats  # see `chosen_lags.restriction`
+    matrix: Floats  # see `restriction`
 
     @classmethod
     def of(cls, sample: Sample, full: Products) -> "ChosenLagsRegression":
@@ -165,3 +165,69 @@ class OneStep:
     def dof(self) -> Ints:
         """The degrees of freedom of each order: (B, K)."""
         return np.hstack([fit.dof[:, 0] for fit in reversed(self.fits)])
+
+
+def restriction(sample: Sample) -> Floats:
+    """Return the matrix that turns a row (target, w_j) into the restricted one.
+
+    The shape is (1 + m, 1 + m). Each chosen lag keeps its place, and the other lags get
+    zeros. So the part that acts on w_j is lower triangular.
+
+    With the lags l_1 < l_2 < ..., write x[l] for x_{j-l+1}. The restricted regression
+    is of ``x_{j+h} - x[l_1]`` on ``x[l_1], x[l_1] - x[l_2], x[l_2] - x[l_3], ...``.
+    Each is a sum of the full regression's columns, so its products follow from theirs.
+    """
+    chosen, level = sample.terms.chosen_lags, 1 + sample.width(0)
+    size = level + sample.max_order
+    matrix = np.zeros((size, size))
+    matrix[:level, :level] = np.eye(level)
+    # The column ``level + l`` holds x[l] - x[l + 1].
+    up_to_first = slice(level + 1, level + chosen[0])
+    matrix[0, up_to_first] = 1.0
+    if not sample.terms.unit_root:
+        matrix[level + chosen[0] - 1, level] = 1.0
+        matrix[level + chosen[0] - 1, up_to_first] = -1.0
+    for newer, older in pairwise(chosen):
+        matrix[level + older - 1, level + newer : level + older] = 1.0
+    return matrix
+
+
+def restricted_products(products: Products, matrix: Floats) -> Products:
+    """Return the products of the rows that the `restriction` matrix gives."""
+    gram = matrix @ products.gram @ matrix.T
+    # In an exactly periodic series the differences cancel, but only to rounding.
+    without_cancelling = products.gram.diagonal(axis1=-2, axis2=-1) @ np.abs(matrix.T)
+    is_real = gram.diagonal(axis1=-2, axis2=-1) > EXACT * without_cancelling
+    keep = is_real[..., :, None] & is_real[..., None, :]
+    return replace(products, gram=np.where(keep, gram, 0.0))
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """``Z = correction * sum_j z_j z_j'``.
+
+    A gap costs the sum more rows than it costs S, so the correction scales it back to
+    h - 1 rows fewer than S. Without gaps it is 1.
+    """
+
+    gram: Floats  # (B, S, G, m, m)
+    correction: Floats  # (B, S, G)
+
+
+def reference_weights(sample: Sample, one_step: OneStep, count: int) -> Floats:
+    """Return the moving-average weights b of the order-K fit: (B, count)."""
+    lags = lag_coefficients(one_step.coefficients[:, -1], sample.max_order)
+    return ma_weights(lags, count)
+
+
+def overlapping_regressions(
+    sample: Sample, steps: Ints, weights: Floats
+) -> Iterator[tuple[Regression, Overlap]]:
+    """Yield each group's direct fits with their Z, from the largest orders down."""
+    fits = regressions(sample, direct_rows(sample, steps))
+    overlaps = nested_products(
+        sample, overlap_rows(sample, steps, weights), sliding_gram
+    )
+    for fit, overlap in zip(fits, overlaps, strict=True):
+        without_gaps = fit.products.n_rows - steps[:, None] + 1
+        yield fit, Overlap(overlap.gram, ratio(without_gaps, overlap.n_rows))

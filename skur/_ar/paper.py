@@ -25,23 +25,22 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints, chunks, ratio
 from skur._algebra.linalg import sandwich_trace, whiten, without_rounding
 from skur._ar.ape import accumulated_errors
-from skur._ar.iteration import Iterated
 from skur._ar.least_squares import (
     DIRECT,
     PLUGIN,
     OneStep,
+    Overlap,
     Regression,
     direct_coefficients,
     join_orders,
+    overlapping_regressions,
+    reference_weights,
     regressions,
 )
-from skur._ar.lengths import rows_to_fit, scorable
-from skur._ar.nested_orders import Products, step_chunks
-from skur._ar.overlap import Overlap, overlapping_regressions, reference_weights
-from skur._ar.replay import replayed_sums
-from skur._ar.row_sums import gram_matrix
-from skur._ar.rows import direct_rows, path_rows
-from skur._ar.standardized import Sample
+from skur._ar.plugin import Iterated, replayed_sums
+from skur._ar.products import Products, gram_matrix, step_chunks
+from skur._ar.rows import direct_rows, path_rows, rows_to_fit, scorable
+from skur._ar.sample import Sample
 
 TIE = 1e-10  # scores this close, relatively, differ by rounding alone
 _REPLAY_BUDGET = 2**23  # numbers held for the steps that are replayed together

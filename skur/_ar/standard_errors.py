@@ -22,7 +22,7 @@ from skur._ar.equations import (
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
 from skur._ar.rows import direct_rows
-from skur._ar.standardized import Sample
+from skur._ar.sample import Sample
 from skur._ar.variance import whitened_overlaps
 from skur._fitted.contract import Equations
 from skur._series.batch import Batch, Future

@@ -8,23 +8,19 @@ from typing import ClassVar
 import numpy as np
 
 from skur._algebra.arrays import Bools, Ints
-from skur._ar.lag_family import LagFamily, plausibility
+from skur._ar.lag_family import LagFamily, WithPossibleUnitRoot, plausibility
 from skur._ar.least_squares import DIRECT
-from skur._ar.lengths import (
+from skur._ar.paper import admissible, choose, fit_candidates, penalty_rate
+from skur._ar.rows import (
     count_direct_rows,
     largest_order,
     rows_to_fit,
     rows_to_score,
     usable_rows,
 )
-from skur._ar.paper import admissible, choose, fit_candidates, penalty_rate
-from skur._ar.possible_unit_root import WithPossibleUnitRoot
-from skur._ar.standardized import Sample
-from skur._ar.terms import Terms
-from skur._ar.units import without_constant_regressors
+from skur._ar.sample import Sample, Terms, without_constant_regressors
 from skur._fitted.contract import Cadence, Plan, Supply
-from skur._series.batch import Batch
-from skur._series.exog_lags import ExogLags
+from skur._series.batch import Batch, ExogLags
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
 LARGEST_DEFAULT_ORDER = 40  # without a cap, time would grow faster than the length

@@ -25,8 +25,7 @@ from skur._averager.inputs.training import Training
 from skur._averager.inputs.window import Scaler, Window
 from skur._averager.intervals.empirical import EmpiricalIntervals, Origins
 from skur._averager.members.lags.families import LagFamilies
-from skur._fitted.contract import Equations
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Equations, Forecast
 from skur._series.batch import Batch, Future
 
 _FIRST_STEP = np.array([0])  # the place of step 1 among a model's steps

@@ -5,9 +5,8 @@ import numpy as np
 from skur._algebra.arrays import Ints
 from skur._averager.inputs.training import Sums
 from skur._averager.strategy import Averaging
-from skur._fitted.batching import planned_batches
 from skur._fitted.contract import Plan
-from skur._fitted.planning import n_other_columns, training_batch
+from skur._fitted.planning import n_other_columns, planned_batches, training_batch
 from skur._series.panel import Panel
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from skur._algebra.arrays import Ints, groups
-from skur._ar.lengths import largest_order
 from skur._ar.paper import penalty_rate
+from skur._ar.rows import largest_order
 from skur._ar.strategy import Selection
 from skur._averager.adjust.closures import ClosedPositions, ClosingConditions
 from skur._averager.adjust.effects.design import holes_in
@@ -23,8 +23,7 @@ from skur._averager.members.lags.weighting import FAMILIES
 from skur._averager.members.smoother_rows import N_FOLDS
 from skur._averager.method import Parts
 from skur._fitted.contract import Cadence, Model, Plan, Supply
-from skur._series.batch import Batch
-from skur._series.exog_lags import ExogLags
+from skur._series.batch import Batch, ExogLags
 
 # With hourly or finer data the parts may read beyond the window, to see each holiday
 # twice. The limit on dates keeps the time in bounds.

@@ -1,29 +1,151 @@
 """A fitted forecaster's state, and the models that it solves once for each step."""
 
+import datetime
+import hashlib
+import threading
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from decimal import Decimal
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from skur._algebra.arrays import Ints
 from skur._averager.pooling import OwnSums
 from skur._averager.strategy import Averaging
-from skur._fitted.batching import planned_batches
-from skur._fitted.cache import ModelCache, Piece
 from skur._fitted.contract import Model, Plan, Strategy
 from skur._fitted.planning import (
     check_reach,
     n_other_columns,
     plan_panel,
+    planned_batches,
     training_batch,
 )
-from skur._fitted.seeds import PathSeeds
 from skur._series.batch import Batch, Future
 from skur._series.horizon import Request
 from skur._series.panel import Panel
+from skur._series.rows.names import Names
 from skur._series.rows.records import Records
+
+CACHE_BUDGET = 256 * 2**20  # bytes for each fit; a judgment of what a laptop can spare
+_SCALARS = {int, float, bool, str, type(None)}
+
+# Pooled series are correlated by their errors at this many last dates. It is a
+# judgment: about a year of trading days, and the time of a draw grows with it.
+_JOINT_DATES = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The solved model of one batch of series at some steps, with its training data."""
+
+    series: Ints
+    steps: Ints  # starting with 1
+    training: Batch
+    model: Model
+
+
+class ModelCache:
+    """Keeps solved pieces. Forgetting one costs time, and changes no result."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[Piece, int] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """The pieces that are kept, the shortest horizon first."""
+        with self._lock:
+            return sorted(self._sizes, key=lambda piece: piece.steps[-1])
+
+    def keep(self, piece: Piece, in_use: set[Piece]) -> bool:
+        """Keep a piece if there is room, and tell if another like it would fit too.
+
+        Call it after each use, since a model grows as it caches results. Room is made
+        by dropping pieces that are not `in_use`, and as a last resort this one. So a
+        request too large for the budget keeps its first pieces for the next time.
+        Dropping the oldest would keep none that is still of use by then.
+        """
+        size = _bytes_in(piece)
+        with self._lock:
+            self._sizes[piece] = size
+            excess = sum(self._sizes.values()) - CACHE_BUDGET
+            idle = [other for other in self._sizes if other not in in_use]
+            for dropped in [*idle, piece]:
+                if excess > 0:
+                    excess -= self._sizes.pop(dropped, 0)
+            return piece in self._sizes and excess + size <= 0
+
+
+def _bytes_in(piece: Piece) -> int:
+    """Return the bytes in all arrays of a piece, those of cached properties included.
+
+    An array that is reached twice, or through several views, counts once.
+    """
+    sizes: dict[int, int] = {}
+    pending: list[Any] = [piece]
+    for value in pending:  # the list grows as containers and dataclasses are opened
+        kind = type(value)
+        if kind is np.ndarray:
+            while type(value.base) is np.ndarray:
+                value = value.base
+            sizes[id(value)] = value.nbytes
+        elif kind is tuple or kind is list:
+            pending += value
+        elif kind is dict:
+            pending += value.values()
+        elif kind not in _SCALARS and id(value) not in sizes:
+            sizes[id(value)] = 0
+            if hasattr(value, "__dataclass_fields__"):
+                pending += vars(value).values()
+    return sum(sizes.values())
+
+
+@dataclass(frozen=True)
+class PathSeeds:
+    """Each series' own seed, and how many last dates' errors correlate the series."""
+
+    by_series: Ints
+    n_joint_dates: int = 0
+
+    @classmethod
+    def of(cls, names: Names, is_pooled: bool) -> Self:
+        """Derive each seed from the series' id, so that its place does not matter."""
+        ids = _ids_as_text(names)
+        seen: Counter = Counter()
+        seeds = np.empty(len(ids), np.int64)
+        for place, parts in enumerate(ids):
+            seen[parts] += 1  # 7 and "7" may both be ids, and must not share a seed
+            text = "\0".join([*parts, str(seen[parts])]).encode(errors="surrogatepass")
+            # Seven bytes always fit a signed 64-bit integer.
+            seeds[place] = int.from_bytes(hashlib.blake2b(text, digest_size=7).digest())
+        are_correlated = is_pooled and len(ids) > 1
+        return cls(seeds, _JOINT_DATES if are_correlated else 0)
+
+
+def _ids_as_text(names: Names) -> list[tuple[str, ...]]:
+    """Write out each series' key, after its column if y has several, or its name."""
+    keys = names.by_series.keys
+    if keys is None:
+        (name,) = names.variables
+        return [(_label_as_text(0 if name is None else name),)]  # sktime's default is 0
+    columns = []
+    for level, codes in zip(keys.levels, keys.codes, strict=True):
+        texts = np.array([_label_as_text(label) for label in level.tolist()], object)
+        columns.append(texts[codes])
+    return list(zip(*columns, strict=True))
+
+
+def _label_as_text(label: Any) -> str:
+    """Write a label in one way, whichever type a reader has given it."""
+    if isinstance(label, float | np.floating | Decimal):
+        return str(label).removesuffix(".0")
+    if isinstance(label, datetime.date):
+        return str(pd.Timestamp(label)).removesuffix(" 00:00:00")
+    return str(label)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,36 @@
-"""Simulated future paths, as a question to put to a fit."""
+"""Future paths: each step keeps its own distribution, and steps move together.
+
+`Shocks` draws standard normal shocks, which the series of a panel may share, and
+`normal_scores` carries them through each series' autoregression.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
-from skur._algebra.arrays import Bools, Floats, Ints
-from skur._fitted.distribution import Forecast
+from skur._algebra.arrays import Bools, Floats, Ints, chunks, ratio
+from skur._algebra.polynomial import (
+    ar_filter,
+    largest_root,
+    ma_weights,
+    with_roots_divided,
+)
+from skur._fitted.contract import Forecast
 from skur._fitted.fit import Fit, Solved
 from skur._fitted.prediction import Question
-from skur._fitted.shocks import Shocks, loadings_of, normal_scores
 from skur._series.panel import Panel
+
+_BUDGET = 2**22  # shocks held at a time, unless one series has more
+_TILE = 2**16  # scores yielded at a time
+
+# Correlations are shrunk as if this many more dates had shown none. It is a judgment,
+# which matters only for short series.
+_PRIOR_DATES = 4
+_PATHS_AT_A_TIME = 2048
 
 
 def paths(fit: Fit, n_paths: int, seed: int) -> Question:
@@ -56,3 +79,107 @@ def _recent_residuals(panel: Panel, solved: Solved, ages: Ints, n_dates: int) ->
     # The last date is step 0, and so has the index -1.
     recent[owner, ages[dates]] = residuals[owner, steps - 1]
     return recent
+
+
+class ShockSource(Protocol):
+    """Anything that gives the standard normal shocks behind simulated paths."""
+
+    def draw(self, series: slice, horizon: int, n_paths: int) -> Floats:
+        """Return a shock for the error of the fit, then one a step: (1 + H, b, N)."""
+
+
+def normal_scores(
+    lags: Floats,
+    shocks: ShockSource,
+    owner: Ints,
+    steps: Ints,
+    lasting: Floats,
+    n_paths: int,
+) -> Iterator[tuple[slice, slice, Floats]]:
+    """Draw ``sqrt(1 - c) u_h + sqrt(c) e`` for r pairs of series and step.
+
+    Here u is the response of the (B, K) one-step `lags` to future shocks, scaled to
+    variance 1, and e is the error of the fit, which all steps share. Its share c is
+    `Forecast.lasting` times ``(sum b_i / sum |b_i|)^2``: where the response swings, so
+    does most of the fit's error, and it cancels in a total as the shocks do.
+
+    The (r, N) scores come in tiles, each with its pairs and its paths.
+    """
+    lags = np.nan_to_num(lags)
+    lags = with_roots_divided(lags, np.maximum(largest_root(lags), 1.0)[:, None])
+    horizon = int(steps.max())
+    weights = ma_weights(lags, horizon)
+    at_step = np.s_[owner, steps - 1, None]
+    squares = (weights**2).cumsum(axis=1)[at_step]
+    net = weights.cumsum(axis=1)[at_step]
+    gross = np.abs(weights).cumsum(axis=1)[at_step]
+    shared = lasting[:, None] * (net / gross) ** 2
+    of_response, of_fit = np.sqrt((1 - shared) / squares), np.sqrt(shared)
+    for part in chunks(len(lags), horizon * n_paths, _BUDGET):
+        draws = shocks.draw(part, horizon, n_paths)
+        first, stop = np.searchsorted(owner, [part.start, part.stop])
+        for paths in chunks(n_paths, 1, _TILE):
+            ar_filter(lags[part, None], draws[1:, :, paths], overwrite=True)
+            for rows in chunks(stop - first, n_paths, _TILE):
+                pairs = slice(first + rows.start, first + rows.stop)
+                series = owner[pairs] - part.start
+                scores = of_response[pairs] * draws[steps[pairs], series, paths]
+                yield pairs, paths, scores + of_fit[pairs] * draws[0, series, paths]
+
+
+def loadings_of(residuals: Floats) -> Floats:
+    """Turn (B, T) residuals on common dates, NaN where absent, into rows of norm < 1.
+
+    The product of two rows is the correlation of those series' normal scores (van der
+    Waerden's), which suits a Gaussian copula and is not swayed by an outlier.
+    """
+    known = np.isfinite(residuals)
+    count = known.sum(axis=1, keepdims=True)
+    ranks = rankdata(np.where(known, residuals, np.inf), axis=1)
+    scores = ndtri(np.where(known, ranks / (count + 1), 0.5))
+    squares = (scores**2).sum(axis=1, keepdims=True)
+    return scores * np.sqrt(ratio(count, squares * (count + _PRIOR_DATES)))
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """Correlated normal shocks for a batch, ``l' z + sqrt(1 - l'l) e``.
+
+    All series share a date's z, and e is their own. So the shocks have the correlations
+    that the `loadings` l imply, and no matrix of correlations is needed.
+    Neither draw depends on the batch, or on the other steps asked for.
+    """
+
+    seed: int  # of the call
+    series_seeds: Ints  # (B,)
+    loadings: Floats  # (B, T); T is 0 for independent series
+    n_behind: Ints  # (B,): the dates by which each series ends before the latest
+
+    def draw(self, series: slice, horizon: int, n_paths: int) -> Floats:
+        """Return one shock for the error of the fit, then one a step: (1 + H, b, N)."""
+        seeds = self.series_seeds[series].tolist()
+        shocks = np.empty((len(seeds), 1 + horizon, n_paths))
+        for seed, own in zip(seeds, shocks, strict=True):
+            np.random.default_rng([self.seed, seed]).standard_normal(out=own)
+        if self.loadings[series].any():
+            self._share(shocks, self.loadings[series], self.n_behind[series])
+        return shocks.swapaxes(0, 1)
+
+    def _share(self, shocks: Floats, loadings: Floats, n_behind: Ints) -> None:
+        """Mix the draws that all series share into their own `shocks`, in place."""
+        n_factors = loadings.shape[1]
+        _, n_rows, n_paths = shocks.shape
+        shocks *= np.sqrt(1 - np.vecdot(loadings, loadings))[:, None, None]
+        # Number the dates ahead from 1, and give 0 to the error of the fit.
+        dates = np.arange(n_rows) + (n_factors - n_behind)[:, None]
+        dates[:, 0] = 0
+        dates[~loadings.any(axis=1)] = -1  # such a series shares no draw
+        for date in np.unique(dates[dates >= 0]).tolist():
+            series, rows = np.nonzero(dates == date)
+            common = np.random.default_rng(
+                np.random.SeedSequence(self.seed, spawn_key=[date])
+            )
+            for first in range(0, n_paths, _PATHS_AT_A_TIME):
+                size = min(n_paths - first, _PATHS_AT_A_TIME), n_factors
+                shared = loadings[series] @ common.standard_normal(size).T
+                shocks[series, rows, first : first + size[0]] += shared

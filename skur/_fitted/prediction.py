@@ -14,7 +14,7 @@ from skur._ar.collinearity import parted_regressors, warn_of_parted_regressors
 from skur._ar.stability import Runaways
 from skur._averager.model import Average
 from skur._averager.strategy import Averaging
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 from skur._fitted.fit import Fit, Solved
 from skur._series.batch import Future
 from skur._series.horizon import Request

@@ -4,7 +4,7 @@ from skur._algebra.arrays import Floats
 from skur._averager.adjust.adjustment import Adjustments
 from skur._averager.inputs.window import Scaler
 from skur._averager.model import Average
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 
 
 class _Scaler2(Scaler):

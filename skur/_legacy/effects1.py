@@ -7,8 +7,7 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints, ratio, sums_by_position
 from skur._algebra.linalg import EXACT, independent, inverse_factor
 from skur._algebra.smoothing import exponential_mean, known_mean, lagged
-from skur._ar.terms import Terms
-from skur._ar.units import Units
+from skur._ar.sample import Terms, Units
 from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._averager.inputs.training import Training
 from skur._series.batch import Batch

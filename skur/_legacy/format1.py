@@ -8,9 +8,8 @@ import numpy as np
 from skur._algebra.arrays import Ints
 from skur._ar.lag_family import LagFamily
 from skur._ar.paper import Candidates
+from skur._ar.sample import Terms, without_constant_regressors
 from skur._ar.strategy import Selection
-from skur._ar.terms import Terms
-from skur._ar.units import without_constant_regressors
 from skur._averager.inputs.window import SeriesType
 from skur._averager.members.lags.families import LagFamilies
 from skur._averager.members.lags.season import Season, moving_average

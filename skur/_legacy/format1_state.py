@@ -10,8 +10,7 @@ from skur._ar.strategy import Selection
 from skur._averager.inputs.training import AveragingPlan
 from skur._averager.strategy import Averaging
 from skur._fitted.contract import Plan, Strategy
-from skur._fitted.fit import Fit
-from skur._fitted.seeds import PathSeeds
+from skur._fitted.fit import Fit, PathSeeds
 from skur._legacy.format1 import Averaging1, Selection1, Terms1
 from skur._series.frequency.inference import TableContext, infer_calendar, moved
 from skur._series.panel import Panel, grid_lengths

@@ -10,7 +10,7 @@ from skur._averager.adjust.adjustment import (
 )
 from skur._averager.intervals.distribution import PROBABILITIES, EmpiricalForecast
 from skur._averager.intervals.empirical import Origins
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 from skur._legacy.intervals3 import EmpiricalIntervals3
 from skur._legacy.outliers1 import JumpEstimate
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skur._algebra.arrays import Bools, Floats
-from skur._ar.iteration import Iterated
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
+from skur._ar.plugin import Iterated
 from skur._ar.rows import direct_rows
 from skur._averager.members.lags.families import LagFamilies
 from skur._averager.members.lags.season import Season

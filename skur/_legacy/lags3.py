@@ -3,7 +3,7 @@
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints
-from skur._ar.standardized import Sample
+from skur._ar.sample import Sample
 from skur._averager.members.lags.families import LagFamilies
 from skur._averager.members.lags.weighting import Weighting
 

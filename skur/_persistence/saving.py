@@ -11,17 +11,16 @@ from typing import Any
 import pandas as pd
 
 from skur._ar.penalty_search import Search, SearchedSelection
+from skur._ar.sample import Terms
 from skur._ar.strategy import Selection
-from skur._ar.terms import Terms
 from skur._averager.inputs.calendar import Holidays, RegressorsAndHolidays
 from skur._averager.inputs.training import AveragingPlan, Sums
 from skur._averager.method import Parts
 from skur._averager.strategy import Averaging
 from skur._fitted.contract import Plan, Strategy
-from skur._fitted.fit import Fit
-from skur._fitted.seeds import PathSeeds
+from skur._fitted.fit import Fit, PathSeeds
 from skur._persistence.plain import from_plain, to_plain
-from skur._series.exog_lags import ExogLags
+from skur._series.batch import ExogLags
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import Names

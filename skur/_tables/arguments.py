@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from skur._checks import MAX_STEP, checked_coverage, checked_flag, one_of, whole_number
-from skur._fitted.total_quantiles import paths_needed
+from skur._fitted.running_totals import paths_needed
 from skur._tables.chunks.filling import checked_fill, checked_freq
 from skur._tables.runners.forecaster import TableForecaster
 from skur.forecasters.averager import MultistepAverager

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from skur._ar.sample import Terms
 from skur._ar.strategy import Selection
-from skur._ar.terms import Terms
 from skur._checks import (
     MAX_ORDER,
     checked_flag,
@@ -17,7 +17,7 @@ from skur._checks import (
     whole_number,
     whole_number_or_none,
 )
-from skur._series.exog_lags import ExogLags
+from skur._series.batch import ExogLags
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import listing
 

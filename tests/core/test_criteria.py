@@ -11,7 +11,7 @@ from statsmodels.datasets import macrodata, sunspots
 
 from skur import DirectAR, MultistepSelector, PlugInAR
 from skur._algebra import linalg
-from skur._ar import ape, nested_orders, paper, replay, row_sums, rows
+from skur._ar import ape, paper, plugin, products, rows
 from skur.simulation import simulate_ar
 from tests.helpers import assert_close, panel, series
 from tests.literal import Literal, choice
@@ -123,7 +123,7 @@ def test_dummies_that_follow_the_date_across_holidays(trend, unit_root, n_exog, 
 
 
 def test_a_long_replay_in_small_tiles(monkeypatch):
-    monkeypatch.setattr(replay, "_TILE", 64)
+    monkeypatch.setattr(plugin, "_TILE", 64)
     monkeypatch.setattr(paper, "_REPLAY_BUDGET", 1)
     rng = np.random.default_rng(9)
     x, exog = simulate_ar("VII", 70, random_state=rng), rng.normal(size=(70, 2))
@@ -161,8 +161,7 @@ def test_tiny_memory_budgets_change_nothing(criterion, monkeypatch):
     expected = selector.get_criteria(4)
     for module, names in (
         (ape, ["_STEP_BUDGET", "_PATH_BUDGET"]),
-        (row_sums, ["_TILE"]),
-        (nested_orders, ["_STEP_BUDGET", "_GROUP_BUDGET"]),
+        (products, ["_TILE", "_STEP_BUDGET", "_GROUP_BUDGET"]),
         (rows, ["_BUDGET"]),
     ):
         for name in names:

@@ -19,7 +19,7 @@ from skur._algebra.polynomial import (
     ma_weights,
     with_roots_divided,
 )
-from skur._ar.running_fits import running_coefficients
+from skur._ar.ape import running_coefficients
 from tests.helpers import assert_close
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from skur import MultistepSelector, PlugInAR
-from skur._fitted import batching, cache
+from skur._fitted import fit, planning
 from skur._fitted.fit import Fit
 from tests.helpers import assert_same, months, panel, regressors, series
 
@@ -98,8 +98,8 @@ def test_regressors_are_needed_only_as_far_as_is_asked(forecaster):
 
 def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
     expected = answers(forecaster.clone().fit(SHOPS), 3)
-    monkeypatch.setattr(cache, "BUDGET", 1)
-    monkeypatch.setattr(batching, "_BUDGET", 10_000)
+    monkeypatch.setattr(fit, "CACHE_BUDGET", 1)
+    monkeypatch.setattr(planning, "_BUDGET", 10_000)
     solved.clear()
     forecaster.fit(SHOPS, fh=3)
     for found, table in zip(answers(forecaster, 3), expected, strict=True):
@@ -109,11 +109,11 @@ def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
 
 
 def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
-    monkeypatch.setattr(batching, "_BUDGET", 1)
+    monkeypatch.setattr(planning, "_BUDGET", 1)
     model = PlugInAR(2).fit(SHOPS, fh=3)
     model.predict()
     total = sum(model._fitted.cache._sizes.values())
-    monkeypatch.setattr(cache, "BUDGET", 0.6 * total)
+    monkeypatch.setattr(fit, "CACHE_BUDGET", 0.6 * total)
     solved.clear()
     model.fit(SHOPS, fh=3).predict()
     assert set(solved.values()) == {1}
@@ -123,12 +123,12 @@ def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
     assert sum(model._fitted.cache._sizes.values()) <= 0.6 * total
 
 
-@pytest.mark.parametrize("budget", [cache.BUDGET, 200_000])
+@pytest.mark.parametrize("budget", [fit.CACHE_BUDGET, 200_000])
 def test_threads_each_get_their_own_answer(budget, monkeypatch):
     horizons = [[step, step + 3] for step in np.arange(16) % 5 + 1]
     model = MultistepSelector(4).fit(Y)
     expected = pd.concat(map(model.predict_interval, horizons))
-    monkeypatch.setattr(cache, "BUDGET", budget)
+    monkeypatch.setattr(fit, "CACHE_BUDGET", budget)
     model.fit(Y)
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)

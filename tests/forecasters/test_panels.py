@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from skur import MultistepSelector, PlugInAR
-from skur._fitted import batching
+from skur._fitted import planning
 from tests.helpers import assert_same, months, panel, regressors, series
 
 SPANS = {
@@ -57,7 +57,7 @@ def test_each_series_equals_its_own_fit(forecaster, with_exog):
 
 def test_the_size_of_a_batch_changes_nothing(forecaster, monkeypatch):
     expected = forecaster.fit(panel(ragged())).predict_interval(6)
-    monkeypatch.setattr(batching, "_BUDGET", 1)
+    monkeypatch.setattr(planning, "_BUDGET", 1)
     assert_same(forecaster.fit(panel(ragged())).predict_interval(6), expected)
 
 

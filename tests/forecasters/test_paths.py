@@ -8,7 +8,7 @@ import pytest
 from statsmodels.tsa.arima_process import arma2ma
 
 from skur import MultistepAverager, MultistepSelector, PlugInAR
-from skur._fitted import shocks as drawing
+from skur._fitted import paths as drawing
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
 
 Y = series(index=months(80))

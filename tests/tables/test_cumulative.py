@@ -11,7 +11,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.transformations.series.detrend import Detrender
 
 from skur import DirectAR, MultistepAverager, PlugInAR, backtest_table, forecast_table
-from skur._fitted.total_quantiles import (
+from skur._fitted.running_totals import (
     TABULATED_PROBABILITIES,
     StepForecasts,
     running_total_quantiles,

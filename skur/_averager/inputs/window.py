@@ -7,8 +7,7 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints, ahead, ratio
 from skur._algebra.smoothing import known_mean, lagged
-from skur._ar.terms import Terms
-from skur._ar.units import Units
+from skur._ar.sample import Terms, Units
 from skur._averager.inputs.calendar import base_cycle
 from skur._series.batch import Batch, Future
 

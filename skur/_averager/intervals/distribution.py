@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from skur._algebra.arrays import Floats
 from skur._averager.inputs.bounds import Bounds
 from skur._averager.inputs.window import from_roots, to_roots
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 
 # A distribution is kept as its quantiles at these standard normal scores.
 _SCORES = np.linspace(-3.5, 3.5, 29)

@@ -23,7 +23,7 @@ from skur._averager.inputs.window import Scaler, root_slope
 from skur._averager.intervals.distribution import EmpiricalForecast
 from skur._averager.intervals.past_errors import ErrorScale, PastErrors
 from skur._averager.members.member import ByStep
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 from skur._series.batch import Batch
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints, ahead, count_true, ratio
 from skur._algebra.ridge import ridge_inverse, solve_ridge
-from skur._ar.row_sums import gram_matrix
+from skur._ar.products import gram_matrix
 from skur._ar.rows import Rows
 from skur._averager.inputs.features import SmoothedFeatures
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._averager.model import Average
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Forecast
 from skur._fitted.fit import Fit, Solved
 from skur._series.batch import Future
 

@@ -10,8 +10,7 @@ from scipy.signal import lfilter
 
 from skur._algebra.arrays import Bools, Floats, Ints, count_true, extremes, ratio
 from skur._algebra.smoothing import known_mean
-from skur._ar.terms import Terms
-from skur._ar.units import Units
+from skur._ar.sample import Terms, Units
 from skur._averager.adjust.effects.terms import (
     Term,
     christmas_terms,

@@ -7,16 +7,15 @@ from typing import ClassVar, Self
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ahead, matvec, ratio, weighted_sum
-from skur._ar.iteration import Iterated
 from skur._ar.lag_family import LagFamily
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
+from skur._ar.plugin import Iterated
 from skur._ar.rows import direct_rows, regressor_vector
 from skur._averager.inputs.training import Sums, Training
 from skur._averager.members.lags.season import Season
 from skur._averager.members.lags.weighting import Weighting
-from skur._fitted.contract import Equations
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Equations, Forecast
 from skur._series.batch import Batch, Future
 
 _ROUNDING = 1e-9  # so that a mean order of 2 plus rounding is not rounded up to 3

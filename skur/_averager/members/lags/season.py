@@ -19,12 +19,10 @@ from skur._algebra.arrays import (
 )
 from skur._algebra.ridge import huber_weights
 from skur._algebra.smoothing import carried, known_mean
-from skur._ar.terms import Terms
-from skur._ar.units import Units
+from skur._ar.sample import Terms, Units
 from skur._averager.inputs.training import Pool, Sums, Training
 from skur._averager.inputs.window import SeriesType
-from skur._fitted.contract import Equations
-from skur._fitted.distribution import Forecast
+from skur._fitted.contract import Equations, Forecast
 from skur._series.batch import Batch
 
 _INDEX_SUMS = "indices 1"  # the name of the pooled sums

@@ -11,8 +11,7 @@ from skur._ar.lag_family import LagFamily, plausibility
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates, fit_candidates
 from skur._ar.rows import lag_coefficients
-from skur._ar.standardized import Sample
-from skur._ar.terms import Terms
+from skur._ar.sample import Sample, Terms
 from skur._averager.inputs.calendar import SECONDS_PER_YEAR
 from skur._averager.inputs.training import AveragingPlan
 from skur._series.batch import Batch
