@@ -11,7 +11,7 @@ from skur._algebra.arrays import Bools, Floats, ratio
 from skur._algebra.linalg import independent, inverse_factor
 from skur._ar.sample import Terms, is_constant, regressor_ranges
 from skur._ar.strategy import Selection
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Batch, Future
 from skur._series.panel import Panel
 from skur._series.rows.names import listing
@@ -22,27 +22,27 @@ from skur._warnings import warn
 _NEGLIGIBLE = 1e-3
 
 
-def parted_regressors(fit: Fit, solved: Solved) -> Bools:
+def parted_regressors(fit: Fit, query: BatchQuery) -> Bools:
     """Flag the regressors that break, ahead, a relation that held in training: (B, q).
 
     The columns are those of `Panel.exog_columns`.
     """
-    training, strategy = solved.training, fit.strategy
+    training, strategy = query.training, fit.strategy
     n_columns = len(fit.history.exog_columns)
-    flags = np.zeros((len(solved.series), n_columns), dtype=bool)
+    flags = np.zeros((len(query.series), n_columns), dtype=bool)
     terms = strategy.terms if isinstance(strategy, Selection) else Terms()
     n_terms, n_exog = len(terms.names), training.exog.shape[1]
     if n_exog == 0 or (n_exog == 1 and n_terms <= 1):
         return flags
 
     complete = training.observed & ~np.isnan(training.exog).any(axis=1)
-    past, ahead = _scaled_columns(terms, complete, solved)
+    past, ahead = _scaled_columns(terms, complete, query)
     relations = _exact_relations(past, complete)
     if not relations.any():
         return flags
 
     last_step = np.zeros(len(flags), dtype=np.int64)
-    np.maximum.at(last_step, solved.owner, solved.steps[solved.step_index])
+    np.maximum.at(last_step, query.owner, query.steps[query.step_index])
     is_read = np.arange(ahead.shape[2]) < last_step[:, None]
     involves = np.abs(relations) > _NEGLIGIBLE
     is_unknown = involves @ np.isnan(ahead)
@@ -79,14 +79,14 @@ def warn_of_parted_regressors(panel: Panel, flags: Bools) -> None:
 
 
 def _scaled_columns(
-    terms: Terms, complete: Bools, solved: Solved
+    terms: Terms, complete: Bools, query: BatchQuery
 ) -> tuple[Floats, Floats]:
     """Return the deterministic columns and X, in training and ahead: (B, m, dates).
 
     Each regressor is divided by its size in training. One that never varied there has
     no effect to confuse with another's, and becomes zero.
     """
-    training, future = solved.training, solved.future
+    training, future = query.training, query.future
     low, high = regressor_ranges(training)
     if terms.names:
         center, scale = low, np.where(is_constant(low, high), 0.0, high - low)
@@ -105,7 +105,7 @@ def _scaled_columns(
         return np.concatenate([deterministic, ratio(exog - center, scale)], axis=1)
 
     past = np.where(complete[:, None], columns(training, None), 0.0)
-    return past, columns(solved.history, future)
+    return past, columns(query.history, future)
 
 
 def _exact_relations(columns: Floats, complete: Bools) -> Floats:

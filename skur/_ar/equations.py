@@ -17,7 +17,7 @@ FIRST_STEP = np.array([1])
 
 
 @dataclass(frozen=True)
-class Regressions:
+class LevelCoefficients:
     """Each step's regression in the levels, with X at a single date."""
 
     lags: Floats  # (B, S, K)
@@ -31,7 +31,7 @@ class Regressions:
         steps: Ints,
         coefficients: Floats,
         known: Floats | float = 1.0,
-    ) -> "Regressions":
+    ) -> "LevelCoefficients":
         """Convert (B, S, m) coefficients on w_j, or else errors in such coefficients.
 
         The regressions are of ``x_{j+h} - x_j``, so the first lag gains the `known`
@@ -62,7 +62,7 @@ class Regressions:
 
 
 @dataclass(frozen=True)
-class Iteration:
+class PlugInEquations:
     """The steps to which a one-step regression is iterated, and their calendar."""
 
     terms: Terms
@@ -71,16 +71,18 @@ class Iteration:
     slip: Ints  # (B, H): see `Batch.slip`
 
     @classmethod
-    def of(cls, candidates: Candidates, history: Batch, future: Future) -> "Iteration":
+    def of(
+        cls, candidates: Candidates, history: Batch, future: Future
+    ) -> "PlugInEquations":
         """Prepare to iterate from the end of `history`."""
         terms = candidates.sample.terms
         return cls(terms, candidates.steps, history.end, history.slip(terms.sp, future))
 
-    def weights(self, one_step: Regressions) -> Floats:
+    def weights(self, one_step: LevelCoefficients) -> Floats:
         """Return the moving-average weights b of a one-step regression: (B, H)."""
         return ma_weights(one_step.lags[:, 0], self.steps[-1])
 
-    def equations(self, one_step: Regressions, weights: Floats) -> Equations:
+    def equations(self, one_step: LevelCoefficients, weights: Floats) -> Equations:
         """Write out the plug-in forecasts of a one-step regression with `weights` b.
 
         Whatever is known at the origin and enters the regression at step h - i acts on
@@ -140,7 +142,7 @@ def weighted_equations(
     """Sum the equations of the candidates by their (B, S, 2, K) shares."""
     direct = direct_regressions(candidates, shares[:, :, DIRECT])
     total = direct.as_direct(candidates.sample.terms, candidates.steps)
-    iteration = Iteration.of(candidates, history, future)
+    iteration = PlugInEquations.of(candidates, history, future)
     for place in np.flatnonzero(shares[:, :, PLUGIN].any(axis=(0, 1))).tolist():
         one_step = one_step_regression(candidates, place)
         plugin = iteration.equations(one_step, iteration.weights(one_step))
@@ -148,20 +150,20 @@ def weighted_equations(
     return total
 
 
-def one_step_regression(candidates: Candidates, place: int) -> Regressions:
+def one_step_regression(candidates: Candidates, place: int) -> LevelCoefficients:
     """Return the one-step regression of the order at `place` among the candidates."""
     coefficients = candidates.one_step.coefficients[:, [place]]
-    return Regressions.of(candidates.sample, FIRST_STEP, coefficients)
+    return LevelCoefficients.of(candidates.sample, FIRST_STEP, coefficients)
 
 
-def direct_regressions(candidates: Candidates, shares: Floats) -> Regressions:
+def direct_regressions(candidates: Candidates, shares: Floats) -> LevelCoefficients:
     """Sum the direct regressions of all orders by their (B, S, K) shares."""
     n_series, n_fitted, *other_axes = candidates.direct.shape
     unfitted = np.full((n_series, shares.shape[1] - n_fitted, *other_axes), np.nan)
     by_order = np.concatenate([candidates.direct, unfitted], axis=1)
     coefficients = weighted_sum(shares[..., None], by_order, axis=2)
     total_share = shares.sum(axis=2)
-    return Regressions.of(
+    return LevelCoefficients.of(
         candidates.sample, candidates.steps, coefficients, total_share
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._algebra.smoothing import lagged
 from skur._ar.equations import (
-    Regressions,
+    LevelCoefficients,
     direct_regressions,
     one_step_regression,
 )
@@ -33,17 +33,17 @@ def fitted_by_step(fit: Fit, rows: Request, steps: Ints) -> Floats:
     fit.check_reach(request)
 
     values = np.full(distances.shape, np.nan)
-    for solved in fit.solve(request):
-        model, history = solved.model, solved.history
+    for query in fit.solve(request):
+        model, history = query.model, query.history
         assert isinstance(model, LagFamily)
-        wanted = np.unique(solved.step_index)
+        wanted = np.unique(query.step_index)
         fitted = fitted_values(model.candidates, model.shares, history, wanted)
 
-        owner, own_rows = rows.rows(solved.series)
+        owner, own_rows = rows.rows(query.series)
         date = history.values.shape[1] - 1 + rows.steps[own_rows]
-        is_solved = np.isin(distances[own_rows], solved.steps[wanted])
+        is_solved = np.isin(distances[own_rows], query.steps[wanted])
         row, column = np.nonzero(is_solved & (date >= 0)[:, None])
-        place = np.searchsorted(solved.steps[wanted], distances[own_rows[row], column])
+        place = np.searchsorted(query.steps[wanted], distances[own_rows[row], column])
         values[own_rows[row], column] = fitted[owner[row], place, date[row]]
     return values
 
@@ -109,7 +109,9 @@ class _Data:
 
     sample: Sample
 
-    def direct(self, fits: Regressions, index: int, step: int, orders: Ints) -> Floats:
+    def direct(
+        self, fits: LevelCoefficients, index: int, step: int, orders: Ints
+    ) -> Floats:
         """Apply the fit at `index`, of the (B,) `orders`, to each date: (B, T)."""
         forecasts = self._without_lags(fits, index, step)
         for lag in self._lags(int(orders.max())):
@@ -118,7 +120,7 @@ class _Data:
             forecasts += np.where(lag <= orders[:, None], term, 0.0)
         return forecasts
 
-    def iterated(self, one_step: Regressions, order: int) -> Iterator[Floats]:
+    def iterated(self, one_step: LevelCoefficients, order: int) -> Iterator[Floats]:
         """Yield the (B, T) forecasts of each date from 1, 2, 3, ... steps before.
 
         A forecast from h steps before takes, as its lag l, the forecast of that earlier
@@ -134,7 +136,7 @@ class _Data:
             newest_first.appendleft(forecasts)
             yield forecasts
 
-    def _without_lags(self, fits: Regressions, index: int, step: int) -> Floats:
+    def _without_lags(self, fits: LevelCoefficients, index: int, step: int) -> Floats:
         """Add up a regression's deterministic terms and X at each date: (B, T)."""
         batch = self.sample.batch
         held, others = np.split(batch.exog, [batch.n_held], axis=1)

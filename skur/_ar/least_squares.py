@@ -35,14 +35,14 @@ class Regression:
         a regression of changes would make a later spike permanent, so it gets the one
         that forgets the level, and the columns that explain it make up for that.
         """
-        solved = np.einsum("...i,...ij->...j", self._projection, self.factor)
+        solution = np.einsum("...i,...ij->...j", self._projection, self.factor)
         level, width = self.free_level, self.factor.shape[-1]
         if level is not None and (flat := self.factor[..., level, level] == 0).any():
             factor = self.factor[flat]
             products = self.products.gram[flat][:, level - width, -width:, None]
             explained = (factor.mT @ (factor @ products))[..., 0]
-            solved[flat] += explained - np.eye(width)[level]
-        return solved
+            solution[flat] += explained - np.eye(width)[level]
+        return solution
 
     @property
     def residual_sum(self) -> Floats:

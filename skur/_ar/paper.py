@@ -37,7 +37,7 @@ from skur._ar.least_squares import (
     reference_weights,
     regressions,
 )
-from skur._ar.plugin import Iterated, replayed_sums
+from skur._ar.plugin import PlugInPredictors, replayed_sums
 from skur._ar.products import Products, gram_matrix, step_chunks
 from skur._ar.rows import direct_rows, path_rows, rows_to_fit, scorable
 from skur._ar.sample import Sample
@@ -292,7 +292,7 @@ def _fill_from_sums(
         out.trace[:, :, DIRECT, fit.places] = direct_trace(fit, overlap)
         if not sample.is_dated:
             models = one_step.coefficients[:, fit.places, : fit.factor.shape[-1]]
-            gradient = Iterated(sample, models, steps).gradient(b)
+            gradient = PlugInPredictors(sample, models, steps).gradient(b)
             out.trace[:, :, PLUGIN, fit.places] = plugin_trace(fit, gradient)
 
     if not sample.exog_known.all():  # v counts only the rows that plug-in has too
@@ -302,7 +302,7 @@ def _fill_from_sums(
     out.direct[:] = join_orders(direct)
     out.residual[:, :, DIRECT] = residual_variance(*sums, out.direct)
     if not sample.is_dated:
-        plugin = Iterated(sample, one_step.coefficients, steps).coefficients()
+        plugin = PlugInPredictors(sample, one_step.coefficients, steps).coefficients()
         out.residual[:, :, PLUGIN] = residual_variance(*sums, plugin)
 
 

@@ -52,7 +52,7 @@ def advance(regressors: Floats, change: Floats, moving: Floats, n_held: int) -> 
 
 
 @dataclass(frozen=True)
-class Iterated:
+class PlugInPredictors:
     """(B, G, m) one-step models, iterated on symbols instead of numbers.
 
     Results are weights on the one-step regressors, with X zero after step 1.

@@ -13,8 +13,8 @@ from skur._algebra.arrays import Floats, Ints, weighted_sum
 from skur._algebra.polynomial import ar_filter
 from skur._ar.equations import (
     FIRST_STEP,
-    Iteration,
-    Regressions,
+    LevelCoefficients,
+    PlugInEquations,
     added,
     one_step_regression,
     weighted,
@@ -40,7 +40,7 @@ def equation_errors(
     plugin[:, 0] += direct[:, 0]  # step 1 is one regression, whatever it is called
     direct[:, 0] = 0.0
 
-    iteration = Iteration.of(candidates, history, future)
+    iteration = PlugInEquations.of(candidates, history, future)
     for place in np.flatnonzero(plugin.any(axis=(0, 1))).tolist():
         for error in _plugin_errors(candidates, place, iteration, robust):
             yield weighted(error, plugin[:, :, place])
@@ -48,12 +48,12 @@ def equation_errors(
         sample, steps = candidates.sample, candidates.steps
         roots = _direct_roots(candidates, direct, robust)
         for row in np.moveaxis(roots, 2, 0):
-            regressions = Regressions.of(sample, steps, row, known=0.0)
+            regressions = LevelCoefficients.of(sample, steps, row, known=0.0)
             yield regressions.as_direct(sample.terms, steps)
 
 
 def _plugin_errors(
-    candidates: Candidates, place: int, iteration: Iteration, robust: bool
+    candidates: Candidates, place: int, iteration: PlugInEquations, robust: bool
 ) -> Iterator[Equations]:
     """Carry each error of one order's one-step fit to all steps, by the delta method.
 
@@ -64,7 +64,9 @@ def _plugin_errors(
     weights = iteration.weights(one_step)
     root = _one_step_root(candidates, place, robust)
     for row in np.moveaxis(root, 1, 0):
-        error = Regressions.of(candidates.sample, FIRST_STEP, row[:, None], known=0.0)
+        error = LevelCoefficients.of(
+            candidates.sample, FIRST_STEP, row[:, None], known=0.0
+        )
         weight_error = _weight_error(one_step.lags[:, 0], error.lags[:, 0], weights)
         yield added(
             iteration.equations(error, weights),

@@ -23,7 +23,7 @@ from skur._averager.inputs.bounds import Limits
 from skur._averager.inputs.features import SmoothedFeatures
 from skur._averager.inputs.training import Training
 from skur._averager.inputs.window import Scaler, Window
-from skur._averager.intervals.empirical import EmpiricalIntervals, Origins
+from skur._averager.intervals.empirical import EmpiricalIntervals, IntervalInputs
 from skur._averager.members.lags.families import LagFamilies
 from skur._fitted.contract import Equations, Forecast
 from skur._series.batch import Batch, Future
@@ -289,11 +289,11 @@ class Average:
         adjustments: Adjustments,
         dates: Ints,
         targets: Batch | Future,
-    ) -> Origins:
+    ) -> IntervalInputs:
         """Gather what the intervals need to know of some origins and their targets."""
         bounds = self.limits.bounds(history.values, targets.phases.shape[2])
         recent = self.intervals.recent_values(adjustments, self.n_validation)
-        return Origins(recent, dates, targets.phases, bounds, self.scaler)
+        return IntervalInputs(recent, dates, targets.phases, bounds, self.scaler)
 
 
 def _n_trailing_gaps(batch: Batch) -> int:

@@ -10,7 +10,7 @@ from skur._algebra.arrays import Floats
 from skur._ar.lag_family import LagFamily
 from skur._ar.standard_errors import equation_errors
 from skur._fitted.contract import Equations
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._fitted.reports import tabulate
 from skur._series.horizon import Request
 from skur._series.rows.records import Records
@@ -34,66 +34,66 @@ def standard_error_table(fit: Fit, request: Request, robust: bool) -> pd.DataFra
 def degrees_of_freedom(fit: Fit, request: Request) -> pd.Series:
     """Return the residual degrees of freedom of each series and step."""
 
-    def report(solved: Solved) -> pd.DataFrame:
+    def report(query: BatchQuery) -> pd.DataFrame:
         """Report the degrees of freedom of one batch."""
-        assert isinstance(solved.model, LagFamily)
-        dof = solved.by_pair(solved.model.dof)
+        assert isinstance(query.model, LagFamily)
+        dof = query.by_pair(query.model.dof)
         return pd.DataFrame({"pair": np.arange(len(dof)), "dof": dof})
 
     return tabulate(fit, request, report, [])["dof"]
 
 
-def _coefficients(solved: Solved, fit: Fit) -> pd.DataFrame:
+def _coefficients(query: BatchQuery, fit: Fit) -> pd.DataFrame:
     """Report the equations of one batch, with a column for each term."""
-    equations = solved.model.equations(solved.history, solved.future)
-    return _labelled(_side_by_side(equations, solved, fit), equations, solved, fit)
+    equations = query.model.equations(query.history, query.future)
+    return _labelled(_side_by_side(equations, query, fit), equations, query, fit)
 
 
-def _standard_errors(solved: Solved, fit: Fit, robust: bool) -> pd.DataFrame:
+def _standard_errors(query: BatchQuery, fit: Fit, robust: bool) -> pd.DataFrame:
     """Report the standard errors of one batch's equations, laid out as these are."""
-    model, history, future = solved.model, solved.history, solved.future
+    model, history, future = query.model, query.history, query.future
     assert isinstance(model, LagFamily)
     equations = model.equations(history, future)
-    coefficients = _side_by_side(equations, solved, fit)
+    coefficients = _side_by_side(equations, query, fit)
     errors = np.zeros_like(coefficients)
     for part in equation_errors(
         model.candidates, model.shares, history, future, robust
     ):
-        errors = np.hypot(errors, _side_by_side(part, solved, fit))
+        errors = np.hypot(errors, _side_by_side(part, query, fit))
 
     # An error of zero means an exact fit, or else a coefficient that was not estimated:
     # the 0 of a term that is left out, or the 1 of an imposed unit root.
     is_imposed = coefficients == 0
     is_imposed[:, 0] |= model.candidates.sample.terms.unit_root
     errors[is_imposed & (errors == 0)] = np.nan
-    return _labelled(errors, equations, solved, fit)
+    return _labelled(errors, equations, query, fit)
 
 
-def _side_by_side(equations: Equations, solved: Solved, fit: Fit) -> Floats:
+def _side_by_side(equations: Equations, query: BatchQuery, fit: Fit) -> Floats:
     """Give each pair a row: the lags, the deterministic terms, then X by date."""
-    exog_lags, horizon = fit.strategy.exog_lags, _horizon(solved)
+    exog_lags, horizon = fit.strategy.exog_lags, _horizon(query)
     is_read = exog_lags.dates_read(len(fit.history.exog_columns), horizon)
-    exog = exog_lags.narrow(solved.by_pair(equations.exog)[..., :horizon])
-    lags = solved.by_pair(equations.lags)
-    return np.hstack([lags, solved.by_pair(equations.deterministic), exog[:, is_read]])
+    exog = exog_lags.narrow(query.by_pair(equations.exog)[..., :horizon])
+    lags = query.by_pair(equations.lags)
+    return np.hstack([lags, query.by_pair(equations.deterministic), exog[:, is_read]])
 
 
 def _labelled(
-    values: Floats, equations: Equations, solved: Solved, fit: Fit
+    values: Floats, equations: Equations, query: BatchQuery, fit: Fit
 ) -> pd.DataFrame:
     """Name the columns that `_side_by_side` gives, as "lag1", "const" or "price@2"."""
     exog_lags, regressors = fit.strategy.exog_lags, fit.history.exog_columns
     names = [f"lag{lag}" for lag in range(1, equations.lags.shape[2] + 1)]
     names += equations.names
-    is_read = exog_lags.dates_read(len(regressors), _horizon(solved))
+    is_read = exog_lags.dates_read(len(regressors), _horizon(query))
     for column, date in np.argwhere(is_read):
         names.append(f"{regressors[column]}@{date + 1 - exog_lags.reach}")
     return pd.DataFrame(values, columns=names).assign(pair=np.arange(len(values)))
 
 
-def _horizon(solved: Solved) -> int:
+def _horizon(query: BatchQuery) -> int:
     """Return the furthest step that was asked of a batch."""
-    return int(solved.steps[solved.step_index.max()])
+    return int(query.steps[query.step_index.max()])
 
 
 def _in_equation_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -39,7 +39,7 @@ _JOINT_DATES = 250
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class FittedBatch:
     """The solved model of one batch of series at some steps, with its training data."""
 
     series: Ints
@@ -49,44 +49,44 @@ class Piece:
 
 
 class ModelCache:
-    """Keeps solved pieces. Forgetting one costs time, and changes no result."""
+    """Keeps fitted batches. Forgetting one costs time, and changes no result."""
 
     def __init__(self) -> None:
-        self._sizes: dict[Piece, int] = {}
+        self._sizes: dict[FittedBatch, int] = {}
         self._lock = threading.Lock()
 
     @property
-    def pieces(self) -> list[Piece]:
-        """The pieces that are kept, the shortest horizon first."""
+    def batches(self) -> list[FittedBatch]:
+        """The batches that are kept, the shortest horizon first."""
         with self._lock:
-            return sorted(self._sizes, key=lambda piece: piece.steps[-1])
+            return sorted(self._sizes, key=lambda fitted: fitted.steps[-1])
 
-    def keep(self, piece: Piece, in_use: set[Piece]) -> bool:
-        """Keep a piece if there is room, and tell if another like it would fit too.
+    def keep(self, fitted: FittedBatch, in_use: set[FittedBatch]) -> bool:
+        """Keep a batch if there is room, and tell if another like it would fit too.
 
         Call it after each use, since a model grows as it caches results. Room is made
-        by dropping pieces that are not `in_use`, and as a last resort this one. So a
-        request too large for the budget keeps its first pieces for the next time.
+        by dropping batches that are not `in_use`, and as a last resort this one. So a
+        request too large for the budget keeps its first batches for the next time.
         Dropping the oldest would keep none that is still of use by then.
         """
-        size = _bytes_in(piece)
+        size = _bytes_in(fitted)
         with self._lock:
-            self._sizes[piece] = size
+            self._sizes[fitted] = size
             excess = sum(self._sizes.values()) - CACHE_BUDGET
             idle = [other for other in self._sizes if other not in in_use]
-            for dropped in [*idle, piece]:
+            for dropped in [*idle, fitted]:
                 if excess > 0:
                     excess -= self._sizes.pop(dropped, 0)
-            return piece in self._sizes and excess + size <= 0
+            return fitted in self._sizes and excess + size <= 0
 
 
-def _bytes_in(piece: Piece) -> int:
-    """Return the bytes in all arrays of a piece, those of cached properties included.
+def _bytes_in(fitted: FittedBatch) -> int:
+    """Return the bytes in all arrays of a batch, those of cached properties included.
 
     An array that is reached twice, or through several views, counts once.
     """
     sizes: dict[int, int] = {}
-    pending: list[Any] = [piece]
+    pending: list[Any] = [fitted]
     for value in pending:  # the list grows as containers and dataclasses are opened
         kind = type(value)
         if kind is np.ndarray:
@@ -149,7 +149,7 @@ def _label_as_text(label: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Solved:
+class BatchQuery:
     """One batch of series with its model, and the part of a request that it answers.
 
     A request lists *pairs* of a series and a step. This batch answers r of them.
@@ -192,10 +192,10 @@ class Fit:
         plan = plan_panel(strategy, panel, furthest)
         is_pooled = isinstance(strategy, Averaging) and strategy.pools
         fit = cls(strategy, panel, panel, plan, PathSeeds.of(panel.names, is_pooled))
-        in_use: set[Piece] = set()
-        for piece in fit._new_pieces(request) if request else ():
-            in_use.add(piece)
-            if not fit.cache.keep(piece, in_use):
+        in_use: set[FittedBatch] = set()
+        for fitted in fit._fit_batches(request) if request else ():
+            in_use.add(fitted)
+            if not fit.cache.keep(fitted, in_use):
                 break
         return fit
 
@@ -211,46 +211,48 @@ class Fit:
         """Return a fit that forecasts from a newer history with the same models."""
         return replace(self, history=history)
 
-    def solve(self, request: Request, exog: Records | None = None) -> Iterator[Solved]:
+    def solve(
+        self, request: Request, exog: Records | None = None
+    ) -> Iterator[BatchQuery]:
         """Yield batches with their models, which together answer each pair once.
 
         Cached models are used first, and the others are solved as they are needed.
         """
         model_steps = np.maximum(request.steps, 1)  # the sample is forecast by step 1
         is_unanswered = np.ones_like(request.steps, bool)
-        in_use: set[Piece] = set()
+        in_use: set[FittedBatch] = set()
 
-        def pieces() -> Iterator[Piece]:
+        def batches() -> Iterator[FittedBatch]:
             """Yield the cached models, and then new ones for the pairs left over."""
-            yield from self.cache.pieces
+            yield from self.cache.batches
             if is_unanswered.any():
-                yield from self._new_pieces(request.where(is_unanswered))
+                yield from self._fit_batches(request.where(is_unanswered))
 
-        for piece in pieces():
-            owner, rows = request.rows(piece.series)
-            step_index = np.searchsorted(piece.steps[:-1], model_steps[rows])
-            has_step = piece.steps[step_index] == model_steps[rows]
+        for fitted in batches():
+            owner, rows = request.rows(fitted.series)
+            step_index = np.searchsorted(fitted.steps[:-1], model_steps[rows])
+            has_step = fitted.steps[step_index] == model_steps[rows]
             answers = has_step & is_unanswered[rows]
             if not answers.any():
                 continue
             is_unanswered[rows[answers]] = False
-            history, future = self._history_and_future(piece, exog)
-            yield Solved(
-                series=piece.series,
-                training=piece.training,
+            history, future = self._history_and_future(fitted, exog)
+            yield BatchQuery(
+                series=fitted.series,
+                training=fitted.training,
                 history=history,
                 future=future,
-                model=piece.model,
-                steps=piece.steps,
+                model=fitted.model,
+                steps=fitted.steps,
                 rows=rows[answers],
                 owner=owner[answers],
                 step_index=step_index[answers],
             )
-            in_use.intersection_update(self.cache.pieces)  # so dropped ones are freed
-            in_use.add(piece)
-            self.cache.keep(piece, in_use)
+            in_use.intersection_update(self.cache.batches)  # so dropped ones are freed
+            in_use.add(fitted)
+            self.cache.keep(fitted, in_use)
 
-    def _new_pieces(self, request: Request) -> Iterator[Piece]:
+    def _fit_batches(self, request: Request) -> Iterator[FittedBatch]:
         """Solve the series and steps of a request, one batch at a time."""
         strategy, panel = self._strategy_for(request), self.training
         for series in planned_batches(
@@ -267,7 +269,7 @@ class Fit:
             # A forecast that overflows is refused later, and only if it is asked for.
             with np.errstate(over="ignore", invalid="ignore"):
                 model = strategy.fit(batch, plan, steps)
-            yield Piece(series, steps, batch, model)
+            yield FittedBatch(series, steps, batch, model)
 
     def _strategy_for(self, request: Request) -> Strategy:
         """Return the strategy, with the panel's own pooled sums added if it pools."""
@@ -279,15 +281,15 @@ class Fit:
         return replace(strategy, pools=False, sums=strategy.sums + own)
 
     def _history_and_future(
-        self, piece: Piece, exog: Records | None
+        self, fitted: FittedBatch, exog: Records | None
     ) -> tuple[Batch, Future]:
-        """Lay out the history that a piece forecasts from, and the dates ahead."""
-        series, periods = piece.series, piece.training.periods
+        """Lay out the history that a fitted batch forecasts from, and the dates ahead."""
+        series, periods = fitted.series, fitted.training.periods
         lags, with_times = self.strategy.exog_lags, self.strategy.reads_times
-        horizon = int(piece.steps[-1])
+        horizon = int(fitted.steps[-1])
         future = self.history.future(series, periods, horizon, exog, with_times)
         if self.history is self.training and not lags.reach:
-            return piece.training, future
+            return fitted.training, future
         history = self.history.batch(series, periods, with_times)
         return lags.widen(history), lags.widen_future(history, future)
 

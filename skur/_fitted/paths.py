@@ -20,7 +20,7 @@ from skur._algebra.polynomial import (
     with_roots_divided,
 )
 from skur._fitted.contract import Forecast
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._fitted.prediction import Question
 from skur._series.panel import Panel
 
@@ -40,19 +40,21 @@ def paths(fit: Fit, n_paths: int, seed: int) -> Question:
     ages = has_rows.sum() - has_rows.cumsum()  # how many dates follow each one
     n_joint_dates = min(seeds.n_joint_dates, int(has_rows.sum()))
 
-    def fill(answers: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
+    def fill(
+        answers: Floats, forecast: Forecast, query: BatchQuery, which: Bools
+    ) -> None:
         """Draw the paths of a batch's chosen pairs, and write them into `answers`."""
-        residuals = _recent_residuals(panel, solved, ages, n_joint_dates)
-        _, last_dates = panel.y.end_codes(solved.series)
+        residuals = _recent_residuals(panel, query, ages, n_joint_dates)
+        _, last_dates = panel.y.end_codes(query.series)
         shocks = Shocks(
             seed=seed,
-            series_seeds=seeds.by_series[solved.series],
+            series_seeds=seeds.by_series[query.series],
             loadings=loadings_of(residuals),
             n_behind=ages[last_dates],
         )
-        rows, owner = solved.rows[which], solved.owner[which]
-        steps = solved.steps[solved.step_index[which]]
-        lags = solved.model.response_lags
+        rows, owner = query.rows[which], query.owner[which]
+        steps = query.steps[query.step_index[which]]
+        lags = query.model.response_lags
         tiles = normal_scores(lags, shocks, owner, steps, forecast.lasting, n_paths)
         for pairs, columns, scores in tiles:
             draws = forecast.take(pairs).at_normal_scores(scores)
@@ -61,21 +63,23 @@ def paths(fit: Fit, n_paths: int, seed: int) -> Question:
     return Question(fill, n_paths)
 
 
-def _recent_residuals(panel: Panel, solved: Solved, ages: Ints, n_dates: int) -> Floats:
+def _recent_residuals(
+    panel: Panel, query: BatchQuery, ages: Ints, n_dates: int
+) -> Floats:
     """Return a batch's one-step errors at the panel's last dates: (B, n_dates).
 
     The newest date comes first, and a series without a value there has NaN. `ages`
     gives the place of each of the panel's dates in that order.
     """
-    recent = np.full((len(solved.series), n_dates), np.nan)
+    recent = np.full((len(query.series), n_dates), np.nan)
     if not n_dates:
         return recent
-    history, y = solved.history, panel.y
-    residuals = history.values - solved.model.fitted(history).mean
-    owner, rows = y.rows(solved.series)
+    history, y = query.history, panel.y
+    residuals = history.values - query.model.fitted(history).mean
+    owner, rows = y.rows(query.series)
     is_recent = (ages[y.codes[rows]] < n_dates) & ~np.isnan(y.values[rows, 0])
     owner, dates = owner[is_recent], y.codes[rows[is_recent]]
-    steps = panel.calendar.steps(solved.series[owner], y.dates, dates)[0]
+    steps = panel.calendar.steps(query.series[owner], y.dates, dates)[0]
     # The last date is step 0, and so has the index -1.
     recent[owner, ages[dates]] = residuals[owner, steps - 1]
     return recent

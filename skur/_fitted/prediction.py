@@ -15,7 +15,7 @@ from skur._ar.stability import Runaways
 from skur._averager.model import Average
 from skur._averager.strategy import Averaging
 from skur._fitted.contract import Forecast
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Future
 from skur._series.horizon import Request
 from skur._series.panel import Panel
@@ -37,7 +37,7 @@ class Answerable(Protocol):
     def answer(
         self,
         answers: Floats,
-        solved: Solved,
+        query: BatchQuery,
         future: Future | None,
         which: Bools,
         dates: Ints,
@@ -56,7 +56,7 @@ class Question:
 
     # Takes all the answers, the chosen pairs' forecasts, their batch, and the choice.
     # It writes those pairs' rows into the answers.
-    fill: Callable[[Floats, Forecast, Solved, Bools], None]
+    fill: Callable[[Floats, Forecast, BatchQuery, Bools], None]
     n_columns: int = 1
     spread: bool = True
 
@@ -66,27 +66,29 @@ class Question:
     ) -> "Question":
         """Ask for the (r, n_columns) answers that `read` gives for r forecasts."""
 
-        def fill(out: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
+        def fill(
+            out: Floats, forecast: Forecast, query: BatchQuery, which: Bools
+        ) -> None:
             """Write what `read` gives into the chosen pairs' rows."""
-            out[solved.rows[which]] = read(forecast)
+            out[query.rows[which]] = read(forecast)
 
         return cls(fill, n_columns, spread)
 
     def answer(
         self,
         answers: Floats,
-        solved: Solved,
+        query: BatchQuery,
         future: Future | None,
         which: Bools,
         dates: Ints,
     ) -> Forecast:
         """Forecast a batch, write the chosen pairs' rows, and return the forecasts."""
         if future is None:
-            forecast = solved.model.fitted(solved.history)
+            forecast = query.model.fitted(query.history)
         else:
-            forecast = solved.model.forecast(solved.history, future, self.spread)
-        chosen = forecast.pick(solved.owner[which], dates[which])
-        self.fill(answers, chosen, solved, which)
+            forecast = query.model.forecast(query.history, future, self.spread)
+        chosen = forecast.pick(query.owner[which], dates[which])
+        self.fill(answers, chosen, query, which)
         return forecast
 
 
@@ -114,25 +116,25 @@ def predict(
     cautions = _Cautions(fit)
 
     def answer(
-        solved: Solved, future: Future | None, which: Bools, dates: Ints
+        query: BatchQuery, future: Future | None, which: Bools, dates: Ints
     ) -> Forecast:
         """Answer a batch's chosen pairs, and record their moments for the checks."""
-        forecast = question.answer(answers, solved, future, which, dates)
-        rows, places = solved.rows[which], (solved.owner[which], dates[which])
+        forecast = question.answer(answers, query, future, which, dates)
+        rows, places = query.rows[which], (query.owner[which], dates[which])
         mean[rows] = forecast.mean[places]
         sd[rows], dof[rows] = forecast.sd[places], forecast.dof[places]
         return forecast
 
-    for solved in fit.solve(request, exog):
-        steps = request.steps[solved.rows]
-        is_in_sample = (steps <= 0) & (-steps < solved.history.values.shape[1])
+    for query in fit.solve(request, exog):
+        steps = request.steps[query.rows]
+        is_in_sample = (steps <= 0) & (-steps < query.history.values.shape[1])
         if is_in_sample.any():
-            answer(solved, None, is_in_sample, steps - 1)
+            answer(query, None, is_in_sample, steps - 1)
         # A closed date ahead takes step 1 if the open one before it has no forecast.
-        is_ahead = (request.shown[solved.rows] > 0) & np.isnan(mean[solved.rows])
+        is_ahead = (request.shown[query.rows] > 0) & np.isnan(mean[query.rows])
         if is_ahead.any():
-            forecast = answer(solved, solved.future, is_ahead, solved.step_index)
-            cautions.examine(solved, forecast.mean)
+            forecast = answer(query, query.future, is_ahead, query.step_index)
+            cautions.examine(query, forecast.mean)
 
     check_finite(fit, request, exog, mean)
     if question.spread:
@@ -156,21 +158,21 @@ class _Cautions:
         # By series: the dates since a large jump that may well pass, or zero.
         self._ages_of_doubt = np.zeros(shape[0], np.int64)
 
-    def examine(self, solved: Solved, mean: Floats) -> None:
+    def examine(self, query: BatchQuery, mean: Floats) -> None:
         """Note what is suspect in one batch's (B, S) forecasts, at the steps asked."""
-        model, series = solved.model, solved.series
+        model, series = query.model, query.series
         asked = np.zeros(mean.shape, dtype=bool)
-        asked[solved.owner, solved.step_index] = True
-        runaways = Runaways.of(model, solved.history, solved.future, mean, asked)
+        asked[query.owner, query.step_index] = True
+        runaways = Runaways.of(model, query.history, query.future, mean, asked)
         np.maximum.at(self._roots, series, runaways.root)
         np.maximum.at(self._ranges, series, runaways.ranges)
         if isinstance(model, Average):
-            self._ages_of_doubt[series] = model.age_of_doubt(solved.history)
+            self._ages_of_doubt[series] = model.age_of_doubt(query.history)
         if not self._fit.history.exog_columns:
             return
-        self._has_parted[series] |= parted_regressors(self._fit, solved)
+        self._has_parted[series] |= parted_regressors(self._fit, query)
         if isinstance(model, Average):
-            self._is_far[series] |= model.far_regressors(solved.future, asked)
+            self._is_far[series] |= model.far_regressors(query.future, asked)
 
     def warn(self) -> None:
         """Give one warning for each kind of suspect forecast that was found."""

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from skur._algebra.arrays import Bools, Floats, Ints, chunks
 from skur._fitted.contract import Forecast
-from skur._fitted.fit import Solved
+from skur._fitted.fit import BatchQuery
 from skur._fitted.paths import normal_scores
 from skur._fitted.prediction import Question
 
@@ -47,13 +47,15 @@ def quantiles_of_running_totals(
     lags_by_batch: list[tuple[Ints, Floats]] = []
     distributions: set[type] = set()
 
-    def fill(answers: Floats, forecast: Forecast, solved: Solved, which: Bools) -> None:
+    def fill(
+        answers: Floats, forecast: Forecast, query: BatchQuery, which: Bools
+    ) -> None:
         """Write down each step's number, mean, lasting share and quantiles."""
-        steps = solved.steps[solved.step_index[which]]
-        answers[solved.rows[which]] = np.column_stack(
+        steps = query.steps[query.step_index[which]]
+        answers[query.rows[which]] = np.column_stack(
             [steps, forecast.mean, forecast.lasting, forecast.quantiles(probabilities)]
         )
-        lags_by_batch.append((solved.series, solved.model.response_lags))
+        lags_by_batch.append((query.series, query.model.response_lags))
         distributions.add(type(forecast))
 
     n_columns = 3 + len(probabilities)

@@ -24,7 +24,7 @@ from skur._fitted.coefficients import (
     degrees_of_freedom,
     standard_error_table,
 )
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._fitted.summary import Summary
 from skur._series.horizon import Request
 
@@ -67,36 +67,36 @@ def _by_series(fit: Fit, report: reports.Report, levels: list[str]) -> pd.DataFr
     return table.droplevel("step") if table.index.nlevels > 1 else table
 
 
-def _choices(solved: Solved) -> pd.DataFrame:
+def _choices(query: BatchQuery) -> pd.DataFrame:
     """Report each step's choice, how close the other method came, and the weights."""
-    table = reports.selection(solved)
-    table["other_method"] = _excess_of_other_method(solved, table["score"].to_numpy())
+    table = reports.selection(query)
+    table["other_method"] = _excess_of_other_method(query, table["score"].to_numpy())
     weights, smoother = (
-        reports.candidate_weights(solved),
-        reports.smoother_weight(solved),
+        reports.candidate_weights(query),
+        reports.smoother_weight(query),
     )
     table["direct_weight"] = weights[:, :, DIRECT].sum(axis=(1, 2)) + smoother
-    if len(solved.model.families) > 1:
+    if len(query.model.families) > 1:
         table[list(FAMILIES)] = weights.sum(axis=(2, 3))
         table["smoother"] = smoother
     return table
 
 
-def _excess_of_other_method(solved: Solved, score: Floats) -> Floats:
+def _excess_of_other_method(query: BatchQuery, score: Floats) -> Floats:
     """Return the share by which the other method's best score exceeds `score`: (r,)."""
-    model = solved.model
-    family, method, _ = reports.heaviest_candidate(solved.by_pair(model.weights))
+    model = query.model
+    family, method, _ = reports.heaviest_candidate(query.by_pair(model.weights))
     by_family = [admissible(each.scores, "auto") for each in model.families]
-    allowed = solved.by_pair(np.stack(by_family, axis=2))
-    scores = np.where(allowed, reports.candidate_scores(solved), np.inf)
+    allowed = query.by_pair(np.stack(by_family, axis=2))
+    scores = np.where(allowed, reports.candidate_scores(query), np.inf)
     best_other = scores[np.arange(len(score)), family, 1 - method].min(axis=1)
     # Two exact fits tie at a score of zero.
     return np.where(best_other == score, 0.0, ratio(best_other, score, np.nan) - 1)
 
 
-def _diagnostics(solved: Solved) -> pd.DataFrame:
+def _diagnostics(query: BatchQuery) -> pd.DataFrame:
     """Report each series' length, seasons, largest root and Ljung-Box test."""
-    model, history = solved.model, solved.history
+    model, history = query.model, query.history
     sample = model.families[0].sample
     order_weights = model.weights[:, 0].sum(axis=(1, 2))
     order = np.rint(order_weights @ np.array(sample.orders)).astype(np.int64)
@@ -118,7 +118,7 @@ def _diagnostics(solved: Solved) -> pd.DataFrame:
             "p_value": ljung_box(residuals, n_tested, n_fitted_lags),
         }
     )
-    return table.iloc[solved.owner].assign(pair=np.arange(len(solved.owner)))
+    return table.iloc[query.owner].assign(pair=np.arange(len(query.owner)))
 
 
 def _terms(fit: Fit, request: Request) -> pd.DataFrame:
@@ -147,18 +147,18 @@ def _terms(fit: Fit, request: Request) -> pd.DataFrame:
     return table[(table["coefficient"] != 0) | table["standard_error"].notna()]
 
 
-def _anomalies(solved: Solved, fit: Fit) -> pd.DataFrame:
+def _anomalies(query: BatchQuery, fit: Fit) -> pd.DataFrame:
     """Report each anomaly that was set aside, and the value expected without it."""
-    sizes = np.zeros((len(solved.owner), 0, len(_ANOMALY_KINDS)))  # pair, date, kind
-    if isinstance(solved.model, Average):
-        by_kind = solved.model.adjusted(solved.history).set_aside
-        sizes = by_kind[:, solved.owner].transpose(1, 2, 0)
+    sizes = np.zeros((len(query.owner), 0, len(_ANOMALY_KINDS)))  # pair, date, kind
+    if isinstance(query.model, Average):
+        by_kind = query.model.adjusted(query.history).set_aside
+        sizes = by_kind[:, query.owner].transpose(1, 2, 0)
     pair, place, kind = np.nonzero(sizes)
     dates = fit.history.y.dates[:0]
-    owner, steps = solved.owner[pair], place + 1 - sizes.shape[1]
+    owner, steps = query.owner[pair], place + 1 - sizes.shape[1]
     if len(pair):
-        dates = fit.history.calendar.dates(solved.series[owner], steps)
-    actual, size = solved.history.values[owner, steps - 1], sizes[pair, place, kind]
+        dates = fit.history.calendar.dates(query.series[owner], steps)
+    actual, size = query.history.values[owner, steps - 1], sizes[pair, place, kind]
     return pd.DataFrame(
         {
             "pair": pair,

@@ -27,7 +27,7 @@ class _Regressors2(Regressors):
 class _Design2(Design):
     def terms(
         self, z: Floats, dates: Batch | Future, smoothed_past: Floats
-    ) -> Iterator[terms.Term]:
+    ) -> Iterator[terms.ColumnGroup]:
         times, holidays = dates.times, self.regressors.exogenous.holidays
         yield from self.regressors.terms(z, times, self.step_length)
         if times is not None and holidays:

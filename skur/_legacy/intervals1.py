@@ -6,7 +6,7 @@ from skur._algebra.arrays import Floats
 from skur._averager.adjust.adjustment import Adjustments
 from skur._averager.combine import Errors
 from skur._averager.inputs.window import Scaler
-from skur._averager.intervals.empirical import Origins
+from skur._averager.intervals.empirical import IntervalInputs
 from skur._averager.intervals.past_errors import ErrorScale
 from skur._legacy.intervals2 import EmpiricalIntervals2
 
@@ -26,5 +26,5 @@ class EmpiricalIntervals1(EmpiricalIntervals2):
     def _lasting(self, of_lags: Floats) -> Floats:
         return of_lags
 
-    def _floor_factor(self, origins: Origins, scale: ErrorScale) -> Floats:
+    def _floor_factor(self, origins: IntervalInputs, scale: ErrorScale) -> Floats:
         return np.ones(origins.phases.shape[::2])

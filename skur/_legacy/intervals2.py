@@ -9,7 +9,7 @@ from skur._averager.adjust.adjustment import (
     Estimate,
 )
 from skur._averager.intervals.distribution import PROBABILITIES, EmpiricalForecast
-from skur._averager.intervals.empirical import Origins
+from skur._averager.intervals.empirical import IntervalInputs
 from skur._fitted.contract import Forecast
 from skur._legacy.intervals3 import EmpiricalIntervals3
 from skur._legacy.outliers1 import JumpEstimate
@@ -34,7 +34,9 @@ class EmpiricalIntervals2(EmpiricalIntervals3):
     version = "empirical intervals 2"
     small_sample, shared_correlation = 6.0, 1.0
 
-    def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
+    def around(
+        self, estimate: Estimate, lags: Forecast, origins: IntervalInputs
+    ) -> Forecast:
         """Give forecasts their distribution."""
         forecast = super().around(estimate, lags, origins)
         if not isinstance(estimate, JumpEstimate):

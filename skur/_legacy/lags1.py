@@ -5,7 +5,7 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
-from skur._ar.plugin import Iterated
+from skur._ar.plugin import PlugInPredictors
 from skur._ar.rows import direct_rows
 from skur._averager.members.lags.families import LagFamilies
 from skur._averager.members.lags.season import Season
@@ -38,7 +38,7 @@ class Weighting1(Weighting3):
         """
         sample, direct = candidates.sample, candidates.direct
         steps = candidates.steps[: direct.shape[1]]
-        plugin = Iterated(
+        plugin = PlugInPredictors(
             sample, candidates.one_step.coefficients, steps
         ).coefficients()
         has_lags = sample.depth >= sample.max_order

@@ -20,14 +20,14 @@ SHOPS = panel({key: series(60 + key, key) for key in range(6)})
 @pytest.fixture
 def solved(monkeypatch):
     """How often each pair of a series and a step has been solved."""
-    counts, new_pieces = Counter(), Fit._new_pieces
+    counts, new_pieces = Counter(), Fit._fit_batches
 
     def counted(fit, request):
         for piece in new_pieces(fit, request):
             counts.update((i, step) for i in piece.series for step in piece.steps)
             yield piece
 
-    monkeypatch.setattr(Fit, "_new_pieces", counted)
+    monkeypatch.setattr(Fit, "_fit_batches", counted)
     return counts
 
 
@@ -105,7 +105,7 @@ def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
     for found, table in zip(answers(forecaster, 3), expected, strict=True):
         assert_same(found, table)
     assert solved[0, 3] > 1
-    assert not forecaster._fitted.cache.pieces
+    assert not forecaster._fitted.cache.batches
 
 
 def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):

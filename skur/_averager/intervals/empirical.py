@@ -28,7 +28,7 @@ from skur._series.batch import Batch
 
 
 @dataclass(frozen=True)
-class Origins:
+class IntervalInputs:
     """Where N forecasts start from, and which dates they are for."""
 
     recent: Batch  # y in the validation window
@@ -77,7 +77,9 @@ class EmpiricalIntervals(ByStep):
         )
         return replace(recent, values=recent.values - outliers[:, -n_dates:])
 
-    def around(self, estimate: Estimate, lags: Forecast, origins: Origins) -> Forecast:
+    def around(
+        self, estimate: Estimate, lags: Forecast, origins: IntervalInputs
+    ) -> Forecast:
         """Give (B, N) forecasts their distribution. `lags` is the lag families' own."""
         mean, unit = estimate.mean, origins.scaler.unit
         n_errors = self.errors.n_effective
@@ -182,7 +184,7 @@ class EmpiricalIntervals(ByStep):
         sd = _geometric_mean(lags.sd, lags_dof, pooled_sd, pooled_dof)
         return sd, np.ceil(lags_dof + pooled_dof)
 
-    def _past_sd(self, scale: ErrorScale, origins: Origins) -> Floats:
+    def _past_sd(self, scale: ErrorScale, origins: IntervalInputs) -> Floats:
         """Return the standard deviation that past errors imply, in units of z: (B, N).
 
         It follows each origin's volatility and each target's seasonal position.
@@ -214,14 +216,14 @@ class EmpiricalIntervals(ByStep):
         of_errors = self.shared_correlation * self.errors.correlation
         return 1 - (1 - of_lags) * (1 - of_errors)
 
-    def _share_at_floor(self, origins: Origins) -> Floats:
+    def _share_at_floor(self, origins: IntervalInputs) -> Floats:
         """Return how often each series was lately at its floor, at each origin."""
         recent, floor = origins.recent, origins.bounds.floor[:, :1]
         is_at_floor = np.where(recent.observed, recent.values == floor, np.nan)
         share = exponential_mean(is_at_floor, self.floor_memory)
         return np.nan_to_num(share[:, origins.dates])
 
-    def _floor_factor(self, origins: Origins, scale: ErrorScale) -> Floats:
+    def _floor_factor(self, origins: IntervalInputs, scale: ErrorScale) -> Floats:
         """Return how much rarer the floor is at each target's position: (B, N).
 
         The factor is at most 1. The zeros of closed Sundays say nothing of Mondays, but

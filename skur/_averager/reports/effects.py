@@ -8,7 +8,7 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._averager.model import Average
 from skur._fitted.contract import Forecast
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Future
 
 
@@ -42,24 +42,24 @@ class EffectsQuestion:
     def answer(
         self,
         answers: Floats,
-        solved: Solved,
+        query: BatchQuery,
         future: Future | None,
         which: Bools,
         dates: Ints,
     ) -> Forecast:
         """Write the chosen pairs' effects, and return the forecasts, their sums."""
-        if not isinstance(solved.model, Average):
+        if not isinstance(query.model, Average):
             raise ValueError(
                 "This forecaster was saved by a release that did not tell effects "
                 "apart. Fit it again to see them."
             )
-        parts = solved.model.effects(solved.history, future)
-        by_pair = parts[solved.owner[which], :, dates[which]]
+        parts = query.model.effects(query.history, future)
+        by_pair = parts[query.owner[which], :, dates[which]]
         summed = (
             np.nan_to_num(by_pair) @ self.summing + 0.0
         )  # the sum turns -0.0 to 0.0
         is_missing = np.isnan(by_pair) @ self.summing > 0
-        answers[solved.rows[which]] = np.where(is_missing, np.nan, summed)
+        answers[query.rows[which]] = np.where(is_missing, np.nan, summed)
         return Forecast.of_points(parts.sum(axis=1))
 
 

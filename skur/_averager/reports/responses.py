@@ -24,7 +24,7 @@ from skur._averager.inputs.calendar import (
     short_periods,
 )
 from skur._averager.model import Average
-from skur._fitted.fit import Fit, Solved
+from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Batch, Future
 from skur._series.rows.dummies import Encoding
 
@@ -52,7 +52,7 @@ class _Contrast:
 
 
 def responses(
-    solved: Solved,
+    query: BatchQuery,
     fit: Fit,
     quantiles: Mapping[str, float] = LOW_AND_HIGH,
     with_standard_errors: bool = False,
@@ -68,15 +68,15 @@ def responses(
         figures.append("standard_error")
     columns = ["driver", "level", *figures, "form", "pair"]
     tables = []
-    if isinstance(solved.model, Average):
-        scenarios = _Scenarios.of(solved.model, solved.history, with_standard_errors)
+    if isinstance(query.model, Average):
+        scenarios = _Scenarios.of(query.model, query.history, with_standard_errors)
         if scenarios is not None:
             forms, has_shares = scenarios.forms()
             for name, contrast in scenarios.contrasts(fit.history.encoding, quantiles):
                 by_series = _table_by_series(name, contrast, forms, has_shares)
-                by_pair = by_series.iloc[solved.owner]
-                by_pair = by_pair.assign(pair=np.arange(len(solved.owner)))
-                tables.append(by_pair.loc[contrast.applies[solved.owner], columns])
+                by_pair = by_series.iloc[query.owner]
+                by_pair = by_pair.assign(pair=np.arange(len(query.owner)))
+                tables.append(by_pair.loc[contrast.applies[query.owner], columns])
     if tables:
         return pd.concat(tables)
     types = {"pair": int} | dict.fromkeys(figures, float)

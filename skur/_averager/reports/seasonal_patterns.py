@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 from skur._algebra.arrays import Floats, Ints, ratio
 from skur._averager.inputs.calendar import SECONDS_PER_DAY
 from skur._averager.model import Average
-from skur._fitted.fit import Solved
+from skur._fitted.fit import BatchQuery
 from skur._series.batch import Batch
 
 _HOURS = np.array([f"{hour:02d}:00" for hour in range(24)])
@@ -36,13 +36,13 @@ _COLUMNS = {
 }
 
 
-def seasonal_patterns(solved: Solved) -> pd.DataFrame:
+def seasonal_patterns(query: BatchQuery) -> pd.DataFrame:
     """Report the pattern of each season of which an averager has seen two cycles."""
     rows = []
-    if isinstance(solved.model, Average):
-        adjusted = solved.model.adjusted(solved.history).adjusted
-        given = solved.history.tail(adjusted.values.shape[1])
-        for pair, series in enumerate(solved.owner):
+    if isinstance(query.model, Average):
+        adjusted = query.model.adjusted(query.history).adjusted
+        given = query.history.tail(adjusted.values.shape[1])
+        for pair, series in enumerate(query.owner):
             for period in adjusted.periods:
                 if given.observed[series].sum() >= 2 * period:
                     pattern = _pattern(given, adjusted, series, period)

@@ -12,7 +12,7 @@ from skur._algebra.arrays import Bools, Floats, Ints, count_true, extremes, rati
 from skur._algebra.smoothing import known_mean
 from skur._ar.sample import Terms, Units
 from skur._averager.adjust.effects.terms import (
-    Term,
+    ColumnGroup,
     christmas_terms,
     day_of_month_term,
     fourier,
@@ -135,7 +135,7 @@ class Regressors:
         z, _ = self.standardize(exog)
         return np.stack([z] * len(_CARRY_OVER_MEMORIES), axis=2)
 
-    def carry_over_terms(self, smoothed_past: Floats) -> Iterator[Term]:
+    def carry_over_terms(self, smoothed_past: Floats) -> Iterator[ColumnGroup]:
         """Yield the terms by which each regressor acts on later dates.
 
         Each memory is a term of its own, so it vanishes unless the data show it. A
@@ -148,10 +148,10 @@ class Regressors:
             for speed, place in (("fast", 0), ("slow", 1)):
                 name = self._term_name(j, f"{speed} carry-over")
                 columns = smoothed_past[:, j, [place]]
-                yield Term(j, name, columns, pool_scale=self._pool_scale[:, j])
+                yield ColumnGroup(j, name, columns, pool_scale=self._pool_scale[:, j])
             if self._is_number[:, j].any():
                 columns = self._spline(smoothed_past[:, j, :1], j, np.s_[1::2])
-                yield Term(j, self._term_name(j, "carry-over spline"), columns)
+                yield ColumnGroup(j, self._term_name(j, "carry-over spline"), columns)
 
     def standardize(self, exog: Floats) -> tuple[Floats, Floats]:
         """Return z cut to about the range seen, and the excess that was cut off.
@@ -164,7 +164,9 @@ class Regressors:
         inside = z.clip(low, high)
         return inside, z - inside
 
-    def terms(self, z: Floats, times: Ints | None, step_length: int) -> Iterator[Term]:
+    def terms(
+        self, z: Floats, times: Ints | None, step_length: int
+    ) -> Iterator[ColumnGroup]:
         """Yield the terms of (B, q, T) standardized regressors, the slopes first."""
         yield from self._slopes(z)
         if z.shape[1] > _MOST_FOR_CURVES:
@@ -199,18 +201,20 @@ class Regressors:
         is_positive = (self.center + self.low * scale > 0) & ~self.is_flag
         return scale / np.where(is_positive, self.center, 1.0)
 
-    def _slopes(self, z: Floats) -> Iterator[Term]:
+    def _slopes(self, z: Floats) -> Iterator[ColumnGroup]:
         """Yield each column's linear term."""
         pool_scale = self._pool_scale
         for j in range(z.shape[1]):
             name = self._term_name(j, "slope")
-            yield Term(j, name, z[:, [j]], is_main=True, pool_scale=pool_scale[:, j])
+            yield ColumnGroup(
+                j, name, z[:, [j]], is_main=True, pool_scale=pool_scale[:, j]
+            )
 
-    def _splines(self, z: Floats) -> Iterator[Term]:
+    def _splines(self, z: Floats) -> Iterator[ColumnGroup]:
         """Yield a linear spline for each number, which lets its effect bend."""
         for j in np.flatnonzero(self._is_number.any(axis=(0, 2))).tolist():
             columns = self._spline(z[:, [j]], j, slice(None))
-            yield Term(j, self._term_name(j, "spline"), columns)
+            yield ColumnGroup(j, self._term_name(j, "spline"), columns)
 
     def _spline(self, values: Floats, column: int, which_knots: slice) -> Floats:
         """Return the basis of a linear spline in (B, 1, T) values: (B, knots, T).
@@ -221,33 +225,35 @@ class Regressors:
         basis = np.abs(values - knots) - np.abs(knots)
         return np.where(self._is_number[:, [column]], basis, 0.0)
 
-    def _pairs(self, z: Floats, places: range) -> Iterator[Term]:
+    def _pairs(self, z: Floats, places: range) -> Iterator[ColumnGroup]:
         """Yield the product of each pair of columns, as a term of the later column."""
         for i, j in combinations(places, 2):
             name = self._term_name(j, f"by {self._term_name(i, 'slope')}")
-            yield Term(j, name, z[:, [i]] * z[:, [j]])
+            yield ColumnGroup(j, name, z[:, [i]] * z[:, [j]])
 
     def _timing(
         self, z: Floats, places: range, times: Ints, has_hours: bool
-    ) -> Iterator[Term]:
+    ) -> Iterator[ColumnGroup]:
         """Yield terms that let each effect differ by weekday and by time of day."""
         weekdays = weekday(times // SECONDS_PER_DAY)[:, None]
         weekday_dummies = weekdays == np.arange(7)[:, None]
         waves = fourier(times / SECONDS_PER_DAY, _FLAG_WAVES if has_hours else 0)
         for j in places:
             x, is_flag = z[:, [j]], self.is_flag[:, [j]]
-            yield Term(j, self._term_name(j, "by weekday"), x * weekday_dummies)
+            yield ColumnGroup(j, self._term_name(j, "by weekday"), x * weekday_dummies)
             if has_hours and not is_flag.all():
                 number = np.where(is_flag, 0.0, x)
                 slow = waves[:, : 2 * _NUMBER_WAVES]
-                yield Term(j, self._term_name(j, "by hour"), number * slow)
-                yield Term(j, self._term_name(j, "size by hour"), abs(number) * slow)
+                yield ColumnGroup(j, self._term_name(j, "by hour"), number * slow)
+                yield ColumnGroup(
+                    j, self._term_name(j, "size by hour"), abs(number) * slow
+                )
             if has_hours and is_flag.any():
                 flag = np.where(is_flag, x, 0.0)
                 to_friday = np.where(weekdays < 5, flag, 0.0)
-                yield Term(j, self._term_name(j, "shape"), flag * waves)
+                yield ColumnGroup(j, self._term_name(j, "shape"), flag * waves)
                 name = self._term_name(j, "shape on weekdays")
-                yield Term(j, name, to_friday * waves)
+                yield ColumnGroup(j, name, to_friday * waves)
 
     def _term_name(self, place: int, kind: str) -> str:
         """Name a term by its regressor, its lag and its kind, as "price@-1 slope"."""
@@ -273,7 +279,7 @@ class DesignMatrix:
 
     values: Floats  # (B, m, T): the first q columns are the slopes of X
     excess: Floats  # (B, q, T): how far X lies beyond the range that `values` cover
-    terms: list[Term]
+    terms: list[ColumnGroup]
 
     @property
     def is_main(self) -> Bools:
@@ -337,7 +343,7 @@ class Design:
 
     def terms(
         self, z: Floats, dates: Batch | Future, smoothed_past: Floats
-    ) -> Iterator[Term]:
+    ) -> Iterator[ColumnGroup]:
         """Yield the terms of the standardized regressors z, and then the calendar's."""
         times, holidays = dates.times, self.regressors.exogenous.holidays
         yield from self.regressors.terms(z, times, self.step_length)

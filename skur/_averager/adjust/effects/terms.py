@@ -43,7 +43,7 @@ _WINSORIZING_BOUND = 3  # mean deviations, so that one wild value shows no effec
 
 
 @dataclass(frozen=True)
-class Term:
+class ColumnGroup:
     """A group of regression columns whose coefficients share one prior variance.
 
     The columns are zero where a flag is off, or where a number is at its mean.
@@ -75,7 +75,9 @@ def fourier(cycles: Floats, n_waves: int) -> Floats:
     return pairs.reshape(len(cycles), 2 * n_waves, cycles.shape[1])
 
 
-def holiday_terms(holidays: Holidays, times: Ints, step_length: int) -> Iterator[Term]:
+def holiday_terms(
+    holidays: Holidays, times: Ints, step_length: int
+) -> Iterator[ColumnGroup]:
     """Yield the terms of holidays at (B, T) times.
 
     With hourly data, a holiday and a bridge day also get a shape over the day. A
@@ -86,7 +88,7 @@ def holiday_terms(holidays: Holidays, times: Ints, step_length: int) -> Iterator
     hour_waves = fourier(times / SECONDS_PER_DAY, _HOUR_WAVES if has_hours else 0)
     for name, by_day, labels in _daily_columns(holidays, spans.days):
         for reading, columns in enumerate(spans.sums(by_day)):
-            term = Term(HOLIDAYS, f"{name} {reading}", columns, labels)
+            term = ColumnGroup(HOLIDAYS, f"{name} {reading}", columns, labels)
             if name == "holiday":
                 at_weekends = term.keys[1]
                 term = replace(term, is_main=True, stand_ins=(at_weekends,) * 2)
@@ -95,7 +97,7 @@ def holiday_terms(holidays: Holidays, times: Ints, step_length: int) -> Iterator
                 term = replace(term, stand_ins=tuple((other, each) for each in labels))
             yield term
         if has_hours and name in ("holiday", "bridge"):
-            yield Term(HOLIDAYS, f"{name} shape", columns[:, :1] * hour_waves)
+            yield ColumnGroup(HOLIDAYS, f"{name} shape", columns[:, :1] * hour_waves)
 
 
 def has_christmas(holidays: Holidays) -> bool:
@@ -111,7 +113,7 @@ def has_christmas(holidays: Holidays) -> bool:
 
 def christmas_terms(
     holidays: Holidays, times: Ints, step_length: int
-) -> Iterator[Term]:
+) -> Iterator[ColumnGroup]:
     """Yield the terms of the workdays around Christmas, each alone and all alike."""
     spans = _Spans.of(times, step_length)
     is_weekend = np.isin(weekday(spans.days), holidays.weekend)
@@ -123,7 +125,7 @@ def christmas_terms(
     }
     for name, by_day in by_name.items():
         for reading, columns in enumerate(spans.sums(by_day)):
-            yield Term(HOLIDAYS, f"{name} {reading}", columns)
+            yield ColumnGroup(HOLIDAYS, f"{name} {reading}", columns)
 
 
 def _days_from_new_year(days: Ints) -> Ints:
@@ -236,14 +238,14 @@ def _any_stands_out(sums: Floats, n_months: Floats | Ints, deviations: Floats) -
     return np.logical_or.reduce(stands_out, axis=1)
 
 
-def day_of_month_term(applies: Bools, times: Ints) -> Term:
+def day_of_month_term(applies: Bools, times: Ints) -> ColumnGroup:
     """Return one term with a column for each date of the month, such as a payday.
 
     The columns are zero in the series for which `applies`, (B,), is False.
     """
     flags = _day_of_month(times)[:, None] == np.arange(_LONGEST_MONTH)[:, None]
     columns = np.where(flags & applies[:, None, None], 1.0, 0.0)
-    return Term(CALENDAR, "day of month", columns)
+    return ColumnGroup(CALENDAR, "day of month", columns)
 
 
 def _day_of_month(times: Ints) -> Ints:
@@ -255,7 +257,7 @@ def _day_of_month(times: Ints) -> Ints:
 
 def month_end_terms(
     applies: Bools, times: Ints, periods: tuple[int, ...]
-) -> Iterator[Term]:
+) -> Iterator[ColumnGroup]:
     """Yield a term for each of a month's first and last days.
 
     The columns are zero in the series for which `applies`, (B,), is False.
@@ -263,7 +265,7 @@ def month_end_terms(
     flags = _month_end_flags(times, _open_days_in_week(periods))
     columns = np.where(flags & applies[:, None, None], 1.0, 0.0)
     for place in range(columns.shape[1]):
-        yield Term(CALENDAR, f"month end {place}", columns[:, [place]])
+        yield ColumnGroup(CALENDAR, f"month end {place}", columns[:, [place]])
 
 
 def _open_days_in_week(periods: tuple[int, ...]) -> int:

@@ -10,7 +10,7 @@ from skur._algebra.arrays import Floats, Ints, ahead, matvec, ratio, weighted_su
 from skur._ar.lag_family import LagFamily
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
-from skur._ar.plugin import Iterated
+from skur._ar.plugin import PlugInPredictors
 from skur._ar.rows import direct_rows, regressor_vector
 from skur._averager.inputs.training import Sums, Training
 from skur._averager.members.lags.season import Season
@@ -169,7 +169,9 @@ class LagFamilies:
         by_family = []
         for place, family in enumerate(self.families):
             weights = self.weights[:, :, place]
-            plugin = Iterated(family.sample, family.one_step.coefficients, family.steps)
+            plugin = PlugInPredictors(
+                family.sample, family.one_step.coefficients, family.steps
+            )
             plugin_weights = weights[:, :, PLUGIN, :, None]
             total = weighted_sum(plugin_weights, plugin.coefficients(), axis=2)
             has_direct = slice(family.direct.shape[1])
