@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from skur import DirectAR, MultistepAverager, PlugInAR
+from tests.ar.literal import Literal
 from tests.helpers import assert_close, months, regressors, series
-from tests.literal import Literal
 
 FAMILIES = {
     "levels": {"trend": "c"},

@@ -8,8 +8,8 @@ import pytest
 from statsmodels.datasets import co2
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
+from tests.ar.literal import Literal
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
-from tests.literal import Literal
 
 
 @pytest.mark.parametrize("value", [7.0, 0.0, -0.1])

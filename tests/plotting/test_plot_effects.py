@@ -14,7 +14,7 @@ from skur.plotting import plot_effects, plot_forecast
 from skur.plotting._axes import plottable_times
 from tests.helpers import assert_close, months, panel, regressors, series
 
-SAVED = Path(__file__).parent / "saved_models"
+SAVED = Path(__file__).parents[1] / "saved_models"
 DAYS = pd.date_range("2023-01-01", periods=300)
 EVENTS = dict.fromkeys(DAYS[20::40], "fair") | dict.fromkeys(DAYS[45::40], "stocktake")
 

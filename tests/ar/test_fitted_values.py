@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
+from tests.ar.literal import Literal
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
-from tests.literal import Literal
 
 
 @pytest.mark.parametrize("unit_root", [False, True])

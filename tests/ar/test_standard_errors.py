@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 from statsmodels.regression.linear_model import OLS
 
 from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
+from tests.ar.literal import Literal
 from tests.helpers import assert_close, assert_same, panel, regressors, series
-from tests.literal import Literal
 
 N, SP = 140, 4
 X = 5 + 3 * regressors(range(N))

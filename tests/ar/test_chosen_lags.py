@@ -11,8 +11,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.ar_model import AutoReg
 
 from skur import DirectAR, PlugInAR, forecast_table
+from tests.ar.literal import ChosenLags
 from tests.helpers import assert_close, assert_same, months, panel, regressors, series
-from tests.literal import ChosenLags
 
 X = regressors(months(130))
 Y = (80 + series(index=months(120)) + 2 * X["price"][:120]).rename("sales")

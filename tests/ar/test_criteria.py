@@ -13,8 +13,8 @@ from skur import DirectAR, MultistepSelector, PlugInAR
 from skur._algebra import linalg
 from skur._ar import ape, paper, plugin, products, rows
 from skur.simulation import simulate_ar
+from tests.ar.literal import Literal, choice
 from tests.helpers import assert_close, panel, series
-from tests.literal import Literal, choice
 
 EXAMPLE = json.loads(
     (Path(__file__).parents[1] / "reference/worked-example.json").read_text()
