@@ -188,13 +188,13 @@ class Closures(Adjustment):
         """Find the closing conditions, and the closed positions."""
         batch, is_daily = data.adjusted, is_daily_or_finer(data.step_length)
         conditions = ClosingConditions.of(batch, data.exogenous, is_daily)
-        return cls(conditions, data.n_validation, batch, cls._positions_of(batch))
+        return cls(conditions, data.n_validation, batch, ClosedPositions.of(batch))
 
     def prepared_for(self, batch: Batch) -> Self:
         """Find the closed positions of a history, unless it was searched last."""
         if batch is self.searched:
             return self
-        return replace(self, searched=batch, positions=self._positions_of(batch))
+        return replace(self, searched=batch, positions=ClosedPositions.of(batch))
 
     def transform(self, batch: Batch) -> Batch:
         """Mark irregular closures as missing, unless hardly any value would remain.
@@ -252,11 +252,6 @@ class Closures(Adjustment):
     def structural_zeros(self, past: Batch) -> Bools:
         """Tell which dates of a history fall on a closed position: (B, T)."""
         return self.prepared_for(past).positions.at(past)
-
-    @staticmethod
-    def _positions_of(batch: Batch) -> ClosedPositions:
-        """Return the closed positions of a history. A subclass may find others."""
-        return ClosedPositions.of(batch)
 
     def _x_shows_opening_times(self, past: Batch) -> Bools:
         """Tell whether X has closed every past date at a closed position: (B, 1)."""
