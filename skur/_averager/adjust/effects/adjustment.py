@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -119,9 +119,10 @@ class EffectsBlock:
         age = batch.end[:, None] - batch.positions
         length = np.minimum(batch.end, y.shape[1])[:, None]
         recency = (1 + age / length) ** -2.0  # the oldest date counts about a quarter
-        design = cls._design(batch, y, recency, has_month_pattern, data)
+        regressors = Regressors.of(replace(batch, values=y), recency, data.exogenous)
+        design = Design(regressors, has_month_pattern, batch.periods, data.step_length)
 
-        is_usable = ~np.isnan(y) & ~design.regressors.incomplete(batch)
+        is_usable = ~np.isnan(y) & ~regressors.incomplete(batch)
         weights = np.where(is_usable, recency, 0.0)
         # The weights are scaled to sum to the effective number of rows.
         weights *= ratio(weights.sum(axis=1), np.vecdot(weights, weights))[:, None]
@@ -131,11 +132,13 @@ class EffectsBlock:
         )
 
         matrix = design.past_matrix(batch)
-        is_wild = cls._wild_values(matrix, y, recency, filter)
+        forms = Forms.of(y, recency)
+        plain, logs = forms.targets(y)
+        is_wild = wild_values(matrix, np.where(forms.can_multiply, logs, plain), filter)
         y = np.where(is_wild, np.nan, y)
         filter = replace(filter, weights=np.where(is_wild, 0.0, weights))
 
-        forms = Forms.of(y, recency)
+        forms = Forms.of(y, recency)  # now without the wild values
         folds = age[0] * _N_SEGMENTS // data.n_dates % N_FOLDS
         rows = EffectRows.of(matrix.values, forms.targets(y), filter, folds)
         regression = EffectsRegression.fit(matrix, rows, filter.n_rows, data.pool)
@@ -152,28 +155,6 @@ class EffectsBlock:
             cls._strong_regressors(matrix, rows, regression.coefficients),
         )
         return block, block.fits(matrix, batch), regression.pooled_sums
-
-    @classmethod
-    def _design(
-        cls,
-        batch: Batch,
-        y: Floats,
-        recency: Floats,
-        has_month_pattern: Bools,
-        data: Training,
-    ) -> Design:
-        """Settle the terms from the dates on which `y` is known, weighted by age."""
-        regressors = Regressors.of(replace(batch, values=y), recency, data.exogenous)
-        return Design(regressors, has_month_pattern, batch.periods, data.step_length)
-
-    @staticmethod
-    def _wild_values(
-        matrix: DesignMatrix, y: Floats, recency: Floats, filter: SeasonAndLevelFilter
-    ) -> Bools:
-        """Mark the wild values of y, in logarithms where it has them: (B, T)."""
-        forms = Forms.of(y, recency)
-        plain, logs = forms.targets(y)
-        return wild_values(matrix, np.where(forms.can_multiply, logs, plain), filter)
 
     @classmethod
     def _absorbed_columns(
@@ -302,7 +283,6 @@ class Effects(Adjustment):
     """
 
     version = "effects 3"
-    block_kind: ClassVar[type[EffectsBlock]] = EffectsBlock
 
     blocks: tuple[tuple[Ints, EffectsBlock], ...]  # each with the places of its series
     training: Batch
@@ -315,7 +295,7 @@ class Effects(Adjustment):
         """Fit every series if there is X or holidays, or those with a month pattern."""
         batch = data.adjusted
         n_series, n_dates = batch.values.shape
-        by_month = cls._has_month_pattern(batch, data.step_length)
+        by_month = has_month_pattern(batch, data.step_length)
         n_columns = _COLUMNS_PER_REGRESSOR * batch.exog.shape[1]
         if data.exogenous.holidays:
             n_columns += _COLUMNS_OF_HOLIDAYS
@@ -327,18 +307,13 @@ class Effects(Adjustment):
         cost = max(n_columns, _COLUMNS_PER_REGRESSOR) * (n_dates + n_columns)
         for places in chunks(len(wanted), cost, _BLOCK_BUDGET):
             series = wanted[places]
-            block, fits, sums = cls.block_kind.fit(
+            block, fits, sums = EffectsBlock.fit(
                 batch.take(series), by_month[series], data
             )
             in_training[:, series] = block.forms.factor_and_shift(fits)
             blocks.append((series, block))
             total += sums
         return cls(tuple(blocks), batch, in_training, total, data.n_validation)
-
-    @staticmethod
-    def _has_month_pattern(batch: Batch, step_length: int) -> Bools:
-        """Tell which series get the terms of the days of the month: (B,)."""
-        return has_month_pattern(batch, step_length)
 
     def pooled_sums(self) -> Sums:
         """Return the regression's sums of squares and products, for a pool."""
