@@ -142,9 +142,7 @@ class Average:
         steps = self.lags.steps
         adjustments = self._adjust(history, self.scaler.n_dates)
         adjusted = self._forecast_adjusted(adjustments, future, spread=False)
-        of_lags = self.lags.equations(
-            self._lags_input(adjustments), future.without_exog()
-        )
+        of_lags = self.lags.equations(adjustments.adjusted, future.without_exog())
         lag_weights = adjusted.lags_weight[..., None] * of_lags.lags
         equations, mean = equations_in_y(
             adjustments, lag_weights, adjusted.mean, future, steps
@@ -214,15 +212,11 @@ class Average:
         self._last_adjusted[:] = [(n_dates, adjustments)]
         return adjustments
 
-    def _lags_input(self, adjustments: Adjustments) -> Batch:
-        """Return the series from which the lag families forecast."""
-        return adjustments.adjusted
-
     def _forecast_adjusted(
         self, adjustments: Adjustments, future: Future, spread: bool
     ) -> AdjustedForecast:
         """Forecast the adjusted series at each step ahead."""
-        series = self._lags_input(adjustments)
+        series = adjustments.adjusted
         recent = series.tail(self.n_validation + _n_trailing_gaps(series))
         by_lags = self.lags.forecast(recent, future.without_exog(), spread)
         by_member = self._member_forecasts(adjustments, future)
@@ -270,7 +264,7 @@ class Average:
         A date that an adjustment left out, such as a closure, stands at the level
         before it. So the dates after it have their lags.
         """
-        adjusted = self._lags_input(adjustments)
+        adjusted = adjustments.adjusted
         is_left_out = adjustments.stages[0].observed & ~adjusted.observed
         if is_left_out.any():
             adjusted = self.lags.season.fill_forward(adjusted, is_left_out)

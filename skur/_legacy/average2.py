@@ -20,4 +20,4 @@ class Average2(Average):
     scaler_kind = _Scaler2
 
     def _fitted_by_lags(self, adjustments: Adjustments) -> Forecast:
-        return self.lags.fitted(self._lags_input(adjustments))
+        return self.lags.fitted(adjustments.adjusted)
