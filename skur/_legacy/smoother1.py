@@ -6,8 +6,14 @@ from typing import Self
 import numpy as np
 
 from skur._algebra.arrays import Floats, count_true, ratio
+from skur._algebra.ridge import solve_ridge
 from skur._averager.members.member import StepChunk, Validation
-from skur._averager.members.smoother_rows import SmootherRows
+from skur._averager.members.smoother_rows import (
+    JITTER,
+    SmootherRows,
+    _with_zero_constant,
+    _without_each_fold,
+)
 from skur._legacy.smoother2 import Smoother2
 
 _OUTLIER = 1.5  # mean errors
@@ -38,4 +44,9 @@ class Smoother1(Smoother2):
         for at in rows.folds:
             own = np.vecdot(rows.by_step[:, :, 1:, at], excess[:, :, None, at])
             products.append(np.dstack([own, excess[..., at] @ rows.shared[..., at].mT]))
-        return rows.solve(ridge, rows.grams[..., 0, 1:] - np.stack(products), n_origins)
+        crosses = rows.grams[..., 0, 1:] - np.stack(products)
+        grams = _without_each_fold(rows.grams[..., 1:-1, 1:-1])
+        crosses = _without_each_fold(crosses[..., :-1])
+        solutions = solve_ridge(grams, crosses, ridge, JITTER)
+        *by_fold, of_all_rows = _with_zero_constant(solutions)
+        return of_all_rows, rows.forecasts(by_fold, n_origins)

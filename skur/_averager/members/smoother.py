@@ -33,8 +33,7 @@ class Smoother(ByStep, Member):
         """Fit each step, and forecast each block of dates from the other blocks."""
         rows = chunk.smoother_rows
         residuals, penalty = rows.pilot_fit()
-        crosses = rows.grams[..., 0, 1:]
-        coefficients, forecasts = rows.solve(penalty, crosses, chunk.data.n_origins)
+        coefficients, forecasts = rows.solve(penalty, chunk.data.n_origins)
         squared_rows = count_true(rows.is_usable) ** 2 / overlap
         share = squared_rows / (squared_rows + cls.half_prior_rows**2)
         prior = cls.largest_prior * share

@@ -115,16 +115,14 @@ class SmootherRows:
         unexplained *= 1 + ratio(coefficients.shape[-1], n_rows)  # for overfitting
         return residuals, penalty * np.minimum(unexplained, 1.0)[..., None]
 
-    def solve(
-        self, penalty: Floats, crosses: Floats, n_origins: int
-    ) -> tuple[Floats, Floats]:
+    def solve(self, penalty: Floats, n_origins: int) -> tuple[Floats, Floats]:
         """Return (B, S, m) coefficients, and cross-validated forecasts of z.
 
-        `crosses` holds each fold's X'y. The constant is left out, since the lag
-        families carry any drift. The forecasts are those of the last `n_origins`.
+        The constant is left out, since the lag families carry any drift. The forecasts
+        are those of the last `n_origins`.
         """
         grams = _without_each_fold(self.grams[..., 1:-1, 1:-1])
-        crosses = _without_each_fold(crosses[..., :-1])
+        crosses = _without_each_fold(self.grams[..., 0, 1:-1])
         solutions = solve_ridge(grams, crosses, penalty, JITTER)
         *by_fold, of_all_rows = _with_zero_constant(solutions)
         return of_all_rows, self.forecasts(by_fold, n_origins)
