@@ -12,10 +12,10 @@ from skur._ar.sample import Terms, without_constant_regressors
 from skur._ar.strategy import Selection
 from skur._averager.inputs.window import SeriesType
 from skur._averager.members.lags.families import LagFamilies
-from skur._averager.members.lags.season import Season, moving_average
 from skur._averager.strategy import Averaging
 from skur._fitted.contract import Model, Plan
 from skur._legacy.lags1 import Decomposition1, Weighting1
+from skur._legacy.lags2 import Season2, moving_average2
 from skur._series.batch import Batch
 
 
@@ -44,10 +44,10 @@ class _Format1Decomposition(Decomposition1):
 
     @staticmethod
     def _trend(values: np.ndarray, sp: int) -> np.ndarray:
-        return moving_average(values, sp, sp)
+        return moving_average2(values, sp)
 
 
-class _Format1Season(Season):
+class _Format1Season(Season2):
     decomposition, least_factor = _Format1Decomposition, 0.0
 
 

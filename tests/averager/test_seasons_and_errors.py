@@ -11,21 +11,21 @@ from skur._averager.adjust.jumps import seasonal_medians
 from skur._averager.inputs.training import Pool, Sums
 from skur._averager.inputs.window import SeriesType
 from skur._averager.intervals.past_errors import _mean_correlation
-from skur._averager.members.lags.season import (
-    Decomposition,
-    Season,
-    moving_average,
-)
+from skur._averager.members.lags.season import Decomposition, Season
 from skur._series.batch import Batch
 from tests.helpers import assert_close
 
 
-class ClassicalSeason(Season):
-    class decomposition(Decomposition):
-        huber_bound, few_cycles, memory = np.inf, 0.0, 1.0
-        _trend = staticmethod(moving_average)
+@pytest.fixture
+def classical(monkeypatch):
+    """Make the decomposition the textbook's, in which every deviation counts alike."""
+    monkeypatch.setattr(Decomposition, "huber_bound", np.inf)
+    monkeypatch.setattr(Decomposition, "few_cycles", 0.0)
+    monkeypatch.setattr(Decomposition, "memory", 1.0)
+    monkeypatch.setattr(f"{Season.__module__}.extended_trend", lambda trend: trend)
 
 
+@pytest.mark.usefixtures("classical")
 @pytest.mark.parametrize("sp", [4, 7])
 @pytest.mark.parametrize(("mean", "model"), [(50, "multiplicative"), (0, "additive")])
 def test_season_is_the_classical_one_shrunk(sp, mean, model):
@@ -42,7 +42,7 @@ def test_season_is_the_classical_one_shrunk(sp, mean, model):
     else:
         expected = x - np.resize(index - index.mean(), len(x))
     batch = Batch.of(x[None], (sp,))
-    season = ClassicalSeason.of(batch, 0, SeriesType.of(batch), Pool(Sums(), (0, ())))
+    season = Season.of(batch, 0, SeriesType.of(batch), Pool(Sums(), (0, ())))
     assert_close(season.remove(batch).values[0], expected)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -30,8 +30,6 @@ class LagFamilies:
     """
 
     version = "lag families 4"
-    season_kind: ClassVar[type[Season]] = Season
-    weighting: ClassVar[Weighting] = Weighting()
 
     members: tuple[LagFamily, ...]
     family_weights: Floats  # (B, F): in the forecast
@@ -42,10 +40,8 @@ class LagFamilies:
     def fit(cls, data: Training, steps: Ints) -> Self:
         """Take the season out of the validation window, and fit the families to it."""
         batch, plan = data.validation, data.plan
-        season = cls.season_kind.of(
-            batch, plan.season_index, data.series_type, data.pool
-        )
-        members, weights, plausibility = cls.weighting.fit(
+        season = Season.of(batch, plan.season_index, data.series_type, data.pool)
+        members, weights, plausibility = Weighting().fit(
             season.remove(batch), plan, steps
         )
         return cls(members, weights, plausibility, season)
@@ -53,7 +49,7 @@ class LagFamilies:
     @classmethod
     def pooled_sums(cls, data: Training) -> Sums:
         """Return the sums of seasonal indices that a batch adds to a pool."""
-        return cls.season_kind.pooled_sums(data)
+        return Season.pooled_sums(data)
 
     @property
     def families(self) -> tuple[Candidates, ...]:

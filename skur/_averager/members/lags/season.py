@@ -5,7 +5,7 @@ those of its pool, or else toward no season, as far as they are noisy.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -55,7 +55,8 @@ class Decomposition:
         """Decompose by the season at `season_index` among the batch's periods."""
         sp, units = batch.periods[season_index], Units(batch, Terms())
         values = units.standardize(batch.values)
-        trend = cls._trend(values, sp)
+        # With the ends, two cycles give two deviations at each seasonal position.
+        trend = extended_trend(moving_average(values, sp))
         spread = known_mean(np.abs(values - known_mean(values)))
         level = trend + units.center / units.scale
         level = np.where(level > _ROUNDING, level, 0.0)
@@ -69,7 +70,7 @@ class Decomposition:
         positions = batch.phases[:, season_index] % sp
         # In an intermittent series every sale would look like an outlier.
         bound = np.where(series_type.is_intermittent, np.inf, cls.huber_bound)
-        indices, noise = _robust_means(deviations, weights, positions, sp, bound)
+        indices, noise = robust_means(deviations, weights, positions, sp, bound)
         n_cycles = known.sum(axis=1, keepdims=True) / sp
         noise = noise * (1 + cls.few_cycles / np.maximum(n_cycles - 1, 1) ** 2)
         seen = sums_by_position(weights, positions, sp) > 0
@@ -120,14 +121,6 @@ class Decomposition:
                 pooled[is_of_kind] = self._james_stein(means, noise)
         return pooled
 
-    @staticmethod
-    def _trend(values: Floats, sp: int) -> Floats:
-        """Return a centred moving average, extended to both ends of the series.
-
-        With the ends, two cycles give two deviations at each seasonal position.
-        """
-        return extended_trend(moving_average(values, sp))
-
     @classmethod
     def _weights(cls, known: Bools, sp: int) -> Floats:
         """Return each date's weight in the indices, which falls with its age."""
@@ -145,7 +138,6 @@ class Decomposition:
 class Season:
     """The season as ``x = factor * deseasonalized + shift``, by position: (B, sp)."""
 
-    decomposition: ClassVar[type[Decomposition]] = Decomposition
     least_factor = 0.3  # dividing by a lower one would magnify noise; a judgment
 
     factor: Floats
@@ -168,7 +160,7 @@ class Season:
                 shape = len(batch.values), 1
                 return cls(np.ones(shape), np.zeros(shape), None)
             season_index = 0
-        decomposition = cls.decomposition.of(batch, season_index, series_type)
+        decomposition = Decomposition.of(batch, season_index, series_type)
         indices = decomposition.shrunk(pool)
         is_multiplicative = decomposition.is_multiplicative
 
@@ -193,7 +185,7 @@ class Season:
             return total
         for index in {0, data.plan.season_index or 0}:
             if batch.periods[index] < data.n_validation:
-                decomposition = cls.decomposition.of(batch, index, data.series_type)
+                decomposition = Decomposition.of(batch, index, data.series_type)
                 total += decomposition.pooled_sums(data.pool)
         return total
 
@@ -246,7 +238,7 @@ class Season:
         return Equations(lags, constant, exog, equations.names)
 
 
-def _robust_means(
+def robust_means(
     values: Floats, weights: Floats, positions: Ints, sp: int, bound: Floats
 ) -> tuple[Floats, Floats]:
     """Return each seasonal position's mean, (B, sp), and a mean's variance, (B, 1).
@@ -275,12 +267,12 @@ def _robust_means(
     return means, variance[:, None]
 
 
-def moving_average(values: Floats, sp: int, n_full: int | None = None) -> Floats:
+def moving_average(values: Floats, sp: int) -> Floats:
     """Average the cycle centred on each date. Near the ends and in long gaps it is NaN.
 
-    With an even period, the two outermost dates count half each. A full cycle has
-    `n_full` values: by default the most that the series has, as a shop's nights may
-    always be missing.
+    With an even period, the two outermost dates count half each. A cycle counts as full
+    with the most values that the series has in any, as a shop's nights may always be
+    missing.
     """
     known, half = ~np.isnan(values), sp // 2
 
@@ -295,7 +287,7 @@ def moving_average(values: Floats, sp: int, n_full: int | None = None) -> Floats
     first = known.argmax(axis=1, keepdims=True)
     is_inside = (dates >= first + half) & (dates < len(dates) - half)
     counts = centred_sum(known.astype(float))
-    least = _KNOWN_SHARE * (n_full or counts.max(axis=1, keepdims=True))
+    least = _KNOWN_SHARE * counts.max(axis=1, keepdims=True)
     counts = np.where(is_inside & (counts >= least), counts, 0.0)
     return ratio(centred_sum(np.where(known, values, 0.0)), counts, otherwise=np.nan)
 

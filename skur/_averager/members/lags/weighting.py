@@ -28,7 +28,6 @@ _LEAST_PRIOR = 1e-9  # above zero, so that a family which alone is left gets the
 class Weighting:
     """Akaike weights within each family, and weights by the best score between them."""
 
-    terms = tuple(FAMILIES.values())
     # These values are judgments. n is the number of values in a series.
     last_scored = 12.0  # later steps are not scored: that costs time and earns nothing
     unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
@@ -53,16 +52,13 @@ class Weighting:
         """
         orders = range(1, int(plan.max_order[0]) + 1)
         families, best_scores = [], []
-        for terms in self.terms:
+        for terms in FAMILIES.values():
             sample = Sample.of(batch, terms, orders)
             candidates = self._candidates(sample, steps, plan.c_n)
             is_usable = self._usable_orders(candidates)
             none_is_usable = ~is_usable.any(axis=1, keepdims=True)
             weights = self._candidate_weights(candidates, is_usable | none_is_usable)
-            # The variance is that of plug-in forecasts, whatever the method.
-            in_variance = np.zeros_like(weights)
-            in_variance[:, :, PLUGIN] = weights.sum(axis=2)
-            families.append(LagFamily(candidates, weights, in_variance))
+            families.append(LagFamily(candidates, weights, weights))
             one_step_scores = candidates.scores[:, 0, DIRECT]
             best_scores.append(np.where(is_usable, one_step_scores, np.inf).min(axis=1))
 
@@ -107,19 +103,12 @@ class Weighting:
         """
         is_scored, at_step_1 = candidates.scored, candidates.scores[:, :1]
         scores = np.where(is_scored[..., None, None], candidates.scores, at_step_1)
-        prior = np.where(is_usable[:, None, None], self._method_prior(candidates), 0.0)
+        # Plug-in has all the weight, as the smoother is the averager's direct forecast.
+        prior = np.zeros((len(is_usable), 1, *scores.shape[2:]))
+        prior[:, 0, PLUGIN] = is_usable
         n_values = candidates.sample.n_observed[:, None]
         n_independent = n_values / np.where(is_scored, candidates.steps, 1)
         return plausibility(scores, prior, n_independent)
-
-    def _method_prior(self, candidates: Candidates) -> Floats:
-        """Return the prior weights of the two methods: (2, 1).
-
-        Plug-in has them all, since the smoother is the averager's direct forecast.
-        """
-        prior = np.zeros((2, 1))
-        prior[PLUGIN] = 1.0
-        return prior
 
     def _family_weights(
         self, scores: Floats, sample: Sample, step_length: Ints
