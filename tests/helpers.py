@@ -1,4 +1,7 @@
+import pickle
+import warnings
 from dataclasses import replace
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -8,6 +11,7 @@ from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur._averager.method import Parts
 from skur.simulation import simulate_ar
 
+SAVED_MODELS = Path(__file__).parent / "saved_models"
 FORECASTERS = [
     PlugInAR(),
     DirectAR(),
@@ -33,6 +37,19 @@ def regressors(index, seed=1):
 
 def panel(by_key):
     return pd.concat({k: pd.DataFrame(v) for k, v in by_key.items()}, names=["shop"])
+
+
+def without_freq(dates):
+    return pd.DatetimeIndex(dates, freq=None)
+
+
+def reloaded(thing):
+    return pickle.loads(pickle.dumps(thing))
+
+
+def no_warnings(category=Warning):
+    """Return a context in which a warning of this category fails the test."""
+    return warnings.catch_warnings(action="error", category=category)
 
 
 def assert_close(actual, expected, rtol=1e-8, atol=1e-9):

@@ -1,7 +1,5 @@
 """`order` as a list of lags."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +10,15 @@ from statsmodels.tsa.ar_model import AutoReg
 
 from skur import DirectAR, PlugInAR, forecast_table
 from tests.ar.literal import ChosenLags
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    regressors,
+    reloaded,
+    series,
+)
 
 X = regressors(months(130))
 Y = (80 + series(index=months(120)) + 2 * X["price"][:120]).rename("sales")
@@ -57,7 +63,7 @@ def test_every_lag_up_to_an_order_is_that_order(kind):
 def test_paths_updates_and_saving(kind):
     fitted = kind([1, 12], exog_lags=1).fit(Y[:110], X, fh=4)
     kept = fitted.get_coefficients()
-    loaded = pickle.loads(pickle.dumps(fitted.update(Y[110:], X, update_params=False)))
+    loaded = reloaded(fitted.update(Y[110:], X, update_params=False))
     assert_same(loaded.get_coefficients(), kept)
     assert_same(loaded.predict_interval(X=X), fitted.predict_interval(X=X))
     refitted = loaded.update(Y[-1:], X)

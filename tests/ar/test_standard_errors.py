@@ -1,6 +1,5 @@
 """Standard errors against statsmodels, the literal formulas and simulation."""
 
-import pickle
 from collections import Counter
 
 import numpy as np
@@ -11,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 
 from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
 from tests.ar.literal import Literal
-from tests.helpers import assert_close, assert_same, panel, regressors, series
+from tests.helpers import assert_close, assert_same, panel, regressors, reloaded, series
 
 N, SP = 140, 4
 X = 5 + 3 * regressors(range(N))
@@ -164,9 +163,7 @@ def test_errors_survive_saving_and_an_update_that_keeps_the_fit():
     search = MultistepSelectorCV([1, 2], max_order=4).fit(Y[:120], X, fh=4)
     expected = search.get_standard_errors(robust=True)
     search.update(Y[120:], X, update_params=False)
-    assert_same(
-        pickle.loads(pickle.dumps(search)).get_standard_errors(robust=True), expected
-    )
+    assert_same(reloaded(search).get_standard_errors(robust=True), expected)
 
 
 @pytest.mark.parametrize("kind", [PlugInAR, DirectAR])

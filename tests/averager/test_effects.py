@@ -1,7 +1,5 @@
 """What X adds to the averager's forecasts."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +17,7 @@ from tests.averager.samples import (
     noisy,
     uniform,
 )
-from tests.helpers import assert_close, panel
+from tests.helpers import assert_close, no_warnings, panel
 
 N = 399
 SEASON, LEVEL = np.resize(WEEK, N), np.interp(np.arange(N), [100, 300], [1, 4])
@@ -167,13 +165,13 @@ def test_beyond_its_range_an_effect_is_at_most_a_line_and_warns():
         found = [model.predict(X=ahead.assign(heat=x)).item() for x in (10, 20, 30)]
     assert len(caught) == 3
     assert 0 < found[2] - found[1] <= (found[1] - found[0]) * (1 + 1e-9)
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         model.predict(X=ahead.assign(heat=1.3))
 
 
 def test_a_column_that_never_moved_warns_only_when_it_moves_far():
     model, ahead = held_out(noisy(SEASON), 1, {"price": np.full(N, 3.0), "flag": 0})
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         model.predict(X=ahead.assign(price=4.0, flag=1))
     with pytest.warns(UserWarning, match="'price' far outside"):
         model.predict(X=ahead.assign(price=300.0))

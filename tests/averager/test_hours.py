@@ -1,13 +1,12 @@
 """Data within the day."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from skur import MultistepAverager
 from tests.averager.samples import HOURS, assert_near, dates, forecast, noisy, uniform
+from tests.helpers import reloaded
 
 
 @pytest.mark.parametrize("n_new", [0, 3, 26])
@@ -17,7 +16,7 @@ def test_the_morning_foretells_the_evening_from_any_origin(n_new):
     swing = 40 * (uniform(150) - 0.5).repeat(24) * np.where(hour < 12, -1, 1)
     mean = np.resize(HOURS, n) + swing
     y, end = noisy(mean, "h", 0.01), n - 48 + 8
-    model = pickle.loads(pickle.dumps(MultistepAverager().fit(y[:end])))
+    model = reloaded(MultistepAverager().fit(y[:end]))
     if n_new:
         model.update(y[end : end + n_new], update_params=False)
     origin = end + n_new

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skur import MultistepAverager
-from tests.helpers import assert_close, assert_same, months, panel, series
+from tests.helpers import assert_close, assert_same, months, panel, reloaded, series
 
 YEAR = np.array([0.6, 0.55, 0.7, 0.9, 1.3, 1.7, 1.9, 1.75, 1.2, 0.85, 0.7, 0.95])
 
@@ -119,9 +119,9 @@ def test_pretraining_keeps_sums_and_survives_saving_and_cloning():
     )
     assert len(pickle.dumps(large)) < 1.01 * len(pickle.dumps(small))
     y = shops(1, n=30, seed=5)["s5-0"]
-    copies = [pickle.loads(pickle.dumps(large)), large.clone()]
+    copies = [reloaded(large), large.clone()]
     expected = large.fit(y).predict(9)
-    copies.append(pickle.loads(pickle.dumps(large)))
+    copies.append(reloaded(large))
     assert_same(copies[-1].predict(9), expected)
     for model in copies:
         assert_same(model.fit(y).predict(9), expected)
@@ -134,7 +134,7 @@ def test_set_params_keeps_the_pretraining_and_reset_forgets_it():
     model = MultistepAverager().pretrain(panel(by_key)).fit(y)
     assert not model.set_params(max_order=1).is_fitted
     as_a_tuner_does = model.clone().set_params(floor=None)
-    for each in (model, as_a_tuner_does, pickle.loads(pickle.dumps(model))):
+    for each in (model, as_a_tuner_does, reloaded(model)):
         assert_same(each.fit(y).predict(3), expected)
     alone = MultistepAverager(max_order=1).fit(y).predict(3)
     assert_same(model.reset().fit(y).predict(3), alone)
@@ -168,7 +168,7 @@ def test_update_reports_and_saving():
     weights = fitted.get_weights()
     assert_close(weights.groupby(["shop", "step"]).sum(), 1)
     fitted.update(panel(new), update_params=False)
-    loaded = pickle.loads(pickle.dumps(fitted))
+    loaded = reloaded(fitted)
     assert_same(loaded.get_weights(), weights)
     assert_same(loaded.predict_interval(), fitted.predict_interval())
     assert_same(loaded.update(panel(new)).predict(), pooled(by_key, 3).predict())

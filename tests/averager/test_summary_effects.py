@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,16 @@ import pytest
 from sktime.base import load
 
 from skur import MultistepAverager
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    SAVED_MODELS,
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    regressors,
+    series,
+)
 
-SAVED = Path(__file__).parents[1] / "saved_models"
 DAYS = pd.date_range("2023-01-01", periods=400, name="date")
 EVENTS = dict.fromkeys(DAYS[20::50], "fair") | dict.fromkeys(DAYS[45::50], "stocktake")
 EVENTS[pd.Timestamp("2030-01-01")] = "not yet"
@@ -122,7 +128,7 @@ def test_anomalies_have_their_dates_in_the_summary(index):
     ["format1/oldest/MultistepAverager-regressors", "format2/averagers/hourly-X"],
 )
 def test_old_averagers_have_a_summary_without_effects(name):
-    averager = load(SAVED / f"{name}.zip")
+    averager = load(SAVED_MODELS / f"{name}.zip")
     assert averager.summary().effects.empty
 
 

@@ -1,6 +1,5 @@
 """What must hold for every draw. Each check takes a `Trial`, and raises if it fails."""
 
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from skur import (
 from tests.combinations import accuracy
 from tests.combinations.data import ITEMS, KEYS
 from tests.combinations.trials import COVERAGE, LOWER, UPPER
+from tests.helpers import reloaded
 
 NUMBERS = ["forecast", LOWER, UPPER]
 N_NEW_DATES = 3  # that `update` is given
@@ -164,7 +164,7 @@ def has_penalty(forecaster):
 
 
 def saving_changes_nothing(trial):
-    unpickled = pickle.loads(pickle.dumps(trial.fitted))
+    unpickled = reloaded(trial.fitted)
     assert_same(trial.forecasts_of(unpickled), trial.forecasts, "pickling")
     _, saved = trial.fitted.save()
     loaded = type(trial.fitted).load_from_serial(saved)

@@ -1,5 +1,4 @@
 import datetime
-import pickle
 import tracemalloc
 
 import numpy as np
@@ -9,7 +8,15 @@ from statsmodels.tsa.arima_process import arma2ma
 
 from skur import MultistepAverager, MultistepSelector, PlugInAR
 from skur._fitted import paths as drawing
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    regressors,
+    reloaded,
+    series,
+)
 
 Y = series(index=months(80))
 
@@ -144,7 +151,7 @@ def test_joint_paths_depend_on_no_cut_of_the_work(monkeypatch):
     expected = model.predict_paths(3, n_paths=5, random_state=0)
     monkeypatch.setattr(drawing, "_BUDGET", 1)
     monkeypatch.setattr(drawing, "_TILE", 2)
-    loaded = pickle.loads(pickle.dumps(model))
+    loaded = reloaded(model)
     assert_same(loaded.predict_paths([3], n_paths=5, random_state=0), expected[2::3])
 
 

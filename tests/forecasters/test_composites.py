@@ -1,7 +1,5 @@
 """The forecasters as parts of sktime's composites."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +15,7 @@ from sktime.transformations.series.detrend import Detrender
 from sktime.transformations.series.impute import Imputer
 
 from skur import DirectAR, MultistepAverager, PlugInAR, SeriesError, SeriesWarning
-from tests.helpers import assert_close, months, panel, regressors, series
+from tests.helpers import assert_close, months, no_warnings, panel, regressors, series
 
 Y = 200 + series(index=months(44), process="I")
 COMPOSITES = {
@@ -30,17 +28,13 @@ COMPOSITES = {
 }
 
 
-def silently():
-    return warnings.catch_warnings(action="error", category=SeriesWarning)
-
-
 @pytest.mark.filterwarnings("ignore:NotImplementedWarning")
 @pytest.mark.parametrize("kind", COMPOSITES)
 def test_a_composite_is_warned_of_rolling_over_its_training_dates(kind):
     fitted = COMPOSITES[kind]().fit(Y[:40], fh=1)
     with pytest.warns(SeriesWarning, match="still start after 2003-04"):
         fitted.update_predict(Y[30:], ExpandingWindowSplitter(1, initial_window=3))
-    with silently():
+    with no_warnings(SeriesWarning):
         rolled = fitted.update_predict(Y, ExpandingWindowSplitter(1, initial_window=42))
     assert rolled.index.equals(Y.index[42:])
 
@@ -48,7 +42,7 @@ def test_a_composite_is_warned_of_rolling_over_its_training_dates(kind):
 def test_a_pipeline_may_revise_old_values():
     revised = Y + 9 * (np.arange(len(Y)) == 5)
     pipeline = LogTransformer() * PlugInAR(1)
-    with silently():
+    with no_warnings(SeriesWarning):
         updated = pipeline.clone().fit(Y).update(revised[5:6])
     assert_close(updated.predict([1]), pipeline.fit(revised).predict([1]))
 
@@ -65,7 +59,7 @@ def test_old_rows_are_reported_unless_they_revise_x():
     assert [(w.message.code, w.message.keys) for w in caught] == [
         ("repeated_rows", ["b"])
     ]
-    with silently():
+    with no_warnings(SeriesWarning):
         fitted.update(old, X.loc[old.index] + 1).update(y, X)
 
 
@@ -82,7 +76,7 @@ def test_a_bound_that_most_values_break_is_reported(bound, sign):
             pytest.warns(SeriesWarning, match="most of"),
         ):
             pipeline.fit(y)
-    with silently():
+    with no_warnings(SeriesWarning):
         (Imputer() * model).fit(y).predict(3)
 
 
@@ -105,7 +99,7 @@ def test_the_default_floor_is_reported_only_where_it_cuts_a_scaled_series():
 
     days = pd.date_range("2024-01-01", periods=70)
     shop = pd.Series(np.resize([5.0, 7, 6, 8, 9, 12, 0], 70), days)
-    with silently():
+    with no_warnings(SeriesWarning):
         unbounded = (scaler * MultistepAverager(floor=None)).fit(falling).predict([8])
         (LogTransformer(offset=1) * MultistepAverager()).fit(shop).predict(7)
     assert unbounded.item() < falling.min()
@@ -115,7 +109,7 @@ def test_a_forecast_of_zero_is_not_reported_for_counts_closures_or_a_given_floor
     falling = Y - 4.0 * np.arange(len(Y))
     falling += 2.5 - falling.min()
     closed = pd.DataFrame({"closed": np.isin(np.arange(45), [20, 44])}, months(45))
-    with silently():
+    with no_warnings(SeriesWarning):
         assert MultistepAverager().fit(falling.round()).predict([20]).item() == 0
         assert MultistepAverager(floor=0).fit(falling).predict([20]).item() == 0
         once = Y.mask(closed["closed"][:44], 0.0)

@@ -1,12 +1,18 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 from sktime.forecasting.conformal import ConformalIntervals
 
 from skur import DirectAR, MultistepSelector, MultistepSelectorCV, PlugInAR
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    no_warnings,
+    panel,
+    regressors,
+    series,
+)
 
 INDEX = months(84)
 X = regressors(INDEX)
@@ -139,7 +145,7 @@ def test_regressors_that_moved_together_are_named_when_they_part(forecaster, exo
     y, X = promotions()
     forecaster.set_params(exog_lags=exog_lags).fit(y, X)
     X.loc[INDEX[82], "cut"] = 9.0
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         forecaster.predict(2, X)
     with pytest.warns(UserWarning, match="together in training, 'on', 'cut', but part"):
         forecaster.predict(3, X)
@@ -161,7 +167,7 @@ def test_only_the_series_whose_regressors_part_are_named():
 def test_a_flag_that_leaves_the_season_is_named():
     X = pd.DataFrame({"fair": INDEX.month == 10}, INDEX)
     fitted = DirectAR(1, sp=12).fit(Y, X)
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         fitted.predict(4, X)
     with pytest.warns(UserWarning, match="'fair', that followed a fixed pattern"):
         fitted.predict(4, X.assign(fair=INDEX.month == 11))

@@ -1,7 +1,5 @@
 """The search for the penalty, held against sktime's and against plain refits."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +16,15 @@ from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from skur import MultistepSelector, MultistepSelectorCV, backtest_table, forecast_table
 from skur._tables.chunks import cut
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    regressors,
+    reloaded,
+    series,
+)
 
 Y, X = series(index=months(70), seed=3), regressors(months(80))
 SHOPS = panel({k: series(index=months(n), seed=n) for k, n in [("a", 70), ("b", 62)]})
@@ -169,7 +175,7 @@ def test_saving_and_updating():
     search = MultistepSelectorCV().fit(Y[:55], fh=4)
     before = search.cv_results_
     search.predict(9)
-    loaded = pickle.loads(pickle.dumps(search))
+    loaded = reloaded(search)
     assert loaded.best_penalty_ == search.best_penalty_
     assert_same(loaded.predict(), search.predict())
     assert_same(loaded.update(Y[55:60], update_params=False).cv_results_, before)

@@ -1,13 +1,18 @@
-import pickle
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from skur import MultistepAverager, MultistepSelector, PlugInAR
-from tests.helpers import assert_close, assert_same, months, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    no_warnings,
+    regressors,
+    reloaded,
+    series,
+)
 
 INDEXES = [months(70), pd.RangeIndex(70), pd.date_range("2000", periods=70, freq="BME")]
 
@@ -75,7 +80,7 @@ def test_a_skipped_date_is_a_gap(forecaster):
 )
 def test_a_failed_call_changes_nothing(forecaster, bad, message):
     forecaster.fit(series(index=pd.date_range("2000", periods=60, freq="MS")), fh=2)
-    before = pickle.loads(pickle.dumps(forecaster))
+    before = reloaded(forecaster)
     for call in (forecaster.update, forecaster.update_predict_single):
         with pytest.raises((ValueError, TypeError), match=message):
             call(bad)
@@ -120,7 +125,7 @@ def test_a_column_of_another_name_is_taken_with_a_warning(container):
     fitted = PlugInAR(1).fit(container(y[:30]))
     with pytest.warns(UserWarning, match="column 'cost', but fit was given 'sales'"):
         fitted.update(container(y[30:35].rename("cost")))
-    with warnings.catch_warnings(action="error"):
+    with no_warnings():
         fitted.update(y[35:].rename(None))
     assert_close(fitted.predict(2), PlugInAR(1).fit(y).predict(2))
 

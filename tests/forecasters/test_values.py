@@ -1,7 +1,5 @@
 """Series with awkward values, and properties that hold for any series."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,15 @@ from statsmodels.datasets import co2
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from tests.ar.literal import Literal
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    no_warnings,
+    panel,
+    regressors,
+    series,
+)
 
 
 @pytest.mark.parametrize("value", [7.0, 0.0, -0.1])
@@ -149,7 +155,7 @@ def test_an_explosive_fit_warns_and_an_overflow_is_an_error(kind):
 def test_a_brief_rise_vouches_for_growth_only_as_long_as_it_lasted(kind, n_values):
     y = 500 * 1.03 ** np.arange(n_values) + series(n_values, process="I") / 100
     fitted = kind(1).fit(y)
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         fitted.predict(n_values)
     for horizon in (40, 90):
         with pytest.warns(UserWarning, match="explosive"):
@@ -158,7 +164,7 @@ def test_a_brief_rise_vouches_for_growth_only_as_long_as_it_lasted(kind, n_value
 
 
 def test_an_ordinary_trend_does_not_warn(forecaster):
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         assert len(forecaster.fit(series(200) + np.arange(200)).predict(24)) == 24
 
 
@@ -173,7 +179,7 @@ def test_an_ordinary_trend_does_not_warn(forecaster):
 )
 @pytest.mark.parametrize("kind", [PlugInAR, MultistepSelector])
 def test_honest_growth_does_not_warn(kind, y):
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         forecasts = kind().fit(y).predict(24)
     assert forecasts.abs().max() > 1.8 * y.abs().max()
 
@@ -182,7 +188,7 @@ def test_a_regressor_may_take_a_forecast_far_away():
     X = regressors(range(41))
     X.loc[40, "price"] = 100
     fitted = DirectAR(1).fit(series(40) + 50 * X["price"][:40], X[:40])
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         assert fitted.predict(1, X).item() > 4000
 
 

@@ -2,7 +2,6 @@ import functools
 import io
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,19 @@ from sktime.base import load
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur._averager.method import Parts
 from skur._persistence.saving import FORMAT
-from tests.helpers import assert_close, assert_same, months, panel, series
+from tests.helpers import (
+    SAVED_MODELS,
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    reloaded,
+    series,
+)
 from tests.saved_models.averagers import scenarios
 from tests.saved_models.cases import all_cases
 
-FOLDER = Path(__file__).parents[1] / "saved_models"
-SAVED = sorted(p for p in FOLDER.rglob("*") if p.suffix in (".pickle", ".zip"))
+SAVED = sorted(p for p in SAVED_MODELS.rglob("*") if p.suffix in (".pickle", ".zip"))
 AVERAGERS = [path for path in SAVED if path.parent.name == "averagers"]
 FILES = [path for path in SAVED if path not in AVERAGERS]
 cases, scenarios = functools.cache(all_cases), functools.cache(scenarios)
@@ -26,10 +32,6 @@ cases, scenarios = functools.cache(all_cases), functools.cache(scenarios)
 
 def opened(path):
     return load(path) if path.suffix == ".zip" else pickle.loads(path.read_bytes())
-
-
-def reloaded(model):
-    return pickle.loads(pickle.dumps(model))
 
 
 def recorded(path):
@@ -42,7 +44,7 @@ def newest(version):
     return tuple(map(int, version.split(".")[:2]))
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda p: str(p.relative_to(FOLDER)))
+@pytest.mark.parametrize("path", FILES, ids=lambda p: str(p.relative_to(SAVED_MODELS)))
 def test_committed_models_open_whole(path):
     is_older = newest(pd.__version__) < (3, 1) or newest(sktime.__version__) < (1, 3)
     if path.parent.name == "newest" and is_older:
@@ -57,14 +59,16 @@ def test_committed_models_open_whole(path):
     assert repr(model) == repr(case.model)
 
 
-@pytest.mark.parametrize("path", AVERAGERS, ids=lambda p: str(p.relative_to(FOLDER)))
+@pytest.mark.parametrize(
+    "path", AVERAGERS, ids=lambda p: str(p.relative_to(SAVED_MODELS))
+)
 def test_committed_averagers_repeat_every_answer(path):
     found = scenarios()[path.stem].results(reloaded(opened(path)))
     for name, expected in recorded(path).items():
         np.testing.assert_allclose(found[name], expected, 1e-7, 1e-9, err_msg=name)
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("format1/*.pickle")), ids=str)
+@pytest.mark.parametrize("path", sorted(SAVED_MODELS.glob("format1/*.pickle")), ids=str)
 def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
     case, model = cases()[path.stem], pickle.loads(path.read_bytes())
     fresh, revised = reloaded(case.model), model.predict_residuals().tail(2)
@@ -86,7 +90,7 @@ def test_committed_averagers_show_a_changed_constant(
     monkeypatch, constant, value, name
 ):
     monkeypatch.setattr(f"skur.{constant}", value)
-    (path,) = FOLDER.glob(f"format2/averagers/{name}.*")
+    (path,) = SAVED_MODELS.glob(f"format2/averagers/{name}.*")
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         test_committed_averagers_repeat_every_answer(path)
 
@@ -99,7 +103,7 @@ def test_a_saved_averager_names_the_version_of_each_part():
 
 
 def test_sums_pretrained_in_format_2_serve_a_refit():
-    (path,) = FOLDER.glob("format2/averagers/pretrained-short.*")
+    (path,) = SAVED_MODELS.glob("format2/averagers/pretrained-short.*")
     scenario = scenarios()[path.stem]
     found = opened(path).fit(scenario.y).predict(3)
     fresh = MultistepAverager().pretrain(scenario.pretraining, fh=3).fit(scenario.y)

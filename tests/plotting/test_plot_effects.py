@@ -1,7 +1,6 @@
 """The plots of what an averager found: its effects and its unusual values."""
 
 import functools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,17 +11,10 @@ from sktime.base import load
 from skur import MultistepAverager, PlugInAR
 from skur.plotting import plot_effects, plot_forecast
 from skur.plotting._axes import plottable_times
-from tests.helpers import assert_close, months, panel, regressors, series
+from tests.helpers import SAVED_MODELS, assert_close, months, panel, regressors, series
 
-SAVED = Path(__file__).parents[1] / "saved_models"
 DAYS = pd.date_range("2023-01-01", periods=300)
 EVENTS = dict.fromkeys(DAYS[20::40], "fair") | dict.fromkeys(DAYS[45::40], "stocktake")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @functools.cache
@@ -139,7 +131,7 @@ def test_an_outlier_is_ringed_in_its_own_series(index):
 
 
 def test_the_level_shift_of_an_old_averager_is_marked_at_its_first_date():
-    averager = load(SAVED / "format3/averagers/jump.zip")
+    averager = load(SAVED_MODELS / "format3/averagers/jump.zip")
     (date,) = averager.summary().anomalies.query("kind == 'level shift'").index
     lines = {line.get_label(): line for line in plot_forecast(averager, 3).lines}
     assert lines["level shift"].get_xdata()[0] == plottable_times(pd.Index([date]))[0]
@@ -150,7 +142,7 @@ def test_the_level_shift_of_an_old_averager_is_marked_at_its_first_date():
     ["format1/oldest/MultistepAverager-regressors", "format2/averagers/hourly-X"],
 )
 def test_old_averagers_have_a_forecast_but_no_effects_to_plot(name):
-    averager = load(SAVED / f"{name}.zip")
+    averager = load(SAVED_MODELS / f"{name}.zip")
     assert plot_forecast(averager, [-1, 0]).lines
     with pytest.raises(ValueError, match="fit again"):
         plot_effects(averager)

@@ -13,6 +13,7 @@ from matplotlib import dates, pyplot
 from skur import PlugInAR, backtest_table, forecast_table
 from skur.plotting import _table_reading, plot_table
 from tests.helpers import assert_close
+from tests.plotting.samples import lines
 
 DAYS = pd.date_range("2024-01-01", periods=70)
 COLUMNS = {"id_col": ["region", "shop"], "time_col": "day", "target_col": "sales"}
@@ -27,10 +28,9 @@ LIBRARIES = {
 
 
 @pytest.fixture(autouse=True)
-def one_thread_and_no_figures_left():
+def one_thread():
     with dask.config.set(scheduler="synchronous"):
         yield
-    pyplot.close("all")
 
 
 def shops(days=DAYS, n_shops=12):
@@ -50,10 +50,6 @@ def shops(days=DAYS, n_shops=12):
         ],
         ignore_index=True,
     )
-
-
-def lines(ax):
-    return {line.get_label(): line.get_ydata() for line in ax.lines}
 
 
 def titles(axes):

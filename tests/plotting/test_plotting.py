@@ -30,6 +30,7 @@ from skur.plotting import (
     plot_selection,
 )
 from tests.helpers import assert_close, months, panel, regressors, series
+from tests.plotting.samples import lines
 
 CALENDARS = {
     "years": pd.period_range("1900", periods=90, freq="Y"),
@@ -41,12 +42,6 @@ CALENDARS = {
     "clock change": pd.date_range("2021-03-25", periods=90, freq="h", tz="Europe/Oslo"),
     "numbers": pd.RangeIndex(1900, 1990),
 }
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def backtest(index=CALENDARS["days"], cutoffs=(10, 13), horizon=3):
@@ -70,10 +65,6 @@ def backtest(index=CALENDARS["days"], cutoffs=(10, 13), horizon=3):
         for step in range(1, horizon + 1)
     ]
     return pd.DataFrame(rows)
-
-
-def lines(ax):
-    return {line.get_label(): line.get_ydata() for line in ax.lines}
 
 
 def legend(ax):

@@ -1,13 +1,11 @@
 """Blank cells in a regressor."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from skur import DirectAR, MultistepAverager, PlugInAR, SeriesError
-from tests.helpers import assert_close, series
+from tests.helpers import assert_close, reloaded, series
 
 IS_ON = np.arange(64) % 5 == 1
 Y = series(60, process="I") + 40 * IS_ON[:60]
@@ -33,7 +31,7 @@ def marked(mark, blank, dtype=None):
 def test_a_blank_beside_one_mark_is_off(model, mark, blank, dtype):
     X, flags = marked(mark, blank, dtype), marked(1, 0)
     expected = model.clone().fit(Y, flags[:60]).predict(4, flags[60:])
-    fitted = pickle.loads(pickle.dumps(model.clone().fit(Y[:57], X[:57])))
+    fitted = reloaded(model.clone().fit(Y[:57], X[:57]))
     fitted.update(Y[57:], X[57:60])
     assert_close(fitted.predict(4, X[60:]), expected)
     all_blank = pd.DataFrame({"sale": [np.nan]}, [60])

@@ -4,16 +4,20 @@ import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from skur import MultistepAverager, PlugInAR
-from tests.helpers import assert_close, assert_same, months, panel, regressors, series
+from tests.helpers import (
+    assert_close,
+    assert_same,
+    months,
+    panel,
+    regressors,
+    series,
+    without_freq,
+)
 
 FREQUENCIES = [
     *["MS", "ME", "BME", "BMS", "2MS", "QS", "QE-NOV", "BQE", "YS", "YE-JUN", "BYE"],
     *["W-WED", "2W", "D", "3D", "B", "h", "15min", "s", "bh", "WOM-3FRI"],
 ]
-
-
-def without_freq(dates):
-    return pd.DatetimeIndex(dates, freq=None)
 
 
 def assert_continues(dates, n=40, **given):

@@ -1,8 +1,5 @@
 """Weekdays and hours that a series has given up, or has taken up."""
 
-import pickle
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,8 +13,8 @@ from skur import (
     backtest_table,
     forecast_table,
 )
-from tests.helpers import assert_close, assert_same, panel
-from tests.series.test_closed_slots import by_slot, noisy, opening, slots_in_a_week
+from tests.helpers import assert_close, assert_same, no_warnings, panel, reloaded
+from tests.series.samples import by_slot, noisy, opening, slots_in_a_week
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*now count as closed")
 
@@ -104,7 +101,7 @@ def test_an_update_may_repeat_the_unused_values(refit, has_blanks):
 def test_the_unused_values_are_saved_and_return_when_their_times_reopen():
     week = noisy(pd.date_range(AHEAD[0], periods=7))
     fitted = model().fit(Y[:-3]).update(Y[-3:], update_params=False)
-    fitted = pickle.loads(pickle.dumps(fitted)).update(week)
+    fitted = reloaded(fitted).update(week)
     assert_same(fitted.predict(7), model().fit(pd.concat([Y, week])).predict(7))
 
 
@@ -132,7 +129,7 @@ def test_chance_and_gaps_close_nothing(pattern):
     }[pattern]
     has_row = np.random.default_rng(5).random((40, 300)) < share
     y = panel({f"s{n}": noisy(dates[kept]) for n, kept in enumerate(has_row)})
-    with warnings.catch_warnings(action="error", category=SeriesWarning):
+    with no_warnings(SeriesWarning):
         PlugInAR(1).fit(y)
 
 

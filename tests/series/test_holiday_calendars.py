@@ -3,7 +3,6 @@
 import copy
 import datetime
 import pickle
-import warnings
 
 import holidays
 import numpy as np
@@ -17,7 +16,7 @@ from sktime.transformations.series.impute import Imputer
 
 from skur import ForecastRegressor, MultistepAverager, forecast_table
 from skur._series.time.holidays import read_holidays
-from tests.helpers import assert_close
+from tests.helpers import assert_close, no_warnings, reloaded
 
 YEARS = range(2021, 2027)
 DAYS = pd.date_range("2022-01-01", "2024-07-10")
@@ -75,7 +74,7 @@ ROUTES = {
     "scikit-learn": clone,
     "copies": lambda model: copy.deepcopy(copy.copy(model)),
     "pipeline": lambda model: (Imputer() * model).clone().forecaster_,
-    "pickle": lambda model: pickle.loads(pickle.dumps(model)).clone(),
+    "pickle": lambda model: reloaded(model).clone(),
     "reset": lambda model: model.set_params(floor="auto"),
 }
 
@@ -178,11 +177,11 @@ def test_data_in_years_that_the_calendar_lacks_are_reported(code, start):
 
 def test_steps_into_years_that_the_calendar_lacks_are_reported():
     y = pd.Series(np.arange(40.0), pd.date_range(end="2100-12-29", periods=40))
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         fitted = MultistepAverager(holidays="FR").fit(y)
         fitted.predict(2)
     with pytest.warns(UserWarning, match="dates in 2101"):
-        pickle.loads(pickle.dumps(fitted)).predict(3)
+        reloaded(fitted).predict(3)
 
 
 @pytest.mark.parametrize("key", [np.int64(20240301), np.int32(19_000), np.float32(3)])

@@ -25,12 +25,18 @@ def on_polars(call, tables, _):
     return call(*map(pl.from_pandas, tables)).to_pandas()
 
 
+def computed_by_dask(call, *tables, n_partitions=4):
+    """The result as Dask gives it, which must have the types that it promised."""
+    with dask.config.set(scheduler="synchronous"):
+        lazy = call(*(dd.from_pandas(t, n_partitions, sort=False) for t in tables))
+        result = lazy.compute()
+    assert lazy.dtypes.astype(str).equals(result.dtypes.astype(str))
+    return result
+
+
 def on_dask(n_partitions):
     def route(call, tables, _):
-        with dask.config.set(scheduler="synchronous"):
-            lazy = call(*(dd.from_pandas(t, n_partitions, sort=False) for t in tables))
-            result = lazy.compute()
-        assert lazy.dtypes.astype(str).equals(result.dtypes.astype(str))
+        result = computed_by_dask(call, *tables, n_partitions=n_partitions)
         result = result.sort_values("unique_id", kind="stable", ignore_index=True)
         return result.astype({"unique_id": tables[0]["unique_id"].dtype})
 

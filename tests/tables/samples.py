@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from skur import SeriesWarning
+from skur import PlugInAR, SeriesWarning, forecast_table
 from tests.helpers import regressors, series
 
 SPANS = {"b": ("2015-01-31", 50), "a": ("2016-03-31", 30), "c": ("2014-01-31", 41)}
@@ -67,6 +67,12 @@ def ragged_shops():
     table = shops(pd.date_range("2024-02-01", periods=60))
     absent = [5, 40, 59, *range(60, 80), *range(165, 180)]
     return table.drop(absent).sample(frac=1, random_state=0, ignore_index=True)
+
+
+def run(table, future=None, *, model=None, horizon=3, **options):
+    """Forecast a table, with the cheapest model unless another is given."""
+    model = PlugInAR(1) if model is None else model
+    return forecast_table(model, table, horizon, future=future, **options)
 
 
 def with_warnings(call, *arguments):

@@ -1,21 +1,16 @@
 """Ids, numbers, dates and headers, as files have them."""
 
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from skur import PlugInAR, forecast_table
-from tests.tables.samples import assert_same_table, tables, through_csv
+from tests.helpers import no_warnings
+from tests.tables.samples import assert_same_table, run, tables, through_csv
 
 TABLE, FUTURE = tables({"old town": ("2015", 30), "pier": ("2016", 26)}, "MS")
 TABLE["y"] = (TABLE["y"] * 1000).round(2)
-
-
-def run(table, **options):
-    return forecast_table(PlugInAR(1), table, 3, **options)
 
 
 def continental(number):
@@ -128,7 +123,7 @@ def test_padded_headers_and_a_saved_index_change_nothing():
 @pytest.mark.parametrize("freq", ["MS", "ME"])
 def test_months_as_text_with_one_absent(pattern, freq):
     table = tables({"a": ("2017", 32)}, freq)[0].drop([4, 19])
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         result = run(table.assign(ds=table["ds"].dt.strftime(pattern)))
     assert_same_table(result, run(table))
 

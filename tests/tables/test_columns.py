@@ -4,15 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skur import DirectAR, PlugInAR, SeriesError, forecast_table
+from skur import DirectAR, SeriesError
 from tests.helpers import assert_close
-from tests.tables.samples import assert_same_table, tables
+from tests.tables.samples import assert_same_table, run, tables
 
 TABLE, FUTURE = tables(dict.fromkeys(("n1", "n2", "s1"), ("2015", 40)), "MS")
-
-
-def run(table, forecaster=None, **options):
-    return forecast_table(forecaster or PlugInAR(1), table, 3, **options)
 
 
 def split_ids(table):
@@ -93,7 +89,7 @@ def test_past_regressors_and_lags_come_from_the_table(past, known):
     draws = np.random.default_rng(5).normal(size=len(TABLE))
     table = TABLE.assign(orders=draws, mood=np.where(draws > 0, "up", "down"))
     model = DirectAR(1, exog_lags=2, past_exog=[past])
-    result = run(table, model, future=FUTURE if known else None)
+    result = run(table, model=model, future=FUTURE if known else None)
     rows, ahead = (one(t, "n2").set_index("ds") for t in (table, FUTURE))
     fitted = model.fit(rows["y"], rows[[*known, past]])
     assert_close(
@@ -101,4 +97,4 @@ def test_past_regressors_and_lags_come_from_the_table(past, known):
         fitted.predict(3, ahead[known] if known else None),
     )
     with pytest.raises(ValueError, match=f"'{past}'.*past_exog names it"):
-        run(TABLE, model)
+        run(TABLE, model=model)

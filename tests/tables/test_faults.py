@@ -1,6 +1,5 @@
 """Faults go by their codes, and never by the words of their messages."""
 
-import pickle
 import re
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from skur._series.frequency import inference
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs import windows
 from skur._tables.totals import members
+from tests.helpers import reloaded
 from tests.tables.routes import ROUTES
 from tests.tables.samples import assert_same_table, tables
 
@@ -54,7 +54,7 @@ def shifted(**by):
 def test_the_code_is_documented_and_survives_pickling(code):
     with pytest.raises(SeriesError) as caught:
         forecast_table(PlugInAR(2), FAULTY[code], 1)
-    error = pickle.loads(pickle.dumps(caught.value))
+    error = reloaded(caught.value)
     assert (error.code, error.keys, str(error)) == (code, ["b"], str(caught.value))
     assert f"`{code}`" in (Path(__file__).parents[2] / "docs/limits.md").read_text()
 
@@ -69,7 +69,7 @@ def test_the_code_comes_back_from_workers():
 
 
 def test_an_error_can_be_built_without_a_code():
-    error = pickle.loads(pickle.dumps(SeriesError("Closed.", ("a",))))
+    error = reloaded(SeriesError("Closed.", ("a",)))
     assert (error.args, error.keys, error.code) == (("Closed.",), ["a"], "other")
 
 
@@ -104,7 +104,7 @@ def test_a_warning_gives_the_ids_of_all_its_series_on_every_route(route, monkeyp
     with pytest.warns(SeriesWarning) as caught:
         ROUTES[route](call, [table.drop(columns="price")], monkeypatch)
     (warning,) = (w.message for w in caught if w.category is SeriesWarning)
-    for each in (warning, pickle.loads(pickle.dumps(warning))):
+    for each in (warning, reloaded(warning)):
         assert (each.code, each.keys) == ("too_short", list("abdefghi"))
 
 

@@ -1,5 +1,7 @@
 """`fill` and `freq`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +13,10 @@ from skur import (
     backtest_table,
     forecast_table,
 )
+from tests.tables import samples
 from tests.tables.samples import assert_same_table, open_dates, sales
 
-
-def run(table, **options):
-    return forecast_table(PlugInAR(1), table, 8, **options)
+run = partial(samples.run, horizon=8)
 
 
 CALENDARS = {

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skur import PlugInAR, SeriesError, backtest_table, forecast_table
+from skur import PlugInAR, SeriesError, backtest_table
 from tests.tables.routes import ROUTES
-from tests.tables.samples import assert_same_table, sales, through_csv
+from tests.tables.samples import assert_same_table, run, sales, through_csv
 
 DAYS = pd.date_range("2023-03-01", periods=53)
 WHOLE = sales(DAYS, 3, share_sold=1)
@@ -24,10 +24,6 @@ def written(on, off):
 def split(table, future=None):
     future = table if future is None else future
     return table[IS_PAST], future[~IS_PAST].drop(columns="y")
-
-
-def run(table, future, **options):
-    return forecast_table(PlugInAR(1), table, 3, future=future, **options)
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,13 @@ from sktime.forecasting.naive import NaiveForecaster
 from skur import MultistepAverager, MultistepSelector, PlugInAR, forecast_table
 from skur._tables.chunks import cut
 from tests.helpers import assert_close
+from tests.tables import samples
 from tests.tables.samples import assert_same_table, tables, through_csv
 
 TABLE, FUTURE = tables()
 
 
-def run(table, **options):
-    return forecast_table(MultistepSelector(), table, 3, **options)
+run = partial(samples.run, model=MultistepSelector())
 
 
 def spelled(table, pattern):

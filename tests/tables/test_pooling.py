@@ -11,6 +11,7 @@ from skur import MultistepAverager, PlugInAR, backtest_table, forecast_table
 from skur._series.panel import Panel
 from skur._tables.chunks import cut
 from tests.helpers import assert_close
+from tests.tables.routes import computed_by_dask
 from tests.tables.samples import tables
 
 SPANS = {f"s{i:02}": ("2015", 30 + i) for i in range(14)}
@@ -48,8 +49,7 @@ def small_chunks(monkeypatch):
 
 
 def on_dask(call, model, table, *arguments, **options):
-    lazy = call(model, dd.from_pandas(table, 4), *arguments, **options)
-    return lazy.compute(scheduler="synchronous")
+    return computed_by_dask(lambda t: call(model, t, *arguments, **options), table)
 
 
 @pytest.mark.parametrize("route", ["chunks", "threading", "dask"])

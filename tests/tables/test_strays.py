@@ -1,12 +1,15 @@
 """A few stray rows are named, and do not decide the frequency."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from skur import MultistepAverager, PlugInAR, SeriesError, forecast_table
+from tests.helpers import no_warnings
+from tests.tables import samples
 from tests.tables.routes import ROUTES
 from tests.tables.samples import assert_same_table, open_dates, sales
 
@@ -15,8 +18,7 @@ HOURS = pd.date_range("2021-05-03", periods=300, freq="h")
 MONTHS = pd.date_range("2017", periods=40, freq="MS")
 
 
-def run(table, **options):
-    return forecast_table(PlugInAR(1), table, 2, fill=0, **options)
+run = partial(samples.run, horizon=2, fill=0)
 
 
 def moved(dates, places, by, n_series=3):
@@ -168,7 +170,7 @@ def test_sales_that_die_out_are_no_strays():
     table = sales(pd.date_range("2020-02-03", periods=130), 6, share_sold=1)
     day = table.groupby("unique_id").cumcount()
     is_sold = (day < 90) | (day.isin([92, 102, 129]) & (table["unique_id"] == 0))
-    with warnings.catch_warnings(action="error"):
+    with no_warnings():
         result = run(table[is_sold])
     assert_same_table(result, run(table.assign(y=table["y"] * is_sold)))
 
@@ -196,7 +198,7 @@ def test_sparse_sales_and_a_closure_are_no_strays(share_sold, n_series):
     table = sales(dates, n_series, share_sold=share_sold)
     table.loc[table["ds"].between(dates[250], dates[330]), "y"] = 0
     table.loc[table["ds"] == dates[-1], "y"] = 1
-    with warnings.catch_warnings(action="error"):
+    with no_warnings():
         assert_same_table(run(table[table["y"] > 0]), run(table))
 
 
@@ -231,5 +233,5 @@ def test_a_day_without_a_midnight_is_no_stray():
     days = pd.date_range("2023-07-20", periods=80)
     days = days.tz_localize("America/Santiago", nonexistent="shift_forward")
     assert days.hour.max() == 1
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with no_warnings(UserWarning):
         run(sales(days, share_sold=1))

@@ -1,4 +1,3 @@
-import warnings
 from functools import partial
 
 import dask
@@ -29,6 +28,8 @@ from skur import (
 from skur._tables.chunks import cut
 from skur._tables.totals.least_squares import reconciled
 from skur.plotting import plot_backtest
+from tests.helpers import no_warnings
+from tests.tables.routes import computed_by_dask
 from tests.tables.samples import CROSSED, IDS, ragged_shops, shops, with_warnings
 
 DAYS = pd.date_range("2024-01-01", periods=70)
@@ -231,7 +232,7 @@ def test_a_gap_and_a_late_start_keep_the_season():
 
 def test_with_fill_an_absent_date_is_that_value():
     table = flat()
-    with warnings.catch_warnings(action="error"):
+    with no_warnings():
         result = forecast(
             table[~is_first(table) | table["ds"].isin(DAYS[9:40])], fill=0
         )
@@ -243,7 +244,7 @@ def test_with_fill_an_absent_date_is_that_value():
 def test_a_day_on_which_one_store_closes_is_zero(n_open):
     table = flat()
     table = table[(table["store"] != 1) | (table["ds"].dt.day_of_week < n_open)]
-    with warnings.catch_warnings(action="error"):
+    with no_warnings():
         result = forecast(table, MultistepAverager(), 3)
     expected = np.where(np.arange(3) < n_open, 500, 300)
     np.testing.assert_allclose(pick(result)["forecast"], expected, atol=4)
@@ -403,14 +404,6 @@ def test_any_calendar(dates):
     assert_adds_up(backtest(table), "actual")
 
 
-def on_dask(call, table):
-    with dask.config.set(scheduler="synchronous"):
-        lazy = call(dd.from_pandas(table, 4, sort=False))
-        result = lazy.compute()
-    assert lazy.dtypes.astype(str).equals(result.dtypes.astype(str))
-    return result
-
-
 def on_polars(call, table):
     result = call(pl.from_pandas(table))
     assert result.schema["store"] == pl.Int64
@@ -423,7 +416,7 @@ def test_every_engine_gives_the_rows_and_warnings_of_pandas(call, monkeypatch):
     expected, told = with_warnings(call, ragged_shops())
     assert len(told) == 3  # gaps, a late start, and an end
     monkeypatch.setattr(cut, "_ROWS_IN_CHUNK", 100)
-    for route in (on_dask, on_polars):
+    for route in (computed_by_dask, on_polars):
         result, also_told = with_warnings(route, call, ragged_shops())
         pd.testing.assert_frame_equal(result, expected, check_dtype=False, rtol=1e-9)
         assert also_told == told

@@ -4,6 +4,7 @@ import datetime
 import decimal
 import tracemalloc
 import uuid
+from functools import partial
 
 import dask
 import dask.dataframe as dd
@@ -13,6 +14,7 @@ import pyarrow as pa
 import pytest
 
 from skur import PlugInAR, backtest_table, forecast_table, score_backtest
+from tests.tables import samples
 from tests.tables.routes import ROUTES
 from tests.tables.samples import assert_same_table, sales, through_csv
 
@@ -24,8 +26,7 @@ WHOLE = sales(DAYS, 3, share_sold=1).assign(
 TABLE, FUTURE = WHOLE[WHOLE["ds"] < DAYS[-2]], WHOLE.drop(columns="y")
 
 
-def run(table, **options):
-    return forecast_table(PlugInAR(1), table, 2, **options)
+run = partial(samples.run, horizon=2)
 
 
 EXPECTED = run(TABLE, future=FUTURE)
