@@ -12,7 +12,10 @@ PACKAGE = Path(__file__).parents[1] / "skur"
 ARRAYS = {"numpy", "scipy"}
 LAYERS = [
     ({"_checks", "_extras", "_warnings", "_algebra"}, ARRAYS),
-    ({"_series", "_fitted", "_ar", "_averager"}, ARRAYS | {"pandas"}),
+    ({"_series"}, ARRAYS | {"pandas"}),
+    ({"_fitted"}, ARRAYS | {"pandas"}),
+    ({"_ar"}, ARRAYS | {"pandas"}),
+    ({"_averager"}, ARRAYS | {"pandas"}),
     ({"theory", "simulation"}, ARRAYS),
     ({"_legacy"}, ARRAYS | {"pandas"}),
     ({"_persistence"}, ARRAYS | {"pandas"}),
@@ -22,7 +25,7 @@ LAYERS = [
 ]
 FLOORS = {  # of a layer, from the lowest up
     "_averager": "inputs members combine adjust intervals model method strategy "
-    "pooling reports",
+    "reports",
     "_series": "batch time rows frequency panel horizon",
     "_tables": "parsing chunks runners arguments jobs totals engines driver "
     "scoring api",
@@ -47,7 +50,7 @@ def test_imports_point_downwards(path):
     own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     for library, *rest in imports(path):
         if library == "skur":
-            assert rest[0] == own or HEIGHT[rest[0]] <= HEIGHT[own]
+            assert rest[0] == own or HEIGHT[rest[0]] < HEIGHT[own]
         else:
             assert library in LAYERS[HEIGHT[own]][1] | sys.stdlib_module_names
 

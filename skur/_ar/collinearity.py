@@ -10,19 +10,18 @@ import numpy as np
 from skur._algebra.arrays import Bools, Floats, ratio
 from skur._algebra.linalg import independent, inverse_factor
 from skur._ar.sample import Terms, is_constant, regressor_ranges
-from skur._ar.strategy import Selection
 from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Batch, Future
 from skur._series.panel import Panel
 from skur._series.rows.names import listing
 from skur._warnings import warn
 
-# A share of a column's range. It is a judgment: far above the rounding of single
+# A share of a column's range. It lies far above the rounding of single
 # precision, and far below any change that could matter to a forecast.
 _NEGLIGIBLE = 1e-3
 
 
-def parted_regressors(fit: Fit, query: BatchQuery) -> Bools:
+def parted_regressors(fit: Fit, query: BatchQuery, terms: Terms) -> Bools:
     """Flag the regressors that break, ahead, a relation that held in training: (B, q).
 
     The columns are those of `Panel.exog_columns`.
@@ -30,7 +29,6 @@ def parted_regressors(fit: Fit, query: BatchQuery) -> Bools:
     training, strategy = query.training, fit.strategy
     n_columns = len(fit.history.exog_columns)
     flags = np.zeros((len(query.series), n_columns), dtype=bool)
-    terms = strategy.terms if isinstance(strategy, Selection) else Terms()
     n_terms, n_exog = len(terms.names), training.exog.shape[1]
     if n_exog == 0 or (n_exog == 1 and n_terms <= 1):
         return flags
@@ -58,8 +56,6 @@ def parted_regressors(fit: Fit, query: BatchQuery) -> Bools:
 def warn_of_parted_regressors(panel: Panel, flags: Bools) -> None:
     """Name the regressors that `parted_regressors` flagged in any series of a panel."""
     series = np.flatnonzero(flags.any(axis=1))
-    if not len(series):
-        return
     names = [panel.exog_columns[place] for place in np.flatnonzero(flags[series[0]])]
     if len(names) > 1:
         problem = (

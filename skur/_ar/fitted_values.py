@@ -14,7 +14,6 @@ from skur._ar.equations import (
     direct_regressions,
     one_step_regression,
 )
-from skur._ar.lag_family import LagFamily
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
 from skur._ar.sample import Sample
@@ -35,7 +34,6 @@ def fitted_by_step(fit: Fit, rows: Request, steps: Ints) -> Floats:
     values = np.full(distances.shape, np.nan)
     for query in fit.solve(request):
         model, history = query.model, query.history
-        assert isinstance(model, LagFamily)
         wanted = np.unique(query.step_index)
         fitted = fitted_values(model.candidates, model.shares, history, wanted)
 

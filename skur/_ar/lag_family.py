@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import expit
 
-from skur._algebra.arrays import Bools, Floats, chunks, ratio, weighted_sum
+from skur._algebra.arrays import Bools, Floats, Ints, chunks, ratio, weighted_sum
 from skur._algebra.polynomial import ma_weights
 from skur._ar.equations import weighted_equations
 from skur._ar.least_squares import DIRECT, PLUGIN
@@ -16,7 +17,7 @@ from skur._ar.plugin import iterate
 from skur._ar.rows import direct_rows, lag_coefficients
 from skur._ar.sample import Sample
 from skur._ar.variance import DirectVariance, Origin, plugin_variance
-from skur._fitted.contract import Equations, Forecast
+from skur._fitted.contract import Equations, Forecast, Model
 from skur._series.batch import Batch, Future
 
 # A score that is worse by 4 h / n of the best has 1 / e of its plausibility. With less,
@@ -25,6 +26,28 @@ TEMPERATURE = 4.0
 _BUDGET = 2**21  # regressors copied at a time
 
 _NEGLIGIBLE = 1e-12  # a weight below this could only spread the other fit's overflow
+
+
+class WeightedCandidates(Model, Protocol):
+    """A model whose forecast gives weights to the candidates of F lag families."""
+
+    @property
+    def families(self) -> tuple[Candidates, ...]:
+        """The candidates of each family."""
+
+    @property
+    def weights(self) -> Floats:
+        """Each candidate's weight among all the families: (B, S, F, 2, K)."""
+
+
+def lags_in_use(model: WeightedCandidates, step_index: Ints) -> Floats:
+    """Average the one-step fits of the orders used at each series' step: (B, K)."""
+    weights = model.weights[np.arange(len(step_index)), step_index].sum(axis=2)
+    lags = [
+        lag_coefficients(family.one_step.coefficients, family.sample.max_order)
+        for family in model.families
+    ]
+    return weighted_sum(weights[..., None], np.stack(lags, axis=1), axis=(1, 2))
 
 
 def plausibility(scores: Floats, prior: Floats | Bools, n_over_h: Floats) -> Floats:

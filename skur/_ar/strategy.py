@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -20,7 +20,10 @@ from skur._ar.rows import (
 )
 from skur._ar.sample import Sample, Terms, without_constant_regressors
 from skur._fitted.contract import Cadence, Plan, Supply
+from skur._fitted.planning import widened_batches
 from skur._series.batch import Batch, ExogLags
+from skur._series.horizon import Request
+from skur._series.panel import Panel
 
 _ROWS_PER_LAG = 4  # without gaps, K <= (n - d) / 5
 LARGEST_DEFAULT_ORDER = 40  # without a cap, time would grow faster than the length
@@ -79,11 +82,26 @@ class Selection:
             needed = rows_to_fit(sample, order)
         return Supply(usable_rows(sample, step)[:, -1], needed, order + step)
 
-    def can_fit(self, batch: Batch, steps: Ints) -> Bools:
-        """Tell at which steps each series has the rows for a direct fit: (B, S)."""
-        order = self.max_order or 1
-        sample = Sample.of(batch, self.terms, range(1, order + 1))
-        return count_direct_rows(sample, steps) >= rows_to_fit(sample, order)[:, None]
+    def can_reach(self, panel: Panel, request: Request) -> Bools:
+        """Tell which pairs of a series and a step have the rows for a fit: (R,).
+
+        Only a forecaster that is always direct needs more rows than step 1 did. With
+        gaps, a near step can have fewer rows than a far one, so each is counted.
+        """
+        has_rows, order = np.ones(len(request.steps), bool), self.max_order or 1
+        for series, batch in widened_batches(self, panel) if self.always_direct else ():
+            owner, pairs = request.rows(series)
+            if len(pairs):
+                wanted = np.maximum(request.steps[pairs], 1)
+                steps, step_index = np.unique(wanted, return_inverse=True)
+                sample = Sample.of(batch, self.terms, range(1, order + 1))
+                n_rows = count_direct_rows(sample, steps)[owner, step_index]
+                has_rows[pairs] = n_rows >= rows_to_fit(sample, order)[owner]
+        return has_rows
+
+    def for_panel(self, panel: Panel, plan: Plan, steps: Ints, memo: dict) -> Self:
+        """Return the strategy itself, since each series is fitted alone."""
+        return self
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> LagFamily:
         """Fit and score every candidate, and choose one for each step."""

@@ -1,11 +1,11 @@
 """The averager's strategy: settle what each series supports, and fit its parts."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from skur._algebra.arrays import Ints, groups
+from skur._algebra.arrays import Bools, Ints, groups
 from skur._ar.paper import penalty_rate
 from skur._ar.rows import largest_order
 from skur._ar.strategy import Selection
@@ -23,15 +23,18 @@ from skur._averager.members.lags.weighting import FAMILIES
 from skur._averager.members.smoother_rows import N_FOLDS
 from skur._averager.method import Parts
 from skur._fitted.contract import Cadence, Model, Plan, Supply
+from skur._fitted.planning import n_other_columns, planned_batches, training_batch
 from skur._series.batch import Batch, ExogLags
+from skur._series.horizon import Request
+from skur._series.panel import Panel
 
 # With hourly or finer data the parts may read beyond the window, to see each holiday
 # twice. The limit on dates keeps the time in bounds.
 _HISTORY_DAYS = 730
 _MOST_DATES = 40_000
 
-# These are judgments that trade accuracy against time. A saved model keeps its plan, so
-# they may change without a new version.
+# Larger orders and windows cost time, and smaller ones accuracy. A saved model keeps
+# its plan, so these values may change without a new version.
 _LARGEST_ORDER = 8  # of the lag families, unless the user gives one
 _ROWS_PER_LAG = 5  # that a default order needs
 _VALIDATION_VALUES = 1000  # in the validation window
@@ -117,9 +120,34 @@ class Averaging:
         """Fit every part to a batch."""
         return self.parts.fit(self._training(batch, plan), steps)
 
-    def pooled_sums(self, batch: Batch, plan: Plan, steps: Ints) -> Sums:
-        """Return the sums that a batch adds to a pool."""
-        return self.parts.pooled_sums(self._training(batch, plan), steps)
+    def can_reach(self, panel: Panel, request: Request) -> Bools:
+        """Tell that every step can be fitted, as the naive forecast remains: (R,)."""
+        return np.ones(len(request.steps), bool)
+
+    def for_panel(self, panel: Panel, plan: Plan, steps: Ints, memo: dict) -> Self:
+        """Return the strategy, with the panel's own pooled sums added if it pools."""
+        if not self.pools:
+            return self
+        # The sums and their steps are replaced together, to be safe among threads.
+        own, known_steps = memo.get("own sums", (Sums(), steps[:0]))
+        if len(new_steps := np.setdiff1d(steps, known_steps)):
+            # Sums that belong to no step come out the same each time, so the two sets
+            # are merged and not added.
+            own = Sums(self.panel_sums(panel, plan, new_steps).by_key | own.by_key)
+            memo["own sums"] = own, np.union1d(known_steps, new_steps)
+        return replace(self, pools=False, sums=self.sums + own)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def panel_sums(self, panel: Panel, plan: Plan, steps: Ints) -> Sums:
+        """Add up the pooled sums of every series in a panel, one batch at a time."""
+        all_series = np.arange(len(panel.names))
+        n_steps = np.full_like(all_series, len(steps))
+        n_other, total = n_other_columns(self, panel), Sums()
+        for series in planned_batches(panel, plan, n_other, all_series, n_steps):
+            batch_plan = plan.of(series)
+            batch = training_batch(self, panel, batch_plan, series)
+            total += self.parts.pooled_sums(self._training(batch, batch_plan), steps)
+        return total
 
     def _training(self, batch: Batch, plan: Plan) -> Training:
         """Bundle a batch with its plan and the settings that the parts read."""

@@ -6,9 +6,10 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from skur._algebra.arrays import Floats, Ints
-from skur._ar.paper import Candidates
+from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.batch import Batch, ExogLags, Future
+from skur._series.horizon import Request
+from skur._series.panel import Panel
 
 _LARGEST_SCORE = 7.0  # a little further out, a normal probability rounds to 1
 
@@ -114,15 +115,7 @@ class Supply:
 
 
 class Model(Protocol):
-    """Weighted candidates, for the steps that they were fitted for."""
-
-    @property
-    def families(self) -> tuple[Candidates, ...]:
-        """The candidates of each of F lag families."""
-
-    @property
-    def weights(self) -> Floats:
-        """Each candidate's weight among all lag families: (B, S, F, 2, K)."""
+    """What a strategy has fitted to a batch of series, for some steps."""
 
     @property
     def response_lags(self) -> Floats:
@@ -139,7 +132,7 @@ class Model(Protocol):
 
 
 class Strategy(Protocol):
-    """A way to weight candidates. Its fields are saved with a fit."""
+    """A way to plan and fit series. Its fields are saved with a fit."""
 
     reads_times: ClassVar[bool]  # whether a batch must hold its `times`
 
@@ -160,6 +153,15 @@ class Strategy(Protocol):
 
     def supply(self, batch: Batch, furthest: Ints) -> Supply:
         """Count the rows for forecasts up to each series' `furthest` step."""
+
+    def can_reach(self, panel: Panel, request: Request) -> Bools:
+        """Tell which pairs of a series and a step have the rows for a fit: (R,)."""
+
+    def for_panel(self, panel: Panel, plan: Plan, steps: Ints, memo: dict) -> Self:
+        """Return the strategy with all that its batches learn from the whole panel.
+
+        The fit keeps `memo`, so that this need not be computed again.
+        """
 
     def fit(self, batch: Batch, plan: Plan, steps: Ints) -> Model:
         """Fit series that share their `Plan.kinds`. The steps start with 1."""

@@ -7,15 +7,14 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skur._algebra.arrays import Ints
-from skur._averager.pooling import OwnSums
-from skur._averager.strategy import Averaging
+from skur._algebra.arrays import Bools, Ints
 from skur._fitted.contract import Model, Plan, Strategy
 from skur._fitted.planning import (
     check_reach,
@@ -30,11 +29,14 @@ from skur._series.panel import Panel
 from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 
-CACHE_BUDGET = 256 * 2**20  # bytes for each fit; a judgment of what a laptop can spare
+StrategyT = TypeVar("StrategyT", bound=Strategy)
+ModelT = TypeVar("ModelT", bound=Model, covariant=True)
+
+CACHE_BUDGET = 256 * 2**20  # bytes for each fit, which a laptop can spare
 _SCALARS = {int, float, bool, str, type(None)}
 
-# Pooled series are correlated by their errors at this many last dates. It is a
-# judgment: about a year of trading days, and the time of a draw grows with it.
+# Pooled series are correlated by their errors at this many last dates. With fewer
+# the correlations are noisy, and with more each draw takes longer.
 _JOINT_DATES = 250
 
 
@@ -112,7 +114,7 @@ class PathSeeds:
     n_joint_dates: int = 0
 
     @classmethod
-    def of(cls, names: Names, is_pooled: bool) -> Self:
+    def of(cls, names: Names, has_joint_paths: bool) -> Self:
         """Derive each seed from the series' id, so that its place does not matter."""
         ids = _ids_as_text(names)
         seen: Counter = Counter()
@@ -122,7 +124,7 @@ class PathSeeds:
             text = "\0".join([*parts, str(seen[parts])]).encode(errors="surrogatepass")
             # Seven bytes always fit a signed 64-bit integer.
             seeds[place] = int.from_bytes(hashlib.blake2b(text, digest_size=7).digest())
-        are_correlated = is_pooled and len(ids) > 1
+        are_correlated = has_joint_paths and len(ids) > 1
         return cls(seeds, _JOINT_DATES if are_correlated else 0)
 
 
@@ -149,7 +151,7 @@ def _label_as_text(label: Any) -> str:
 
 
 @dataclass(frozen=True)
-class BatchQuery:
+class BatchQuery(Generic[ModelT]):
     """One batch of series with its model, and the part of a request that it answers.
 
     A request lists *pairs* of a series and a step. This batch answers r of them.
@@ -159,11 +161,18 @@ class BatchQuery:
     training: Batch  # what the model was fitted to
     history: Batch  # what it forecasts from
     future: Future
-    model: Model
+    model: ModelT
     steps: Ints  # for which the model was solved, starting with 1
     rows: Ints  # (r,): the pairs' numbers in the request
     owner: Ints  # (r,): the places of the pairs' series in `series`
     step_index: Ints  # (r,): the pairs' places in `steps`; in the sample, step 1's
+
+    @cached_property
+    def is_asked(self) -> Bools:
+        """Whether each series is asked for each of the steps: (B, S)."""
+        is_asked = np.zeros((len(self.series), len(self.steps)), dtype=bool)
+        is_asked[self.owner, self.step_index] = True
+        return is_asked
 
     def by_pair(self, array: NDArray) -> NDArray:
         """Pick each pair's entry: (B, S, ...) -> (r, ...)."""
@@ -171,27 +180,33 @@ class BatchQuery:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Generic[StrategyT]):
     """The data, the plan and the strategy, from which any step follows."""
 
-    strategy: Strategy
+    strategy: StrategyT
     training: Panel  # gives the coefficients and choices
     history: Panel  # gives the lags; newer after an update without refitting
     plan: Plan
     path_seeds: PathSeeds
     cache: ModelCache = field(default_factory=ModelCache, metadata={"saved": False})
-    own_sums: OwnSums = field(default_factory=OwnSums, metadata={"saved": False})
+    memo: dict = field(default_factory=dict, metadata={"saved": False})
 
     @classmethod
-    def of(cls, strategy: Strategy, panel: Panel, request: Request | None) -> "Fit":
+    def of(
+        cls,
+        strategy: StrategyT,
+        panel: Panel,
+        request: Request | None,
+        has_joint_paths: bool = False,
+    ) -> Self:
         """Plan each series, and solve as much of `request` as memory will keep."""
         n_series = len(panel.names)
         furthest = np.ones(n_series, np.int64)
         if request:
             furthest = request.furthest(n_series)
         plan = plan_panel(strategy, panel, furthest)
-        is_pooled = isinstance(strategy, Averaging) and strategy.pools
-        fit = cls(strategy, panel, panel, plan, PathSeeds.of(panel.names, is_pooled))
+        seeds = PathSeeds.of(panel.names, has_joint_paths)
+        fit = cls(strategy, panel, panel, plan, seeds)
         in_use: set[FittedBatch] = set()
         for fitted in fit._fit_batches(request) if request else ():
             in_use.add(fitted)
@@ -254,7 +269,8 @@ class Fit:
 
     def _fit_batches(self, request: Request) -> Iterator[FittedBatch]:
         """Solve the series and steps of a request, one batch at a time."""
-        strategy, panel = self._strategy_for(request), self.training
+        panel, all_steps = self.training, _steps_to_solve(request.steps)
+        strategy = self.strategy.for_panel(panel, self.plan, all_steps, self.memo)
         for series in planned_batches(
             panel,
             self.plan,
@@ -271,19 +287,10 @@ class Fit:
                 model = strategy.fit(batch, plan, steps)
             yield FittedBatch(series, steps, batch, model)
 
-    def _strategy_for(self, request: Request) -> Strategy:
-        """Return the strategy, with the panel's own pooled sums added if it pools."""
-        strategy = self.strategy
-        if not (isinstance(strategy, Averaging) and strategy.pools):
-            return strategy
-        steps = _steps_to_solve(request.steps)
-        own = self.own_sums.covering(steps, strategy, self.training, self.plan)
-        return replace(strategy, pools=False, sums=strategy.sums + own)
-
     def _history_and_future(
         self, fitted: FittedBatch, exog: Records | None
     ) -> tuple[Batch, Future]:
-        """Lay out the history that a fitted batch forecasts from, and the dates ahead."""
+        """Lay out the history that a model forecasts from, and the dates ahead."""
         series, periods = fitted.series, fitted.training.periods
         lags, with_times = self.strategy.exog_lags, self.strategy.reads_times
         horizon = int(fitted.steps[-1])

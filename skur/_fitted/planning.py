@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skur._algebra.arrays import Bools, Ints, groups
-from skur._ar.strategy import Selection
+from skur._algebra.arrays import Ints, groups
 from skur._fitted.contract import Cadence, Plan, Strategy, Supply
 from skur._series.batch import Batch
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.time.seasons import calendar_periods, step_lengths
 
-# The numbers in a batch's main arrays, of which the core holds a few sets. A judgment:
-# with far fewer, NumPy's fixed cost for each call shows.
+# The numbers in a batch's main arrays, of which a fit holds a few sets. With far fewer,
+# NumPy's fixed cost for each call shows, and with more the memory grows.
 _BUDGET = 2_000_000
 _PLANNING_COLUMNS = 4  # roughly the arrays as long as y that planning holds besides X
 _REUSED_BYTES = 31 * 2**20  # just under the largest block to which glibc adapts, 32 MB
@@ -40,28 +39,10 @@ def check_supply(strategy: Strategy, panel: Panel, furthest: Ints) -> None:
 
 def check_reach(strategy: Strategy, panel: Panel, request: Request) -> None:
     """Refuse series that have too few regression rows for any step asked of them."""
-    is_supported = supported_pairs(strategy, panel, request)
+    is_supported = strategy.can_reach(panel, request)
     if not is_supported.all():
         failing = request.where(~is_supported)
         check_supply(strategy, panel, failing.furthest(len(panel.names)))
-
-
-def supported_pairs(strategy: Strategy, panel: Panel, request: Request) -> Bools:
-    """Tell which pairs of a series and a step have enough rows to be fitted: (R,).
-
-    Only a forecaster that is always direct needs more rows than step 1 did. With gaps,
-    a near step can have fewer rows than a far one, so each is counted.
-    """
-    is_supported = np.ones(len(request.steps), dtype=bool)
-    if not (isinstance(strategy, Selection) and strategy.always_direct):
-        return is_supported
-    for series, batch in _batches(strategy, panel):
-        owner, pairs = request.rows(series)
-        if len(pairs):
-            wanted = np.maximum(request.steps[pairs], 1)
-            steps, step_index = np.unique(wanted, return_inverse=True)
-            is_supported[pairs] = strategy.can_fit(batch, steps)[owner, step_index]
-    return is_supported
 
 
 def training_batch(strategy: Strategy, panel: Panel, plan: Plan, series: Ints) -> Batch:
@@ -76,8 +57,8 @@ def n_other_columns(strategy: Strategy, panel: Panel) -> int:
     return strategy.n_deterministic + n_exog
 
 
-def _batches(strategy: Strategy, panel: Panel) -> Iterator[tuple[Ints, Batch]]:
-    """Yield all series of a panel in batches, each with its series' numbers."""
+def widened_batches(strategy: Strategy, panel: Panel) -> Iterator[tuple[Ints, Batch]]:
+    """Yield all series in batches that have X's lags, each with its series' numbers."""
     for series in unplanned_batches(panel, n_other_columns(strategy, panel)):
         yield series, strategy.exog_lags.widen(panel.batch(series, strategy.periods))
 
@@ -90,7 +71,7 @@ def _checked_batches(
     The error comes last so that it can name all such series, whichever their batch.
     """
     found, needed, span, n_observed = np.empty((4, len(panel.names)), dtype=np.int64)
-    for series, batch in _batches(strategy, panel):
+    for series, batch in widened_batches(strategy, panel):
         supply = strategy.supply(batch, furthest[series])
         found[series] = supply.found
         needed[series] = supply.needed

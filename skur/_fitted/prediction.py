@@ -5,22 +5,17 @@ A request lists *pairs* of a series and a step. Steps up to 0 are dates in the s
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints
-from skur._ar.collinearity import parted_regressors, warn_of_parted_regressors
-from skur._ar.stability import Runaways
-from skur._averager.model import Average
-from skur._averager.strategy import Averaging
 from skur._fitted.contract import Forecast
 from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Future
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
-from skur._warnings import warn
 
 
 class Answerable(Protocol):
@@ -48,6 +43,19 @@ class Answerable(Protocol):
         history, and `dates` gives each pair's place among them. They are all returned,
         (B, N), so that `predict` can check them.
         """
+
+
+class Cautions(Protocol):
+    """A product's reasons to distrust forecasts, gathered to warn once of each."""
+
+    how_to_stabilize: ClassVar[str]  # the remedy for an explosive fit
+    how_to_get_rows: ClassVar[str]  # and for an interval without degrees of freedom
+
+    def examine(self, query: BatchQuery, mean: Floats) -> None:
+        """Note what is suspect in one batch's (B, S) forecasts, at the steps asked."""
+
+    def warn(self) -> None:
+        """Give one warning for each kind of suspect forecast that was found."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,11 @@ def quantiles(alpha: list[float]) -> Question:
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused below
 def predict(
-    fit: Fit, request: Request, exog: Records | None, question: Answerable
+    fit: Fit,
+    request: Request,
+    exog: Records | None,
+    question: Answerable,
+    cautions: Cautions,
 ) -> Floats:
     """Return a row of answers for each pair of a request.
 
@@ -113,7 +125,6 @@ def predict(
     n_pairs = len(request.steps)
     answers = np.full((n_pairs, question.n_columns), np.nan)
     mean, sd, dof = np.full((3, n_pairs), np.nan)
-    cautions = _Cautions(fit)
 
     def answer(
         query: BatchQuery, future: Future | None, which: Bools, dates: Ints
@@ -136,104 +147,12 @@ def predict(
             forecast = answer(query, query.future, is_ahead, query.step_index)
             cautions.examine(query, forecast.mean)
 
-    check_finite(fit, request, exog, mean)
+    check_finite(fit, request, exog, mean, cautions)
     if question.spread:
         known = ~np.isnan(mean)
-        _check_spread(fit, request.where(known), sd[known], dof[known])
+        _check_spread(fit, request.where(known), sd[known], dof[known], cautions)
     cautions.warn()
     return answers
-
-
-class _Cautions:
-    """Gathers reasons to distrust forecasts from all batches, to warn once of each."""
-
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
-        shape = len(fit.history.names), len(fit.history.exog_columns)
-        # By series, as in `Runaways`: zero unless the forecasts explode or are absurd.
-        self._roots, self._ranges = np.zeros((2, shape[0]))
-        # By series and regressor: whether it has left its range in training, and
-        # whether it has parted from regressors with which it always moved.
-        self._is_far, self._has_parted = np.zeros((2, *shape), bool)
-        # By series: the dates since a large jump that may well pass, or zero.
-        self._ages_of_doubt = np.zeros(shape[0], np.int64)
-
-    def examine(self, query: BatchQuery, mean: Floats) -> None:
-        """Note what is suspect in one batch's (B, S) forecasts, at the steps asked."""
-        model, series = query.model, query.series
-        asked = np.zeros(mean.shape, dtype=bool)
-        asked[query.owner, query.step_index] = True
-        runaways = Runaways.of(model, query.history, query.future, mean, asked)
-        np.maximum.at(self._roots, series, runaways.root)
-        np.maximum.at(self._ranges, series, runaways.ranges)
-        if isinstance(model, Average):
-            self._ages_of_doubt[series] = model.age_of_doubt(query.history)
-        if not self._fit.history.exog_columns:
-            return
-        self._has_parted[series] |= parted_regressors(self._fit, query)
-        if isinstance(model, Average):
-            self._is_far[series] |= model.far_regressors(query.future, asked)
-
-    def warn(self) -> None:
-        """Give one warning for each kind of suspect forecast that was found."""
-        self._warn_of_runaways()
-        self._warn_of_recent_jumps()
-        self._warn_of_far_regressors()
-        warn_of_parted_regressors(self._fit.history, self._has_parted)
-
-    def _warn_of_runaways(self) -> None:
-        """Warn of forecasts that explode, or that lie far outside the data's range."""
-        names, roots, ranges = self._fit.history.names, self._roots, self._ranges
-        if len(exploding := np.flatnonzero(roots)):
-            problem = (
-                "has explosive forecasts: the largest root of its fit is "
-                f"{roots[exploding[0]]:.4f}, above 1. {_how_to_stabilize(self._fit)}"
-            )
-            warn(names.warning(exploding, "explosive", problem))
-        # Only the paper's classes report ranges, so the averager never advises itself.
-        if len(absurd := np.flatnonzero((ranges > 0) & (roots == 0))):
-            problem = (
-                f"has a forecast that lies {ranges[absurd[0]]:,.0f} times the range of "
-                "its values outside that range. It is what least squares gives, "
-                "probably on too few rows. Give it more data, ask for a lower order or "
-                "fewer steps, or use MultistepAverager."
-            )
-            warn(names.warning(absurd, "absurd", problem))
-
-    def _warn_of_recent_jumps(self) -> None:
-        """Warn of forecasts that depend much on whether a jump lasts."""
-        panel, ages = self._fit.history, self._ages_of_doubt
-        if len(series := np.flatnonzero(ages)):
-            date = panel.date(series[0], 1 - ages[series[0]])
-            problem = (
-                f"jumped at {date}, too lately to tell if that will last, so its "
-                "forecast is a guess between the old level and the new. If the values "
-                "since then are wrong or will not recur, correct them or set them to "
-                "NaN."
-            )
-            warn(panel.names.warning(series, "recent_jump", problem))
-
-    def _warn_of_far_regressors(self) -> None:
-        """Warn of each regressor whose value ahead is far outside its past range."""
-        panel = self._fit.history
-        for column in np.flatnonzero(self._is_far.any(axis=0)):
-            problem = (
-                f"has a value of regressor {panel.exog_columns[column]!r} far outside "
-                "the range seen in training, so its effect is a guess along a straight "
-                "line. Check that value and its unit."
-            )
-            series = np.flatnonzero(self._is_far[:, column])
-            warn(panel.names.warning(series, "far_exog", problem))
-
-
-def _how_to_stabilize(fit: Fit) -> str:
-    """Return the remedies for an explosive fit that are open to this forecaster."""
-    if isinstance(fit.strategy, Averaging):
-        return "Use a log transform, a lower max_order or fewer steps."
-    return (
-        "Use a log transform or a lower order. unit_root=True helps too, as does "
-        "MultistepAverager in this forecaster's place."
-    )
 
 
 def check_given(fit: Fit, request: Request, exog: Records | None) -> None:
@@ -249,7 +168,7 @@ def check_given(fit: Fit, request: Request, exog: Records | None) -> None:
 
 
 def check_finite(
-    fit: Fit, request: Request, exog: Records | None, mean: Floats
+    fit: Fit, request: Request, exog: Records | None, mean: Floats, cautions: Cautions
 ) -> None:
     """Refuse a missing forecast, and name its cause: few rows, a gap in X, overflow."""
     has_failed = ~np.isfinite(mean) & (request.shown > 0)
@@ -260,7 +179,7 @@ def check_finite(
         steps = np.maximum(request.steps[has_failed], 1)
         _check_exog(fit, exog, request.series[has_failed], steps)
     problem = "has explosive forecasts that overflow at step {step}. "
-    problem += _how_to_stabilize(fit)
+    problem += cautions.how_to_stabilize
     _refuse(has_failed, fit.history, request, "explosive", problem)
 
 
@@ -293,20 +212,16 @@ def _check_exog(fit: Fit, exog: Records | None, series: Ints, steps: Ints) -> No
     )
 
 
-def _check_spread(fit: Fit, request: Request, sd: Floats, dof: Floats) -> None:
+def _check_spread(
+    fit: Fit, request: Request, sd: Floats, dof: Floats, cautions: Cautions
+) -> None:
     """Refuse the forecasts that have no degrees of freedom or no finite variance."""
     problem = "has no degrees of freedom left for an interval at step {step}. "
-    if isinstance(fit.strategy, Averaging):
-        problem += "Give it more data, or set pool=True to learn from related series."
-    else:
-        problem += (
-            "Give it more data, or ask for a lower order or fewer trend, seasonal or X "
-            "columns."
-        )
+    problem += cautions.how_to_get_rows
     _refuse(~(dof > 0), fit.history, request, "no_degrees_of_freedom", problem)
     problem = (
         "has no finite variance at step {step}: its fit is explosive, or X has a "
-        f"hole before that step. Fill X. {_how_to_stabilize(fit)}"
+        f"hole before that step. Fill X. {cautions.how_to_stabilize}"
     )
     _refuse(~np.isfinite(sd), fit.history, request, "infinite_variance", problem)
 

@@ -1,25 +1,26 @@
-"""Tables of the candidates at each step: the choice, the scores and the weights.
+"""Tables of a fit by series and step, and the table of its equations.
 
 A report is written for one batch of series. Each of its rows belongs to a *pair* of a
 series and a step that was asked for, and r is the number of such pairs.
 """
 
+import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from skur._algebra.arrays import Floats, Ints
-from skur._ar.lag_family import LagFamily
-from skur._ar.least_squares import METHODS
-from skur._ar.penalty_path import penalty_path
-from skur._averager.model import Average
+from skur._algebra.arrays import Floats
+from skur._fitted.contract import Equations
 from skur._fitted.fit import BatchQuery, Fit
 from skur._series.horizon import Request
 from skur._series.rows.records import Records
 
 # A report's column "pair" holds each row's place among the pairs of the `BatchQuery`.
 Report = Callable[[BatchQuery], pd.DataFrame]
+
+_OWN_TERMS = ["lag", "const", "trend", "season"]  # in the order of the columns
 
 
 @np.errstate(over="ignore", invalid="ignore")  # an overflow is reported as inf
@@ -46,115 +47,60 @@ def tabulate(
     return table.set_axis(names.index(request.series[pair], table.index))
 
 
-def selection(query: BatchQuery) -> pd.DataFrame:
-    """Report the order, method and score of the candidate with the largest weight."""
-    weights = query.by_pair(query.model.weights)
-    pair = np.arange(len(weights))
-    family, method, order = heaviest_candidate(weights)
-    orders = np.array(query.model.families[0].sample.orders)
-    table = pd.DataFrame(
-        {
-            "pair": pair,
-            "order": orders[order],
-            "method": np.array(METHODS)[method],
-            "score": candidate_scores(query)[pair, family, method, order],
-        }
-    )
-    smoother = smoother_weight(query)
-    heaviest_lags = (1 - smoother) * weights[pair, family, method, order]
-    smoother_wins = smoother > heaviest_lags
-    if smoother_wins.any():
-        table.loc[smoother_wins, ["order", "method", "score"]] = 0, "direct", np.nan
-    return table
+def tabulate_by_series(fit: Fit, report: Report, levels: list[str]) -> pd.DataFrame:
+    """Tabulate a report that is the same at every step, with no level for steps."""
+    series = np.arange(len(fit.history.names))
+    first_step = Request(series, np.ones_like(series), np.ones_like(series))
+    table = tabulate(fit, first_step, report, levels)
+    return table.droplevel("step") if table.index.nlevels > 1 else table
 
 
-def criteria(query: BatchQuery) -> pd.DataFrame:
-    """Report the score of every candidate of a selector, and its parts under MIC."""
-    (family,) = query.model.families
-    columns = {"score": candidate_scores(query)}
-    if family.residual is not None and family.trace is not None:
-        squared_unit = family.sample.units.scale[..., None, None] ** 2
-        penalty = family.scores - family.residual
-        columns["residual_variance"] = query.by_pair(family.residual * squared_unit)
-        columns["trace"] = query.by_pair(family.trace)
-        columns["penalty"] = query.by_pair(penalty * squared_unit)
-    return _row_for_each_candidate(query, {}, columns)
+def coefficient_table(fit: Fit, request: Request, exog: Records | None) -> pd.DataFrame:
+    """Return the equation of each series and step, with zero for a term not in it."""
+    table = tabulate(fit, request, partial(_coefficients, fit=fit), [], exog)
+    # Batches differ in their terms. Adding zero clears the sign of -0.0.
+    return in_equation_order(table).fillna(0.0) + 0.0
 
 
-def weights(query: BatchQuery, family_names: tuple[str, ...]) -> pd.DataFrame:
-    """Report an averager's weight on every lag candidate, and then on the smoother."""
-    lag_rows = _row_for_each_candidate(
-        query, {"family": family_names}, {"weight": candidate_weights(query)}
-    )
-    smoother_rows = pd.DataFrame(
-        {
-            "pair": np.arange(len(query.rows)),
-            "family": "smoother",
-            "method": "direct",
-            "order": 0,
-            "weight": smoother_weight(query),
-        }
-    )
-    return pd.concat([lag_rows, smoother_rows])
+def _coefficients(query: BatchQuery, fit: Fit) -> pd.DataFrame:
+    """Report the equations of one batch, with a column for each term."""
+    equations = query.model.equations(query.history, query.future)
+    return labelled(side_by_side(equations, query, fit), equations, query, fit)
 
 
-def penalty_ranges(query: BatchQuery, method: str) -> pd.DataFrame:
-    """Report each range of a selector's penalty, with its choice and its forecast."""
-    family, pairs = query.model, (query.owner, query.step_index)
-    assert isinstance(family, LagFamily)
-    path = penalty_path(family, method, query.history, query.future, pairs)
-    n_orders = family.shares.shape[-1]
-    method_index, order_index = np.divmod(path.candidate, n_orders)
-    return pd.DataFrame(
-        {
-            "pair": path.pair,
-            "lower": path.lower,
-            "upper": path.upper,
-            "order": order_index + 1,
-            "method": np.array(METHODS)[method_index],
-            "forecast": path.forecast,
-        }
-    )
+def side_by_side(equations: Equations, query: BatchQuery, fit: Fit) -> Floats:
+    """Give each pair a row: the lags, the deterministic terms, then X by date."""
+    exog_lags, horizon = fit.strategy.exog_lags, _horizon(query)
+    is_read = exog_lags.dates_read(len(fit.history.exog_columns), horizon)
+    exog = exog_lags.narrow(query.by_pair(equations.exog)[..., :horizon])
+    lags = query.by_pair(equations.lags)
+    return np.hstack([lags, query.by_pair(equations.deterministic), exog[:, is_read]])
 
 
-def smoother_weight(query: BatchQuery) -> Floats:
-    """Return the weight that each pair's forecast gives the smoother family: (r,)."""
-    if not isinstance(query.model, Average):
-        return np.zeros(len(query.rows))
-    return query.by_pair(query.model.smoother_weight)
-
-
-def candidate_weights(query: BatchQuery) -> Floats:
-    """Return each lag candidate's weight in the whole forecast: (r, F, 2, K)."""
-    left_by_smoother = 1 - smoother_weight(query)
-    return query.by_pair(query.model.weights) * left_by_smoother[:, None, None, None]
-
-
-def candidate_scores(query: BatchQuery) -> Floats:
-    """Return each lag candidate's score in the data's units: (r, F, 2, K)."""
-    scores = [
-        family.scores * family.sample.units.scale[..., None, None] ** 2
-        for family in query.model.families
-    ]
-    return query.by_pair(np.stack(scores, axis=2))
-
-
-def heaviest_candidate(weights: Floats) -> tuple[Ints, ...]:
-    """Return the family, method and order of the largest of (r, F, 2, K) weights."""
-    flat_place = weights.reshape(len(weights), -1).argmax(axis=1)
-    return np.unravel_index(flat_place, weights.shape[1:])
-
-
-def _row_for_each_candidate(
-    query: BatchQuery, outer: dict[str, tuple[str, ...]], columns: dict[str, Floats]
+def labelled(
+    values: Floats, equations: Equations, query: BatchQuery, fit: Fit
 ) -> pd.DataFrame:
-    """Flatten arrays by pair, `outer` labels, method and order into one table."""
-    axes = {
-        "pair": range(len(query.rows)),
-        **outer,
-        "method": METHODS,
-        "order": query.model.families[0].sample.orders,
-    }
-    labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    flat = {name: values.ravel() for name, values in columns.items()}
-    return labels.to_frame(index=False).assign(**flat)
+    """Name the columns that `side_by_side` gives, as "lag1", "const" or "price@2"."""
+    exog_lags, regressors = fit.strategy.exog_lags, fit.history.exog_columns
+    names = [f"lag{lag}" for lag in range(1, equations.lags.shape[2] + 1)]
+    names += equations.names
+    is_read = exog_lags.dates_read(len(regressors), _horizon(query))
+    for column, date in np.argwhere(is_read):
+        names.append(f"{regressors[column]}@{date + 1 - exog_lags.reach}")
+    return pd.DataFrame(values, columns=names).assign(pair=np.arange(len(values)))
+
+
+def _horizon(query: BatchQuery) -> int:
+    """Return the furthest step that was asked of a batch."""
+    return int(query.steps[query.step_index.max()])
+
+
+def in_equation_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort the terms: lags, constant, trend, seasons, then each regressor by date."""
+    stems = [re.sub(r"-?\d+$", "", name) for name in table.columns]
+    rank = {stem: place for place, stem in enumerate(dict.fromkeys(_OWN_TERMS + stems))}
+    keys = [
+        (rank[stem], int(name.removeprefix(stem) or 0))
+        for name, stem in zip(table.columns, stems, strict=True)
+    ]
+    return table.iloc[:, sorted(range(len(keys)), key=keys.__getitem__)]

@@ -10,13 +10,14 @@ from skur._ar.lag_family import LagFamily
 from skur._ar.paper import Candidates
 from skur._ar.sample import Terms, without_constant_regressors
 from skur._ar.strategy import Selection
+from skur._averager.adjust.adjustment import Adjustments
 from skur._averager.inputs.window import SeriesType
 from skur._averager.members.lags.families import LagFamilies
 from skur._averager.strategy import Averaging
 from skur._fitted.contract import Model, Plan
 from skur._legacy.lags1 import Decomposition1, Weighting1
 from skur._legacy.lags2 import Season2, moving_average2
-from skur._series.batch import Batch
+from skur._series.batch import Batch, Future
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,29 @@ class _Format1Weighting(Weighting1):
         return np.zeros(candidates.direct.shape[:3], bool)
 
 
+class _Format1Model(LagFamilies):
+    """The lag families as a whole averager, with no adjustment and no smoother."""
+
+    @property
+    def smoother_weight(self) -> np.ndarray:
+        return np.zeros(self.weights.shape[:2])
+
+    def adjusted(self, history: Batch) -> Adjustments:
+        return Adjustments((), history, (history,))
+
+    def age_of_doubt(self, history: Batch) -> int:
+        return 0
+
+    def far_regressors(self, future: Future, asked: np.ndarray) -> bool:
+        return False
+
+    def effects(self, history: Batch, future: Future | None) -> np.ndarray:
+        raise ValueError(
+            "This forecaster was saved by a release that did not tell effects "
+            "apart. Fit it again to see them."
+        )
+
+
 @dataclass(frozen=True)
 class Averaging1(Averaging):
     """The lag families alone, on all the dates, with X in their regressions."""
@@ -74,4 +98,4 @@ class Averaging1(Averaging):
             season.remove(batch), data.plan, steps
         )
         members = tuple(replace(each, plausibility=each.shares) for each in families)
-        return LagFamilies(members, weights, weights, season)
+        return _Format1Model(members, weights, weights, season)

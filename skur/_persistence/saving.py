@@ -13,7 +13,7 @@ import pandas as pd
 from skur._ar.penalty_search import Search, SearchedSelection
 from skur._ar.sample import Terms
 from skur._ar.strategy import Selection
-from skur._averager.inputs.calendar import Holidays, RegressorsAndHolidays
+from skur._averager.inputs.calendar import RegressorsAndHolidays
 from skur._averager.inputs.training import AveragingPlan, Sums
 from skur._averager.method import Parts
 from skur._averager.strategy import Averaging
@@ -27,6 +27,7 @@ from skur._series.rows.names import Names
 from skur._series.rows.records import Records
 from skur._series.time import axes
 from skur._series.time.calendar import Calendar
+from skur._series.time.holidays import Holidays
 
 FORMAT = 5
 

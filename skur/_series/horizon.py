@@ -100,6 +100,10 @@ class Request:
         steps = np.maximum(self.steps[distinct], 1)
         return Request(self.series[distinct], steps, shown[distinct])
 
+    def first_steps(self) -> "Request":
+        """Keep the first pair of each series."""
+        return self.where(np.diff(self.series, prepend=-1) > 0)
+
     def where(self, wanted: Bools) -> "Request":
         """Keep the pairs that are flagged."""
         return Request(self.series[wanted], self.steps[wanted], self.shown[wanted])

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from skur._algebra.arrays import Floats, Ints
-from skur._averager.inputs.calendar import Holidays
 from skur._series.batch import Batch, Future
 from skur._series.frequency.abandoned import set_aside_abandoned, set_aside_again
 from skur._series.frequency.inference import (
@@ -22,6 +21,7 @@ from skur._series.rows.packed import refuse_packed
 from skur._series.rows.records import Records
 from skur._series.time.calendar import Calendar
 from skur._series.time.clock import conform
+from skur._series.time.holidays import Holidays
 from skur._series.time.seasons import phases, wall_times
 from skur._warnings import warn
 

@@ -10,12 +10,10 @@ from sktime.forecasting.base import ForecastingHorizon
 from skur._algebra.arrays import Floats
 from skur._checks import MAX_PATH_VALUES, whole_number
 from skur._fitted import prediction, reports
-from skur._fitted.coefficients import coefficient_table
-from skur._fitted.fit import Fit
+from skur._fitted.fit import BatchQuery, Fit
 from skur._fitted.paths import paths
-from skur._fitted.planning import supported_pairs
+from skur._fitted.reports import coefficient_table
 from skur._fitted.summary import Summary
-from skur._fitted.summary_figures import summarize
 from skur._series.horizon import Request
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
@@ -105,7 +103,7 @@ class BaseAutoregression(SktimeAdapter):
         1         2  direct   936822.0
         3         4  plugin  2402336.0
         """
-        return self._report(fh, reports.selection, [])
+        return self._report(fh, self._selection_report, [])
 
     def get_coefficients(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Return each step's forecast as an equation in the levels and data's units.
@@ -184,7 +182,7 @@ class BaseAutoregression(SktimeAdapter):
         """
         self.check_is_fitted()
         request = self._steps_ahead(self._horizon_or(fh, default=1))
-        return summarize(repr(self), self._fitted, request)
+        return self._summary(request)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return observed values less their forecasts.
@@ -234,6 +232,18 @@ class BaseAutoregression(SktimeAdapter):
     def _unpooled(self) -> "BaseAutoregression":
         """Return a forecaster with the same settings, but without pooling."""
         return self.clone()
+
+    def _cautions(self) -> prediction.Cautions:
+        """Return the product's collector of reasons to distrust a call's forecasts."""
+        raise NotImplementedError
+
+    def _selection_report(self, query: BatchQuery) -> pd.DataFrame:
+        """Report the order, the method and the score of each pair of one batch."""
+        raise NotImplementedError
+
+    def _summary(self, request: Request) -> Summary:
+        """Return the product's summary at the requested steps, which all lie ahead."""
+        raise NotImplementedError
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
         """Fit a panel, and solve the steps of `fh` if it is given."""
@@ -291,12 +301,12 @@ class BaseAutoregression(SktimeAdapter):
         """Read X, and answer a question for each series and step of the request."""
         fit = self._fitted
         exog = fit.history.read_exog(X, unneeded=fit.strategy.exog_lags.past)
-        return prediction.predict(fit, request, exog, question)
+        return prediction.predict(fit, request, exog, question, self._cautions())
 
     def _forecasts_within_reach(self, request: Request, X: Any) -> Floats:
         """Forecast the pairs whose steps have enough rows, and leave the others NaN."""
         fit, names = self._fitted, self._fitted.history.names
-        within = supported_pairs(fit.strategy, fit.training, request)
+        within = fit.strategy.can_reach(fit.training, request)
         if within.all():
             return self._answer(request, X, prediction.MEAN)
         forecasts = np.full((len(within), 1), np.nan)

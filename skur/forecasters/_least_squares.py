@@ -1,13 +1,17 @@
-"""What the paper's classes share: standard errors and fitted values."""
+"""What the paper's classes share: standard errors, fitted values and a summary."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skur._ar.cautions import SelectionCautions
 from skur._ar.fitted_values import fitted_by_step
+from skur._ar.reports import degrees_of_freedom, selection, standard_error_table
+from skur._ar.strategy import Selection
+from skur._ar.summary import SelectionSummary
 from skur._checks import checked_flag
-from skur._fitted.coefficients import degrees_of_freedom, standard_error_table
+from skur._fitted.fit import BatchQuery, Fit
 from skur._series.horizon import Request
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression
@@ -15,6 +19,8 @@ from skur.forecasters._base import BaseAutoregression
 
 class LeastSquaresAR(BaseAutoregression):
     """A forecaster with one predictor at each step, which so has standard errors."""
+
+    _fitted: Fit[Selection]
 
     def get_standard_errors(self, fh: Any = None, robust: bool = False) -> pd.DataFrame:
         """Return the standard error of each coefficient of `get_coefficients`.
@@ -104,3 +110,15 @@ class LeastSquaresAR(BaseAutoregression):
         if len(self._column_labels) > 1:
             return self._frame(rows, values, steps)
         return pd.DataFrame(values, rows.index(history), steps)
+
+    def _cautions(self) -> SelectionCautions:
+        """Return the collector of reasons to distrust a call's forecasts."""
+        return SelectionCautions(self._fitted)
+
+    def _selection_report(self, query: BatchQuery) -> pd.DataFrame:
+        """Report the chosen candidate of each pair of one batch."""
+        return selection(query)
+
+    def _summary(self, request: Request) -> SelectionSummary:
+        """Return the summary at the requested steps, which all lie ahead."""
+        return SelectionSummary.of(repr(self), self._fitted, request)

@@ -1,7 +1,6 @@
 """The forecaster for the best forecast, whichever autoregression gives it."""
 
 import math
-from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -12,13 +11,13 @@ from sktime.forecasting.base import ForecastingHorizon
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._averager.inputs.calendar import RegressorsAndHolidays
 from skur._averager.inputs.training import Sums
-from skur._averager.members.lags.weighting import FAMILIES
-from skur._averager.pooling import panel_sums
+from skur._averager.reports.cautions import AveragerCautions
 from skur._averager.reports.effects import EffectsQuestion, effect_labels
+from skur._averager.reports.summary import AveragerSummary
+from skur._averager.reports.weights import heaviest, weights
 from skur._averager.strategy import Averaging
 from skur._checks import MAX_ORDER, checked_flag, whole_number, whole_number_or_none
-from skur._fitted import reports
-from skur._fitted.fit import Fit
+from skur._fitted.fit import BatchQuery, Fit
 from skur._fitted.planning import plan_panel
 from skur._fitted.prediction import MEAN, Question, predict
 from skur._series.horizon import Request
@@ -91,6 +90,7 @@ class MultistepAverager(BaseAutoregression):
     [446.0, 421.0, 486.0]
     """
 
+    _fitted: Fit[Averaging]
     _tags = {"capability:pretrain": True, "capability:non_contiguous_X": True}
 
     def __init__(
@@ -187,8 +187,7 @@ class MultistepAverager(BaseAutoregression):
         >>> weights["weight"].groupby("step").sum().round(9).tolist()
         [1.0, 1.0]
         """
-        report = partial(reports.weights, family_names=tuple(FAMILIES))
-        return self._report(fh, report, ["family", "method", "order"])
+        return self._report(fh, weights, ["family", "method", "order"])
 
     def get_effects(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split each forecast into a baseline and what regressors and holidays add.
@@ -228,7 +227,7 @@ class MultistepAverager(BaseAutoregression):
         given, fit = self._checked_exog(X, fh), self._fitted
         request = request_of(fit.history, self._horizon_or(fh))
         exog = fit.history.read_exog(given)
-        values = predict(fit, request, exog, EffectsQuestion.of(fit))
+        values = predict(fit, request, exog, EffectsQuestion.of(fit), self._cautions())
         self._warn_of_unknown_holidays(request)
         has_holidays = self.holidays is not None
         labels = effect_labels(list(fit.history.encoding.levels), has_holidays)
@@ -281,8 +280,9 @@ class MultistepAverager(BaseAutoregression):
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
         """Fit a panel, and warn of holidays or bounds that will not act as meant."""
         self._check_dated(panel)
-        fit = super()._new_fit(panel, fh)
-        assert isinstance(fit.strategy, Averaging)
+        strategy = self._strategy(panel.encoding)
+        request = None if fh is None else request_of(panel, fh)
+        fit = Fit.of(strategy, panel, request, has_joint_paths=strategy.pools)
         panel.warn_of_unknown_years(fit.strategy.exogenous.holidays)
         _warn_of_broken_bounds(panel, fit.strategy)
         return fit
@@ -292,15 +292,25 @@ class MultistepAverager(BaseAutoregression):
         answers = super()._answer(request, X, question)
         self._warn_of_unknown_holidays(request)
         strategy = self._fitted.strategy
-        assert isinstance(strategy, Averaging)
         if question is MEAN and strategy.floor == "auto":
             _warn_of_cut_forecasts(self._fitted.history, strategy, request, answers)
         return answers
 
+    def _cautions(self) -> AveragerCautions:
+        """Return the collector of reasons to distrust a call's forecasts."""
+        return AveragerCautions(self._fitted)
+
+    def _selection_report(self, query: BatchQuery) -> pd.DataFrame:
+        """Report the heaviest candidate of each pair of one batch."""
+        return heaviest(query)
+
+    def _summary(self, request: Request) -> AveragerSummary:
+        """Return the summary at the requested steps, which all lie ahead."""
+        return AveragerSummary.of(repr(self), self._fitted, request)
+
     def _warn_of_unknown_holidays(self, request: Request) -> None:
         """Warn if a request reaches years that the holiday calendars do not cover."""
         history, strategy = self._fitted.history, self._fitted.strategy
-        assert isinstance(strategy, Averaging)
         furthest = request.furthest(len(history.names))
         history.warn_of_unknown_years(strategy.exogenous.holidays, furthest)
 
@@ -318,7 +328,7 @@ class MultistepAverager(BaseAutoregression):
         self._check_dated(panel)
         strategy = self._strategy(panel.encoding)
         plan = plan_panel(strategy, panel, np.ones_like(panel.length))
-        return panel_sums(strategy, panel, plan, steps)
+        return strategy.panel_sums(panel, plan, steps)
 
     def _pretrain(self, y: Any, X: Any, fh: ForecastingHorizon) -> Self:
         """Add a panel's pooled sums to those of earlier calls."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skur._ar import reports
 from skur._ar.least_squares import METHODS
 from skur._ar.strategy import Selection
 from skur._checks import MAX_ORDER, one_of, whole_number_or_none
-from skur._fitted import reports
 from skur._fitted.prediction import check_finite, check_given
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.records import Records
@@ -171,7 +171,8 @@ class MultistepSelector(LeastSquaresAR):
         check_given(fit, request, exog)
         sizes = table["forecast"].abs().to_numpy()
         first_ranges = np.flatnonzero(table["lower"] == 0)
-        check_finite(fit, request, exog, np.maximum.reduceat(sizes, first_ranges))
+        largest = np.maximum.reduceat(sizes, first_ranges)
+        check_finite(fit, request, exog, largest, self._cautions())
         return table
 
     def _penalty_ranges(self, fh: Any, exog: Records | None = None) -> pd.DataFrame:
@@ -188,7 +189,6 @@ class MultistepSelector(LeastSquaresAR):
     def _selection(self) -> Selection:
         """The strategy that was fitted."""
         self.check_is_fitted()
-        assert isinstance(self._fitted.strategy, Selection)
         return self._fitted.strategy
 
     def _strategy(self, encoding: Encoding) -> Selection:

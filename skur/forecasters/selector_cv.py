@@ -86,6 +86,8 @@ class MultistepSelectorCV(MultistepSelector):
     0.5
     """
 
+    _fitted: Fit[SearchedSelection]  # type: ignore[assignment]
+
     def __init__(
         self,
         penalties: Any = None,
@@ -124,9 +126,8 @@ class MultistepSelectorCV(MultistepSelector):
     @property
     def _searched(self) -> SearchedSelection:
         """The strategy that was fitted, with the search behind its penalty."""
-        strategy = self._selection
-        assert isinstance(strategy, SearchedSelection)
-        return strategy
+        self.check_is_fitted()
+        return self._fitted.strategy
 
     @property
     def _pools(self) -> bool:

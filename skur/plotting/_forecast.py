@@ -12,10 +12,11 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
 
 from skur._algebra.arrays import Bools
+from skur._averager.reports.summary import anomaly_table
 from skur._checks import whole_number
-from skur._fitted.summary_figures import anomaly_table
 from skur._series.rows.names import listing
 from skur.forecasters._base import BaseAutoregression
+from skur.forecasters.averager import MultistepAverager
 from skur.plotting._axes import (
     BLUE,
     VERMILION,
@@ -261,7 +262,7 @@ def _read_past(
     """Take the past values from `y` if it is given, or else from a skur forecaster."""
     past = _Past()
     inner, transformers = _unwrap(forecaster)
-    if inner is not None:
+    if isinstance(inner, MultistepAverager):
         # With several columns, skur's reports put the column in front of the key.
         column = (chosen.column_name,) if chosen.has_other_columns else ()
         anomalies = rows_with_key(anomaly_table(inner._fitted), (*column, *chosen.key))

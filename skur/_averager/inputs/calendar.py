@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skur._algebra.arrays import Bools, Ints
+from skur._series.time.holidays import Holidays
 
 SECONDS_PER_DAY = 86_400
 SECONDS_PER_MONTH = 2_629_800  # a twelfth of 365.25 days
@@ -20,17 +21,6 @@ _THURSDAY = 3  # the weekday of 1 January 1970
 _SHORTEST_MONTH = 28  # days; a label this late in a month marks the end of its period
 _SHORTEST_YEAR = 360 * SECONDS_PER_DAY  # a little under 52 weeks
 _PERIODS_OF_A_YEAR = (52, 53, 364, 365, 366)  # in weeks or in days
-
-
-@dataclass(frozen=True)
-class Holidays:
-    """Named days. A day with two names is listed twice."""
-
-    days: Ints  # ascending
-    codes: Ints  # each day's place in `names`
-    names: tuple[str, ...]
-    weekend: tuple[int, ...] = (5, 6)  # weekdays, where Monday is 0
-    known_years: tuple[int, int] | None = None  # the first and last that are covered
 
 
 @dataclass(frozen=True)

@@ -42,17 +42,12 @@ class EffectsQuestion:
     def answer(
         self,
         answers: Floats,
-        query: BatchQuery,
+        query: BatchQuery[Average],
         future: Future | None,
         which: Bools,
         dates: Ints,
     ) -> Forecast:
         """Write the chosen pairs' effects, and return the forecasts, their sums."""
-        if not isinstance(query.model, Average):
-            raise ValueError(
-                "This forecaster was saved by a release that did not tell effects "
-                "apart. Fit it again to see them."
-            )
         parts = query.model.effects(query.history, future)
         by_pair = parts[query.owner[which], :, dates[which]]
         summed = (

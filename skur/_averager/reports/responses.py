@@ -17,22 +17,18 @@ from skur._algebra.smoothing import known_mean
 from skur._averager.adjust.adjustment import NO_STEPS, Adjustments
 from skur._averager.adjust.effects.adjustment import Effects
 from skur._averager.inputs.bounds import Bounds
-from skur._averager.inputs.calendar import (
-    SECONDS_PER_DAY,
-    Holidays,
-    days_covered,
-    short_periods,
-)
+from skur._averager.inputs.calendar import SECONDS_PER_DAY, days_covered, short_periods
 from skur._averager.model import Average
 from skur._fitted.fit import BatchQuery, Fit
 from skur._series.batch import Batch, Future
 from skur._series.rows.dummies import Encoding
+from skur._series.time.holidays import Holidays
 
 LOW_AND_HIGH = {"low": 0.1, "high": 0.9}  # the quantiles at which a number is reported
 _FORMS = np.array(["adds", "both", "multiplies"])  # by thirds of the log form's share
 
-# The dates that a response is averaged over. Both values are judgments.
-_LEAST_DATES = 12
+# The dates that a response is averaged over.
+_LEAST_DATES = 12  # with fewer, it is that of one month or weekday
 _MOST_DATES = 200  # a longer cycle is sampled, to save time
 
 
@@ -52,7 +48,7 @@ class _Contrast:
 
 
 def responses(
-    query: BatchQuery,
+    query: BatchQuery[Average],
     fit: Fit,
     quantiles: Mapping[str, float] = LOW_AND_HIGH,
     with_standard_errors: bool = False,
@@ -68,15 +64,14 @@ def responses(
         figures.append("standard_error")
     columns = ["driver", "level", *figures, "form", "pair"]
     tables = []
-    if isinstance(query.model, Average):
-        scenarios = _Scenarios.of(query.model, query.history, with_standard_errors)
-        if scenarios is not None:
-            forms, has_shares = scenarios.forms()
-            for name, contrast in scenarios.contrasts(fit.history.encoding, quantiles):
-                by_series = _table_by_series(name, contrast, forms, has_shares)
-                by_pair = by_series.iloc[query.owner]
-                by_pair = by_pair.assign(pair=np.arange(len(query.owner)))
-                tables.append(by_pair.loc[contrast.applies[query.owner], columns])
+    scenarios = _Scenarios.of(query.model, query.history, with_standard_errors)
+    if scenarios is not None:
+        forms, has_shares = scenarios.forms()
+        for name, contrast in scenarios.contrasts(fit.history.encoding, quantiles):
+            by_series = _table_by_series(name, contrast, forms, has_shares)
+            by_pair = by_series.iloc[query.owner]
+            by_pair = by_pair.assign(pair=np.arange(len(query.owner)))
+            tables.append(by_pair.loc[contrast.applies[query.owner], columns])
     if tables:
         return pd.concat(tables)
     types = {"pair": int} | dict.fromkeys(figures, float)
@@ -123,14 +118,14 @@ class _Scenarios:
         cls, model: Average, history: Batch, with_standard_errors: bool
     ) -> "_Scenarios | None":
         """Prepare the last cycle of a history, or return None without effects."""
-        parts = model.adjustments.parts
+        whole = model.adjusted(history)
+        parts = whole.parts
         for place, effects in enumerate(parts):
             if isinstance(effects, Effects) and effects.blocks:
                 n_parts = place + 1
                 break
         else:
             return None
-        whole = model.adjusted(history)
         stages = whole.stages[: n_parts + 1]
         past, adjusted = stages[-2:]
         center = np.zeros((*past.exog.shape[:2], 1))

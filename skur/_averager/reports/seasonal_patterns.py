@@ -36,17 +36,16 @@ _COLUMNS = {
 }
 
 
-def seasonal_patterns(query: BatchQuery) -> pd.DataFrame:
+def seasonal_patterns(query: BatchQuery[Average]) -> pd.DataFrame:
     """Report the pattern of each season of which an averager has seen two cycles."""
     rows = []
-    if isinstance(query.model, Average):
-        adjusted = query.model.adjusted(query.history).adjusted
-        given = query.history.tail(adjusted.values.shape[1])
-        for pair, series in enumerate(query.owner):
-            for period in adjusted.periods:
-                if given.observed[series].sum() >= 2 * period:
-                    pattern = _pattern(given, adjusted, series, period)
-                    rows.append({"pair": pair, "period": period, **pattern})
+    adjusted = query.model.adjusted(query.history).adjusted
+    given = query.history.tail(adjusted.values.shape[1])
+    for pair, series in enumerate(query.owner):
+        for period in adjusted.periods:
+            if given.observed[series].sum() >= 2 * period:
+                pattern = _pattern(given, adjusted, series, period)
+                rows.append({"pair": pair, "period": period, **pattern})
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 

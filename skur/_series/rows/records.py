@@ -144,6 +144,11 @@ class Records:
         kept: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
         return self._with_rows(kept, self.names, np.searchsorted(kept, self.bounds))
 
+    @property
+    def first_and_last_date(self) -> pd.Index:
+        """The earliest and the latest date that any series has."""
+        return self.dates[[self.codes.min(), self.codes.max()]]
+
     def take(self, series: Ints) -> "Records":
         """Keep some series of a panel, given by ascending numbers."""
         if len(series) == len(self.names):

@@ -1,6 +1,6 @@
 """The `holidays` parameter: codes, calendars and the user's own dates, as plain data.
 
-Every source is read into `NamedDays`, and `read_holidays` merges those for the core.
+Every source is read into `NamedDays`, and `read_holidays` merges those.
 """
 
 import copy
@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skur._averager.inputs.calendar import Holidays
+from skur._algebra.arrays import Ints
 from skur._extras import require
 from skur._warnings import warn
 
@@ -33,6 +33,17 @@ _REMARK = re.compile(r"\s*\([^()]*(observed|estimated|substituted|in lieu)[^()]*
 _SAVED_CALENDAR = "saved calendar"  # the key that marks one in a saved model
 
 NamesByDate = dict[datetime.date, list[str]]
+
+
+@dataclass(frozen=True)
+class Holidays:
+    """Named days. A day with two names is listed twice."""
+
+    days: Ints  # ascending
+    codes: Ints  # each day's place in `names`
+    names: tuple[str, ...]
+    weekend: tuple[int, ...] = (5, 6)  # weekdays, where Monday is 0
+    known_years: tuple[int, int] | None = None  # the first and last that are covered
 
 
 @dataclass(frozen=True)

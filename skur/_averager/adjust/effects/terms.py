@@ -16,13 +16,13 @@ from skur._algebra.arrays import (
 from skur._algebra.smoothing import known_mean, lagged, led
 from skur._averager.inputs.calendar import (
     SECONDS_PER_DAY,
-    Holidays,
     days_covered,
     first_day,
     month_of,
     weekday,
 )
 from skur._series.batch import Batch
+from skur._series.time.holidays import Holidays
 
 HOLIDAYS, CALENDAR = -2, -1  # the owners of terms that belong to no column of X
 
