@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 
 from skur._algebra.arrays import Floats
-from skur._algebra.polynomial import companion, largest_root, ma_weights
+from skur._algebra.linalg import companion, largest_root, ma_weights
 from skur._ar.least_squares import METHODS
 from skur._checks import MAX_ORDER, MAX_STEP, coefficient_array, one_of, whole_number
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, extremes, ratio
-from skur._algebra.polynomial import largest_root
+from skur._algebra.linalg import largest_root
 from skur._ar.collinearity import parted_regressors, warn_of_parted_regressors
 from skur._ar.lag_family import WeightedCandidates, lags_in_use
 from skur._ar.sample import Terms

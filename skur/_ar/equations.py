@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ratio, weighted_sum, windows
-from skur._algebra.polynomial import ma_weights
+from skur._algebra.linalg import ma_weights
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
 from skur._ar.rows import lag_coefficients

@@ -8,8 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, ratio
-from skur._algebra.linalg import EXACT, independent, inverse_factor, without_rounding
-from skur._algebra.polynomial import ma_weights
+from skur._algebra.linalg import (
+    EXACT,
+    independent,
+    inverse_factor,
+    ma_weights,
+    without_rounding,
+)
 from skur._ar.products import Products, nested_products, sliding_gram
 from skur._ar.rows import Rows, direct_rows, lag_coefficients, overlap_rows, rows_to_fit
 from skur._ar.sample import Sample

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skur._algebra.arrays import Floats, Ints, weighted_sum
-from skur._algebra.polynomial import ar_filter
+from skur._algebra.linalg import ar_filter
 from skur._ar.equations import (
     FIRST_STEP,
     LevelCoefficients,
@@ -19,11 +19,11 @@ from skur._ar.equations import (
     one_step_regression,
     weighted,
 )
+from skur._ar.lag_family import whitened_overlaps
 from skur._ar.least_squares import DIRECT, PLUGIN
 from skur._ar.paper import Candidates
 from skur._ar.rows import direct_rows
 from skur._ar.sample import Sample
-from skur._ar.variance import whitened_overlaps
 from skur._fitted.contract import Equations
 from skur._series.batch import Batch, Future
 

@@ -8,9 +8,8 @@ import pandas as pd
 from scipy.special import stdtr
 
 from skur._algebra.arrays import Floats, ratio
-from skur._algebra.linalg import EXACT
+from skur._algebra.linalg import EXACT, largest_root
 from skur._algebra.ljung_box import ljung_box
-from skur._algebra.polynomial import largest_root
 from skur._ar.lag_family import WeightedCandidates, lags_in_use
 from skur._ar.least_squares import DIRECT
 from skur._ar.paper import admissible

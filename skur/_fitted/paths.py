@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from skur._algebra.arrays import Bools, Floats, Ints, chunks, ratio
-from skur._algebra.polynomial import (
+from skur._algebra.linalg import (
     ar_filter,
     largest_root,
     ma_weights,

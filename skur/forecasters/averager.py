@@ -27,8 +27,7 @@ from skur._series.time.holidays import guarded_holidays, plain_holidays, read_ho
 from skur._series.time.seasons import has_dates
 from skur._warnings import warn
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._inputs import own_horizon, request_of
-from skur.forecasters._parameters import checked_exog_lags
+from skur.forecasters._inputs import checked_exog_lags, own_horizon, request_of
 
 # Limits on `sp`, far above any real use, which catch mistakes before memory runs out.
 _MAX_PERIOD = 1_000_000

@@ -10,13 +10,13 @@ from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.names import SeriesError
-from skur.forecasters._inputs import request_of
-from skur.forecasters._least_squares import LeastSquaresAR
-from skur.forecasters._parameters import (
+from skur.forecasters._inputs import (
     checked_exog_lags,
     checked_single_method,
     checked_terms,
+    request_of,
 )
+from skur.forecasters._least_squares import LeastSquaresAR
 
 
 class DirectAR(LeastSquaresAR):

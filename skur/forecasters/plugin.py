@@ -4,12 +4,12 @@ from typing import Any
 
 from skur._ar.strategy import Selection
 from skur._series.rows.dummies import Encoding
-from skur.forecasters._least_squares import LeastSquaresAR
-from skur.forecasters._parameters import (
+from skur.forecasters._inputs import (
     checked_exog_lags,
     checked_single_method,
     checked_terms,
 )
+from skur.forecasters._least_squares import LeastSquaresAR
 
 
 class PlugInAR(LeastSquaresAR):

@@ -14,12 +14,12 @@ from skur._checks import MAX_ORDER, one_of, whole_number_or_none
 from skur._fitted.prediction import check_finite, check_given
 from skur._series.rows.dummies import Encoding
 from skur._series.rows.records import Records
-from skur.forecasters._least_squares import LeastSquaresAR
-from skur.forecasters._parameters import (
+from skur.forecasters._inputs import (
     checked_exog_lags,
     checked_penalty,
     checked_terms,
 )
+from skur.forecasters._least_squares import LeastSquaresAR
 
 
 class MultistepSelector(LeastSquaresAR):

@@ -8,17 +8,15 @@ from statsmodels.tsa.arima_process import arma2ma
 from skur._algebra.linalg import (
     independent,
     inverse_factor,
-    packed,
-    product,
-    whiten,
-)
-from skur._algebra.ljung_box import ljung_box
-from skur._algebra.polynomial import (
     is_stationary,
     largest_root,
     ma_weights,
+    packed,
+    product,
+    whiten,
     with_roots_divided,
 )
+from skur._algebra.ljung_box import ljung_box
 from skur._ar.ape import running_coefficients
 from tests.helpers import assert_close
 

@@ -18,8 +18,7 @@ from skur._tables.runners.skur_runner import run_skur_forecaster
 from skur._tables.runners.stand_in import stand_in_check
 from skur._tables.runners.task import Forecasts, Task, sktime_data
 from skur.forecasters._base import BaseAutoregression
-from skur.forecasters._inputs import clone_with_calendars
-from skur.forecasters._parameters import past_names
+from skur.forecasters._inputs import clone_with_calendars, past_names
 from skur.forecasters._sktime import CONTEXT
 
 T = TypeVar("T")

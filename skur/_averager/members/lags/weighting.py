@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skur._algebra.arrays import Bools, Floats, Ints, ratio
-from skur._algebra.polynomial import is_stationary, with_roots_divided
+from skur._algebra.linalg import is_stationary, with_roots_divided
 from skur._algebra.smoothing import evenness, known_mean
 from skur._ar.lag_family import LagFamily, plausibility
 from skur._ar.least_squares import DIRECT, PLUGIN
