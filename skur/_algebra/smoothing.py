@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from skur._algebra.arrays import Floats, count_true, last_true, ratio
+from skur._algebra.arrays import (
+    Floats,
+    Ints,
+    count_true,
+    last_true,
+    ratio,
+    sums_by_position,
+)
 
 _KNOWN_SHARE = 0.6  # of a window must have values for its mean to count; a judgment
 _FORGOTTEN = 1e-200  # a total weight below this is about to underflow
@@ -71,6 +78,35 @@ def trailing_mean(values: Floats, width: int) -> Floats:
     first_mean = np.take_along_axis(means, first_full, axis=1)
     early = np.where(dates < first, np.nan, first_mean)
     return np.where(dates < first_full, early, means)
+
+
+def centred_sums(values: Floats, period: int, symmetric: bool = False) -> Floats:
+    """Return the sum and the number of the values in each date's cycle: (2, ..., T).
+
+    Their ratio is the trend of a classical decomposition. The cycle is centred on the
+    date, and cut short at the ends of the series. An even one has one more date before
+    than after, unless it is `symmetric`: then its two outermost dates count half each.
+    """
+    known, n_dates = ~np.isnan(values), values.shape[-1]
+    padded = np.zeros((2, *values.shape[:-1], n_dates + period + 1))
+    sums, counts = padded[..., period // 2 + 1 :][..., :n_dates]
+    sums[...], counts[...] = np.where(known, values, 0.0), known
+    running = padded.cumsum(axis=-1, out=padded)
+    before, after = running[..., :n_dates], running[..., period:-1]
+    if period % 2 or not symmetric:
+        return after - before
+    next_before, next_after = running[..., 1 : n_dates + 1], running[..., period + 1 :]
+    return (next_after + after - next_before - before) / 2
+
+
+def means_by_position(values: Floats, positions: Ints, period: int) -> Floats:
+    """Average each seasonal position's values, or give NaN: (..., T) -> (..., period).
+
+    The means of deviations from the trend are the season of a classical decomposition.
+    """
+    known = ~np.isnan(values)
+    sums = sums_by_position(np.where(known, values, 0.0), positions, period)
+    return ratio(sums, sums_by_position(known, positions, period), np.nan)
 
 
 def known_mean(values: NDArray, weights: Floats | float = 1.0) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from skur._algebra.arrays import Floats, Ints, ratio
+from skur._algebra.smoothing import centred_sums, means_by_position
 from skur._averager.inputs.calendar import SECONDS_PER_DAY
 from skur._averager.model import Average
 from skur._fitted.fit import BatchQuery
@@ -69,10 +70,10 @@ def _pattern(given: Batch, adjusted: Batch, series: int, period: int) -> dict:
     deviations = values - _moving_average(values, period)
     cells = codes + len(labels) * (np.arange(len(y)) // period)
     n_cells = len(labels) * (len(y) // period + 1)
-    by_cycle = _means(deviations, cells, n_cells).reshape(-1, len(labels))
+    by_cycle = means_by_position(deviations, cells, n_cells).reshape(-1, len(labels))
     if not _differs_by_column(by_cycle):
         return pattern
-    profile = _means(deviations, codes, len(labels)) * scale
+    profile = means_by_position(deviations, codes, len(labels)) * scale
     return pattern | {
         "highest": str(labels[np.nanargmax(profile)]),
         "above": np.nanmax(profile),
@@ -112,17 +113,10 @@ def _lasts_about(duration: float, seconds: float) -> bool:
 
 def _moving_average(values: Floats, period: int) -> Floats:
     """Return the mean of the cycle around each date, or of the nearest whole cycle."""
-    sums = np.r_[0.0, np.nancumsum(values)]
-    counts = np.r_[0, np.cumsum(~np.isnan(values))]
-    start = np.clip(np.arange(len(values)) - period // 2, 0, len(values) - period)
-    stop = start + period
-    return ratio(sums[stop] - sums[start], counts[stop] - counts[start], np.nan)
-
-
-def _means(values: Floats, codes: Ints, n_codes: int) -> Floats:
-    """Average the known values of each code, and give NaN to a code without any."""
-    sums = np.bincount(codes, np.nan_to_num(values), n_codes)
-    return ratio(sums, np.bincount(codes, ~np.isnan(values), n_codes), np.nan)
+    half, n_whole = period // 2, len(values) - period + 1
+    nearest = half + np.clip(np.arange(len(values)) - half, 0, n_whole - 1)
+    sums, counts = centred_sums(values, period)[:, nearest]
+    return ratio(sums, counts, np.nan)
 
 
 def _differs_by_column(table: Floats) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from skur._algebra.arrays import Bools, Floats, count_true
+from skur._algebra.arrays import Bools, Floats, count_true, ratio
+from skur._algebra.smoothing import centred_sums, means_by_position
 
 
 def has_gaps(y: Floats) -> Bools:
@@ -23,7 +24,7 @@ def with_gaps_filled(y: Floats, season: int) -> Floats:
     if not len(gappy):
         return y
     observed = pd.DataFrame(y[gappy].T)
-    seasonal = _seasonal_component(observed, season)
+    seasonal = _seasonal_component(y[gappy], season).T
     estimates = (observed - seasonal).interpolate() + seasonal
     estimates = estimates.clip(observed.min(), observed.max(), axis=1)
     filled = y.copy()
@@ -31,19 +32,18 @@ def with_gaps_filled(y: Floats, season: int) -> Floats:
     return filled
 
 
-def _seasonal_component(series: pd.DataFrame, season: int) -> pd.DataFrame:
-    """Return the season of each column at every date, by a classical decomposition."""
-    position = series.index % season
-
-    def mean_deviations(fewest_values: int) -> pd.DataFrame:
-        """Average the deviations from a moving mean, at each seasonal position."""
-        trend = series.rolling(season, min_periods=fewest_values, center=True).mean()
-        return (series - trend).groupby(position).transform("mean")
-
+def _seasonal_component(y: Floats, season: int) -> Floats:
+    """Return each series' season at every date, by a classical decomposition."""
+    positions = np.broadcast_to(np.arange(y.shape[1]) % season, y.shape)
+    sums, counts = centred_sums(y, season)
+    deviations = y - ratio(sums, counts, np.nan)
     # A moving mean over less than a whole season keeps some of the season. So it serves
     # only the series that are too short or have too many gaps for anything better.
-    seasonal = mean_deviations(fewest_values=season)
-    is_incomplete = seasonal.isna().any()
+    from_whole_seasons = np.where(counts == season, deviations, np.nan)
+    means = means_by_position(from_whole_seasons, positions, season)
+    is_incomplete = np.isnan(means).any(axis=1)
     if is_incomplete.any():
-        seasonal.loc[:, is_incomplete] = mean_deviations(1).loc[:, is_incomplete]
-    return seasonal.fillna(0.0)
+        means[is_incomplete] = means_by_position(
+            deviations[is_incomplete], positions[is_incomplete], season
+        )
+    return np.nan_to_num(means)[:, positions[0]]

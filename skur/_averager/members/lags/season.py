@@ -9,16 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from skur._algebra.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    ratio,
-    sums_by_position,
-    windows,
-)
+from skur._algebra.arrays import Bools, Floats, Ints, ratio, sums_by_position
 from skur._algebra.ridge import huber_weights
-from skur._algebra.smoothing import carried, known_mean
+from skur._algebra.smoothing import carried, centred_sums, known_mean
 from skur._ar.sample import Terms, Units
 from skur._averager.inputs.training import Pool, Sums, Training
 from skur._averager.inputs.window import SeriesType
@@ -274,22 +267,12 @@ def moving_average(values: Floats, sp: int) -> Floats:
     with the most values that the series has in any, as a shop's nights may always be
     missing.
     """
-    known, half = ~np.isnan(values), sp // 2
-
-    def centred_sum(array: Floats) -> Floats:
-        """Sum the cycle that is centred on each date."""
-        running = windows(array.cumsum(axis=1), -half - 1, 2 * half + 2)
-        if sp % 2:
-            return running[:, -1] - running[:, 0]
-        return (running[:, -1] + running[:, -2] - running[:, 1] - running[:, 0]) / 2
-
-    dates = np.arange(values.shape[1])
-    first = known.argmax(axis=1, keepdims=True)
-    is_inside = (dates >= first + half) & (dates < len(dates) - half)
-    counts = centred_sum(known.astype(float))
-    least = _KNOWN_SHARE * counts.max(axis=1, keepdims=True)
-    counts = np.where(is_inside & (counts >= least), counts, 0.0)
-    return ratio(centred_sum(np.where(known, values, 0.0)), counts, otherwise=np.nan)
+    sums, counts = centred_sums(values, sp, symmetric=True)
+    dates, half = np.arange(values.shape[1]), sp // 2
+    first = np.isnan(values).argmin(axis=1, keepdims=True)
+    counts[:, dates >= len(dates) - half] = 0.0
+    is_full = counts >= _KNOWN_SHARE * counts.max(axis=1, keepdims=True)
+    return ratio(sums, np.where(is_full & (dates >= first + half), counts, 0.0), np.nan)
 
 
 def extended_trend(trend: Floats) -> Floats:
