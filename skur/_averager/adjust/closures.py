@@ -47,6 +47,26 @@ def is_beyond_chance(
 
 
 @dataclass(frozen=True)
+class ZerosByPosition:
+    """The numbers of values and of zeros at each seasonal position: (..., period)."""
+
+    n_values: Ints
+    n_zeros: Ints
+
+    @classmethod
+    def of(cls, values: Floats, positions: Ints, period: int) -> Self:
+        """Count them, given the position of each of the (..., T) values."""
+        n_values = sums_by_position(~np.isnan(values), positions, period)
+        n_zeros = sums_by_position(values == 0, positions, period)
+        return cls(n_values.astype(int), n_zeros.astype(int))
+
+    @property
+    def always_zero(self) -> Bools:
+        """Which positions have only zeros, and enough of them to show it."""
+        return (self.n_zeros == self.n_values) & (self.n_values >= LEAST_VALUES)
+
+
+@dataclass(frozen=True)
 class ClosedPositions:
     """The seasonal positions at which y has always been zero, such as Sundays."""
 
@@ -61,15 +81,12 @@ class ClosedPositions:
             if isinstance(period, Year) or LEAST_VALUES * period > is_zero.shape[1]:
                 continue
             positions = batch.phases[:, index] % period
-            n_values = sums_by_position(batch.observed, positions, period).astype(int)
-            n_zeros = sums_by_position(is_zero, positions, period).astype(int)
-            is_all_zero = n_zeros == n_values
-            n_others = np.sum(n_values, axis=1, where=~is_all_zero, keepdims=True)
-            n_other_zeros = np.sum(n_zeros, axis=1, where=~is_all_zero, keepdims=True)
-            is_closed = (
-                is_all_zero
-                & (n_values >= LEAST_VALUES)
-                & is_beyond_chance(n_values, n_other_zeros, n_others, n_tests=period)
+            counts = ZerosByPosition.of(batch.values, positions, period)
+            sells = counts.n_zeros < counts.n_values
+            n_others = np.sum(counts.n_values, axis=1, where=sells, keepdims=True)
+            n_other_zeros = np.sum(counts.n_zeros, axis=1, where=sells, keepdims=True)
+            is_closed = counts.always_zero & is_beyond_chance(
+                counts.n_zeros, n_other_zeros, n_others, n_tests=period
             )
             if is_closed.any():
                 by_season[index] = is_closed

@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 
 from skur._algebra.arrays import Floats, Ints, ratio
 from skur._algebra.smoothing import centred_sums, means_by_position
+from skur._averager.adjust.closures import ZerosByPosition
 from skur._averager.inputs.calendar import SECONDS_PER_DAY
 from skur._averager.model import Average
 from skur._fitted.fit import BatchQuery
@@ -20,7 +21,6 @@ _HOURS = np.array([f"{hour:02d}:00" for hour in range(24)])
 _WEEKDAYS = pd.date_range("1970-01-01", periods=7).day_name().to_numpy()
 _MONTHS = pd.date_range("1970-01-01", periods=12, freq="MS").month_name().to_numpy()
 _QUARTERS = np.array([f"quarter {number}" for number in range(1, 5)])
-_LEAST_ZEROS = 3  # at a weekday or hour, to call it closed; a judgment
 # A pattern is reported only if chance would give it this rarely. The level is strict,
 # as a judgment, because the test takes neighbouring dates to be independent.
 _SIGNIFICANCE = 0.001
@@ -57,10 +57,9 @@ def _pattern(given: Batch, adjusted: Batch, series: int, period: int) -> dict:
     times = None if given.times is None else given.times[series, own]
     cycle, codes, labels = _label_dates(times, positions, period)
 
-    n_values = np.bincount(codes, ~np.isnan(y), len(labels))
-    n_zeros = np.bincount(codes, y == 0, len(labels))
-    always_zero = (n_zeros == n_values) & (n_zeros >= _LEAST_ZEROS)
-    if n_zeros[~always_zero].sum() >= n_values[~always_zero].sum() / 2:
+    counts = ZerosByPosition.of(y, codes, len(labels))
+    always_zero = counts.always_zero
+    if counts.n_zeros[~always_zero].sum() >= counts.n_values[~always_zero].sum() / 2:
         always_zero[:] = False  # zeros are common at any date
     pattern = {"cycle": cycle, "always_zero": tuple(labels[always_zero].tolist())}
 

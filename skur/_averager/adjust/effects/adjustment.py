@@ -22,7 +22,7 @@ from skur._averager.adjust.adjustment import (
     Estimate,
     Targets,
 )
-from skur._averager.adjust.closures import LEAST_VALUES
+from skur._averager.adjust.closures import LEAST_VALUES, ZerosByPosition
 from skur._averager.adjust.effects.design import (
     Design,
     DesignMatrix,
@@ -71,10 +71,8 @@ class SeasonalPositions:
             return cls(None, np.ones((len(batch.values), 1), bool))
         period = batch.periods[season_index]
         positions = batch.phases[:, season_index] % period
-        n_values = sums_by_position(batch.observed, positions, period)
-        is_nonzero = np.nan_to_num(batch.values) != 0
-        n_nonzero = sums_by_position(is_nonzero, positions, period)
-        return cls(season_index, (n_nonzero > 0) | (n_values < LEAST_VALUES))
+        counts = ZerosByPosition.of(batch.values, positions, period)
+        return cls(season_index, ~counts.always_zero)
 
     @property
     def period(self) -> int:
