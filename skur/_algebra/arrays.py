@@ -91,6 +91,24 @@ def sums_by_position(values: NDArray, positions: Ints, period: int) -> Floats:
     return sums.astype(float, copy=False).reshape(*positions.shape[:-1], period)
 
 
+def interpolated(tables: Floats, grid: Floats, points: Floats) -> Floats:
+    """Read (..., G) tables on an evenly spaced grid at (..., N) points: (..., N).
+
+    Beyond the grid, a table goes on along the line through its outermost two entries.
+    The arithmetic is in place, because a simulation spends most of its time here.
+    """
+    stack = tables.shape[:-1]
+    place = np.broadcast_to(points, (*stack, points.shape[-1])) - grid[0]
+    place *= 1 / (grid[1] - grid[0])
+    below = np.empty(place.shape, np.intp)
+    np.clip(place, 0, len(grid) - 2, out=below, casting="unsafe")
+    place -= below
+    below += np.arange(0, tables.size, len(grid)).reshape(*stack, 1)  # once flattened
+    place *= np.diff(tables.ravel()).take(below)
+    place += tables.take(below)
+    return place
+
+
 def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
     """Cut ``range(count)`` into slices whose items, at `cost` each, fit `budget`."""
     size = max(budget // max(cost, 1), 1)

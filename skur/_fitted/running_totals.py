@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skur._algebra.arrays import Bools, Floats, Ints, chunks
+from skur._algebra.arrays import Bools, Floats, Ints, chunks, interpolated
 from skur._fitted.contract import Forecast
 from skur._fitted.fit import BatchQuery
 from skur._fitted.paths import normal_scores
@@ -159,7 +159,8 @@ def _simulated_quantiles(
     quantiles = np.empty((n_series, horizon, len(alpha)))
     for series in chunks(n_series, horizon * n_paths, _VALUES_AT_A_TIME):
         scores = _normal_paths(forecasts, series, shocks)
-        totals = _interpolated(forecasts.tabulated[series], scores)
+        scores.clip(_SCORES[0], _SCORES[-1], out=scores)
+        totals = interpolated(forecasts.tabulated[series], _SCORES, scores)
         for step in range(1, horizon):  # much quicker than cumsum along this axis
             totals[:, step] += totals[:, step - 1]
         totals.sort(axis=-1)
@@ -196,25 +197,6 @@ def _normal_paths(forecasts: StepForecasts, series: slice, shocks: Floats) -> Fl
     ):
         paths[rows, columns] = scores
     return paths.reshape(n_series, horizon, n_paths)
-
-
-def _interpolated(tabulated: Floats, scores: Floats) -> Floats:
-    """Turn (b, H, N) normal scores into values, by (b, H, G) tables of quantiles.
-
-    The arithmetic is in place, because most of the simulation's time is spent here.
-    """
-    n_scores = len(_SCORES)
-    table_starts = np.arange(0, tabulated.size, n_scores).reshape(*scores.shape[:2], 1)
-    slopes = np.diff(tabulated, append=tabulated[..., -1:])
-    place = scores - _SCORES[0]
-    place *= 1 / (_SCORES[1] - _SCORES[0])
-    np.clip(place, 0, n_scores - 1, out=place)
-    below = place.astype(np.intp)
-    place -= below
-    below += table_starts  # now a place in the flattened tables
-    place *= slopes.take(below)
-    place += tabulated.take(below)
-    return place
 
 
 @lru_cache(maxsize=1)

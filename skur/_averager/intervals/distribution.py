@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from skur._algebra.arrays import Floats
+from skur._algebra.arrays import Floats, interpolated
 from skur._averager.inputs.bounds import Bounds
 from skur._averager.inputs.window import from_roots, to_roots
 from skur._fitted.contract import Forecast
@@ -50,12 +50,7 @@ class EmpiricalForecast(Forecast):
 
         They are interpolated between the kept ones, and extrapolated along a line.
         """
-        kept = self._kept_quantiles()
-        place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
-        below = np.clip(np.floor(place), 0, len(_SCORES) - 2).astype(np.int64)
-        rows = np.arange(len(kept))[:, None]
-        low, high = kept[rows, below], kept[rows, below + 1]
-        return self.bounds.clip(low + (place - below) * (high - low))
+        return self.bounds.clip(interpolated(self._kept_quantiles(), _SCORES, scores))
 
     def variance(self) -> Floats:
         """Return the variance of the distribution that the quantiles describe: (r,)."""
