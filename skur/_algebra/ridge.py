@@ -11,9 +11,12 @@ _EMPTY = 1e-200  # a column whose sum of squares is below this holds only zeros
 _LARGEST_PRIOR = 1e8  # a prior variance that is as good as no penalty
 _LEAST_UNEXPLAINED = 1e-9  # share of y'y that even an exact fit leaves as noise
 
-# Both values are judgments.
-_LEAST_RESIDUAL_DOF = 0.2  # share of the rows that count, however many a fit uses up
-_LEAST_GROUP_DOF = 0.25  # share of its penalty that a group must use, or be dropped
+# The share of the rows that count, however many a fit uses up. With less, the noise of
+# a nearly saturated fit explodes. With more, it is understated.
+_LEAST_RESIDUAL_DOF = 0.2
+# The share of its penalty that a group must use, or be dropped. With less, useless
+# groups linger and cost time. With more, weak effects are lost.
+_LEAST_GROUP_DOF = 0.25
 
 
 def solve_ridge(

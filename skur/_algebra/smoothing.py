@@ -16,7 +16,9 @@ from skur._algebra.arrays import (
     sums_by_position,
 )
 
-_KNOWN_SHARE = 0.6  # of a window must have values for its mean to count; a judgment
+# The share of a window that must have values for its mean to count. With less, the mean
+# keeps part of the season. With more, scattered gaps leave it stale.
+_KNOWN_SHARE = 0.6
 _FORGOTTEN = 1e-200  # a total weight below this is about to underflow
 
 

@@ -26,7 +26,8 @@ _SAME_NUMBER = 64 * np.finfo(float).eps
 # was computed with rounding. sin(pi t) reaches it at about t = 2,000,000.
 _ROUNDED_ZERO = 1e-9
 # Such a column may also be a real regressor in tiny units, and is kept if its t
-# statistic exceeds this. The value is a judgment: chance gives it once in 16,000.
+# statistic exceeds this, as chance does once in 16,000. A lower bound would keep
+# rounding noise, and a higher one would drop real effects.
 _CLEAR_EFFECT = 4.0
 
 

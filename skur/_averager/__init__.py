@@ -16,7 +16,4 @@ seasonal position
     of the date's *phase* (see `Batch`) by the season's period.
 pooled sums
     Sums over the series of a panel, from which each series gets a *pooled prior*.
-
-A constant that is called a judgment was set by reasoning and trial, and no formula
-gives it. `tests/benchmarks/parts.py` measures what the main ones earn.
 """

@@ -102,9 +102,12 @@ class Combination(ByStep):
     """
 
     version = "combination 1"
-    # Both values are judgments.
-    index_optimism = 4.0  # rows' worth of error that each fitted seasonal index hides
-    huber_bound = 2.0  # mean errors, beyond which a date counts less
+    # Each fitted seasonal index hides so many rows' worth of error. With less, the lag
+    # families get weight for fitting noise. With more, they lose it on a clear season.
+    index_optimism = 4.0
+    # Beyond so many mean errors, a date counts less. A lower bound ignores the peaks at
+    # which members differ, and under a higher one a few outliers set the weights.
+    huber_bound = 2.0
 
     members: tuple[Member, ...]
     weights: Floats  # (B, S, M)

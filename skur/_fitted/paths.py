@@ -27,8 +27,8 @@ from skur._series.panel import Panel
 _BUDGET = 2**22  # shocks held at a time, unless one series has more
 _TILE = 2**16  # scores yielded at a time
 
-# Correlations are shrunk as if this many more dates had shown none. It is a judgment,
-# which matters only for short series.
+# Correlations are shrunk as if this many more dates had shown none. With fewer, short
+# series move together by chance. With more, they lose a real correlation.
 _PRIOR_DATES = 4
 _PATHS_AT_A_TIME = 2048
 

@@ -28,7 +28,8 @@ TABULATED_PROBABILITIES = ndtr(_SCORES)
 # With normal errors, this many paths place a 5% quantile to within about 2% of its
 # distance from the mean (root mean square). The time grows in proportion.
 _USUAL_PATHS = 1000
-# A judgment: a rarer quantile gets more paths, so that this many lie beyond it.
+# A rarer quantile gets more paths, so that this many lie beyond it. With fewer it is
+# noisy, and more cost time and memory.
 _PATHS_IN_TAIL = 20
 _VALUES_AT_A_TIME = 2**18  # 2 MB of paths, to stay near the processor's cache
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples fill the unit interval most evenly

@@ -12,7 +12,7 @@ from skur._series.batch import Batch
 
 _ROUNDING = 1e-9  # so that the changes of an exact series, all rounding, are no jumps
 
-# These values are judgments.
+# Old models give their old forecasts only with these values.
 BOUND = 4.5  # usual changes; normal noise passes it once in 150,000 dates
 _N_TRIMMED = 2  # the largest changes are left out of the usual one: one spike has two
 _TRIMMED_SHARE = 0.01  # and this share of the changes besides

@@ -26,7 +26,7 @@ from skur._averager.inputs.training import Training
 from skur._legacy.jumps2 import BOUND, LEAST_CYCLES, Jumps2
 from skur._series.batch import Batch
 
-# These values are judgments.
+# Old models give their old forecasts only with these values.
 _LONGEST_SHARE = 0.15  # of a series, beyond which a run is no longer an exception
 _LEVEL_DATES = 12  # the fewest dates before a jump that show the level it leaves
 _STEADY_LENGTHS = 4  # before a run, the level must be steady for so many of its lengths

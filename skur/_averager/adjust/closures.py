@@ -27,10 +27,15 @@ from skur._series.batch import Batch, Future
 
 _HOLIDAY = -1  # the place of the holidays among the causes, after the columns of X
 
-# These values are judgments.
-_SIGNIFICANCE = 0.005  # zeros that are likelier than this by chance show nothing
-LEAST_VALUES = 3  # the fewest from which a level is read, be it zero or not
-_FIRST_OPENING_SD = 0.5  # of the usual value, at a position that has never been open
+# Zeros that are likelier than this by chance show nothing. At a higher level, a slow
+# seller's unlucky weekday is closed. At a lower one, real closures take long to learn.
+_SIGNIFICANCE = 0.005
+# The fewest values from which a level is read, be it zero or not. With fewer, an odd
+# value sets the level. With more, short series show no closures.
+LEAST_VALUES = 3
+# The spread at a position that has never been open, over the usual value. With less, a
+# quiet first Sunday falls outside its interval. With more, the interval says nothing.
+_FIRST_OPENING_SD = 0.5
 
 
 def is_beyond_chance(

@@ -15,10 +15,15 @@ from skur._series.batch import Batch
 _LARGEST_LOG_CHANGE = 20.0
 _LARGEST_LOG_FACTOR = 200.0
 
-# These values are judgments.
-_LEAST_GAIN = 2.0  # a line must err so many times more for growth to get any weight
-_LEAST_VALUES = 12  # that remain after smoothing
-_N_MEANS = 12  # the smoothing spans whole cycles, and fits so often in the window
+# A line must err so many times more for growth to get any weight. With less, a lucky
+# rise is compounded. With more, real growth is forecast along a line.
+_LEAST_GAIN = 2.0
+# So many values must remain after smoothing. Fewer may curve upward by chance, and with
+# more a young series cannot grow.
+_LEAST_VALUES = 12
+# The smoothing spans whole cycles, and fits so often in the window. A longer span
+# leaves few dates to test on, and in a shorter one noise hides the curve.
+_N_MEANS = 12
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from skur._averager.adjust.closures import LEAST_VALUES, is_beyond_chance
 from skur._averager.inputs.training import Training
 from skur._series.batch import Batch
 
-# A slow seller has long runs of zeros anyway, and a few sales in a row are no sign of
-# a launch. So a series with fewer sales than this may have no zero after its first.
-_LEAST_SALES_AMONG_ZEROS = 10  # a judgment
+# A slow seller has long runs of zeros anyway, and a few sales in a row are no sign of a
+# launch. So a series with fewer sales than this may have no zero after its first. With
+# a higher number, the zeros before a real launch hold its forecasts down for longer.
+_LEAST_SALES_AMONG_ZEROS = 10
 
 
 @dataclass(frozen=True)

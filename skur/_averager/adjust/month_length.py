@@ -20,7 +20,8 @@ from skur._series.batch import Batch
 _MONTHS_IN_YEAR = 12
 _LEAST_SLOPE = 0.5  # halfway between no effect and a total proportional to the days
 
-# The t statistics that show the effect. Both are judgments.
+# The t statistics that show the effect. With lower ones, a low February makes a stock
+# pass for a total. With higher ones, noisy totals go unadjusted.
 _LEAST_T = 3.0  # from month to month
 _LEAST_YEARLY_T = 5.0  # from year to year, where overlapping differences inflate t
 

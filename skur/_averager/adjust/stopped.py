@@ -12,10 +12,13 @@ from skur._averager.inputs.calendar import is_daily_or_finer, year_period
 from skur._averager.inputs.training import Training
 from skur._series.batch import Batch
 
-# These values are judgments.
-_MARGIN = 4  # zeros in a row that are never taken for an end
+# So many zeros in a row are never taken for an end. With fewer, a short stock-out fades
+# the forecasts. With more, an item that is gone keeps its season for longer.
+_MARGIN = 4
 _MARGIN_CYCLES = 2  # or so many of the shortest cycles, for daily or finer data
-_FADING = 3  # beyond the usual run of zeros, forecasts fall with this power of the run
+# Beyond the usual run of zeros, forecasts fall with this power of the run. Under a
+# lower power they linger, and under a higher one a single further zero wipes them out.
+_FADING = 3
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from skur._algebra.smoothing import carried, exponential_mean, trailing_mean
 from skur._averager.inputs.calendar import Year
 from skur._averager.inputs.window import OFFSET_SHARE, Window
 
-# A memory is the factor by which a weight falls with each date or cycle of age. The
-# values are judgments. They span fast to slow, and the regression mixes them.
+# A memory is the factor by which a weight falls with each date or cycle of age. A short
+# one follows noise, and a long one lags behind a change. So they span fast to slow, and
+# the regression mixes them.
 _PROFILE_MEMORIES = (0.0, 0.5, 0.85, 0.98)  # of seasonal profiles, per cycle
 _DESEASONALIZING_PROFILE = 2  # the place of the one that takes the season out
 _YEAR_MEMORY = 0.8  # of a yearly profile, per year

@@ -11,10 +11,16 @@ from skur._ar.sample import Terms, Units
 from skur._averager.inputs.calendar import base_cycle
 from skur._series.batch import Batch, Future
 
-# All three values are judgments.
-OFFSET_SHARE = 0.1  # of a series' mean, which keeps ratios and roots tame near zero
-_SWITCHES_PER_SALE = 0.1  # a series that enters or leaves zero more is intermittent
-_LEAST_HISTORY = 3  # values that a regression row needs up to its origin
+# This share of a series' mean is added before ratios and roots are taken. With less,
+# they are wild near zero. With more, they no longer follow the level.
+OFFSET_SHARE = 0.1
+# A series that enters or leaves zero more often is intermittent. With less, a few
+# stock-outs cost it its multiplicative season. With more, sparse sales look like
+# outliers.
+_SWITCHES_PER_SALE = 0.1
+# A regression row needs so many values up to its origin. With fewer, its means are
+# mostly noise. With more, a short series has no rows.
+_LEAST_HISTORY = 3
 
 
 @dataclass(frozen=True)

@@ -43,16 +43,29 @@ class EmpiricalIntervals(ByStep):
     """Quantiles of past errors, shrunk toward the lag families' Student quantiles."""
 
     version = "empirical intervals 4"
-    # These values are judgments. n is the number of independent past errors.
-    own_size_rows = 3.0  # the n at which the past errors' size counts half
+    # The past errors' size, and their shape, count half at so many independent errors.
+    # With fewer, intervals follow chance. With more, they keep the models' faults.
+    own_size_rows = 3.0
     own_shape_rows = 20.0  # the n at which their shape counts half
-    small_sample = 9.0  # few errors understate, so the variance is times 1 + 9 / n
-    dof_per_error = 0.4  # under 1, since a series' spread drifts over time
+    # The variance of n independent errors is times 1 + 9 / n. With less, the intervals
+    # of short series miss too often. With more, they are needlessly wide.
+    small_sample = 9.0
+    # Each error adds under one degree of freedom, since a series' spread drifts. With
+    # more, the tails are too thin. With less, the outer quantiles lie far out.
+    dof_per_error = 0.4
     least_dof = 3.0  # of the Student shape, so that its variance is finite
-    largest_jump = 4.0  # a past outlier or shift counts as at most so many usual errors
-    pooled_dof = 3.0  # the degrees of freedom that a pool's size of errors is worth
-    shared_correlation = 0.5  # of past errors' correlation, which all steps share
-    floor_memory = 0.97  # per date, in the recent share of values at the floor
+    # A past outlier or shift counts as at most so many usual errors. With less, the
+    # next one is a surprise. With more, one event widens every interval.
+    largest_jump = 4.0
+    # The degrees of freedom that a pool's size of errors is worth. With fewer, a new
+    # series trusts its first few errors. With more, a calm one gets the pool's width.
+    pooled_dof = 3.0
+    # All steps share this part of the past errors' correlation. With less, the
+    # intervals of totals are too narrow. With more, they are too wide.
+    shared_correlation = 0.5
+    # The memory, per date, of the share of values at the floor. With a shorter one, the
+    # lower bound flickers. With a longer one, old zeros hold it down.
+    floor_memory = 0.97
 
     errors: PastErrors
     pooled_sd: Floats  # (B, S): in units of z; zero unless a pool suggests one

@@ -21,10 +21,15 @@ from skur._averager.intervals.distribution import PROBABILITIES
 from skur._averager.members.member import ByStep
 from skur._series.batch import Batch
 
-# These values are judgments.
-_VOLATILITY_DATES = 20  # recent volatility spans two cycles and so many dates
-_VOLATILITY_WEIGHT = 0.5  # how far an interval's width follows recent volatility
-_POSITION_ROWS = 10.0  # errors at which a seasonal position's own size counts half
+# Recent volatility spans two cycles and so many dates. With fewer, the width jumps with
+# each value. With more, it is slow to notice a rough spell.
+_VOLATILITY_DATES = 20
+# How far an interval's width follows recent volatility. With less, it misses in rough
+# spells. With more, it is too narrow when a calm one ends.
+_VOLATILITY_WEIGHT = 0.5
+# A seasonal position's own size counts half at so many errors. With fewer, widths
+# differ by chance. With more, a quiet night gets the width of a busy day.
+_POSITION_ROWS = 10.0
 
 
 @dataclass(frozen=True)

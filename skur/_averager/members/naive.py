@@ -16,7 +16,8 @@ class SeasonalNaive(ByStep, Member):
     """A member that repeats the last cycle of the longest season."""
 
     version = "seasonal naive 1"
-    # The prior weight is zero, so the member must earn any. The spread is a judgment.
+    # The prior weight is zero, so the member must earn any. Under a narrower prior it
+    # never could, and under a wider one a lucky cycle would do.
     prior_sd = 0.1
 
     @classmethod

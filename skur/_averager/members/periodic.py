@@ -31,24 +31,31 @@ from skur._series.batch import Batch
 _TINY_SHARE = 1e-6  # keeps an exact fit from dividing by zero
 _TINY_SQUARE = 1e-12  # gives a penalty even to columns that are all zero
 
-# The regressors. Both values are judgments.
-_N_BLOCKS = 12  # the last day enters as so many means of neighbouring hours
-_N_WEEKS = 4  # over which the usual value at the target's time of day is averaged
+# The last day enters as so many means of neighbouring hours. Fewer blur its shape, and
+# more leave too few days for each coefficient.
+_N_BLOCKS = 12
+# The usual value at the target's time of day is averaged over so many weeks. Over fewer
+# it is noisy, and over more it lags behind the time of year.
+_N_WEEKS = 4
 _DAYS_READ = _N_WEEKS * DAYS_IN_WEEK + 1  # by the regressors of one origin
 
-# The prior of the member's weight. The values are judgments.
+# The prior of the member's weight. If it is higher or comes sooner, a regression on few
+# days adds noise. If lower, long series lose what each hour's own fit knows.
 _LEAST_DAYS = 42  # a shorter series gives the member no weight
 _LARGEST_PRIOR = 0.55  # the prior mean on a long series
 _HALF_PRIOR_DAYS = 90  # the length at which the mean is half of that
 _HALF_PRIOR_DAYS_AHEAD = 5  # and the horizon, as it sees little of a long season
 _PRIOR_SD = 0.15
 
-# The regression. The values are judgments.
+# The regression. With faster fading or less penalty it fits noise, and with slower
+# fading or more penalty it misses changes in the daily shape.
 _OLDEST_WEIGHT = 0.2  # the rows' weights fall geometrically from 1 to this
 _PENALTY_ROWS = 100.0  # rows' worth of belief in zero, times the share unexplained
 _PILOT_UNEXPLAINED = 0.3  # the share that the pilot fit assumes
 _LEAST_SQUARE = 0.05  # of the columns' mean square, added to each one's for its penalty
-_HUBER_BOUND = 1.5  # mean residuals, beyond which a row counts less
+# Beyond so many mean residuals, a row counts less. A lower bound wastes ordinary days,
+# and under a higher one holidays sway the fit.
+_HUBER_BOUND = 1.5
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,21 @@ class PooledSmoother(ByStep, Member):
     """
 
     version = "pooled smoother 1"
-    # These values are judgments.
-    largest_prior = 0.85  # the prior mean of its weight on a very short series
+    # The prior of its weight. If that is higher, a series unlike the others is forecast
+    # as they are. If it is lower, a short series gains little from the pool.
+    largest_prior = 0.85  # the prior mean on a very short series
     half_prior_rows = 150.0  # the length at which that mean is halved
     prior_sd = 0.12
     half_trust_rows = 100.0  # with so many rows of other series, the prior is halved
-    group_centers = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)  # see `_membership`
-    other_groups_weight = 0.002  # of groups that a series does not belong to
-    few_changes = 10  # with so many changes, a series has a quarter of its weight
+    # See `_membership`. Fewer groups mix strong seasons with weak ones, and more leave
+    # each with few series.
+    group_centers = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
+    # The weight of the groups that a series does not belong to. With less, a series
+    # alone in its group has no pool. With more, a large group drowns a small one.
+    other_groups_weight = 0.002
+    # With so many changes, a series has a quarter of its weight. With fewer, series
+    # that hardly move sway the pool. With more, short series add little to it.
+    few_changes = 10
 
     coefficients: Floats  # (B, S, m)
 

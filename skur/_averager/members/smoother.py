@@ -16,7 +16,8 @@ class Smoother(ByStep, Member):
     """A member that forecasts ``z[t + h] = level[t] + coefficients' features[t]``."""
 
     version = "smoother 3"
-    # The prior of its weight. The values are judgments.
+    # The prior of its weight. If that is higher or comes sooner, a fit to few rows adds
+    # noise. If it is lower, long series rely too much on a few lags.
     largest_prior = 0.75  # the prior mean on a long series
     half_prior_rows = 80.0  # the effective rows at which the mean is half of that
     relative_prior_sd = 0.4  # the prior's standard deviation, over its mean

@@ -14,12 +14,19 @@ from skur._averager.inputs.features import SmoothedFeatures
 N_FOLDS = 4  # blocks of dates, each forecast by a fit to the others
 JITTER = 1e-9  # keeps a regression solvable when an exact fit leaves it no penalty
 
-# These values are judgments.
-_OLDEST_WEIGHT = 0.2  # the rows' weights fall geometrically from 1 to this
-_PENALTY_ROWS = 8.0  # rows' worth of belief that a coefficient is zero
+# The rows' weights fall geometrically from 1 to this. With less, few rows count. With
+# more, the fit is slow to follow a series that changes its ways.
+_OLDEST_WEIGHT = 0.2
+# So many rows' worth of belief that a coefficient is zero. With less, short series fit
+# noise. With more, the forecast stays near the level, without its season.
+_PENALTY_ROWS = 8.0
 _PENALTY_ROWS_PER_STEP = 2.0  # more for each step ahead, since errors then overlap
-_LEAST_SQUARE = 0.05  # added to each column's mean square, to which its penalty scales
-_PILOT_PENALTY = 0.075  # the share of the full penalty that the pilot fit has
+# This is added to each column's mean square, to which its penalty scales. With less, a
+# column that has hardly moved gets a huge coefficient. With more, small ones get none.
+_LEAST_SQUARE = 0.05
+# The share of the full penalty that the pilot fit has. With less, it overfits and so
+# makes the final penalty too light. With more, regular series are shrunk too.
+_PILOT_PENALTY = 0.075
 
 
 def predicted_change(

@@ -21,8 +21,9 @@ _HOURS = np.array([f"{hour:02d}:00" for hour in range(24)])
 _WEEKDAYS = pd.date_range("1970-01-01", periods=7).day_name().to_numpy()
 _MONTHS = pd.date_range("1970-01-01", periods=12, freq="MS").month_name().to_numpy()
 _QUARTERS = np.array([f"quarter {number}" for number in range(1, 5)])
-# A pattern is reported only if chance would give it this rarely. The level is strict,
-# as a judgment, because the test takes neighbouring dates to be independent.
+# A pattern is reported only if chance would give it this rarely. The test takes
+# neighbouring dates to be independent, so a looser level would report slow noise. A
+# stricter one would miss the seasons of short series.
 _SIGNIFICANCE = 0.001
 _COLUMNS = {
     "pair": int,

@@ -47,7 +47,9 @@ from skur._series.time.clock import (
 _DAYS_TO_SHOW_A_CALENDAR = 27  # from the first date of four weeks to the last
 _ROWS_THAT_FIT_ANY_CALENDAR = 2
 _CALENDARS_TO_OFFER = 8  # to short series. Each costs a pass over them, hence a limit.
-_LONGEST_SKIP = 10  # weekdays. A judgment: a longer absence is a gap, not a holiday.
+# An absence of more weekdays than this is a gap, and not a holiday. With fewer, a break
+# at New Year is a gap. With more, lost rows pass for holidays.
+_LONGEST_SKIP = 10
 _ROWS_AT_A_TIME = 2**19  # which keeps each temporary array at 4 MB
 _NO_GAP = np.iinfo(np.int64).max
 

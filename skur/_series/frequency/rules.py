@@ -35,12 +35,15 @@ from skur._series.time.clock import (
     week_and_slot,
 )
 
-# The four thresholds of the patterns are judgments.
 # A slot is closed once it has been empty for four weeks, less a holiday at either end.
+# With less, a few missing rows close it. With more, short series keep it as a gap.
 _WEEKS_TO_SHOW_CLOSED = 3.75
 # Empty slots must outnumber by this factor those that random gaps would leave empty.
+# With less, sparse rows close open slots. With more, a few gaps hide real closures.
 _ODDS_AGAINST_CHANCE = 100
-ROWS_TO_RECUR = 3  # a time of day, or a day of the month, with fewer rows is a stray
+# A time of day, or a day of the month, with fewer rows is a stray. With a lower number
+# a repeated typing error makes a slot, and with a higher one short series lose theirs.
+ROWS_TO_RECUR = 3
 _MAX_MONTH_DAYS = 4  # with more dates in a month, the series is weekly or daily
 # The share of a widened calendar's dates that must have rows. Above it, two days a week
 # could not become seven. Below it, weekly sums would pass for days of a daily series.

@@ -9,7 +9,8 @@ import pandas as pd
 
 from skur._series.rows.names import listing
 
-# A judgment: text with more values than this is nearly always an id, or numbers.
+# Text with more values than this is nearly always an id, or numbers. A lower limit
+# would refuse real categories, and a higher one would let dummies fill the memory.
 MAX_LEVELS = 200
 BLANK = ""  # the level of blank cells. It sorts first, and so it is the baseline.
 

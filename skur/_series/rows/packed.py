@@ -17,7 +17,8 @@ from skur._series.rows.names import Names
 from skur._series.time.axes import month_and_day
 from skur._warnings import warn
 
-# The spans and counts here are judgments, chosen so that plain counts rarely match.
+# With wider spans or fewer times than these, plain counts would be taken for dates.
+# With narrower spans or more times, real dates would pass for counts.
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100  # of a packed date
 _TIMES_TO_SHOW_SPACING = 3
 _RECENT_DAYS = range(7_305, 29_220)  # the day numbers of the years 1990 to 2049

@@ -33,7 +33,9 @@ CLOSED = -2  # the date is in a closed slot, and gets the open tick before it
 
 _MAX_LISTED_SLOTS = 2**25  # a list of so many dates takes 256 MB
 _WEEKS_PER_BLOCK = 64  # opening times are listed in whole blocks, so the cache is hit
-_DATES_TO_OBSERVE = 400  # a judgment: enough to show every slot of a custom frequency
+# So many dates of a custom frequency are listed to find its spacing. Fewer may miss
+# some of its slots, and more cost time.
+_DATES_TO_OBSERVE = 400
 
 Dates = NDArray[np.datetime64]
 

@@ -53,14 +53,17 @@ _OLD_FREQ = re.compile(r"(?P<multiple>\d*)(?P<name>[MQYAHTS])(?P<anchor>-[A-Z]{3
 # Integer times in this range may be years, and so take a yearly `freq`.
 _YEARS = range(1000, 3000)
 
-# The thresholds below are judgments.
-# Fewer dates than this may be evenly spaced by chance.
+# Fewer dates than this may be evenly spaced by chance. With a higher number, short
+# tables would show no calendar.
 _MIN_DATES_FOR_A_CALENDAR = 6
 # The share of rows that may be off a calendar, which is still taken as the table's.
-# The smaller share holds if those rows make up most of the distinct dates.
+# With less, a few strays hide it. With more, finer data pass for coarser. The smaller
+# share holds if those rows make up most of the distinct dates.
 _MAX_SHARE_OFF_CALENDAR = 0.15
 _MAX_SHARE_OFF_ON_MOST_DATES = 0.01
-# The p-value below which rows keep a coarser calendar too well for chance.
+# The p-value below which rows keep a coarser calendar too well for chance. With a
+# higher one sparse rows get a false calendar, and with a lower one small tables miss
+# theirs.
 _SIGNIFICANCE = 1e-4
 # Pay days and the like: up to weekly, on fixed days of the month.
 _MAX_DAYS_OF_MONTH = 4

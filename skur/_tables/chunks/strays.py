@@ -23,8 +23,9 @@ from skur._series.time.clock import (
 )
 from skur._warnings import warn
 
-# The values in this file are judgments. Apart from `_MAX_STEPS_TO_FILL`, they decide
-# only whether to warn, and which dates show the table's calendar.
+# Apart from `_MAX_STEPS_TO_FILL`, these values decide only whether to warn, and which
+# dates show the table's calendar. Looser ones would take real dates for errors, and
+# under stricter ones a mistyped date would pass in silence.
 
 # Typing errors are rare: at most this many dates, or dates with this share of the rows.
 _FEW_DATES = 3

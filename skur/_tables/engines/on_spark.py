@@ -29,8 +29,8 @@ from skur._tables.jobs.job import NO_ROWS, Job, add_up
 from skur._tables.parsing.ids import id_hashes
 from skur._tables.parsing.zones import localize_rows
 
-# A worker holds a whole partition. This many rows take about 50 MB in three columns,
-# and are enough to make the fixed cost of a task small. It is a judgment.
+# A worker holds a whole partition, and this many rows take about 50 MB in three
+# columns. More strain its memory, and with fewer the fixed cost of a task shows.
 _ROWS_IN_PARTITION = 2**21
 _ROWS_IN_BATCH = 2**16  # of the result, so that no one message to the JVM is large
 # With this many keys tried for each partition, the chance that one gets none is e^-32.

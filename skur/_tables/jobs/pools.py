@@ -19,7 +19,7 @@ from skur._tables.jobs.windows import Windows
 from skur._tables.runners.forecaster import TableForecaster
 
 # Dates for series that end earlier or later than most. Each costs one more pass over
-# the rows, so their number is a judgment between time and how recent the sums are.
+# the rows, and with fewer of them such series get older sums.
 _FURTHER_DATES = 8
 
 

@@ -27,7 +27,7 @@ from skur._tables.chunks.lookup import (
 from skur._tables.chunks.reading import Reader
 
 # A series may lack this many last steps without having ended, whatever the horizon.
-# It is a judgment of how late a report can be.
+# With fewer, a late report ends a series. With more, one that is gone lingers.
 _MIN_STEPS_LATE = 3
 _SECONDS_IN_WEEK = WEEK_NS // 10**9
 

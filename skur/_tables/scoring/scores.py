@@ -25,10 +25,11 @@ from skur._tables.scoring.losses import (
 )
 
 _POWER_OF_LOSS = {"absolute": 1, "squared": 2}
-# A judgment: fewer windows say too little about the variance of a difference in loss.
+# Fewer windows say too little about the variance of a difference in loss. With a higher
+# number, short backtests would get no test.
 _FEWEST_WINDOWS_TO_TEST = 5
-# Losses that differ by less than this share count as equal, so that two ways to compute
-# one model do not test as different. It is a judgment, well above rounding error.
+# Losses that differ by less than this share count as equal. With less, two ways to
+# compute one model test as different. With far more, real differences are lost.
 _ROUNDING = 1e-9
 _MIXED_LEVELS = (
     "These scores mix totals with the series that they sum, and the totals' larger "

@@ -12,8 +12,8 @@ from skur._algebra.arrays import Bools, Floats, matvec, ratio
 from skur._algebra.ridge import solve_ridge
 from skur._tables.jobs.job import add_up
 
-# A judgment: where earlier sums would have to be scaled by more than this, the older
-# members say too little about the whole.
+# Where earlier sums would have to be scaled by more than this, the older members say
+# too little about the whole. A lower limit would cut a growing total's history short.
 _LARGEST_SCALING = 4.0
 # The usual number in cross-validation. Each fit then has about four fifths of the rows.
 _N_FOLDS = 5

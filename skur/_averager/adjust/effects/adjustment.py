@@ -52,9 +52,12 @@ _BLOCK_BUDGET = 2**21
 _COLUMNS_PER_REGRESSOR = 20  # a rough count, for that budget only
 _COLUMNS_OF_HOLIDAYS = 150  # likewise
 
-# These values are judgments.
-_LEVEL_HALFLIFE = 2.0  # of the level that is filtered out, in days or in longer steps
-_N_SEGMENTS = 2 * N_FOLDS  # of the window, which the folds take in turn
+# The half-life of the level that is filtered out, in days or in longer steps. A shorter
+# one absorbs effects that last. With a longer one, a drift passes for an effect.
+_LEVEL_HALFLIFE = 2.0
+# The folds take so many segments of the window in turn. With fewer, a fold may hold all
+# of an effect's dates. With more, it shares its errors with its neighbours.
+_N_SEGMENTS = 2 * N_FOLDS
 
 
 @dataclass(frozen=True)

@@ -28,12 +28,18 @@ from skur._averager.inputs.calendar import (
 )
 from skur._series.batch import Batch, Future
 
-# These values are judgments.
-_N_KNOTS = 8  # of a regressor's linear spline
-_MARGIN = 0.5  # standard deviations past the range seen, beyond which only slopes act
-_CONSTANT_SCALE = 0.1  # the scale of a column that never moved, as a share of its value
-_NUMBER_WAVES = 3  # pairs of Fourier terms by which a number's effect varies in a day
-_FLAG_WAVES = 8  # and a flag's, whose shape may be sharper
+# The knots of a regressor's linear spline. Fewer miss a sharp bend, and more fit noise.
+_N_KNOTS = 8
+# Only slopes act beyond so many standard deviations past the range seen. With less, a
+# curve stops at each new record. With more, its ill-known end is followed too far.
+_MARGIN = 0.5
+# The scale of a column that never moved, as a share of its value. With less, its first
+# change makes intervals huge. With more, that change adds hardly any doubt.
+_CONSTANT_SCALE = 0.1
+# The pairs of Fourier terms by which an effect varies in a day. Fewer blur its shape,
+# and more fit noise. A flag gets more than a number, as its shape may be sharper.
+_NUMBER_WAVES = 3
+_FLAG_WAVES = 8
 
 # The share of a regressor's smoothed past that survives a step, or an hour if steps
 # are shorter. Together a fast and a slow memory come close to any decay in between.

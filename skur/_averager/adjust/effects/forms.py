@@ -12,17 +12,29 @@ from skur._averager.combine import Errors
 _LARGEST_LOG = 7.0  # no effect multiplies or divides y by more than about 1,100
 
 # The offset in log(y + offset), in means of y, is the least one plus the share of small
-# values. So a series with many zeros gets a large offset. The values are judgments.
+# values. So a series with many zeros gets a large offset. With a smaller offset, values
+# near zero dominate the fit. With a larger one, effects hardly multiply.
 _LEAST_OFFSET = 0.01
 _SMALL_VALUE = 0.05  # of the mean
 
-# The weights of the forms. The values are judgments.
-_MULTIPLYING_PRIOR, _MULTIPLYING_PRIOR_SD = 0.7, 0.5  # of the log form's share
-_NO_EFFECT_PRIOR, _NO_EFFECT_PRIOR_SD = 0.0, 0.3  # of the weight on no effect at all
-_LEAST_GAP = 0.1  # where the forms differ by less of an error, effects simply add
-_HUBER_BOUND = 3.0  # mean errors, beyond which a date counts less against no effect
-_SHOCK = 10.0  # median errors, beyond which a date says nothing about the form
-_LEAST_LEVEL = 0.1  # of the mean, added to the level that errors are divided by
+# The prior of the log form's share. With a lower mean, effects lag behind a growing
+# level. With a higher one, fixed amounts grow with it.
+_MULTIPLYING_PRIOR, _MULTIPLYING_PRIOR_SD = 0.7, 0.5
+# The prior of the weight on no effect at all. Under a narrower one, false effects stay.
+# Under a wider one, a few unlucky dates remove real ones.
+_NO_EFFECT_PRIOR, _NO_EFFECT_PRIOR_SD = 0.0, 0.3
+# Where the forms differ by less than this share of an error, effects simply add. With
+# less, the prior alone makes them multiply. With more, a real difference is ignored.
+_LEAST_GAP = 0.1
+# Beyond so many mean errors, a date counts less against no effect. A lower bound mutes
+# the dates that show an effect, and under a higher one an outlier decides.
+_HUBER_BOUND = 3.0
+# Beyond so many median errors, a date says nothing about the form. A lower bound drops
+# the dates that tell the forms apart, and under a higher one an outlier decides.
+_SHOCK = 10.0
+# This share of the mean is added to the level that errors are divided by. With less,
+# dates near zero dominate. With more, the dates of the highest level do.
+_LEAST_LEVEL = 0.1
 
 
 @dataclass(frozen=True)

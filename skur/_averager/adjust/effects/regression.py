@@ -31,27 +31,38 @@ N_FOLDS = 4  # for the out-of-sample fits by which the two forms are weighted
 _EFFECT_SUMS = "effects 1"  # the name of the pooled sums
 _NO_WEIGHT = 1e-100  # a total weight below this means that no date came before
 
-# Each series' own regression. The values are judgments.
-_PILOT_PASSES = 2  # updates of the prior before residuals are winsorized
-_FINAL_PASSES = 4  # and after
-_HUBER_BOUND = 2.5  # mean residuals, at which they are winsorized
-_NOISE_INFLATION = 1.5  # of the residual variance, beyond what autocorrelation implies
-_MOST_CORRELATION = 0.9  # the highest autocorrelation that is allowed for
+# Each series' own regression updates its prior so often before residuals are
+# winsorized, and then after. With fewer passes, useless terms stay. More cost time.
+_PILOT_PASSES = 2
+_FINAL_PASSES = 4
+# Residuals are winsorized at so many mean residuals. A lower bound cuts into large real
+# effects, and under a higher one outliers sway the fit.
+_HUBER_BOUND = 2.5
+# The residual variance is times this, beyond what autocorrelation implies. With less,
+# chance patterns pass for effects. With more, real effects are shrunk away.
+_NOISE_INFLATION = 1.5
+# The highest autocorrelation that is allowed for. Nearer 1, slow residuals would shrink
+# every effect to nothing. Further from it, they would pass for evidence.
+_MOST_CORRELATION = 0.9
 
-# The penalties of terms, in degrees of freedom. The values are judgments.
+# The penalties of terms, in degrees of freedom. Under lower ones a short series fits
+# noise, and under higher ones weak effects are lost.
 _TERM_PENALTY = 0.2  # of a term that is not a main one, on a long series
 _TERM_PENALTY_ROWS = 80.0  # with n rows, this number over n is added
 _MAIN_PENALTY = 3.0  # of a main term, times the main columns for each row
 _MOST_MAIN_PENALTY = 2.0  # beyond this, the columns are screened instead
 _SCREENING_BOUND = 4.0  # times the log of the number of columns: the t^2 that passes
 
-# The prior variances of main terms in the standard errors. The values are judgments.
+# The prior variances of main terms in the standard errors. With lower ones, intervals
+# miss on the dates of a rare effect. With higher ones, any idle column widens them.
 _UNSEEN_PRIOR = 4.0  # an effect that has not been seen yet may be large
 # An effect that was not found may exist. Among m main columns this is divided by m^2.
 _SEEN_PRIOR = 1.0
 _VARIATION = 0.3  # the share of an effect seen once by which the next one may differ
 
-# The pooled regression. The values are judgments.
+# The pooled regression. With fewer passes, a lower penalty or less noise, it hands
+# chance patterns to every series. More passes cost time, and more of the rest loses the
+# weak effects that only a pool can show.
 _POOL_PASSES = 8  # updates of the prior
 _POOL_TERM_PENALTY = 0.5
 _POOL_LEAST_NOISE = 0.01  # added to each series' variance, so that none dominates

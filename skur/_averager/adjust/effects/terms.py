@@ -26,7 +26,8 @@ from skur._series.time.holidays import Holidays
 
 HOLIDAYS, CALENDAR = -2, -1  # the owners of terms that belong to no column of X
 
-# The terms of holidays. The values are judgments.
+# The terms of holidays. With shorter spans or fewer waves, part of a holiday's effect
+# stays in the series. With more, too many columns share the few holidays seen.
 _DAYS_AROUND = 7  # on either side of a holiday, over which its effect may build up
 _CHRISTMAS = -7  # days from 1 January
 _YEAR_END = range(-14, 6)  # days from 1 January that each have a column
@@ -35,11 +36,16 @@ _HOUR_WAVES = 8  # pairs of Fourier terms for a holiday's shape over the day
 
 _LONGEST_MONTH = 31
 
-# The terms of the days of a month. The values are judgments.
-_MONTH_END_DAYS = 3  # at either end of a month, which each have a column
-_LEAST_T = 4.0  # the t statistic that one day of the month must reach
-_LEAST_MONTHS = 3  # in which that day must have a value
-_WINSORIZING_BOUND = 3  # mean deviations, so that one wild value shows no effect
+# So many days at either end of a month each have a column. Fewer miss a rush that
+# builds up, and more fit noise.
+_MONTH_END_DAYS = 3
+# One day of the month must reach this t statistic, with values in so many months. With
+# less, one of the many days tried passes by chance. With more, paydays are missed.
+_LEAST_T = 4.0
+_LEAST_MONTHS = 3
+# Deviations are cut at so many mean deviations. Under a higher bound, one wild value
+# shows an effect. A lower one hides real effects.
+_WINSORIZING_BOUND = 3
 
 
 @dataclass(frozen=True)

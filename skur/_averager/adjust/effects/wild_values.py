@@ -19,10 +19,15 @@ from skur._averager.adjust.effects.regression import (
     pilot_ridge,
 )
 
-# These values are judgments.
-_LEAST_SHARE = 0.1  # of the sum of squares; a row with less cannot sway the regression
-_BOUND = 7.0  # median residuals, which is 4.7 standard deviations of normal noise
-_MOST_VALUES = 3  # that are left out of one series
+# A row with less than this share of the sum of squares cannot sway the regression. A
+# lower share costs needless fits, and a higher one lets wild values hide effects.
+_LEAST_SHARE = 0.1
+# A wild value is so many median residuals, or 4.7 standard deviations of normal noise.
+# A lower bound drops ordinary peaks, and a higher one keeps errors in the data.
+_BOUND = 7.0
+# The most that are left out of one series. Fewer miss a second one. More cost a fit
+# each, and take a series' usual spikes for errors.
+_MOST_VALUES = 3
 
 
 def wild_values(

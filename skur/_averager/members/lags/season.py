@@ -21,21 +21,33 @@ from skur._series.batch import Batch
 _INDEX_SUMS = "indices 1"  # the name of the pooled sums
 _ROUNDING = 1e-12  # a trend below this share of the largest value is zero
 
-# Both values are judgments.
-_KNOWN_SHARE = 0.75  # of a full cycle's values, for their mean to count as the trend
-_PASSES = 4  # of reweighting, in the robust means
+# The share of a full cycle's values that a mean needs to count as the trend. With less,
+# the trend keeps part of the season. With more, a few gaps leave no trend.
+_KNOWN_SHARE = 0.75
+# The passes of reweighting in the robust means. With fewer, a far outlier keeps some
+# pull. More cost time.
+_PASSES = 4
 
 
 @dataclass(frozen=True)
 class Decomposition:
     """Each seasonal position's mean deviation from the trend, and that mean's noise."""
 
-    # These values are judgments.
-    huber_bound = 3.0  # mean deviations, beyond which a value counts less
-    shrinkage = 1.5  # indices vanish below this ratio of their variance to their noise
-    few_cycles = 3.0  # with two cycles the noise is ill measured, and grows by so much
-    memory = 0.85  # the weight of a cycle against the next, since seasons drift
-    least_noise = 0.02  # added to each series' noise, so that none dominates a pool
+    # Beyond so many mean deviations, a value counts less. A lower bound flattens peaks
+    # that vary in height, and under a higher one an outlier comes back every cycle.
+    huber_bound = 3.0
+    # Indices vanish below this ratio of their variance to their noise. With less, noise
+    # passes for a season. With more, a weak season is lost.
+    shrinkage = 1.5
+    # With two cycles the noise is ill measured, and grows by so much. With less, two
+    # cycles that agree by chance make a season. With more, short series lose theirs.
+    few_cycles = 3.0
+    # The weight of a cycle against the next. With less, the indices are noisy. With
+    # more, they lag behind a season that drifts.
+    memory = 0.85
+    # This is added to each series' noise. With less, one smooth series dominates a
+    # pool. With more, noisy series count as much as clear ones.
+    least_noise = 0.02
 
     indices: Floats  # (B, sp): in units of the trend if multiplicative, or of `unit`
     seen: Bools  # (B, sp): which positions have a value
@@ -131,7 +143,9 @@ class Decomposition:
 class Season:
     """The season as ``x = factor * deseasonalized + shift``, by position: (B, sp)."""
 
-    least_factor = 0.3  # dividing by a lower one would magnify noise; a judgment
+    # Dividing by a lower factor would magnify noise. With a higher one, more of a deep
+    # trough would be a fixed amount, and not follow the level.
+    least_factor = 0.3
 
     factor: Floats
     shift: Floats

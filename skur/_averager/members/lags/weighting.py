@@ -28,15 +28,30 @@ _LEAST_PRIOR = 1e-9  # above zero, so that a family which alone is left gets the
 class Weighting:
     """Akaike weights within each family, and weights by the best score between them."""
 
-    # These values are judgments. n is the number of values in a series.
-    last_scored = 12.0  # later steps are not scored: that costs time and earns nothing
-    unit_root_margin = 2.0  # a real root above 1 - 2 / n counts as a unit root
-    cycle_margin = 0.5  # other roots may reach 1 + 0.5 / n
-    family_power = 4.0  # a family's weight falls with this power of its score
-    levels_prior = 1.5  # of the levels family, against 1 for the unit root family
-    drift_bonus = 150.0  # the drift family's prior is 1 + 150 / n
-    trend_f = 20.0  # the F statistic against noise at which that prior is halved
-    drift_evenness = 0.25  # with changes less even than this, that prior falls too
+    # Later steps are not scored, and weight the orders as step 1 does. A higher limit
+    # costs time, and under a lower one near steps lose their own choice of order.
+    last_scored = 12.0
+    # With n values, a real root above 1 - 2 / n counts as a unit root. With a narrower
+    # margin a random walk seems to revert, and with a wider one slow reversion is lost.
+    unit_root_margin = 2.0
+    # Other roots may reach 1 + 0.5 / n. With less, a steady cycle is dropped by chance.
+    # With more, forecasts swing ever wider.
+    cycle_margin = 0.5
+    # A family's weight falls with this power of its score. Under a lower power, poor
+    # families keep weight. Under a higher one, a chance lead takes it all.
+    family_power = 4.0
+    # The prior of the levels family, against 1 for the unit root family. With less,
+    # forecasts cling to the last value. With more, they return to an outdated mean.
+    levels_prior = 1.5
+    # The drift family's prior is 1 + 150 / n. With less, short series lose their trend.
+    # With more, a chance rise is extended.
+    drift_bonus = 150.0
+    # That prior is halved at this F statistic against noise. With less, white noise
+    # gets a drift. With more, a noisy trend loses it.
+    trend_f = 20.0
+    # That prior falls too with changes less even than this. With less, one jump is
+    # extended as a trend. With more, growth that comes in bursts is not.
+    drift_evenness = 0.25
     # From about so many values on, a line's F statistic counts in full as evidence of
     # growth. With fewer, half a daily wave passes for a trend. With more, a product
     # that has grown for a month loses its trend.
