@@ -46,7 +46,7 @@ class Panel:
     calendar: Calendar  # the model's: only the open slots
     shown: Calendar  # the user's
     length: Ints  # steps of `calendar` from each series' first value to its last row
-    # The values of y in abandoned slots. They are kept in case those open again.
+    # The rows of y in abandoned slots. They are kept in case those open again.
     aside: Records | None = None
 
     # Building a panel
@@ -83,7 +83,7 @@ class Panel:
         records, exog = self._merged_rows(y, X)
         if self.aside is None:
             return self.with_rows(records, exog)
-        records, aside = set_aside_again(records, self.aside, before=self.y)
+        records, aside = set_aside_again(records, self.aside)
         return replace(self.with_rows(records, exog), aside=aside)
 
     def with_rows(self, y: Records, exog: Records | None) -> "Panel":
@@ -112,7 +112,7 @@ class Panel:
         """Make a panel of checked rows, with the calendars that their dates show."""
         refuse_packed(y.dates, "y")
         aside = None
-        if not context.is_table:  # a table has done this as it read its rows
+        if not context.is_table:  # a table's job does this itself
             y, aside = set_aside_abandoned(y)
         shown = infer_calendar(y, freq, context)
         length = grid_lengths(y, shown)  # which first refuses a series of NaN alone

@@ -79,23 +79,53 @@ def test_three_empty_weekends_are_a_gap():
     assert model().fit(y).predict(1).index.day_name()[0] == "Saturday"
 
 
-def test_rows_of_nan_close_a_time_too_even_in_one_column_of_several():
-    y = pd.DataFrame({"shop": Y.asfreq("D"), "steady": ON_WEEKDAYS}).assign(other=1.0)
-    forecasts = model().fit(y).predict(9)
-    assert forecasts.index.equals(pd.date_range(end=AHEAD[-1], periods=9).shift(2))
+def test_rows_of_nan_are_missing_values_and_may_be_followed_by_values():
+    whole = noisy(pd.date_range(Y.index[0], AHEAD[-1] + pd.Timedelta(days=2)))
+    y = Y.reindex(whole.index[:-7])
+    with no_warnings(SeriesWarning):
+        fitted = PlugInAR(1, sp=7).fit(y)
+        assert_close(fitted.predict(7), by_slot(whole.index[-7:]), atol=0.1)
+        forecasts = fitted.update(whole[-7:], update_params=False).predict(7)
+    assert_close(forecasts, by_slot(whole.index[-7:]), atol=0.1)
+
+
+def test_the_columns_of_a_wide_y_close_a_time_together():
+    y = pd.DataFrame({"shop": Y, "steady": ON_WEEKDAYS})
+    forecasts = model().fit(y).predict(5)
+    assert forecasts.index.equals(AHEAD)
     assert_close(forecasts["shop"], forecasts["steady"])
+    y["weekends"] = Y.drop(ON_WEEKDAYS.index)
+    assert PlugInAR(1).fit(y).predict(1).index.day_name()[0] == "Saturday"
 
 
-@pytest.mark.parametrize("has_blanks", [False, True])
 @pytest.mark.parametrize("refit", [True, False])
-def test_an_update_may_repeat_the_unused_values(refit, has_blanks):
-    y, steady = (each.asfreq("D") if has_blanks else each for each in (Y, ON_WEEKDAYS))
+def test_an_update_may_repeat_the_unused_values(refit):
     found, expected = (
         model().fit(each[:"2023-07-05"]).update(each, update_params=refit).predict(9)
-        for each in (y, steady)
+        for each in (Y, ON_WEEKDAYS)
     )
     assert found.index.equals(expected.index)
     assert_close(found, expected)
+
+
+@pytest.mark.parametrize("n_days", [6, 7, 9])
+def test_times_that_come_back_wait_for_a_refit(n_days):
+    days = noisy(pd.date_range(AHEAD[0], periods=14))
+    first, rest = days[:n_days], days[n_days:]
+    with pytest.warns(SeriesWarning, match="its fit counts as closed") as caught:
+        fitted = model().fit(Y).update(first, update_params=False)
+    assert caught[-1].message.code == "reopened_times"
+    weekdays = first[first.index.day_of_week < 5]
+    expected = model().fit(ON_WEEKDAYS).update(weekdays, update_params=False)
+    assert_same(fitted.predict(5), expected.predict(5))
+    expected = model().fit(pd.concat([Y, days]))
+    assert_same(fitted.update(rest).predict(7), expected.predict(7))
+
+
+def test_times_that_stop_during_updates_stay_open_until_a_refit():
+    fitted = PlugInAR(1).fit(Y[:70]).update(Y[70:-1], update_params=False)
+    assert fitted.predict(2).index.day_name()[-1] == "Saturday"
+    assert fitted.update(Y[-1:]).predict(5).index.equals(AHEAD)
 
 
 def test_the_unused_values_are_saved_and_return_when_their_times_reopen():
@@ -106,11 +136,95 @@ def test_the_unused_values_are_saved_and_return_when_their_times_reopen():
 
 
 @pytest.mark.parametrize("forecaster", [MultistepAverager(), TrendForecaster()])
-@pytest.mark.parametrize("call", [forecast_table, backtest_table])
-def test_a_table_treats_them_as_always_closed(call, forecaster):
+def test_a_forecast_of_a_table_treats_them_as_always_closed(forecaster):
     with pytest.warns(SeriesWarning, match="'shop' has had no value since"):
-        found = call(forecaster, as_table(Y), 5)
-    pd.testing.assert_frame_equal(found, call(forecaster, as_table(ON_WEEKDAYS), 5))
+        found = forecast_table(forecaster, as_table(Y), 5)
+    expected = forecast_table(forecaster, as_table(ON_WEEKDAYS), 5)
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def two_shops(days=range(7)):
+    """Return 26 weeks of two shops, of which "b" has no Wednesdays in the last nine."""
+    a = noisy(opening(days, weeks=26)) + 50
+    b = 2 * a[(a.index.day_of_week != 2) | (a.index < a.index[-9 * len(days)])]
+    return pd.concat(
+        [as_table(a).assign(unique_id="a"), as_table(b).assign(unique_id="b")]
+    )
+
+
+TABLE_OPTIONS = [
+    {},
+    {"totals": True},
+    {"fill": 0},
+    {"freq": "D"},
+    {"cumulative": True},
+    {"refit": False},
+    {"totals": True, "cumulative": True, "refit": False},
+]
+
+
+@pytest.mark.filterwarnings("ignore::skur.SeriesWarning")
+@pytest.mark.parametrize("options", TABLE_OPTIONS, ids=str)
+def test_a_backtest_keeps_the_actual_values_and_reads_no_later_rows(options):
+    table = two_shops()
+    found = backtest_table(PlugInAR(1), table, 7, n_windows=11, **options)
+    sums = table.groupby("ds")["y"].sum()
+    for _, rows in found[found["cutoff"] == found["cutoff"].min()].groupby(
+        "unique_id", dropna=False
+    ):
+        own = table[table["unique_id"] == rows["unique_id"].iloc[0]]
+        expected = (own.set_index("ds")["y"] if len(own) else sums)[rows["ds"]]
+        is_summed = options.get("cumulative")
+        assert_close(rows["actual"], expected.cumsum() if is_summed else expected)
+
+    # In the first case Wednesdays have not yet closed, and in the second they have.
+    for n_windows in (4, 9):
+        end = table["ds"].max() - pd.Timedelta(weeks=11 - n_windows)
+        earlier = table[table["ds"] <= end]
+        expected = backtest_table(
+            PlugInAR(1), earlier, 7, n_windows=n_windows, **options
+        )
+        same_windows = found[found["ds"] <= end].reset_index(drop=True)
+        pd.testing.assert_frame_equal(same_windows, expected)
+
+
+@pytest.mark.filterwarnings("ignore::skur.SeriesWarning")
+@pytest.mark.parametrize("totals", [False, True])
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_window_forecasts_as_the_table_would_at_its_cutoff(pool, totals):
+    table, forecaster = two_shops(), MultistepAverager(pool=pool)
+    found = backtest_table(forecaster, table, 7, n_windows=1, totals=totals)
+    known = table[table["ds"] <= found["cutoff"][0]]
+    expected = forecast_table(forecaster, known, 7, totals=totals)
+    both = found.merge(expected, on=["unique_id", "ds"])
+    assert len(both) >= 13
+    assert_close(both["forecast_x"], both["forecast_y"])
+    is_closed = (found["unique_id"] == "b") & (found["ds"].dt.day_of_week == 2)
+    assert found.loc[is_closed, "forecast"].tolist() == [0]
+
+
+@pytest.mark.filterwarnings("ignore::skur.SeriesWarning")
+@pytest.mark.parametrize("days", [range(7), range(5)], ids=["daily", "weekdays"])
+def test_a_total_is_fitted_to_the_true_sum(days):
+    seen = []
+
+    class Spy(TrendForecaster):
+        def fit(self, y, X=None, fh=None):
+            seen.append(y)
+            return super().fit(y, X, fh)
+
+    table = two_shops(days)
+    found = forecast_table(Spy(), table, len(days), totals=True)
+    (total,) = (y for y in seen if y.index.names[0] == "total")
+    assert_close(total.iloc[:, 0], table.groupby("ds")["y"].sum())
+    is_closed = (found["unique_id"] == "b") & (found["ds"].dt.day_of_week == 2)
+    assert found.loc[is_closed, "forecast"].tolist() == [0]
+
+
+def test_a_shop_that_is_left_with_one_day_a_week_stays_in_a_backtest():
+    y, _ = changed(DAILY, ([0],), 9)
+    found = backtest_table(PlugInAR(2, sp=7), as_table(y), 7, n_windows=1)
+    assert_close(found[["actual", "forecast"]].iloc[-1], [y.iloc[-1]] * 2, atol=0.1)
 
 
 def test_under_fill_no_time_is_empty():

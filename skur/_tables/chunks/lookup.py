@@ -112,3 +112,8 @@ class FutureRows:
                 given = self.rows.values[found, self.rows.columns.index(name)]
                 values[:, place] = np.where(is_there, given, np.nan)
         return values
+
+
+def same_series(rows: Records, others: Records) -> Records:
+    """Keep the series of a chunk that `others` have too."""
+    return rows.take(np.flatnonzero(np.isin(numbers_of(rows), numbers_of(others))))

@@ -51,6 +51,7 @@ class Reader:
     # Under fill or totals, all series share the table's last date:
     far_dates: FarDates | None = None
     end: int | None = None  # the place of that date among the table's dates
+    drops_abandoned: bool = False  # whether to leave out the rows in abandoned slots
 
     @classmethod
     def of(
@@ -114,10 +115,12 @@ class Reader:
             if future:
                 future.check(part)
             self._check_dates(part)
-            if self.fill is None:  # under fill, no date is empty
+            if self.drops_abandoned:
                 part, _ = set_aside_abandoned(part)
             part = self._add_regressors_from_future(part, future)
-            return self._add_absent_dates(part, future)
+            if self.fill is None and not self.rule_is_stated:
+                return part  # totals add their rows later, to tell them from given ones
+            return self.add_absent_dates(part, future)
 
         return skipping_faults(check_and_complete, numbers_of(rows), on_fault), future
 
@@ -157,7 +160,7 @@ class Reader:
         )
         return replace(rows, values=values)
 
-    def _add_absent_dates(self, rows: Records, future: FutureRows | None) -> Records:
+    def add_absent_dates(self, rows: Records, future: FutureRows | None) -> Records:
         """Add a row with the value `fill` at each date that a series lacks.
 
         On a calendar of weekdays, rows of NaN are added even without `fill`. Otherwise

@@ -1,7 +1,7 @@
 """The job of `backtest_table`."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from skur._algebra.arrays import Bools, Floats, Ints
 from skur._series.rows.records import Records
 from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
-from skur._tables.chunks.lookup import FutureRows, numbers_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of, same_series
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.pools import (
@@ -78,10 +78,10 @@ class Backtesting(Job):
             )
 
     def answer(
-        self, rows: Records, future: FutureRows | None, log: Log
+        self, given: Records, rows: Records, future: FutureRows | None, log: Log
     ) -> pd.DataFrame | None:
         """Return `horizon` rows for each series, model and window, or None if none."""
-        windows = self._windows(rows, log.fault)
+        windows = self._windows(given, rows, log.fault)
         if windows is None:
             return None
         self._warn_of_missing_bounds()
@@ -121,19 +121,24 @@ class Backtesting(Job):
             if self.coverage and not model.gives_bounds(self.cumulative):
                 warn(UserWarning(f"{model.name} gives no {kind}: its bounds are NaN."))
 
-    def _windows(self, rows: Records, on_fault: OnFault) -> Windows | None:
+    def _windows(
+        self, given: Records, rows: Records, on_fault: OnFault
+    ) -> Windows | None:
         """Lay out the windows of the sound series, or return None if there are none."""
-        return skipping_faults(
+        windows = skipping_faults(
             lambda series: Windows.of(
                 rows.take(series), self.context, self.cutoffs, self.horizon
             ),
             numbers_of(rows),
             on_fault,
         )
+        if windows is None or not self.may_close_slots:
+            return windows
+        return replace(windows, given=same_series(given, windows.rows))
 
-    def _measure(self, name: str, rows: Records) -> Any:
+    def _measure(self, name: str, given: Records, rows: Records) -> Any:
         """Return a chunk's part in the pass that counts cutoffs, or that pools."""
-        windows = self._windows(rows, ignore_fault)
+        windows = self._windows(given, rows, ignore_fault)
         if windows is None:
             return None
         if name == "cutoffs":
@@ -183,6 +188,8 @@ class Backtesting(Job):
         actual = windows.actual
         if self.cumulative:  # a closed date adds nothing, and is not a missing value
             actual = np.where(windows.is_closed, 0.0, actual)
+        if self.cumulative or self.groupings:
+            actual = np.where(windows.is_still_abandoned, 0.0, actual)
         values = [
             actual[series, window].ravel(),
             forecasts[is_kept].reshape(-1, forecasts.shape[-1]),

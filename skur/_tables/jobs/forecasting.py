@@ -15,6 +15,7 @@ from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.runners.forecaster import TableForecaster
 from skur._tables.runners.task import Task, steps_ahead
+from skur._warnings import collected
 
 # Dates in nanoseconds end in 2262. A shorter horizon fits even if its steps are years.
 _STEPS_THAT_MAY_OVERFLOW = 200
@@ -45,16 +46,18 @@ class Forecasting(Job):
         values = np.empty((0, len(self.result_names)))
         return self._result(labels, no_series, dates[:0], values)
 
-    def _measure(self, name: str, rows: Records) -> Any:
+    def _measure(self, name: str, given: Records, rows: Records) -> Any:
         """Return a chunk's part of the pooled sums."""
-        rows = self.model.own_columns(rows)
+        with collected():  # drop the warning, which the last pass will give again
+            rows = self.abandoned(given, rows).blanked(self.model.own_columns(rows))
         return self.model.pooled_sums(rows, self.context, self.horizon)
 
     def answer(
-        self, rows: Records, future: FutureRows | None, log: Log
+        self, given: Records, rows: Records, future: FutureRows | None, log: Log
     ) -> pd.DataFrame | None:
         """Return `horizon` rows for each series of a chunk, or None if all fail."""
-        rows = self.model.own_columns(rows)
+        abandoned = self.abandoned(given, rows)
+        rows = abandoned.blanked(self.model.own_columns(rows))
         task = skipping_faults(
             lambda series: self._task(rows.take(series), future),
             numbers_of(rows),
@@ -71,6 +74,9 @@ class Forecasting(Job):
         dates = parts[0].dates.append([part.dates for part in parts[1:]])
         values = np.concatenate([part.values[0] for part in parts])
         values = values.reshape(len(numbers), -1)
+        if not self.cumulative:  # running totals have passed over closed dates already
+            series = np.searchsorted(numbers_of(rows), numbers)
+            values[abandoned.has_dates(series, dates)] = 0.0
         if self.effect_names:
             values = self._with_effects_by_regressor(values)
         order = numbers.argsort(kind="stable")

@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from skur._algebra.arrays import Ints
+from skur._series.frequency.abandoned import Slots, abandoned_slots
 from skur._series.frequency.inference import TableContext, may_need_survey, survey
 from skur._series.rows.records import Records
 from skur._tables.chunks.cut import Chunk
 from skur._tables.chunks.faults import OnFault, ignore_fault, skipping_faults
 from skur._tables.chunks.filling import has_hours
-from skur._tables.chunks.lookup import FutureRows, numbers_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of, same_series
 from skur._tables.chunks.notes import Log
 from skur._tables.chunks.reading import Reader
 from skur._tables.jobs.timeline import Timeline
@@ -81,6 +82,11 @@ class Job:
         return TableContext(self.reader.rule, self.measured.get(_SURVEY))
 
     @property
+    def may_close_slots(self) -> bool:
+        """Whether slots can be abandoned. `freq` and `fill` say which dates are due."""
+        return self.freq is None and self.fill is None
+
+    @property
     def needs_one_chunk(self) -> bool:
         """Whether a model pools inside a composite, where no summed pass can reach."""
         return any(model.pools and not model.is_ours for model in self.models)
@@ -120,6 +126,9 @@ class Job:
         if has_text_regressors:
             models = [model.with_schema(schema) for model in models]
         reader = Reader.of(schema, self.freq, self.fill, bool(self.groupings))
+        # Actual values and totals need every row, so only a plain forecast drops any.
+        if self.may_close_slots and not self.groupings and not self.cutoffs.any():
+            reader = replace(reader, drops_abandoned=True)
         timeline = None
         if self.groupings and reader.rule:
             timeline = Timeline.of(reader, self.cutoffs, self.horizon)
@@ -159,11 +168,11 @@ class Job:
     def measure(self, name: str, chunk: Chunk) -> Any:
         """Return a chunk's part of the sum of the pass `name`, or None."""
         with collected():  # drop the warnings, which the last pass will give again
-            rows, future = self.reader.read(chunk, ignore_fault)
-            rows = self.aligned(rows, future, ignore_fault)
-        if rows is None:
+            given, future = self.reader.read(chunk, ignore_fault)
+            rows = self.aligned(given, future, ignore_fault)
+        if given is None or rows is None:
             return None
-        measure = survey if name == _SURVEY else partial(self._measure, name)
+        measure = survey if name == _SURVEY else partial(self._measure, name, given)
         return skipping_faults(
             lambda series: measure(rows.take(series)), numbers_of(rows), ignore_fault
         )
@@ -174,16 +183,32 @@ class Job:
         """Put series on the `timeline` of a job with totals, and skip any misfits."""
         if rows is None or not self.groupings:
             return rows
-        return skipping_faults(
-            lambda series: self.timeline.align(rows.take(series), future),
-            numbers_of(rows),
-            on_fault,
-        )
+
+        def align(series: Ints) -> Records:
+            """Put the series at some places on the timeline."""
+            part = rows.take(series)
+            if self.may_close_slots:  # otherwise the reader has added these rows
+                part = self.reader.add_absent_dates(part, future)
+            return self.timeline.align(part, future)
+
+        return skipping_faults(align, numbers_of(rows), on_fault)
+
+    def abandoned(self, given: Records, rows: Records) -> Slots:
+        """Find the slots that the series of `rows` have abandoned in the rows `given`.
+
+        A row that was not given, but added, would keep its slot open.
+        """
+        if not self.may_close_slots or self.reader.drops_abandoned:
+            return Slots.of(None)
+        return abandoned_slots(same_series(given, rows))
 
     def answer(
-        self, rows: Records, future: FutureRows | None, log: Log
+        self, given: Records, rows: Records, future: FutureRows | None, log: Log
     ) -> pd.DataFrame | None:
-        """Return a chunk's rows of the result, indexed by their series' numbers."""
+        """Return a chunk's rows of the result, indexed by their series' numbers.
+
+        The rows `given` are as they were read, and `rows` are those `aligned`.
+        """
         raise NotImplementedError
 
     def with_running_totals(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -213,7 +238,7 @@ class Job:
     def check_result(self, n_rows: int) -> None:
         """Refuse a result whose number of rows makes it useless. By default none is."""
 
-    def _measure(self, name: str, rows: Records) -> Any:
+    def _measure(self, name: str, given: Records, rows: Records) -> Any:
         """Return the part that some series add to one of a subclass's own passes."""
         raise NotImplementedError
 

@@ -131,7 +131,7 @@ def answer_series(job: Job, chunk: Chunk, log: Log) -> Outcome:
 
     def answer(rows: Records, future: FutureRows | None, log: Log) -> Outcome:
         """Return the rows of the result for some of the chunk's series."""
-        table = job.answer(rows, future, log)
+        table = job.answer(rows, rows, future, log)
         return Outcome() if table is None else Outcome([table])
 
     return answer_sound_series(job, chunk, log, answer) or Outcome()

@@ -12,11 +12,14 @@ import numpy as np
 import pandas as pd
 
 from skur._algebra.arrays import Ints
+from skur._series.frequency.abandoned import abandoned_slots
 from skur._series.frequency.inference import TableContext
 from skur._series.frequency.rules import Rule
+from skur._series.rows.records import Records
 from skur._tables.jobs.job import add_up
 from skur._tables.jobs.windows import Windows
 from skur._tables.runners.forecaster import TableForecaster
+from skur._warnings import collected
 
 # Dates for series that end earlier or later than most. Each costs one more pass over
 # the rows, and with fewer of them such series get older sums.
@@ -58,8 +61,10 @@ def pooled_sums_by_date(
     calendars = list(windows.grid.kinds(np.arange(len(rows.names))))
     sums = {}
     for place, date in enumerate(dates):
-        n_dates_known = rows.dates.searchsorted(date, side="right")
-        known = rows.where(rows.codes < n_dates_known)
+        known = _up_to(date, rows)
+        if windows.given is not None:
+            with collected():  # drop the warning, which the last pass will give again
+                known = abandoned_slots(_up_to(date, windows.given)).blanked(known)
         by_calendar = []
         for axis, stride, series in calendars:
             begun = known.take(series[known.counts[series] > 0])
@@ -67,3 +72,8 @@ def pooled_sums_by_date(
             by_calendar.append(model.pooled_sums(begun, context, horizon))
         sums[place] = add_up(by_calendar)
     return sums
+
+
+def _up_to(date: Any, rows: Records) -> Records:
+    """Keep the rows that are not after a date."""
+    return rows.where(rows.codes < rows.dates.searchsorted(date, side="right"))

@@ -128,7 +128,7 @@ class ModelTrial:
         """Ask for some series' forecasts from the cutoffs of the windows `served`."""
         windows, known = self._windows, self._model.known
         origins = windows.origins[series][:, served].T
-        rows = self._rows.take(series)
+        rows = windows.abandoned[served[0]].blanked(self._rows).take(series)
         up_to_last_cutoff = rows.where(rows.codes <= origins[-1][rows.row_series])
         future_exog = []
         if known:
@@ -148,9 +148,12 @@ class ModelTrial:
     def _record(self, forecasts: Forecasts, served: range) -> None:
         """Keep the forecasts of the windows' own dates, and drop those of holidays."""
         series = self._places(forecasts.numbers)
+        abandoned = self._windows.abandoned[served[0]]
         for window, values in zip(served, forecasts.values, strict=True):
             steps = self._windows.target_steps[series, window]
             at_targets = np.take_along_axis(values, steps[..., None] - 1, axis=1)
+            if not self._cumulative:  # running totals have passed over them already
+                at_targets[self._windows.targets_in(abandoned, series, window)] = 0.0
             self.forecasts[series, window, :, : values.shape[-1]] = at_targets
             self.has_forecast[series, window] = True
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skur._algebra.arrays import Bools, Floats, Ints, spans
 from skur._algebra.mase import mase_scales_at_cutoffs
+from skur._series.frequency.abandoned import Slots, abandoned_slots
 from skur._series.frequency.inference import (
     TableContext,
     closed_steps,
@@ -36,6 +37,8 @@ class Windows:
     positions: Ints  # (N,): the position of each row
     cutoffs: Ints  # (S, W): the position of each cutoff
     targets: Ints  # (S, W, H): the position of each date forecast
+    # The rows as they were read, which show abandoned slots. None if none may close.
+    given: Records | None = None
 
     @classmethod
     def of(
@@ -98,6 +101,37 @@ class Windows:
     def is_closed(self) -> Bools:
         """Whether a target's weekday or hour never has a value: (S, W, H)."""
         return closed_steps(self.grid, self.rows, self.targets)
+
+    @cached_property
+    def abandoned(self) -> list[Slots]:
+        """The slots that the rows up to each window's cutoff show to be abandoned."""
+        given = self.given
+        if given is None:
+            return [Slots.of(None)] * self.cutoffs.shape[1]
+        positions, series = _positions_on(self.grid, given), given.row_series
+        return [
+            abandoned_slots(given.where(positions <= cutoffs[series]))
+            for cutoffs in self.cutoffs.T
+        ]
+
+    @property
+    def is_still_abandoned(self) -> Bools:
+        """Whether a target is empty, in a slot abandoned by its cutoff: (S, W, H)."""
+        series = np.arange(len(self.targets))
+        by_window = [
+            self.targets_in(slots, series, window)
+            for window, slots in enumerate(self.abandoned)
+        ]
+        return np.stack(by_window, axis=1) & np.isnan(self.actual)
+
+    def targets_in(self, slots: Slots, series: Ints, window: int) -> Bools:
+        """Flag the targets of N series in one window that are in `slots`: (N, H)."""
+        targets = self.targets[series, window]
+        if not slots:
+            return np.zeros(targets.shape, dtype=bool)
+        series = series.repeat(targets.shape[1])
+        dates = self.dates(series, targets.ravel())
+        return slots.has_dates(series, dates).reshape(targets.shape)
 
     @property
     def scales(self) -> Floats:

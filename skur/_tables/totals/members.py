@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from skur._algebra.arrays import Bools, Floats, Ints
+from skur._series.frequency.abandoned import Slots
 from skur._series.rows.names import SeriesMessage
 from skur._series.rows.records import Records
+from skur._series.time.clock import wall_clock, week_and_slot
 from skur._tables.chunks.cut import Chunk
-from skur._tables.chunks.lookup import FutureRows, numbers_of
+from skur._tables.chunks.lookup import FutureRows, numbers_of, same_series
 from skur._tables.chunks.notes import Log
 from skur._tables.jobs.job import Job
 from skur._tables.jobs.partition import Outcome, answer_sound_series
+from skur._tables.jobs.timeline import Timeline
 from skur._tables.runners.imputation import has_gaps, with_gaps_filled
 from skur._tables.runners.task import steps_ahead
 from skur._tables.totals.groupings import summing_matrix
@@ -56,12 +59,10 @@ def _answer_members(
 ) -> Outcome | None:
     """Forecast some series and sum their histories, or return None if all fail."""
     aligned = job.aligned(given, future, log.fault)
-    table = None if aligned is None else job.answer(aligned, future, log)
+    table = None if aligned is None else job.answer(given, aligned, future, log)
     if aligned is None or table is None:
         return None
-    was_aligned = np.isin(numbers_of(given), numbers_of(aligned))
-    given = given.take(np.flatnonzero(was_aligned))
-    members = _ChunkMembers(job, given, aligned, future, log)
+    members = _ChunkMembers(job, same_series(given, aligned), aligned, future, log)
     block_series = np.searchsorted(members.numbers, table.index[:: job.horizon])
     block_windows = members.windows_of_blocks(table)
     is_member = members.membership(block_series, block_windows)
@@ -139,8 +140,11 @@ class _ChunkMembers:
         """Return N series' y up to a cutoff, (N, T), and their X, (N, T + H, R)."""
         job, given = self.job, self.given.take(series)
         regressors = given.columns[1:]
-        first = job.timeline.positions(given).min()
+        given_positions = job.timeline.positions(given)
+        first = given_positions.min()
         y = self._as_array(self.aligned.take(series), first, cutoff)[..., 0]
+        if abandoned := job.abandoned(given.where(given_positions <= cutoff), given):
+            _put_zeros_since_closing(y, abandoned, job.timeline, first)
         exog = self._as_array(given, first, cutoff + job.horizon)[..., 1:]
         if self.future:
             places, positions = steps_ahead(np.full(len(series), cutoff), job.horizon)
@@ -193,6 +197,25 @@ class _ChunkMembers:
         array = np.full((len(rows.names), last + 1 - first, len(rows.columns)), np.nan)
         array[rows.row_series[inside], positions[inside] - first] = rows.values[inside]
         return array
+
+
+def _put_zeros_since_closing(
+    y: Floats, abandoned: Slots, timeline: Timeline, first: int
+) -> None:
+    """Write 0 into the (N, T) values wherever a slot has been abandoned by then.
+
+    The values start at the position `first`. Earlier ones in those slots are kept.
+    """
+    dates = timeline.dates(first + np.arange(y.shape[1]))
+    _, times = week_and_slot(*wall_clock(dates))
+    for time in np.unique(times):
+        columns = np.flatnonzero(times == time)
+        is_closed = abandoned.has_dates(
+            np.arange(len(y)), dates[columns[:1]].repeat(len(y))
+        )
+        cells = np.ix_(np.flatnonzero(is_closed), columns)
+        is_after_last = np.logical_and.accumulate(np.isnan(y[cells])[:, ::-1], axis=1)
+        y[cells] = np.where(is_after_last[:, ::-1], 0.0, y[cells])
 
 
 def _warn_of(log: Log, code: str, numbers: Ints) -> None:
