@@ -194,9 +194,9 @@ class Average:
         is_far = np.maximum(x - high, low - x) > allowed
         return count_true(is_far & asked[:, None]) > 0
 
-    def age_of_doubt(self, history: Batch) -> Ints:
-        """Count the dates since a large jump that may well pass, or give 0: (B,)."""
-        in_doubt = self._adjust(history, self.scaler.n_dates).in_doubt
+    def age_of_doubt(self, history: Batch, steps: Ints) -> Ints:
+        """Count the dates since a large jump that may pass in `steps`, or give 0."""
+        in_doubt = self._adjust(history, self.scaler.n_dates).in_doubt(steps)
         return count_true(np.logical_or.accumulate(in_doubt, axis=1))
 
     def adjusted(self, history: Batch) -> Adjustments:

@@ -70,7 +70,7 @@ class _Format1Model(LagFamilies):
     def adjusted(self, history: Batch) -> Adjustments:
         return Adjustments((), history, (history,))
 
-    def age_of_doubt(self, history: Batch) -> int:
+    def age_of_doubt(self, history: Batch, steps: Ints) -> int:
         return 0
 
     def far_regressors(self, future: Future, asked: np.ndarray) -> bool:

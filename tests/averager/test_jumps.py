@@ -169,3 +169,52 @@ def test_a_jump_is_listed_as_outliers_until_it_is_likely_to_last():
     assert anomalies.loc[2, "kind"].tolist() == ["outlier"] * 2
     assert anomalies.loc[30, "kind"].to_dict() == {dates(210)[-30]: "level shift"}
     assert_close(anomalies["actual"] / anomalies["expected"], [3] * 3, rtol=0.15)
+
+
+@pytest.mark.parametrize("sunday", [0, 2, 10])
+@pytest.mark.parametrize("age", [8, 15])
+def test_a_quiet_last_day_does_not_end_a_jump(sunday, age):
+    season = np.r_[WEEK[:6], sunday]
+    y = with_jump(3, age, season=season)
+    y.iloc[34] = 90  # the shop opened on one Sunday, long ago
+    assert_near(MultistepAverager().fit(y).predict(3), 3 * WEEK[:3], rtol=0.15)
+
+
+@pytest.mark.parametrize("sold", [3, 20, 100, 5000])
+def test_a_stray_sale_on_a_closed_day_moves_no_other_forecast(sold):
+    y = with_jump(1, 1, season=np.r_[WEEK[:6], 0])
+    y.iloc[-1] = sold
+    assert_near(MultistepAverager().fit(y).predict(6), WEEK[:6], rtol=0.1)
+
+
+@pytest.mark.parametrize("age", [1, 2, 5])
+@pytest.mark.parametrize("freq", ["h", "B", "MS"])
+def test_a_jump_in_a_random_walk_is_expected_to_last(freq, age):
+    walks = np.random.default_rng(age).normal(0, 0.01, (400, 20)).cumsum(axis=0)
+    y = pd.DataFrame(100 * np.exp(walks), dates(400, freq))
+    y.iloc[-age:] *= 0.8
+    regained = MultistepAverager().fit(y).predict([10]).iloc[0] / y.iloc[-1] - 1
+    assert regained.median() < 0.3 * 0.25
+
+
+@pytest.mark.parametrize("n", [15, 19, 23])
+def test_a_first_december_stays_in_the_series_and_a_typing_error_does_not(n):
+    y = pd.DataFrame(dict.fromkeys([3, 100], noisy(np.full(n, 100.0), "MS")))
+    y.iloc[11] *= y.columns
+    anomalies = MultistepAverager().fit(y).summary().anomalies
+    assert anomalies.index.tolist() == [(100, y.index[11])]
+
+
+@pytest.mark.parametrize("returned", [-1, -8])
+def test_an_update_with_a_negative_value_keeps_the_level(returned):
+    mean = np.resize(WEEK, 224) * np.where(np.arange(224) < 120, 1, 0.5)
+    y = noisy(mean[:217])
+    y.iloc[205] = returned
+    model = MultistepAverager().fit(y[:200]).update(y[200:], update_params=False)
+    assert_close(model.predict(7).mean(), mean[-7:].mean(), rtol=0.1)
+
+
+def test_a_jump_is_in_doubt_if_it_may_pass_within_the_horizon():
+    model = MultistepAverager().fit(with_jump(3, 30, 500, season=HOURS, freq="h"))
+    assert warned_of(lambda: model.predict(48))
+    assert not warned_of(lambda: model.predict(1))

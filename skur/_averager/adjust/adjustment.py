@@ -103,8 +103,8 @@ class Adjustment(Protocol):
         """Return the size of each outlier, and then of each level shift: (2, B, T)."""
         return 0.0
 
-    def in_doubt(self, past: Batch) -> Bools | bool:
-        """Tell which dates began a large jump that may well pass: (B, T)."""
+    def in_doubt(self, past: Batch, steps: Ints) -> Bools | bool:
+        """Flag the (B, T) dates of large jumps that may pass within (B,) `steps`."""
         return False
 
     def structural_zeros(self, past: Batch) -> Bools | bool:
@@ -159,12 +159,11 @@ class Adjustments:
             is_zero |= part.structural_zeros(past)
         return is_zero
 
-    @cached_property
-    def in_doubt(self) -> Bools:
-        """Where a large jump began that may well pass: (B, T)."""
+    def in_doubt(self, steps: Ints) -> Bools:
+        """Flag the (B, T) dates of large jumps that may pass within (B,) `steps`."""
         in_doubt = np.zeros(self.adjusted.values.shape, bool)
         for part, past in zip(self.parts, self.stages, strict=False):
-            in_doubt |= part.in_doubt(past)
+            in_doubt |= part.in_doubt(past, steps)
         return in_doubt
 
     def uncertain_values(self, n_dates: int) -> Batch:

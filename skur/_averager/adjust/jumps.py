@@ -14,8 +14,7 @@ from skur._algebra.arrays import (
     ratio,
     sums_by_position,
 )
-from skur._algebra.smoothing import carried, known_mean, lagged
-from skur._averager.adjust.closures import ClosedPositions
+from skur._algebra.smoothing import carried, known_mean, lagged, led
 from skur._averager.inputs.calendar import Year
 from skur._series.batch import Batch
 
@@ -36,6 +35,9 @@ _FEW_CHANGES = 8
 # A season beyond the shortest needs more cycles than this. With fewer, an event of a
 # few hours passes for the week's pattern. With more, weekends pass for jumps.
 _OUTER_CYCLES = 3
+# A weekday or an hour with less than this share of the usual value is too quiet to show
+# the level. With less, one stray sale lifts all forecasts. With more, nights are blind.
+_QUIET_SHARE = 0.15
 
 
 def beyond(size: float, bound: float) -> float:
@@ -62,6 +64,12 @@ class Scale:
         shift = np.where(self.in_logs, (factor - 1) * self.offset, sizes * self.unit)
         return factor, shift
 
+    def size_between(self, before: Floats, after: Floats) -> Floats:
+        """Return the sizes that move (B, N) values from `before` to `after`, or NaN."""
+        factor = ratio(after + self.offset, before + self.offset, np.nan)
+        in_logs = np.log(np.where(factor > 0, factor, np.nan))
+        return np.where(self.in_logs, in_logs, ratio(after - before, self.unit))
+
     def moved(self, values: Floats, sizes: Floats) -> Floats:
         """Move (B, N) values of y by sizes on this scale."""
         factor, shift = self.factor_and_shift(sizes)
@@ -73,22 +81,34 @@ class Jumps:
     """Each series without its season and its drift, and the usual size of its changes.
 
     The scale is the logarithm if that fits a series better, by the likelihood of Box
-    and Cox (1964). A date that is zero by rule, as on a closed Sunday, has no level.
+    and Cox (1964). A date that is usually quiet, such as a closed Sunday, has no level.
     """
 
     level: Floats  # (B, T)
     changes: Floats  # (B, T): from the value before, less the usual change; or NaN
     usual: Floats  # (B, 1): infinite if the series is too short to tell
     bounds: Floats  # (B, T): the change that counts half as a jump on each date
+    strays: Floats  # (B, T): by how much a value at a quiet position is too high
     scale: Scale
 
     @classmethod
-    def of(cls, batch: Batch, is_intermittent: Bools) -> Self:
-        """Measure the changes of y and of its logarithm, and keep the likelier kind."""
+    def of(
+        cls, batch: Batch, is_intermittent: Bools, keeps_logs: Bools | bool = False
+    ) -> Self:
+        """Measure the changes of y and of its logarithm, and keep the likelier kind.
+
+        A series flagged in `keeps_logs` takes the logarithm whatever its values are.
+        """
         unit = known_mean(np.abs(batch.values))
         values = batch.values / np.where(unit > 0, unit, 1.0)
-        values[ClosedPositions.of(batch).at(batch)] = np.nan
-        has_logs = ~(values < 0).any(axis=1, keepdims=True) & ~is_intermittent
+        seasons = _Seasons.of(batch, is_intermittent)
+        # A rare return of goods does not keep a series' jumps from multiplying.
+        is_negative = values < -_OFFSET_SHARE / 2
+        values[is_negative & keeps_logs] = np.nan
+        has_logs = ~is_negative.any(axis=1, keepdims=True) & ~is_intermittent
+        has_logs |= keeps_logs
+        ceilings = np.where(has_logs, seasons.quiet_ceilings(values), np.inf)
+        values[np.isfinite(ceilings)] = np.nan
         logs = np.log(np.where(has_logs, values, 0 * values) + _OFFSET_SHARE)
         both = np.stack([values, logs], axis=1)
 
@@ -96,7 +116,6 @@ class Jumps:
         # change is a sale, and a long stock-out does not make the other dates jumps.
         last_values = carried(values)
         stays_zero = (values == 0) & (lagged(last_values, 1) == 0)
-        seasons = _Seasons.of(batch, is_intermittent)
         steps = np.where(stays_zero[:, None], np.nan, _changes(both))
         levels = both - seasons.path(steps, seasonal_medians)
         changes = np.where(stays_zero[:, None], np.nan, _changes(levels))
@@ -108,7 +127,7 @@ class Jumps:
         log_jacobian = known_mean(np.where(stays_zero, np.nan, logs))
         fits_logs = misfit[:, 1] + log_jacobian < misfit[:, 0]
         # A fall to zero takes the season with it, as only a factor can.
-        in_logs = has_logs & (fits_logs | (last_values[:, -1:] == 0))
+        in_logs = has_logs & (fits_logs | keeps_logs | (last_values[:, -1:] == 0))
         chosen = np.arange(len(values)), in_logs[:, 0].astype(int)
         level, changes, usual = levels[chosen], changes[chosen], usual[chosen]
 
@@ -119,10 +138,14 @@ class Jumps:
         level += _false_drift(both[chosen], level, seasons.periods) * batch.positions
         volatility = seasons.volatility(np.abs(changes).clip(max=BOUND * usual))
         usual = usual * _small_sample_factor(changes, seasons.periods)
-        offset = np.where(in_logs, _OFFSET_SHARE * unit, np.nan)
-        return cls(
-            level, changes, usual, BOUND * usual * volatility, Scale(unit, offset)
-        )
+        scale = Scale(unit, np.where(in_logs, _OFFSET_SHARE * unit, np.nan))
+        strays = np.zeros_like(level)
+        if np.isfinite(ceilings).any():
+            ordinary = np.minimum(
+                batch.values, ceilings * np.where(unit > 0, unit, 1.0)
+            )
+            strays = np.nan_to_num(scale.size_between(ordinary, batch.values))
+        return cls(level, changes, usual, BOUND * usual * volatility, strays, scale)
 
     @property
     def has_weight(self) -> Bools:
@@ -163,6 +186,24 @@ class _Seasons:
             in_cycle = np.take_along_axis(usual.cumsum(axis=2), positions, axis=2)
             path[series] = n_cycles * usual.sum(axis=2, keepdims=True) + in_cycle
         return path
+
+    def quiet_ceilings(self, values: Floats) -> Floats:
+        """Return the most that is ordinary at each quiet position, or else infinity.
+
+        That is a little more than the cycle before or after had. So a stray sale on a
+        Sunday is an outlier, and a second one opens the Sundays.
+        """
+        ceilings = np.full(values.shape, np.inf)
+        for period in np.unique(self.periods[self.periods > 1]).tolist():
+            series = np.flatnonzero(self.periods == period)
+            own, phases = values[series], self.phases[series]
+            medians = seasonal_medians(own[:, None], phases, period)
+            by_position = medians < _QUIET_SHARE * known_mean(medians)
+            if by_position.any():
+                is_quiet = np.take_along_axis(by_position, phases % period, 2)[:, 0]
+                nearby = np.fmax(np.fmax(lagged(own, period), led(own, period)), 0.0)
+                ceilings[series] = np.where(is_quiet, nearby + _QUIET_SHARE, np.inf)
+        return ceilings
 
     def volatility(self, sizes: Floats) -> Floats:
         """Return how many times the usual size changes have at each date's position.

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from skur._algebra.arrays import Bools, Floats, Ints
+from skur._algebra.arrays import Bools, Floats, Ints, count_true
 from skur._algebra.smoothing import carried, known_mean, median
 from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._averager.adjust.closures import ClosedPositions
@@ -31,18 +31,23 @@ _EVENT_DAYS = 0.25
 # less, the interval misses a real jump. With more, a typing error lifts the forecast.
 _SLIP_SIZE = 2.0
 # The user is warned of a jump of this share of the level, if it has this chance of
-# passing at the next date. With less, every large table warns of many series, and with
+# passing within the horizon. With less, a large table warns of many series, and with
 # more, a last value that is missing or mistyped goes unmentioned.
 _WORTH_A_WARNING = 0.1
 
 
 def chance_of_lasting(
-    doubt: Doubt, departure: float, steps: Ints | float, step_length: int
+    doubt: Doubt,
+    departure: float,
+    persistence: float,
+    steps: Ints | float,
+    step_length: int,
 ) -> Floats:
     """Return the chance that a change of level still holds some `steps` ahead.
 
     It is ``S(age + step) / S(age)``, where S(t) is in proportion to the share of jumps
-    that hold for t dates. Some hold for good, and the more so the longer a step is.
+    that hold for t dates. Some hold for good, and the more so the longer a step is,
+    or the greater the `persistence` of the series' ordinary changes.
     The others pass with the square of time. A large change may also be a slip, such as
     a typing error, but hardly once a second value has confirmed it. `departure` is
     the size of the change over the level.
@@ -52,7 +57,7 @@ def chance_of_lasting(
     def survival(n_dates: Ints | float) -> Floats:
         """Return S at some numbers of dates."""
         passing = (days + _EVENT_DAYS) / (np.multiply(n_dates, days) + _EVENT_DAYS)
-        return days / _EVEN_ODDS_DAYS + passing**2
+        return days / _EVEN_ODDS_DAYS + persistence + (1 - persistence) * passing**2
 
     odds_of_slip = departure / _SLIP_SIZE / doubt.age**4
     chance = survival(doubt.age + steps) / survival(doubt.age) / (1 + odds_of_slip)
@@ -66,26 +71,50 @@ class Anomalies:
     history: Batch
     scale: Scale
     usual: Floats  # (B, 1): the usual change
-    has_level: Bools  # (B, T): False where y is missing, or zero by rule
+    is_movable: Bools  # (B, T): False at the zeros of a closed or quiet time
     outliers: Floats  # (B, T): what the runs that have ended added
     levels: Floats  # (B, T): what the open jumps have added
     doubts: dict[int, list[Doubt]]  # of the series that have any
+    persistence: Floats  # (B,): of those series; see `Runs.persistence`
 
     @classmethod
-    def find(cls, batch: Batch, is_intermittent: Bools) -> Self:
+    def find(
+        cls, batch: Batch, is_intermittent: Bools, keeps_logs: Bools | bool = False
+    ) -> Self:
         """Measure the jumps of all series at once, and follow those of each in turn."""
-        jumps = Jumps.of(batch, is_intermittent)
-        outliers, levels = np.zeros((2, *batch.values.shape))
-        doubts = {}
+        jumps = Jumps.of(batch, is_intermittent, keeps_logs)
+        outliers, levels = jumps.strays.copy(), np.zeros(batch.values.shape)
+        doubts, persistence = {}, np.zeros(len(levels))
         for series in np.flatnonzero(jumps.has_weight.any(axis=1)).tolist():
             runs = Runs(jumps, batch, series)
             outliers[series, runs.dates] = runs.outliers
             if runs.doubts:
-                doubts[series] = runs.doubts
+                doubts[series], persistence[series] = runs.doubts, runs.persistence
                 levels[series, runs.dates[0] :] = np.nan
                 levels[series, runs.dates] = runs.levels
-        has_level, levels = ~np.isnan(jumps.level), carried(levels)
-        return cls(batch, jumps.scale, jumps.usual, has_level, outliers, levels, doubts)
+        is_movable, levels = (
+            ~np.isnan(jumps.level) | (batch.values != 0),
+            carried(levels),
+        )
+        return cls(
+            batch,
+            jumps.scale,
+            jumps.usual,
+            is_movable,
+            outliers,
+            levels,
+            doubts,
+            persistence,
+        )
+
+    def without(self, levels: Floats) -> Batch:
+        """Return the history without its outliers, and less some (B, T) levels."""
+        sizes = np.where(self.is_movable, self.outliers + levels, 0.0)
+        if not sizes.any():
+            return self.history
+        return replace(
+            self.history, values=self.scale.moved(self.history.values, -sizes)
+        )
 
     def departure(self, series: int, doubt: Doubt) -> float:
         """Return a change's size over the lower of its two levels, or a typical one."""
@@ -116,8 +145,8 @@ class Outliers(Adjustment):
     step_length: int
     found: Anomalies  # in the training data, or in a newer history
     levels: Floats  # (B, T): how far each date of it lies above the members' level
-    training_start: Ints  # (B, 1): the position of training's first date
-    training_levels: Floats  # `levels` on the training data
+    in_training: Batch  # the training data without their anomalies
+    has_moved: Bools  # (B, 1): whether those data had an open jump
 
     @classmethod
     def fit(cls, data: Training) -> Self:
@@ -136,38 +165,39 @@ class Outliers(Adjustment):
             levels = levels - np.where(
                 in_logs, np.log1p(mean_factor), known_mean(known)
             )
-        start = batch.positions[:, :1]
-        return cls(is_intermittent, data.step_length, found, levels, start, levels)
+        adjusted, has_moved = (
+            found.without(levels),
+            count_true(levels != 0)[:, None] > 0,
+        )
+        return cls(
+            is_intermittent, data.step_length, found, levels, adjusted, has_moved
+        )
 
     def prepared_for(self, batch: Batch) -> Self:
         """Search a history, unless it is the one that was searched last.
 
-        The members keep the level that they were fitted at. So on the dates that the
-        history shares with training, its levels are made to agree with training's.
+        The members keep the level that they were fitted at. So the history is moved to
+        agree with training on the dates that they share, or else with its last value.
         """
         if batch is self.found.history:
             return self
-        found = Anomalies.find(batch, self.is_intermittent)
-        if not (found.levels.any() or self.training_levels.any()):
+        keeps_logs = self.has_moved & self.found.scale.in_logs
+        found = Anomalies.find(batch, self.is_intermittent, keeps_logs)
+        has_moved = self.has_moved | found.levels.any(axis=1, keepdims=True)
+        if not has_moved.any():
             return replace(self, found=found, levels=found.levels)
-        places = batch.positions - self.training_start
-        nearest = places.clip(0, self.training_levels.shape[1] - 1)
-        differences = found.levels - np.take_along_axis(
-            self.training_levels, nearest, 1
-        )
-        is_shared = (places == nearest) & batch.observed
-        difference = median(np.where(is_shared, differences, np.nan))
-        difference = np.where(np.isnan(difference), differences[:, :1], difference)
-        return replace(self, found=found, levels=found.levels - difference)
+        places = batch.positions - self.in_training.positions[:, :1]
+        nearest = places.clip(0, self.in_training.values.shape[1] - 1)
+        trained = np.take_along_axis(carried(self.in_training.values), nearest, axis=1)
+        sizes = found.scale.size_between(trained, found.without(found.levels).values)
+        of_shared = median(np.where(places == nearest, sizes, np.nan))
+        size = np.nan_to_num(np.where(np.isnan(of_shared), median(sizes), of_shared))
+        return replace(self, found=found, levels=found.levels + has_moved * size)
 
     def transform(self, batch: Batch) -> Batch:
         """Take out the outliers, and move every date to the members' level."""
         searched = self.prepared_for(batch)
-        found = searched.found
-        sizes = np.where(found.has_level, found.outliers + searched.levels, 0.0)
-        if not sizes.any():
-            return batch
-        return replace(batch, values=found.scale.moved(batch.values, -sizes))
+        return searched.found.without(searched.levels)
 
     def inverse_transform(self, estimate: Estimate, targets: Targets) -> Estimate:
         """Move each forecast to the level of its origin, as far as that may last."""
@@ -207,14 +237,18 @@ class Outliers(Adjustment):
         in_y = past.values - without_outliers, without_outliers - without_either
         return np.nan_to_num(np.array(in_y))
 
-    def in_doubt(self, past: Batch) -> Bools:
-        """Tell which dates began a large jump that may well pass: (B, T)."""
+    def in_doubt(self, past: Batch, steps: Ints) -> Bools:
+        """Flag the (B, T) dates of large jumps that may pass within (B,) `steps`."""
         searched = self.prepared_for(past)
         found, in_doubt = searched.found, np.zeros(past.values.shape, bool)
         for series, doubt in found.each_doubt():
             is_large = abs(doubt.size) > BOUND * found.usual[series, 0]
             is_large &= found.departure(series, doubt) > _WORTH_A_WARNING
-            if is_large and 1 - searched._chance(series, doubt, 1) > _WORTH_A_WARNING:
+            if (
+                is_large
+                and 1 - searched._chance(series, doubt, steps[series])
+                > _WORTH_A_WARNING
+            ):
                 in_doubt[series, doubt.dates[0]] = True
         return in_doubt
 
@@ -236,4 +270,5 @@ class Outliers(Adjustment):
     def _chance(self, series: int, doubt: Doubt, steps: Ints | float) -> Floats:
         """Return the chance that one series' change of level holds at some steps."""
         departure = self.found.departure(series, doubt)
-        return chance_of_lasting(doubt, departure, steps, self.step_length)
+        persistence = self.found.persistence[series]
+        return chance_of_lasting(doubt, departure, persistence, steps, self.step_length)

@@ -6,10 +6,11 @@ spike of days and a stock-out of months. If not, the jump is *open*, at any age.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from skur._algebra.arrays import Floats, Ints
+from skur._algebra.arrays import Floats, Ints, ratio
 from skur._averager.adjust.jumps import BOUND, Jumps, beyond
 from skur._averager.inputs.calendar import WEEKS_IN_YEAR, Year
 from skur._series.batch import Batch
@@ -27,6 +28,9 @@ _BACK_SHARE = 0.25
 # A value's weight in a level, against that of the value one date nearer. With less the
 # level is one noisy value, and with more it lags behind a series that wanders.
 _LEVEL_MEMORY = 0.5
+# The largest jump that may be a season's first peak. With less, a first December is
+# taken out. With more, a typing error comes back a year later.
+_LARGEST_PEAK = 2.5
 
 _LEVEL_WEIGHTS = _LEVEL_MEMORY ** np.arange(_LEVEL_DATES)
 
@@ -77,6 +81,20 @@ class Runs:
         self._starts = np.flatnonzero(jumps.has_weight[series, self.dates])
         for start in self._starts.tolist():
             self._follow(start)
+
+    @cached_property
+    def persistence(self) -> float:
+        """The share of an ordinary change that lasts: 0 in noise, 1 in a random walk.
+
+        It is a variance ratio: how the squared moves of the level grow with their span.
+        A series that moves only by jumps, as a list price does, counts as a walk.
+        """
+        level = self._level
+        span = max(len(level) // _STEADY_LENGTHS, min(_LEVEL_DATES, len(level) // 3))
+        near, far = (np.mean((level[lag:] - level[:-lag]) ** 2) for lag in (1, span))
+        share = float(ratio(far - near, (span - 1) * near, 1.0).clip(0, 1))
+        # Slow swings give any series a small ratio, so its odds are squared.
+        return share**2 / (share**2 + (1 - share) ** 2)
 
     def _follow(self, start: int) -> None:
         """Take out the run that begins at `start`, as far as it is an exception."""
@@ -160,10 +178,17 @@ class Runs:
         """Weigh whether a run is part of a season, which the members should learn.
 
         It is if it is shorter than the cycle, and the cycle before or after has over
-        half of its jump.
+        half of its jump. A peak may be, too, if no other cycle has come to deny it.
         """
         level, dates = self._level, self.dates
         jump, largest_share = level[start] - level[start - 1], 0.0
+        cycle, stop = min(self._periods, default=0), start + length
+        if (
+            stop < len(level)
+            and dates[stop] - dates[0] <= cycle > dates[-1] - dates[start]
+        ):
+            is_peak = jump > 0 and dates[-1] - dates[0] >= cycle
+            return is_peak * (1 - beyond(jump, _LARGEST_PEAK))
         for lag in _lags_of_one_cycle(self._periods, longer_than=length):
             date = dates[start] + lag
             if dates[0] < date <= dates[-1]:

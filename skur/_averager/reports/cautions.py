@@ -29,7 +29,10 @@ class AveragerCautions(LagCautions):
         """Also note the jumps that may well pass, and the far values of X."""
         super().examine(query, mean)
         model, series = query.model, query.series
-        self._ages_of_doubt[series] = model.age_of_doubt(query.history)
+        furthest = np.where(query.is_asked, query.steps, 0).max(axis=1)
+        np.maximum.at(
+            self._ages_of_doubt, series, model.age_of_doubt(query.history, furthest)
+        )
         if self._is_far.size:
             self._is_far[series] |= model.far_regressors(query.future, query.is_asked)
 
