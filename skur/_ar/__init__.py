@@ -1,14 +1,4 @@
-"""The mathematics, on arrays alone: NumPy and SciPy, never pandas or sktime.
+"""The paper: autoregressions by plug-in or direct, and the choice between them.
 
-Every function works on a batch of series. Docstrings give shapes in these letters:
-
-====  =====================================================================
-B     series in the batch
-T     dates; series are aligned at their ends and padded in front with NaN
-S     steps asked for, ascending; H is the largest
-K     candidate orders, ascending
-G     the orders of one group, solved together and padded with zeros to the largest
-q     exogenous columns
-m     regressors, in the order of `data/rows.py`
-====  =====================================================================
+Start with `paper.py`. `_algebra/__init__.py` has the letters for the shapes of arrays.
 """

@@ -23,7 +23,7 @@ from skur._ar.strategy import Selection
 from skur._series.panel import Panel
 from skur._series.rows.records import Records
 
-_N_ORIGINS = 10  # of the default folds. A judgment: each origin costs a fit.
+_N_ORIGINS = 10  # of the default folds: fewer are noisy, and each costs a fit
 _FEWEST_TRAINING_ROWS = 12  # fewer leave a single order to choose from
 _SERIES_AT_A_TIME = 1000  # which bounds the memory that their forecasts take
 

@@ -254,7 +254,7 @@ class MultistepAverager(BaseAutoregression):
         return Sums(getattr(self, "pretrained_", {}))
 
     def _strategy(self, encoding: Encoding) -> Averaging:
-        """Check the parameters, and return them as the core's settings."""
+        """Check the parameters, and return them as the strategy's settings."""
         # A table has pooled all of its series already, of which these are a chunk.
         of_table = self._context.pool if self._pools else None
         return Averaging(
@@ -268,7 +268,7 @@ class MultistepAverager(BaseAutoregression):
         )
 
     def _regressors_and_holidays(self, encoding: Encoding) -> RegressorsAndHolidays:
-        """Describe X's columns, its lags and the holidays to the core."""
+        """Describe X's columns, its lags and the holidays to the strategy."""
         names = [str(c) for name in encoding.levels for c in encoding.columns_of(name)]
         sources = map(list(encoding.levels).index, encoding.sources)
         n_lags = checked_exog_lags(self.exog_lags, None, encoding).count

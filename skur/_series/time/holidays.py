@@ -22,7 +22,7 @@ from skur._algebra.arrays import Ints
 from skur._extras import require
 from skur._warnings import warn
 
-# A judgment that bounds the width of the regression. Rarer names share one, "other".
+# More names would slow the regression down, so the rarer ones share one, "other".
 _MAX_NAMES = 60
 _YEARS_TO_READ = range(1950, 2101)  # the package's calendars end in 2100
 # Some countries have changed their weekend. This year is after all those changes.
