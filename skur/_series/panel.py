@@ -25,7 +25,7 @@ from skur._series.time.holidays import Holidays
 from skur._series.time.seasons import phases, wall_times
 from skur._warnings import warn
 
-# Two judgments. A grid longer than both is nearly all gaps, probably through a stray
+# A grid longer than both of these is nearly all gaps, probably through a stray
 # date, and could exhaust the memory.
 _MAX_DATES_PER_ROW = 100
 _ALWAYS_ALLOWED_DATES = 100_000
@@ -261,7 +261,7 @@ class Panel:
             warn(UserWarning(message))
         return y
 
-    # Arrays for the core
+    # Arrays for a strategy
 
     def batch(
         self, series: Ints, periods: tuple[int, ...], timed: bool = False
