@@ -60,9 +60,8 @@ _UNSEEN_PRIOR = 4.0  # an effect that has not been seen yet may be large
 _SEEN_PRIOR = 1.0
 _VARIATION = 0.3  # the share of an effect seen once by which the next one may differ
 
-# The pooled regression. With fewer passes, a lower penalty or less noise, it hands
-# chance patterns to every series. More passes cost time, and more of the rest loses the
-# weak effects that only a pool can show.
+# The pooled regression. If it is shrunk less, it hands chance patterns to every series.
+# If it is shrunk more, it loses the weak effects that only a pool can show.
 _POOL_PASSES = 8  # updates of the prior
 _POOL_TERM_PENALTY = 0.5
 _POOL_LEAST_NOISE = 0.01  # added to each series' variance, so that none dominates
