@@ -72,15 +72,12 @@ class Scaler:
         values = units.standardize(batch.values)
         changes = values - lagged(values, base_cycle(batch.periods))
         typical_change = np.sqrt(known_mean(changes**2))
-        unit = np.where(typical_change > 0, typical_change, cls._fallback_unit(values))
+        # A series that shows no change over a cycle is measured by its largest value.
+        largest = np.fmax.reduce(np.abs(values), axis=1, keepdims=True, initial=0.0)
+        fallback = np.where(largest > 0, largest, 1.0)
+        unit = np.where(typical_change > 0, typical_change, fallback)
         center = units.restore(known_mean(values))
         return cls(center, unit * units.scale, series_type, n_dates)
-
-    @staticmethod
-    def _fallback_unit(values: Floats) -> Floats | float:
-        """Return a unit for series that show no change over a cycle: (B, 1)."""
-        largest = np.fmax.reduce(np.abs(values), axis=1, keepdims=True, initial=0.0)
-        return np.where(largest > 0, largest, 1.0)
 
     @property
     def mean(self) -> Floats:
