@@ -52,22 +52,31 @@ def no_warnings(category=Warning):
     return warnings.catch_warnings(action="error", category=category)
 
 
-def assert_close(actual, expected, rtol=1e-8, atol=1e-9):
-    np.testing.assert_allclose(
-        np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol
-    )
+def assert_close(actual, expected, rtol=1e-8, atol=1e-9, *, equal_nan=False):
+    """The same numbers, to rounding. A NaN fails unless `equal_nan` is set."""
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    np.testing.assert_allclose(actual, expected, rtol, atol, equal_nan=equal_nan)
 
 
-def assert_same(actual, expected):
-    """The same labels and, to rounding, the same numbers."""
+def assert_no_nan(table):
+    """Text and whole numbers may be missing, as the ids of a total are."""
+    has_nan = table.select_dtypes("floating").isna().any()
+    assert not has_nan.any(), f"NaN in {list(has_nan.index[has_nan])}"
+
+
+def assert_same(actual, expected, *, equal_nan=False):
+    """The same labels and, as in `assert_close`, the same numbers."""
+    actual, expected = pd.DataFrame(actual), pd.DataFrame(expected)
     pd.testing.assert_frame_equal(
-        pd.DataFrame(actual),
-        pd.DataFrame(expected),
+        actual,
+        expected,
         rtol=1e-7,
         atol=1e-9,
         check_freq=False,
         check_index_type=False,
     )
+    if not equal_nan:
+        assert_no_nan(actual)
 
 
 def without_part(name):

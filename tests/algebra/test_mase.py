@@ -17,7 +17,7 @@ def test_the_scale_is_sktimes(season):
 
 def test_a_series_shorter_than_its_season_is_scaled_by_steps():
     y = np.array([[1.0, 3.0, np.nan, 4.0, 8.0], [1.0, np.nan, 2.0, np.nan, 3.0]])
-    assert_close(mase_scale(y, 12), [3.0, np.nan])
+    assert_close(mase_scale(y, 12), [3.0, np.nan], equal_nan=True)
 
 
 def test_rows_with_absent_dates_give_the_scales_of_their_grid():
@@ -32,4 +32,4 @@ def test_rows_with_absent_dates_give_the_scales_of_their_grid():
     )
     for series, season in enumerate(seasons):
         expected = [mase_scale(grid[series, : c + 1], season) for c in cutoffs[series]]
-        assert_close(scales[series], expected)
+        assert_close(scales[series], expected, equal_nan=True)

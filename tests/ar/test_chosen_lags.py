@@ -83,7 +83,8 @@ def test_panels_and_tables_give_each_series_its_own_forecast(kind):
     )
     alone = kind([2, 5]).fit(y.loc[7], fh=3)
     for call in ("predict_interval", "get_standard_errors", "get_fitted_values"):
-        assert_close(getattr(together, call)().loc[7], getattr(alone, call)())
+        found, expected = getattr(together, call)().loc[7], getattr(alone, call)()
+        assert_close(found, expected, equal_nan=call != "predict_interval")
 
 
 def test_a_grid_search_finds_the_lags_of_the_process():

@@ -66,4 +66,4 @@ def test_fitted_values_are_forecasts_from_earlier_origins(model, calendar):
     fitted = model.update(y[N:], X, update_params=False).get_fitted_values(STEPS)
     assert fitted.index.equals(y.index)
     assert_close([fitted[step].iloc[N - 1 + step] for step in STEPS], forecasts)
-    assert_close(fitted[1], y - model.predict_residuals())
+    assert_close(fitted[1], y - model.predict_residuals(), equal_nan=True)

@@ -26,7 +26,9 @@ def test_values_follow_the_formulas_and_are_missing_with_their_inputs(
             values = [literal.direct(literal.d(h, k), j, k, h) for j in origins]
         else:
             values = [literal.iterate(literal.d(1, k), j, k, h)[0] for j in origins]
-        assert_close(fitted[h], np.r_[np.full(k + h - 1, np.nan), values])
+        assert_close(
+            fitted[h], np.r_[np.full(k + h - 1, np.nan), values], equal_nan=True
+        )
 
 
 def test_panels_and_columns_have_the_values_of_each_series():
@@ -37,10 +39,12 @@ def test_panels_and_columns_have_the_values_of_each_series():
     assert fitted.index.equals(y.index)
     for key in "ab":
         assert_same(
-            fitted.loc[key], MultistepSelector().fit(y.loc[key]).get_fitted_values(3)
+            fitted.loc[key],
+            MultistepSelector().fit(y.loc[key]).get_fitted_values(3),
+            equal_nan=True,
         )
     wide = MultistepSelectorCV([2.0]).fit(y.assign(loss=-y["sales"]), fh=3)
-    assert_close(wide.get_fitted_values()["loss"], -fitted)
+    assert_close(wide.get_fitted_values()["loss"], -fitted, equal_nan=True)
 
 
 @pytest.mark.parametrize("kind", [PlugInAR, DirectAR])

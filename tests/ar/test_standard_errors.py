@@ -163,7 +163,9 @@ def test_errors_survive_saving_and_an_update_that_keeps_the_fit():
     search = MultistepSelectorCV([1, 2], max_order=4).fit(Y[:120], X, fh=4)
     expected = search.get_standard_errors(robust=True)
     search.update(Y[120:], X, update_params=False)
-    assert_same(reloaded(search).get_standard_errors(robust=True), expected)
+    assert_same(
+        reloaded(search).get_standard_errors(robust=True), expected, equal_nan=True
+    )
 
 
 @pytest.mark.parametrize("kind", [PlugInAR, DirectAR])

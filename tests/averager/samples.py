@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skur import MultistepAverager
+from tests.helpers import assert_close
 
 WEEK = np.array([60.0, 70, 65, 80, 120, 160, 90])
 YEAR = np.array([70.0, 75, 90, 100, 110, 130, 150, 140, 110, 95, 85, 145])
@@ -52,4 +53,4 @@ def interval(y, h, X=None, **params):
 def assert_near(found, mean, rtol=0.0, atol=0.0):
     """Compare with as many of the last means as there are forecasts."""
     expected = np.asarray(mean)[-len(found) :]
-    np.testing.assert_allclose(np.asarray(found), expected, rtol=rtol, atol=atol)
+    assert_close(found, expected, rtol, atol)

@@ -213,4 +213,4 @@ def test_the_day_after_a_closure_has_its_effects():
     effects = MultistepAverager().fit(y, X).get_effects(range(-149, 1))
     assert effects["baseline"].notna().all()
     expected = 50 * (X["promo"] & ~X["shut"])[50:]
-    np.testing.assert_allclose(effects["promo"], expected, atol=2)
+    assert_close(effects["promo"], expected, atol=2)

@@ -6,7 +6,7 @@ import pytest
 
 from skur import MultistepAverager
 from tests.averager.samples import HOURS, assert_near, dates, forecast, noisy, uniform
-from tests.helpers import reloaded
+from tests.helpers import assert_close, reloaded
 
 
 @pytest.mark.parametrize("n_new", [0, 3, 26])
@@ -51,4 +51,4 @@ def test_a_few_days_of_opening_hours_show_their_pattern():
 
 def test_the_units_do_not_matter_to_a_series_shorter_than_its_cycle():
     y = noisy(np.full(34, 20.0), "h")
-    np.testing.assert_allclose(forecast(1000 * y, 14), 1000 * forecast(y, 14), 1e-10)
+    assert_close(forecast(1000 * y, 14), 1000 * forecast(y, 14), 1e-10)

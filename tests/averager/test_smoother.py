@@ -39,7 +39,9 @@ def summarized(x, periods, scaler=None):
 def test_means_match_pandas(memory):
     for x in (np.r_[np.nan, gappy(60)], np.arange(9.0) ** 2):
         assert_close(
-            exponential_mean(x, memory), pd.Series(x).ewm(alpha=1 - memory).mean()
+            exponential_mean(x, memory),
+            pd.Series(x).ewm(alpha=1 - memory).mean(),
+            equal_nan=True,
         )
     expected = pd.Series(gappy(60)).rolling(5, min_periods=3).mean()
     found = trailing_mean(gappy(60)[None], 5)[0]

@@ -100,7 +100,7 @@ def test_each_series_of_a_panel_has_its_own():
     summary = averager.summary()
     for key, values in by_key.items():
         alone = MultistepAverager().fit(values, X).summary()
-        assert_same(summary.effects.loc[key], alone.effects)
+        assert_same(summary.effects.loc[key], alone.effects, equal_nan=True)
     assert_same(summary.anomalies.loc["b"], alone.anomalies)
     assert "Level shifts set aside: 1 in 1 series" in str(summary)
 

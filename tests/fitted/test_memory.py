@@ -87,7 +87,8 @@ def test_the_order_of_asking_changes_nothing(forecaster, with_exog):
     for earlier in ([30], [2, 3]):
         forecaster.predict_var(earlier, X)
     for found, table in zip(answers(forecaster, fh, X), expected, strict=True):
-        assert_same(found, table)
+        # The averager's choice has no score where it has no lags.
+        assert_same(found, table, equal_nan="score" in pd.DataFrame(table))
 
 
 def test_regressors_are_needed_only_as_far_as_is_asked(forecaster):

@@ -87,7 +87,11 @@ def test_as_the_model_inside_a_detrender():
         load_airline(),
         craft("Detrender()").set_params(forecaster=PlugInAR(2)),
     )
-    assert_close(detrender.fit_transform(y), PlugInAR(2).fit(y).predict_residuals())
+    assert_close(
+        detrender.fit_transform(y),
+        PlugInAR(2).fit(y).predict_residuals(),
+        equal_nan=True,
+    )
 
 
 def test_pipeline_with_regressors(forecaster):
@@ -143,7 +147,9 @@ def test_several_columns_are_forecast_one_by_one(forecaster):
     y = pd.DataFrame({"a": series(seed=1), "b": series(seed=2)})
     both, alone = forecaster.clone().fit(y[:70]).update(y[70:]), forecaster.fit(y["b"])
     assert_close(both.predict(3)["b"], alone.predict(3))
-    assert_close(both.predict_residuals()["b"], alone.predict_residuals())
+    assert_close(
+        both.predict_residuals()["b"], alone.predict_residuals(), equal_nan=True
+    )
     assert_close(both.predict_residuals(y[-5:])["b"], alone.predict_residuals()[-5:])
     assert_same(both.get_coefficients(3).loc["b"], alone.get_coefficients(3))
     assert both.update(y[10:12]).cutoff[0] == 79

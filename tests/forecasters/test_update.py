@@ -43,7 +43,7 @@ def test_without_refitting_only_the_lags_move(forecaster):
     # The averager's constant holds its smoother family, which moves with the data.
     moving = ["const"] if isinstance(forecaster, MultistepAverager) else []
     assert_same(after.drop(columns=moving), before.drop(columns=moving))
-    assert_same(forecaster.get_selection(), choices)
+    assert_same(forecaster.get_selection(), choices, equal_nan=True)
     lags = before.filter(like="lag")
     expected = after["const"] + lags @ jumped.to_numpy()[::-1][: lags.shape[1]]
     assert_close(forecaster.predict(), expected)

@@ -65,7 +65,10 @@ def test_committed_models_open_whole(path):
 def test_committed_averagers_repeat_every_answer(path):
     found = scenarios()[path.stem].results(reloaded(opened(path)))
     for name, expected in recorded(path).items():
-        np.testing.assert_allclose(found[name], expected, 1e-7, 1e-9, err_msg=name)
+        may_lack = name == "in sample"  # a first or a closed date has no forecast
+        np.testing.assert_allclose(
+            found[name], expected, 1e-7, 1e-9, equal_nan=may_lack, err_msg=name
+        )
 
 
 @pytest.mark.parametrize("path", sorted(SAVED_MODELS.glob("format1/*.pickle")), ids=str)

@@ -166,7 +166,9 @@ def test_a_backtest_is_shown_beside_the_history_or_alone():
     beside = lines(plot_table(table, backtest, **COLUMNS)[1])
     assert list(beside) == ["observed", "one", "two"]
     assert_close(beside["observed"], table["sales"][-8:])
-    assert_close(beside["two"], np.insert(own["forecast"].to_numpy(), 2, np.nan))
+    assert_close(
+        beside["two"], np.insert(own["forecast"].to_numpy(), 2, np.nan), equal_nan=True
+    )
     alone = lines(plot_table(backtest, **COLUMNS)[1])
     assert list(alone) == ["actual", "one", "two"]
     assert_close(alone["actual"], own["actual"])

@@ -198,7 +198,7 @@ def test_a_horizon_with_gaps_is_drawn_in_pieces(calendar, by_date):
     fh = ForecastingHorizon(index[69 + steps], is_relative=False) if by_date else steps
     ax = plot_forecast(fitted, fh, coverage=0.8)
     expected = np.insert(fitted.predict(steps).to_numpy(), [6, 8], np.nan)
-    assert_close(lines(ax)["forecast"], expected)
+    assert_close(lines(ax)["forecast"], expected, equal_nan=True)
     assert np.flatnonzero(ax.lines[1].get_markevery()).tolist() == [10]
     fan, bar = ax.collections
     assert sum(right > left for left, _, right, _ in extents(fan)) == 2
@@ -366,7 +366,9 @@ def test_backtest_shows_each_window(convert):
     assert legend(ax) == ["actual", "naive", "high", "80%", "cutoff"]
     days = dates.date2num(CALENDARS["days"])
     assert_close(ax.lines[0].get_xydata(), np.c_[days[11:17], 111:117])
-    assert_close(lines(ax)["high"], [115, 115, 115, np.nan, 118, 118, 118])
+    assert_close(
+        lines(ax)["high"], [115, 115, 115, np.nan, 118, 118, 118], equal_nan=True
+    )
     assert_close(
         extents(ax.collections[0]),
         [[days[11], 107, days[13], 113], [days[14], 110, days[16], 116]],
@@ -382,7 +384,7 @@ def test_backtest_shows_each_window(convert):
 def test_backtest_draws_each_known_actual_value_once(cutoffs, actual):
     ax = plot_backtest(backtest(months(20), cutoffs, 2), series="tea", models="high")
     assert list(lines(ax)) == ["actual", "high"]
-    assert_close(lines(ax)["actual"], actual)
+    assert_close(lines(ax)["actual"], actual, equal_nan=True)
 
 
 def test_backtest_with_several_id_columns_or_none():
@@ -396,7 +398,7 @@ def test_backtest_with_several_id_columns_or_none():
     for id_col in None, "item":
         alone = plot_backtest(one, id_col=id_col, time_col="day")
         assert legend(alone) == ["actual", "naive", "high", "cutoff"]
-        assert_close(lines(alone)["actual"], lines(ax)["actual"])
+        assert_close(lines(alone)["actual"], lines(ax)["actual"], equal_nan=True)
     assert ax.lines[1].get_markevery() == [True, False, True]
 
 
@@ -429,7 +431,7 @@ def test_backtest_gives_each_of_many_models_a_plot():
     titles = ["b: MAE 1", "d: MAE 2", "c: MAE 3", "a: MAE 5", "e: MAE 400"]
     assert [each.get_title("left") for each in small] == titles
     assert len({each.get_ylim() for each in small}) == 1
-    assert_close(lines(small[0])["b"], lines(ax)["b"])
+    assert_close(lines(small[0])["b"], lines(ax)["b"], equal_nan=True)
     assert all(each.collections for each in small)
     given = pyplot.subplots()[1]
     assert plot_backtest(table, ax=given).figure.axes == [given]
@@ -439,7 +441,7 @@ def test_backtest_draws_running_totals_window_by_window():
     table = backtest(cutoffs=(10, 11), horizon=2).query("unique_id == 'tea'")
     running = table.groupby(["model", "cutoff"])["actual"].cumsum()
     ax = plot_backtest(table.assign(actual=running))
-    assert_close(lines(ax)["actual"], [11, 23, np.nan, 12, 25])
+    assert_close(lines(ax)["actual"], [11, 23, np.nan, 12, 25], equal_nan=True)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from skur import PlugInAR, SeriesWarning, forecast_table
-from tests.helpers import regressors, series
+from tests.helpers import assert_no_nan, regressors, series
 
 SPANS = {"b": ("2015-01-31", 50), "a": ("2016-03-31", 30), "c": ("2014-01-31", 41)}
 IDS = ["state", "store", "item"]
@@ -87,9 +87,11 @@ def through_csv(table, edit=str):
     return pd.read_csv(io.StringIO(edit(table.to_csv(index=False))))
 
 
-def assert_same_table(actual, expected):
+def assert_same_table(actual, expected, *, equal_nan=False):
     actual, expected = (
         t.sort_values(list(t.columns[:2]), ignore_index=True)
         for t in (actual, expected)
     )
     pd.testing.assert_frame_equal(actual, expected, check_dtype=False, rtol=1e-9)
+    if not equal_nan:
+        assert_no_nan(actual)

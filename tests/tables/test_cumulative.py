@@ -66,7 +66,7 @@ def test_skewed_steps_sum_to_a_gamma():
     alpha = np.array([0.05, 0.95])
     found = running_total_quantiles(step_forecasts(stats.expon(), alpha, 10), alpha)
     exact = stats.gamma(np.arange(1, 11)[:, None]).ppf(alpha)
-    np.testing.assert_allclose(found[0], exact, rtol=0.06, atol=0.05)
+    assert_close(found[0], exact, rtol=0.06, atol=0.05)
 
 
 @pytest.mark.parametrize("model", [PlugInAR(2), DirectAR(2), MultistepAverager()])
@@ -210,7 +210,7 @@ def test_a_backtest_sums_what_happened_too(totals):
         plain, result = call(), call(coverage=0.9, cumulative=True)
     for name in ("actual", "forecast"):
         sums = plain[name].to_numpy().reshape(-1, 3).cumsum(axis=1)
-        np.testing.assert_allclose(result[name], sums.ravel())
+        assert_close(result[name], sums.ravel(), equal_nan=name == "actual")
     assert result["actual"][3:6].isna().tolist() == [False, True, True]
     assert result["upper_0.9"].isna().equals(result["model"] == "naive")
 
@@ -223,9 +223,7 @@ def test_a_holiday_in_a_window_is_not_counted(refit):
         PlugInAR(1), table, 5, id_col=None, refit=refit, coverage=0.9, cumulative=True
     )
     half_width = 1.645 * np.sqrt(result["step"])
-    np.testing.assert_allclose(
-        result["upper_0.9"], 100 * result["step"] + half_width, atol=1
-    )
+    assert_close(result["upper_0.9"], 100 * result["step"] + half_width, atol=1)
 
 
 def test_a_series_that_fails_is_skipped():

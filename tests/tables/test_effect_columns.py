@@ -48,7 +48,7 @@ def test_each_regressor_and_the_holidays_get_their_part():
     truth = pd.DataFrame(true_effects(table[table["ds"] >= DAYS[-7]]))
     assert list(result)[5:] == ["baseline", *truth]
     assert (truth.max() > 0).all()
-    np.testing.assert_allclose(result[list(truth)], truth, atol=4)
+    assert_close(result[list(truth)], truth, atol=4)
     assert_close(parts(result).sum(axis=1), result["forecast"])
     assert result.iloc[:, :5].equals(forecast(table, coverage=0.8))
 

@@ -13,6 +13,7 @@ from skur import (
     backtest_table,
     forecast_table,
 )
+from tests.helpers import assert_close
 from tests.tables import samples
 from tests.tables.samples import assert_same_table, open_dates, sales
 
@@ -168,7 +169,7 @@ def test_a_table_of_one_date_needs_freq_for_totals():
     with pytest.raises(ValueError, match=r"single date.*Pass freq"):
         forecast_table(MultistepAverager(), table, 1, totals=True)
     result = forecast_table(MultistepAverager(), table, 1, totals=True, freq="D")
-    np.testing.assert_allclose(result["forecast"], [*table["y"], table["y"].sum()])
+    assert_close(result["forecast"], [*table["y"], table["y"].sum()])
 
 
 @pytest.mark.parametrize("cumulative", [False, True])

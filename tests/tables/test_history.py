@@ -15,7 +15,7 @@ def test_gaps_follow_the_trend_and_the_season():
     truth[:, :3] = np.nan
     y = truth.copy()
     y[:, [20, 40, 41, 42]] = np.nan
-    np.testing.assert_allclose(with_gaps_filled(y, 7), truth)
+    assert_close(with_gaps_filled(y, 7), truth, equal_nan=True)
 
 
 def test_a_gap_in_every_week_still_leaves_a_season():
@@ -31,7 +31,7 @@ def test_effects_are_found_beside_a_season_and_a_trend():
     slopes = np.array([[3, 0.0], [-1, 0.002]])[:, None]
     truth = slopes * (exog - exog[:, :200].mean(axis=1, keepdims=True))
     y = truth[:, :200].sum(axis=2) + np.resize(WEEK, 200) + np.arange(200) / 20
-    np.testing.assert_allclose(regression_effects(y, exog, 7), truth, atol=0.15)
+    assert_close(regression_effects(y, exog, 7), truth, atol=0.15)
 
 
 def test_useless_regressors_do_not_absorb_the_noise():

@@ -19,6 +19,7 @@ from skur import (
     score_backtest,
 )
 from skur.plotting import plot_backtest, plot_table
+from tests.helpers import assert_no_nan
 from tests.tables import test_routes
 from tests.tables.samples import CROSSED, IDS, ragged_shops, sales, with_warnings
 
@@ -56,6 +57,7 @@ def assert_same(result, expected):
         for table in (result.toPandas(), expected)
     )
     pd.testing.assert_frame_equal(result, expected, check_dtype=False, rtol=1e-7)
+    assert_no_nan(result.drop(columns=keys))  # the ids of a total are missing
 
 
 def test_an_awkward_table_and_its_future(spark):

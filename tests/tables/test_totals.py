@@ -28,7 +28,7 @@ from skur import (
 from skur._tables.chunks import cut
 from skur._tables.totals.least_squares import reconciled
 from skur.plotting import plot_backtest
-from tests.helpers import no_warnings
+from tests.helpers import assert_close, no_warnings
 from tests.tables.routes import computed_by_dask
 from tests.tables.samples import CROSSED, IDS, ragged_shops, shops, with_warnings
 
@@ -62,7 +62,7 @@ def assert_adds_up(result, column="forecast"):
         totals = rows.set_index(kept + keys)[column]
         sums = series.groupby(kept + keys)[column].sum()
         assert len(totals)
-        np.testing.assert_allclose(totals, sums[totals.index], rtol=1e-12, atol=1e-12)
+        assert_close(totals, sums[totals.index], rtol=1e-12, atol=1e-12)
 
 
 def flat(level=100.0):
@@ -92,10 +92,10 @@ def test_the_forecasts_are_those_of_the_dense_formula():
     before = base["forecast"].to_numpy().reshape(-1, 3)
     after = (S @ np.linalg.solve(S.T @ P @ S, S.T @ P @ before)).ravel()
     assert np.abs(after - before.ravel()).max() > 0.1
-    np.testing.assert_allclose(result["forecast"], after, rtol=1e-9)
+    assert_close(result["forecast"], after, rtol=1e-9)
     for bound in ("lower_0.8", "upper_0.8"):
         moved = base[bound] - base["forecast"] + after
-        np.testing.assert_allclose(result[bound], moved, rtol=1e-9)
+        assert_close(result[bound], moved, rtol=1e-9)
     assert_adds_up(result)
 
 
@@ -111,7 +111,7 @@ def test_the_solver_finds_the_least_squares_within_limits(seed):
     for step, target in enumerate(np.r_[series, totals].T):
         design = np.r_[np.eye(20), A] * weights[:, None]
         best = lsq_linear(design, target * weights, (0, 1), "bvls", tol=1e-14).x
-        np.testing.assert_allclose(found[:, step], best, atol=1e-8)
+        assert_close(found[:, step], best, atol=1e-8)
     assert (found == 0).any()
 
 
@@ -173,21 +173,21 @@ def test_a_floor_is_each_members_and_not_the_totals():
     table = flat(-100.0)
     result = forecast(table, MultistepAverager(floor=-101), coverage=0.99)
     assert result.dropna(subset=IDS)["lower_0.99"].min() == -101
-    np.testing.assert_allclose(pick(result)["forecast"], -500, atol=1)
+    assert_close(pick(result)["forecast"], -500, atol=1)
 
 
 def test_a_ceiling_is_each_members_and_not_the_totals():
     table = flat().assign(y=lambda t: t.y.clip(upper=100.3))
     result = forecast(table, MultistepAverager(ceiling=100.3), coverage=0.99)
     assert result.dropna(subset=IDS)["upper_0.99"].max() == 100.3
-    np.testing.assert_allclose(pick(result)["forecast"], 500, atol=2)
+    assert_close(pick(result)["forecast"], 500, atol=2)
 
 
 def test_totals_know_the_holidays():
     table, fairs = flat(), pd.date_range(end=DAYS[-1] + DAYS.freq, periods=9, freq="5D")
     table["y"] *= 1 + table["ds"].isin(fairs)
     result = forecast(table, MultistepAverager(holidays=dict.fromkeys(fairs, "fair")))
-    np.testing.assert_allclose(pick(result)["forecast"], [1000, 500, 500], rtol=0.02)
+    assert_close(pick(result)["forecast"], [1000, 500, 500], rtol=0.02)
     assert_adds_up(result)
 
 
@@ -215,8 +215,8 @@ def test_a_missing_part_moves_no_forecast(model, absent, message, expected):
         result = forecast(table[~(is_first(table) & table["ds"].isin(absent))], model)
     assert len(caught) == 1
     assert pick(result)["ds"].tolist() == list(DAYS[-3:] + pd.Timedelta(days=3))
-    np.testing.assert_allclose(pick(result)["forecast"], expected, atol=4)
-    np.testing.assert_allclose(result.dropna(subset=IDS)["forecast"], 100, atol=2)
+    assert_close(pick(result)["forecast"], expected, atol=4)
+    assert_close(result.dropna(subset=IDS)["forecast"], 100, atol=2)
     assert len(result.dropna(subset=IDS)) == 15
     assert_adds_up(result)
 
@@ -227,7 +227,7 @@ def test_a_gap_and_a_late_start_keep_the_season():
     absent |= (table["store"] == 2) & (table["ds"] < DAYS[38])
     with pytest.warns(UserWarning, match="lacks some|start after"):
         result = forecast(table[~absent], NaiveForecaster("mean", sp=7), 7)
-    np.testing.assert_allclose(pick(result)["forecast"], np.arange(1, 8) * 50)
+    assert_close(pick(result)["forecast"], np.arange(1, 8) * 50)
 
 
 def test_with_fill_an_absent_date_is_that_value():
@@ -236,7 +236,7 @@ def test_with_fill_an_absent_date_is_that_value():
         result = forecast(
             table[~is_first(table) | table["ds"].isin(DAYS[9:40])], fill=0
         )
-    np.testing.assert_allclose(pick(result)["forecast"], 400, atol=4)
+    assert_close(pick(result)["forecast"], 400, atol=4)
     assert_adds_up(result)
 
 
@@ -247,7 +247,7 @@ def test_a_day_on_which_one_store_closes_is_zero(n_open):
     with no_warnings():
         result = forecast(table, MultistepAverager(), 3)
     expected = np.where(np.arange(3) < n_open, 500, 300)
-    np.testing.assert_allclose(pick(result)["forecast"], expected, atol=4)
+    assert_close(pick(result)["forecast"], expected, atol=4)
     assert_adds_up(result)
 
 
@@ -353,7 +353,7 @@ def test_a_window_is_the_forecast_from_the_rows_up_to_its_cutoff(model):
     with pytest.warns(UserWarning, match="has ended|explosive"):
         expected = forecast(past, model, 4, future=future)
     expected = expected[expected["ds"] > DAYS[65]]
-    np.testing.assert_allclose(last["forecast"], expected["forecast"], rtol=1e-7)
+    assert_close(last["forecast"], expected["forecast"], rtol=1e-7)
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
@@ -434,8 +434,8 @@ def test_the_pipeline_of_sktime_reconciles_too(model):
     found = pipeline.fit(y, fh=[2]).predict()["y"]
     excess = base["__total"] - base["jam"] - base["tea"]
     assert abs(excess.item()) > 1e-3
-    np.testing.assert_allclose(found["jam"], base["jam"] + excess / 3)
-    np.testing.assert_allclose(found["__total"], found["jam"] + found["tea"])
+    assert_close(found["jam"], base["jam"] + excess / 3)
+    assert_close(found["__total"], found["jam"] + found["tea"])
 
 
 def test_totals_leave_the_effects_of_their_members_own_regressors():
@@ -455,7 +455,7 @@ def test_totals_leave_the_effects_of_their_members_own_regressors():
         for each in (None, True)
     )
     members = found.dropna(subset="unique_id")["forecast"].to_numpy()
-    np.testing.assert_allclose(members, plain["forecast"])
+    assert_close(members, plain["forecast"])
     assert future["gone"].any()
     assert (members[future["gone"]] == 0).all()
 
