@@ -65,7 +65,6 @@ class Parts:
 
     def fit(self, data: Training, steps: Ints) -> Average:
         """Adjust the series, fit and weight the members, and describe their errors."""
-        data = replace(data, scaler_kind=self.model.scaler_kind)
         adjustments, data = Adjustments.fit(self.adjustments, data)
         lags = self.lags.fit(data, steps)
         by_chunk = []
@@ -83,7 +82,7 @@ class Parts:
         on the order in which a panel's batches are taken.
         """
         empty_pool = Pool(Sums(), data.pool.frequency, is_collecting=True)
-        data = replace(data, pool=empty_pool, scaler_kind=self.model.scaler_kind)
+        data = replace(data, pool=empty_pool)
         adjustments, data = Adjustments.fit(self.adjustments, data)
         total = self.lags.pooled_sums(data)
         for adjustment in adjustments.parts:

@@ -1,7 +1,7 @@
 """The averager's fitted parts, and the forecasts that they make together."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -49,7 +49,6 @@ class Average:
     """
 
     version = "average 3"
-    scaler_kind: ClassVar[type[Scaler]] = Scaler
 
     adjustments: Adjustments
     lags: LagFamilies

@@ -3,7 +3,7 @@
 from typing import Any
 
 from skur._legacy.average1 import Average1
-from skur._legacy.average2 import Average2
+from skur._legacy.average2 import Average2, Parts2
 from skur._legacy.closures1 import Closures1
 from skur._legacy.effects1 import Effects1
 from skur._legacy.effects2 import Effects2
@@ -42,5 +42,6 @@ LEGACY_CLASSES: dict[str, type] = {
     "terms of format 1": Terms1,
     "selection of format 1": Selection1,
     "averaging of format 1": Averaging1,
+    "parts of format 3": Parts2,
     **{part.version: part for part in _PARTS},
 }

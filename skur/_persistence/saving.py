@@ -95,6 +95,10 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         from skur._legacy.format3_state import migrate_format3
 
         state = migrate_format3(state)
+    if state["format"] <= 4:
+        from skur._legacy.format4_state import migrate_format4
+
+        state = migrate_format4(state)
     return state
 
 

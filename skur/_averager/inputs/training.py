@@ -108,7 +108,6 @@ class Training:
     pool: Pool
     limits: Limits
     exogenous: RegressorsAndHolidays
-    scaler_kind: type[Scaler] = Scaler
 
     def with_adjusted(self, adjusted: Batch) -> "Training":
         """Return the training data for the next part, after one more adjustment."""
@@ -148,7 +147,7 @@ class Training:
     def scaler(self) -> Scaler:
         """The standardization of the adjusted series."""
         recent = self.adjusted.tail(self.n_dates)
-        return self.scaler_kind.of(recent, self.series_type, self.n_dates)
+        return Scaler.of(recent, self.series_type, self.n_dates)
 
     @cached_property
     def window(self) -> Window:
