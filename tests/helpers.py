@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from skur import DirectAR, MultistepAverager, MultistepSelector, PlugInAR
 from skur._averager.method import Parts
@@ -50,6 +51,14 @@ def reloaded(thing):
 def no_warnings(category=Warning):
     """Return a context in which a warning of this category fails the test."""
     return warnings.catch_warnings(action="error", category=category)
+
+
+def mostly_slow(cases, every):
+    """Mark a test's cases as slow, but for a sample that the quick run keeps."""
+    return [
+        pytest.param(case, marks=pytest.mark.slow) if n % every else case
+        for n, case in enumerate(cases)
+    ]
 
 
 def assert_close(actual, expected, rtol=1e-8, atol=1e-9, *, equal_nan=False):

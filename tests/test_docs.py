@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
+@pytest.mark.slow
 def test_the_example_steps_to_saturday_and_beats_last_week(capsys):
     example = runpy.run_path(str(ROOT / "docs/example.py"))
     assert "bread 2025-06-28" in capsys.readouterr().out
@@ -78,6 +79,7 @@ def kernel():
     run_sync(manager.shutdown_kernel)(now=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_current_results(path, kernel):
     def results(notebook):

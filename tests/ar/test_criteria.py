@@ -40,6 +40,7 @@ def chosen(selector, step):
     return tuple(selector.get_selection([step]).iloc[0][["order", "method"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", EXAMPLE["cases"], ids=lambda c: f"{c['trend']}{c['step']}"
 )
@@ -72,6 +73,7 @@ def test_scores_choices_and_forecasts(name, trend, criterion):
         assert_close(selector.predict([step]), literal.forecast(method, step, order))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trend", "sp", "unit_root", "n_exog", "gaps"),
     list(

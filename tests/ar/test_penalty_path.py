@@ -32,6 +32,7 @@ def rows_at(path, penalty):
     return path[(path["lower"] <= penalty) & (penalty < path["upper"])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_refit_gives_the_choice_and_the_forecast_of_its_range(case):
     options, y, exog, fh = CASES[case]

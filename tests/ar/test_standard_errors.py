@@ -115,6 +115,7 @@ def test_a_selectors_direct_errors_follow_the_formula(y, unit_root):
 
 
 # Direct's robust errors are left to statsmodels: Bartlett's weights bias them by 20%.
+@pytest.mark.slow
 @pytest.mark.parametrize("unit_root", [False, True])
 @pytest.mark.parametrize(
     ("kind", "robust"), [(PlugInAR, False), (PlugInAR, True), (DirectAR, False)]
@@ -137,6 +138,7 @@ def test_errors_match_the_spread_of_simulated_estimates(kind, unit_root, robust)
     assert_close(errors.mean(), spread, rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robust", [False, True])
 def test_each_series_has_the_errors_of_its_own_choice(robust):
     by_key = {"a": series(200), "b": series(200, process=[0.5]), "c": series(40, 3)}

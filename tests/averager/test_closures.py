@@ -32,6 +32,7 @@ STATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", STATES)
 def test_a_closure_is_exactly_zero_and_teaches_no_level(state):
     X, params = STATES[state]
@@ -69,6 +70,7 @@ def opening_times(kind):
     return pd.Series(np.resize(WEEK, len(index)) * is_open, index), is_open
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Sundays", "weekends", "nights"])
 @pytest.mark.parametrize("with_promotions", [False, True])
 def test_a_flag_that_the_calendar_shows_changes_nothing(kind, with_promotions):
@@ -144,6 +146,7 @@ def test_a_sunday_without_its_flag_stays_closed():
     assert forecast(y, 7, is_open)[-1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{}, {"pool": True}, {"exog_lags": 1}])
 def test_an_item_that_never_sold_is_forecast_at_zero(params):
     X = {"deal": np.arange(90) == 11, "fair": np.arange(90) == 47}

@@ -46,6 +46,7 @@ def test_a_list_of_periods_on_integers_and_through_gaps():
     assert error(y, truth, sp=[42, 6]) < 0.3 < 0.9 < error(y, truth, sp=6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("periods", "n_cycles", "drifts", "limit"),
     [
@@ -115,6 +116,7 @@ def test_a_holiday_leaves_no_echo():
     assert error((truth + 2 * noise(421))[:414], truth, X) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["h", "15min"])
 def test_the_regressors_filter_counts_days_and_not_steps(freq):
     """A filter of a few steps would leave of this slow regressor only its jitter."""
@@ -143,6 +145,7 @@ def sparse_demand():
     return panel({k: pd.Series(x, months(60), name="y") for k, x in enumerate(sales)})
 
 
+@pytest.mark.slow
 def test_nothing_goes_below_the_floor():
     y = sparse_demand()
     for floor, least in (("auto", 0), (1.5, 1.5)):
@@ -201,6 +204,7 @@ def test_in_sample_values_are_one_step_forecasts(n):
     assert 0.85 < np.mean((bounds[:, 0] < y[-251:]) & (y[-251:] < bounds[:, 1])) < 0.97
 
 
+@pytest.mark.slow
 def test_a_series_does_not_depend_on_its_batch():
     by_key = {n: 100 + series(seed=n, index=days(n)) for n in (400, 410, 420, 30)}
     together = MultistepAverager().fit(panel(by_key)).predict_interval([1, 9, 500])
@@ -209,6 +213,7 @@ def test_a_series_does_not_depend_on_its_batch():
         assert_close(together.loc[key], alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_missing", [5, 1500, 4000])
 def test_a_long_silence_at_the_end(n_missing):
     y = pd.Series(np.r_[50 + noise(200), np.full(n_missing, np.nan)])

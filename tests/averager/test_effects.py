@@ -123,6 +123,7 @@ USELESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize("kind", USELESS)
 def test_useless_regressors_cost_next_to_nothing(kind):
@@ -186,6 +187,7 @@ def test_get_effects_gives_the_uplift_and_none_for_a_flag_that_is_off():
     assert_near(found["p"][is_on], (MEAN / 2)[PROMO], rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fh", [7, [-30, -2, 0, 3]], ids=["ahead", "in the sample"])
 @pytest.mark.parametrize(
     "params",

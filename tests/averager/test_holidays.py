@@ -52,6 +52,7 @@ def uninstall(monkeypatch):
     return hide
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES)
 def test_easter_moves_and_a_saved_model_needs_no_package(source, uninstall):
     model, _ = held_out(noisy(MEAN, DAYS), 45, holidays=SOURCES[source])

@@ -21,6 +21,7 @@ from tests.helpers import assert_close, panel
 SUNDAYS_OFF = WEEK * (np.arange(7) < 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("season", "freq", "n_zeros", "n_sales"),
     [

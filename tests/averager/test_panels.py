@@ -51,6 +51,7 @@ def through_a_table(past, ahead, **options):
     return forecast_table(model, past, H, future=ahead, coverage=0.8, **options)
 
 
+@pytest.mark.slow
 def test_a_series_does_not_depend_on_its_batch():
     model = MultistepAverager(holidays=FAIRS)
     together = quantiles(model, PAST, AHEAD)
@@ -74,12 +75,14 @@ def whole():
     return through_a_table(*TABLES).set_index(["unique_id", "ds"]).sort_index()
 
 
+@pytest.mark.slow
 def test_a_table_gives_the_panels_forecasts(whole):
     model = MultistepAverager(pool=True, holidays=FAIRS, exog_lags=1)
     expected = quantiles(model, PAST, AHEAD).sort_index()
     assert_close(whole[["lower_0.8", "upper_0.8"]], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["threading", "dask 7"])
 def test_pooled_effects_do_not_depend_on_the_cut(whole, route, monkeypatch):
     found = ROUTES[route](through_a_table, TABLES, monkeypatch)

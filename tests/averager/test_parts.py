@@ -30,6 +30,7 @@ def shops(n_days=330):
     return y, panel(dict.fromkeys(ys, X)), np.tile(mean[n_days:], 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", [kind.__name__ for kind in (*Parts().adjustments, *Parts().members)]
 )

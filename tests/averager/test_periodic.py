@@ -34,6 +34,7 @@ def morning_error(y, n_days):
     return np.sqrt(np.mean(np.square(errors)))
 
 
+@pytest.mark.slow
 def test_it_learns_what_holds_at_one_time_of_day_only():
     y = evening_sets_the_morning(250)
     with without_part("PeriodicRegression"):

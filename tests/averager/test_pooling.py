@@ -86,6 +86,7 @@ def spoilers(kind):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wild", "constant", "short", "one sale"])
 def test_odd_series_do_not_spoil_the_rest(kind):
     by_key = shops(100, noise=0.1)

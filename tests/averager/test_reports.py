@@ -37,6 +37,7 @@ def test_a_regressor_never_takes_the_label_of_another_effect(names, holidays, la
     assert_close(effects.iloc[0, :3], [100, 10, 30], atol=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("multiplies", [False, True])
 def test_standard_errors_match_the_spread_of_estimates(multiplies):
     rng, n_series = np.random.default_rng(1), 40

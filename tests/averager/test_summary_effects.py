@@ -47,6 +47,7 @@ def shocked(index):
     return y.rename("sales")
 
 
+@pytest.mark.slow
 def test_the_summary_has_the_effects_that_were_put_in():
     averager, y, X = shop()
     summary = averager.summary()
@@ -92,6 +93,7 @@ def test_a_number_closes_at_zero():
     assert table["form"]["zero"] == "closes"
 
 
+@pytest.mark.slow
 def test_each_series_of_a_panel_has_its_own():
     _, y, X = shop()
     by_key = {"a": y[-150:], "b": shocked(DAYS[-140:]).rename(y.name)}
@@ -105,6 +107,7 @@ def test_each_series_of_a_panel_has_its_own():
     assert "Level shifts set aside: 1 in 1 series" in str(summary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
     [pd.RangeIndex(150), months(150), pd.bdate_range("2020", periods=150, tz="CET")],
@@ -132,6 +135,7 @@ def test_old_averagers_have_a_summary_without_effects(name):
     assert averager.summary().effects.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "expected"),
     [

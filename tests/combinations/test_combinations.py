@@ -14,12 +14,13 @@ from tests.combinations.data import simulate
 from tests.combinations.running import failures_of, trials_of
 from tests.combinations.scenarios import CALENDARS, Scenario, draw_scenario
 from tests.combinations.trials import LOWER, UPPER
+from tests.helpers import mostly_slow
 
 # With two turns each, these seeds put every class through every check.
 SAMPLE = range(36)
 
 
-@pytest.mark.parametrize("seed", SAMPLE)
+@pytest.mark.parametrize("seed", mostly_slow(SAMPLE, every=18))
 def test_a_random_combination_passes_its_checks(seed):
     failures = failures_of(draw_scenario(seed), n_turns=2)
     if failures:

@@ -41,6 +41,7 @@ def answers(model, fh, X=None):
     ]
 
 
+@pytest.mark.slow
 def test_every_question_shares_one_solution(forecaster, solved):
     forecaster.fit(Y[:80], fh=4)
     once = Counter((0, step) for step in (1, 2, 3, 4))
@@ -78,6 +79,7 @@ def test_the_imposed_root_is_fitted_once_and_only_for_intervals(monkeypatch):
     assert roots == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_exog", [False, True])
 def test_the_order_of_asking_changes_nothing(forecaster, with_exog):
     X = regressors(months(125)) if with_exog else None
@@ -91,12 +93,14 @@ def test_the_order_of_asking_changes_nothing(forecaster, with_exog):
         assert_same(found, table, equal_nan="score" in pd.DataFrame(table))
 
 
+@pytest.mark.slow
 def test_regressors_are_needed_only_as_far_as_is_asked(forecaster):
     X = regressors(months(100))
     expected = forecaster.clone().fit(Y, X).predict_interval(2, X)
     assert_same(forecaster.fit(Y, X, fh=9).predict_interval(2, X[90:92]), expected)
 
 
+@pytest.mark.slow
 def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
     expected = answers(forecaster.clone().fit(SHOPS), 3)
     monkeypatch.setattr(fit, "CACHE_BUDGET", 1)
@@ -124,6 +128,7 @@ def test_a_request_too_large_to_keep_still_reuses_a_part(solved, monkeypatch):
     assert sum(model._fitted.cache._sizes.values()) <= 0.6 * total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [fit.CACHE_BUDGET, 200_000])
 def test_threads_each_get_their_own_answer(budget, monkeypatch):
     horizons = [[step, step + 3] for step in np.arange(16) % 5 + 1]

@@ -31,6 +31,7 @@ def test_the_figures():
     assert_close(facts["p_value"], test["lb_pvalue"])
 
 
+@pytest.mark.slow
 def test_text_and_html(forecaster):
     summary = forecaster.fit(series()).summary([1, 60])
     for text in (str(summary), summary._repr_html_()):
@@ -47,6 +48,7 @@ def test_a_given_order_has_no_score_and_a_constant_no_test():
     assert text.splitlines()[7].split() == ["1", "2", "plugin", "-", "-"]
 
 
+@pytest.mark.slow
 def test_a_panel_stays_short(forecaster):
     y = panel({key: series(30 + key, key) for key in range(40)})
     summary = forecaster.fit(y).summary(6)

@@ -28,6 +28,7 @@ COMPOSITES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:NotImplementedWarning")
 @pytest.mark.parametrize("kind", COMPOSITES)
 def test_a_composite_is_warned_of_rolling_over_its_training_dates(kind):

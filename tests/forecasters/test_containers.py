@@ -16,6 +16,7 @@ SHOPS = panel({"b": WIDE, "a": WIDE[:50] ** 2})
 SHOPS_X = panel({"a": X, "b": regressors(months(70), seed=2)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "exog"),
     [(WIDE, None), (WIDE, X), (SHOPS, None), (SHOPS, SHOPS_X)],

@@ -60,6 +60,7 @@ def test_an_interval_needs_a_degree_of_freedom():
         fitted.predict_interval([1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [range(2, 12), [7, 14], [1], [1, 24], [40]], ids=str)
 def test_a_step_does_not_depend_on_the_others(forecaster, steps):
     y = series(index=pd.date_range("2020-01-01", periods=80))
@@ -164,6 +165,7 @@ def test_a_range_may_reach_back_over_a_long_series():
     assert DirectAR(1).fit(y, fh=fh).predict(fh).notna().all()
 
 
+@pytest.mark.slow
 def test_hourly_data_with_200_lags():
     hours = pd.date_range("2021-01-01", periods=2000, freq="h")
     y = series(index=hours, process="I") + 10 * np.resize(np.arange(168) % 25, 2000)

@@ -30,6 +30,7 @@ def interleaved(by_key):
     return panel(by_key).sort_index(level="month", sort_remaining=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_exog", [False, True])
 def test_each_series_equals_its_own_fit(forecaster, with_exog):
     by_key = ragged()
@@ -55,6 +56,7 @@ def test_each_series_equals_its_own_fit(forecaster, with_exog):
         )
 
 
+@pytest.mark.slow
 def test_the_size_of_a_batch_changes_nothing(forecaster, monkeypatch):
     expected = forecaster.fit(panel(ragged())).predict_interval(6)
     monkeypatch.setattr(planning, "_BUDGET", 1)
@@ -80,6 +82,7 @@ def test_dates_mean_different_steps_for_different_ends():
         assert_same(forecasts.loc[key], PlugInAR(2).fit(y).predict(dates))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 def test_updates_are_matched_by_name(forecaster, refit):
     by_key = ragged()

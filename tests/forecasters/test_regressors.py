@@ -69,6 +69,7 @@ def test_regressors_must_cover_the_training_dates():
         PlugInAR().fit(Y).predict(2, AHEAD)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extra",
     [3.0, 0.0, X["price"], 2 * X["price"] - X["heat"], ROUNDED_ZERO, ROUNDED_ONE],

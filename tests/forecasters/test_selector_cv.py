@@ -73,6 +73,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_scores_and_choice_are_those_of_a_grid_search(case):
     options, y, exog, cv, scoring = CASES[case]
@@ -158,6 +159,7 @@ def test_a_short_series_takes_the_penalty_of_its_panel(cv):
     assert_same(both.cv_results_, alone.cv_results_)
 
 
+@pytest.mark.slow
 def test_it_is_the_selector_at_its_best_penalty():
     search = MultistepSelectorCV().fit(Y, fh=4)
     selector = MultistepSelector(penalty=search.best_penalty_).fit(Y, fh=4)

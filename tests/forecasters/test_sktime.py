@@ -34,6 +34,7 @@ INDEX_GRIDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too short to search")
 @pytest.mark.parametrize(
     "kind",
@@ -54,6 +55,7 @@ def test_transformer_pipeline():
     assert_close(pipeline.fit(y).predict([1, 7]), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*requires skpro")
 @pytest.mark.parametrize("kind", [DirectAR, MultistepAverager])
 def test_a_pipeline_has_a_distribution_a_variance_and_a_crps(kind):
@@ -123,6 +125,7 @@ def test_grid_search_over_penalty():
     assert_close(search.predict(3), MultistepSelector(penalty=1).fit(y).predict(3))
 
 
+@pytest.mark.slow
 def test_conformal_intervals(forecaster):
     y = series(index=months(40))
     window = 25 if isinstance(forecaster, DirectAR) else None
@@ -132,6 +135,7 @@ def test_conformal_intervals(forecaster):
     assert_close(conformal.predict(), forecaster.clone().fit(y).predict([1, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bu", "ols", "td_fcst", "wls_var", "mint_shrink"])
 def test_reconcilers(forecaster, method):
     keys = [(region, shop) for region in "NS" for shop in "ab"]
@@ -143,6 +147,7 @@ def test_reconcilers(forecaster, method):
     assert_close(forecasts.loc["__total", "__total"], total)
 
 
+@pytest.mark.slow
 def test_several_columns_are_forecast_one_by_one(forecaster):
     y = pd.DataFrame({"a": series(seed=1), "b": series(seed=2)})
     both, alone = forecaster.clone().fit(y[:70]).update(y[70:]), forecaster.fit(y["b"])

@@ -51,6 +51,7 @@ def test_spikes_and_flat_starts(forecaster, x):
     assert np.isfinite(forecaster.predict_interval()).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "shift"), [(1, 1e9), (1e-100, 0), (1e100, 0), (-3, 40)]
 )
@@ -201,6 +202,7 @@ def test_an_absurd_forecast_warns_and_stays_as_it_is():
     assert_close(forecasts.loc["b"], [[np.polyval(line, values[-1])]], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_weekly_co2_with_its_real_gaps(forecaster):
     y = co2.load().data["co2"]
     past, future = y[:-12], y[-12:]
@@ -244,6 +246,7 @@ def may_be_refused(y, forecaster):
     return ["degrees of freedom"] if n_rows == n_columns else []
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(explosive|times the range)")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_series_gives_finite_forecasts_unless_it_lacks_the_rows(seed):

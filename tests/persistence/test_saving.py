@@ -17,6 +17,7 @@ from tests.helpers import (
     assert_close,
     assert_same,
     months,
+    mostly_slow,
     panel,
     reloaded,
     series,
@@ -44,7 +45,9 @@ def newest(version):
     return tuple(map(int, version.split(".")[:2]))
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda p: str(p.relative_to(SAVED_MODELS)))
+@pytest.mark.parametrize(
+    "path", mostly_slow(FILES, every=15), ids=lambda p: str(p.relative_to(SAVED_MODELS))
+)
 def test_committed_models_open_whole(path):
     is_older = newest(pd.__version__) < (3, 1) or newest(sktime.__version__) < (1, 3)
     if path.parent.name == "newest" and is_older:
@@ -60,7 +63,9 @@ def test_committed_models_open_whole(path):
 
 
 @pytest.mark.parametrize(
-    "path", AVERAGERS, ids=lambda p: str(p.relative_to(SAVED_MODELS))
+    "path",
+    mostly_slow(AVERAGERS, every=15),
+    ids=lambda p: str(p.relative_to(SAVED_MODELS)),
 )
 def test_committed_averagers_repeat_every_answer(path):
     found = scenarios()[path.stem].results(reloaded(opened(path)))
@@ -71,6 +76,7 @@ def test_committed_averagers_repeat_every_answer(path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAVED_MODELS.glob("format1/*.pickle")), ids=str)
 def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
     case, model = cases()[path.stem], pickle.loads(path.read_bytes())
@@ -80,6 +86,7 @@ def test_a_refit_of_an_old_model_takes_the_parts_of_today(path):
     assert_close(found["intervals"], expected["intervals"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constant", "value", "name"),
     [
@@ -130,6 +137,7 @@ class OnlyPlainData(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+@pytest.mark.slow
 def test_every_case_is_saved_as_plain_data():
     for name, case in cases().items():
         if not name.endswith("pipeline"):

@@ -36,6 +36,7 @@ def by_title(axes):
     return {ax.get_title(): ax for ax in axes}
 
 
+@pytest.mark.slow
 def test_curves_and_bars_show_the_effects_of_the_summary():
     averager, _, X = kiosk()
     axes = by_title(plot_effects(averager))
@@ -53,6 +54,7 @@ def test_curves_and_bars_show_the_effects_of_the_summary():
     assert plot_effects(averager, "promo", ax=given) == [given]
 
 
+@pytest.mark.slow
 def test_all_plots_share_one_scale_that_holds_their_labels():
     axes = by_title(plot_effects(kiosk()[0]))
     bottom, top = axes.pop("price").get_ylim()
@@ -64,6 +66,7 @@ def test_all_plots_share_one_scale_that_holds_their_labels():
         assert all(text.get_window_extent().x1 < ax.bbox.x1 for text in ax.texts)
 
 
+@pytest.mark.slow
 def test_intervals_tell_an_effect_from_noise():
     averager, _, X = kiosk()
     axes = by_title(plot_effects(averager))
@@ -102,6 +105,7 @@ def test_a_series_of_a_panel_is_plotted_as_if_alone():
         plot_effects(fitted)
 
 
+@pytest.mark.slow
 def test_the_plot_says_what_it_needs():
     with pytest.raises(TypeError, match="needs a MultistepAverager, not PlugInAR"):
         plot_effects(PlugInAR(1).fit(series(), regressors(range(80))))
@@ -115,6 +119,7 @@ def test_the_plot_says_what_it_needs():
         plot_effects(kiosk()[0], ax=pyplot.subplots()[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
     [pd.RangeIndex(150), months(150), pd.bdate_range("2020", periods=150, tz="CET")],

@@ -64,6 +64,7 @@ def test_history_alone_shows_the_first_eight_series():
     assert_close(lines(axes[2])["observed"], table.query("shop == 3")["sales"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", LIBRARIES.values(), ids=LIBRARIES)
 def test_every_library_shows_totals_and_items_with_their_forecasts(convert):
     table = shops(n_shops=4)

@@ -109,6 +109,7 @@ def test_selection_shows_every_step(forecaster):
     assert sum(len(points.get_offsets()) for points in given.collections) == 9
 
 
+@pytest.mark.slow
 def test_forecast_shows_history_and_fan(forecaster):
     y, X = series(index=months(80)), regressors(months(85))
     ax = plot_forecast(
@@ -145,6 +146,7 @@ def test_errors(monkeypatch):
         plot_selection(PlugInAR().fit(series()), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", CALENDARS.values(), ids=CALENDARS)
 def test_time_labels_never_overlap(index):
     fitted = PlugInAR(order=1).fit(series(index=index))
@@ -170,6 +172,7 @@ def test_hours_are_labelled_by_the_wall_clock():
     assert at["14:00"] == pytest.approx(dates.date2num(hours[-1]), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [None, (2.5, 1.5), (4, 3), (12, 3)], ids=str)
 def test_the_legend_covers_no_data(size):
     fitted = MultistepSelector(5).fit(series(), fh=9)
@@ -224,6 +227,7 @@ def test_selection_shows_order_zero_as_the_smoother(monkeypatch):
     assert ax.get_ylim()[0] < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("other", "has_fan"),
     [
@@ -262,6 +266,7 @@ def test_forecast_finds_the_history_inside_a_wrapper(wrapper):
     assert_close(lines(plot_forecast(wrapper.clone().fit(y), [1, 2]))["observed"], y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transformer",
     [
@@ -310,6 +315,7 @@ def test_forecast_takes_arrays():
         assert_close(line.get_xydata(), expected.get_xydata())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_panel", [False, True])
 def test_a_column_is_chosen_like_a_series(in_panel):
     y = frame = pd.DataFrame({"tea": series(), "rum": series(seed=1)})
@@ -344,6 +350,7 @@ def test_forecast_errors():
             plot_forecast(fitted, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert",
     [
@@ -402,6 +409,7 @@ def test_backtest_with_several_id_columns_or_none():
     assert ax.lines[1].get_markevery() == [True, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
 @pytest.mark.parametrize("empty", [None, np.nan, pd.NA])
 def test_backtest_names_totals(convert, empty):
@@ -417,6 +425,7 @@ def test_backtest_names_totals(convert, empty):
     assert ax.get_title() == "shop: 7 (total)"
 
 
+@pytest.mark.slow
 def test_backtest_gives_each_of_many_models_a_plot():
     naive = backtest().query("unique_id == 'tea' and model == 'naive'")
     errors = {"a": 5, "b": 1, "c": -3, "d": 2, "e": 400}
@@ -487,6 +496,7 @@ def test_the_penalty_path_draws_each_range_in_its_row():
     assert ax.lines[0].get_xdata() == [3, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [0, 0.3, 2, 10])
 def test_the_penalty_path_labels_its_orders_clear_of_the_line(penalty):
     selector = MultistepSelector(penalty=penalty).fit(series(), fh=6)
@@ -500,6 +510,7 @@ def test_the_penalty_path_labels_its_orders_clear_of_the_line(penalty):
     assert listed == selector.get_selection()["order"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalties", [None, [300, 0, 1]])
 def test_the_penalty_path_of_a_search_shows_its_scores(penalties):
     shops = panel({"a": series(), "b": series(seed=1)})

@@ -16,6 +16,7 @@ def marked(mark, blank, dtype=None):
     return pd.DataFrame({"sale": pd.Series(cells, dtype=dtype)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PlugInAR(1), MultistepAverager()], ids=repr)
 @pytest.mark.parametrize(
     ("mark", "blank", "dtype"),

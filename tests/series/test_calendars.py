@@ -31,6 +31,7 @@ def assert_continues(dates, n=40, **given):
     assert fitted.predict(range(1 - len(y), 1)).index.equals(y.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", FREQUENCIES)
 def test_a_calendar_continues_with_or_without_its_frequency(freq):
     dates = pd.date_range("1990-01-01", periods=60, freq=freq)
@@ -136,6 +137,7 @@ def test_trading_days_are_consecutive(as_periods):
     assert_close(updated.predict(2, X), plain.predict(2, X.reset_index(drop=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
     [

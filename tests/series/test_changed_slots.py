@@ -50,6 +50,7 @@ Y, AHEAD = changed(DAILY, WEEKDAYS, 9)
 ON_WEEKDAYS = Y[Y.index.day_of_week < 5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weeks_ago", [5, 11, 60])
 @pytest.mark.parametrize("is_reversed", [False, True], ids=["given up", "taken up"])
 @pytest.mark.parametrize("name", CHANGES)

@@ -94,6 +94,7 @@ def bastille_sales():
     return y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CALENDARS)
 def test_every_route_keeps_the_dates_and_weekend_of_a_calendar(kind):
     calendar = CALENDARS[kind]()
@@ -140,6 +141,7 @@ def test_a_change_to_the_calendar_reaches_the_next_fit():
     assert "Sale" in read_holidays(model.clone().holidays).names
 
 
+@pytest.mark.slow
 def test_a_calendar_forecasts_like_its_code_in_tables_searches_and_saved_models():
     y = bastille_sales()
     expected = MultistepAverager(holidays="FR").fit(y).predict(5)

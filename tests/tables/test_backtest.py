@@ -30,6 +30,7 @@ def of(table, key):
     return table[table["unique_id"] == key]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 @pytest.mark.parametrize(
     "model",
@@ -55,6 +56,7 @@ def test_it_equals_sktimes_evaluate(model, refit):
     assert set(own["model"]) == {type(model).__name__}
 
 
+@pytest.mark.slow
 def test_a_window_is_the_forecast_of_the_table_up_to_its_cutoff():
     result = backtest_table(MultistepAverager(), TABLE, 3, n_windows=2, coverage=0.8)
     bounds = ["lower_0.8", "upper_0.8"]
@@ -71,6 +73,7 @@ def test_a_window_is_the_forecast_of_the_table_up_to_its_cutoff():
         assert_close(rows["scale"], past["y"].diff(12).abs().mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 def test_nothing_after_a_cutoff_reaches_its_forecasts(refit):
     models = {
@@ -95,6 +98,7 @@ def test_nothing_after_a_cutoff_reaches_its_forecasts(refit):
         assert (after["forecast"] != before["forecast"])[~early].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 @pytest.mark.parametrize("n_days", [5, 6])
 def test_windows_with_holidays_keep_each_weekday(n_days, refit):
@@ -130,6 +134,7 @@ def test_fill_and_a_scale_of_one_step():
     assert_close(result["scale"][0], table["y"][:34].diff().abs().mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 @pytest.mark.parametrize("hungry", [PlugInAR(3), NaiveForecaster(sp=7)], ids=repr)
 def test_a_short_series_leaves_a_window_for_every_model(hungry, refit):

@@ -94,6 +94,7 @@ def test_a_series_bounds_depend_on_nothing_else(model):
     assert_close(cumulative(model, alone, 5)[BOUNDS], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["chunks", "polars", "dask 7"])
 def test_every_route_gives_the_same_bounds_and_effects(route, monkeypatch):
     def call(table, future):
@@ -176,6 +177,7 @@ def test_closed_days_of_nan_add_no_effect_and_nothing_to_totals():
     assert (growth[:, 1:7, 0] > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(takes no gaps|gives no intervals)")
 @pytest.mark.parametrize("refit", [True, False])
 def test_a_backtest_passes_over_closed_days_of_nan(refit):
@@ -200,6 +202,7 @@ def test_totals_sum_the_reconciled_steps_and_have_their_own_bounds():
     assert_close(np.diff(result[BOUNDS][-4:]), np.diff(own[BOUNDS]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("totals", [None, True])
 def test_a_backtest_sums_what_happened_too(totals):
     table = sales(DAYS, 2, share_sold=1)

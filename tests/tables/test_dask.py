@@ -15,6 +15,8 @@ from skur import (
 )
 from tests.tables.samples import assert_same_table, tables
 
+pytestmark = pytest.mark.slow
+
 TABLE, FUTURE = tables({f"shop {i}": ("2015", 30 + i) for i in range(24)})
 
 

@@ -62,6 +62,7 @@ def test_they_are_those_of_get_effects():
     assert_close(parts(forecast(table, effects=True)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cumulative", [False, True])
 def test_totals_sum_them_and_reconciling_moves_only_the_baseline(cumulative):
     table = shops().drop(columns="promo")

@@ -59,6 +59,7 @@ def test_the_code_is_documented_and_survives_pickling(code):
     assert f"`{code}`" in (Path(__file__).parents[2] / "docs/limits.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_code_comes_back_from_workers():
     table = FAULTY["too_short"]
     with parallel_config("multiprocessing"), pytest.raises(SeriesError) as in_process:
@@ -93,6 +94,7 @@ def test_another_librarys_words_do_not_make_a_series_too_short():
     assert caught.value.code == "forecaster_failed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_warning_gives_the_ids_of_all_its_series_on_every_route(route, monkeypatch):
     table = tables(dict.fromkeys("abcdefghi", ("2020", 30)), "MS")[0]
@@ -178,6 +180,7 @@ def backtest(model, table, **options):
     return backtest_table(model, table, 2, n_windows=2, refit=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [forecast, backtest])
 @pytest.mark.parametrize(
     ("model", "kind"),
@@ -212,6 +215,7 @@ def test_the_named_error_has_the_first_one_as_its_cause():
     assert type(caught.value.__cause__) is RuntimeError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "name", "values_of", "call", "options"),
     [
@@ -232,6 +236,7 @@ def test_no_pass_is_stopped(owner, name, values_of, call, options, monkeypatch):
     assert_same_table(result, call(model, table[table["unique_id"] != "b"], **options))
 
 
+@pytest.mark.slow
 def test_a_faulty_series_is_found_by_halving(monkeypatch):
     many = tables({f"s{n}": ("2020", 8) for n in range(63)}, "MS")[0]
     table = pd.concat([many.drop(columns="price"), MARKED[IS_B]])
@@ -245,6 +250,7 @@ class Unfinished(NaiveForecaster):
         raise NotImplementedError("It cannot update.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_error", ["raise", "skip"])
 @pytest.mark.parametrize(
     ("model", "kind"),

@@ -32,6 +32,7 @@ CALENDARS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_series", [1, 6])
 @pytest.mark.parametrize("name", CALENDARS)
 def test_an_extract_gives_the_full_tables_result(name, n_series):
@@ -113,6 +114,7 @@ def promoted_sales(dates, n_series=2):
     return table.assign(y=table["y"] * (1 + table["promo"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("totals", [None, True])
 @pytest.mark.parametrize("source", ["by series", "shared", "only in future"])
 def test_a_backtest_takes_the_regressors_of_filled_dates_from_future(source, totals):

@@ -33,6 +33,7 @@ def expected():
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("on", "off"),
     [("x", None), ("x", ""), ("Yes", " "), (1, None), ("1", ""), (True, None)],
@@ -43,6 +44,7 @@ def test_a_blank_is_off(on, off, expected):
     assert_same_table(run(*map(through_csv, tables)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["chunks", "polars", "dask 7"])
 @pytest.mark.parametrize("on", ["x", 1])
 def test_blanks_are_read_from_the_whole_table(on, route, expected, monkeypatch):

@@ -37,6 +37,7 @@ def ragged(dates):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [TrendForecaster(), Detrender() * PlugInAR(1), Differencer() * PlugInAR(1)],
@@ -69,6 +70,7 @@ def trading(absent, n=70):
     return table.drop(index=absent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", [None, "B"])
 @pytest.mark.parametrize(
     "model",
@@ -87,6 +89,7 @@ def test_one_that_takes_no_gaps_keeps_its_weekday(model, freq):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 def test_no_value_after_a_cutoff_fills_a_gap(refit):
     model, table = make_reduction(Ridge(), window_length=5), trading([63])
@@ -128,6 +131,7 @@ def test_a_composite_gets_regressors_intervals_and_the_tables_calendar():
     assert_same_table(forecast_table(same, table, 3, **options), expected)
 
 
+@pytest.mark.slow
 def test_a_series_that_it_fails_on_is_named_or_skipped():
     table = tables({"a": ("2020", 30), "b": ("2022-03", 4), "c": ("2020", 30)}, "MS")[0]
     with pytest.raises(SeriesError, match="'b' failed in NaiveForecaster"):
@@ -156,6 +160,7 @@ class Grumbler(NaiveForecaster):
         return super()._fit(y, X, fh)
 
 
+@pytest.mark.slow
 def test_its_own_warnings_come_back_from_other_processes():
     with (
         parallel_config("multiprocessing"),

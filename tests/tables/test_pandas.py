@@ -24,6 +24,7 @@ def spelled(table, pattern):
     return through_csv(table.assign(ds=table["ds"].dt.strftime(pattern)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("future", [None, FUTURE], ids=["plain", "regressors"])
 def test_each_series_equals_its_own_fit(forecaster, future):
     result = forecast_table(forecaster, TABLE, 3, future=future, coverage=[0.95, 0.8])
@@ -73,6 +74,7 @@ def test_warnings_come_back_from_workers():
         forecast_table(PlugInAR(1), table, 9, n_jobs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ids", "blank"), [(str, " , , ,\n"), (ord, ",,,\n")])
 def test_rows_in_any_order_and_empty_rows(ids, blank):
     table = TABLE.assign(unique_id=TABLE["unique_id"].map(ids))
@@ -82,6 +84,7 @@ def test_rows_in_any_order_and_empty_rows(ids, blank):
         assert run(messy)["unique_id"].dtype == table["unique_id"].dtype
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "freq"),
     [

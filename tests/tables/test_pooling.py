@@ -52,6 +52,7 @@ def on_dask(call, model, table, *arguments, **options):
     return computed_by_dask(lambda t: call(model, t, *arguments, **options), table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["chunks", "threading", "dask"])
 def test_every_chunk_gets_the_sums_of_all_sound_series(route):
     twice = RAGGED[:9].assign(unique_id="twice", y=1e6)
@@ -69,6 +70,7 @@ def means_up_to(table, dates):
     return np.array([table["y"][table["ds"] <= date].mean() for date in dates])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_window_pools_all_rows_up_to_its_cutoff(lazy):
     table = RAGGED[RAGGED["ds"] < "2017-10"]
@@ -85,6 +87,7 @@ def test_without_refit_the_pool_is_that_of_the_first_cutoff():
     )
 
 
+@pytest.mark.slow
 def test_many_cutoffs_are_rounded_down_to_a_few():
     result = backtest_table(GrandMean(), RAGGED, 2)
     dates = RAGGED["ds"].drop_duplicates().to_numpy()
@@ -118,6 +121,7 @@ def indexed(table):
     return table.set_index(["unique_id", "ds"])[["y"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pretrained", [False, True])
 def test_the_averager_pools_as_it_does_in_one_fit(pretrained):
     model = MultistepAverager(pool=True)
@@ -134,6 +138,7 @@ def test_the_averager_pools_as_it_does_in_one_fit(pretrained):
         assert_close(result.iloc[:, 2:], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 def test_the_averager_learns_nothing_from_others_after_a_cutoff(refit):
     def run(table):

@@ -46,6 +46,7 @@ def backtest(table, future, **options):
     return backtest_table(models, table, 4, n_windows=2, regressors="offer", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "route"),
     [(forecast, route) for route in ROUTES]

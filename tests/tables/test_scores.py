@@ -63,6 +63,7 @@ def test_models_are_scored_on_the_rows_that_all_have():
     assert score_backtest(fewer).equals(score_backtest(ROWS[ROWS["unique_id"] > 0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["step", ["unique_id", "step"]])
 def test_by_scores_each_group_alone(by):
     scores = score_backtest(ROWS, by=by, baseline="low")
@@ -117,6 +118,7 @@ def test_a_score_that_mixes_totals_with_members_warns(by, is_mixed, convert):
     assert any('by="level"' in str(each.message) for each in caught) == is_mixed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [(8, 3, 3), (10, 6, 3), (20, 4, 1), (30, 6, 1)])
 def test_equal_models_differ_one_time_in_twenty(design):
     scores = score_backtest(backtest(1500, *design), by="unique_id", baseline="low")

@@ -26,7 +26,7 @@ from tests.tables.samples import CROSSED, IDS, ragged_shops, sales, with_warning
 sql = pytest.importorskip("pyspark.sql", reason='needs the "spark" extra')
 if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
     pytest.skip("Spark needs Java", allow_module_level=True)
-pytestmark = pytest.mark.filterwarnings("ignore:::pyspark")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:::pyspark")]
 
 DAYS = pd.date_range("2024-02-01", "2024-03-08")  # New York's clocks change on the 10th
 

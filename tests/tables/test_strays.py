@@ -47,6 +47,7 @@ OFF_GRID = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OFF_GRID)
 def test_rows_between_the_dates_are_named(name):
     table = moved(*OFF_GRID[name])

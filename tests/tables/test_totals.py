@@ -198,6 +198,7 @@ def test_a_total_of_one_member_is_that_member():
     assert total.reset_index(drop=True).equals(member.reset_index(drop=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [MultistepAverager(), PlugInAR(1), NaiveForecaster()])
 @pytest.mark.parametrize(
     ("absent", "message", "expected"),
@@ -274,6 +275,7 @@ class FailsOnLarge(NaiveForecaster):
         return super()._fit(y, X, fh)
 
 
+@pytest.mark.slow
 def test_a_total_that_fails_follows_on_error():
     with pytest.raises(SeriesError, match=r"\(all\).*Too large"):
         forecast(flat(), FailsOnLarge())
@@ -311,6 +313,7 @@ def with_offers():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows_in_chunk", [70, 10**6])
 def test_a_total_keeps_the_regressors_that_its_members_share(
     rows_in_chunk, monkeypatch
@@ -328,6 +331,7 @@ def test_a_total_keeps_the_regressors_that_its_members_share(
     assert_adds_up(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -364,6 +368,7 @@ def test_a_total_is_plotted_by_its_nulls(convert):
     assert any(np.array_equal(line.get_ydata(), actual) for line in axes.lines)
 
 
+@pytest.mark.slow
 def test_scores_by_level():
     models = {"last": LAST, "ar": PlugInAR(7)}
     result = backtest(shops(DAYS), models, n_windows=5, refit=False)
@@ -383,6 +388,7 @@ def test_scores_by_level():
     pd.testing.assert_frame_equal(also, scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dates",
     [
@@ -410,6 +416,7 @@ def on_polars(call, table):
     return result.to_pandas().astype({"store": "Int64"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [forecast, backtest])
 def test_every_engine_gives_the_rows_and_warnings_of_pandas(call, monkeypatch):
     call = partial(call, horizon=2, coverage=0.8)
@@ -422,6 +429,7 @@ def test_every_engine_gives_the_rows_and_warnings_of_pandas(call, monkeypatch):
         assert also_told == told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [PlugInAR(1), DirectAR(1), MultistepSelector(2), MultistepAverager()]
 )
@@ -471,6 +479,7 @@ def test_a_member_that_is_closed_stays_at_zero():
     assert found["forecast"][0] == 0 < found["forecast"][1] == found["forecast"][2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [MultistepAverager(), PlugInAR(1)])
 @pytest.mark.parametrize("correlation", [0, 0.3, 1])
 def test_the_bounds_of_a_total_whose_members_have_their_own_prices(model, correlation):
@@ -490,6 +499,7 @@ def test_the_bounds_of_a_total_whose_members_have_their_own_prices(model, correl
     assert width == pytest.approx(2 * 1.645 * np.sqrt(variance), rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "sign"), [("ceiling", 1), ("floor", -1)])
 def test_a_limit_inside_a_pipeline_holds_in_its_own_units(name, sign):
     table = flat(0.0)

@@ -45,6 +45,7 @@ def dictionary(column):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["chunks", "dask 7"])
 @pytest.mark.parametrize("ids", [int, "shop {}".format], ids=["numbers", "text"])
 def test_every_column_may_be_an_arrow_dictionary(ids, route, monkeypatch):
@@ -77,6 +78,7 @@ def test_dictionary_ids_are_tidied_and_scored():
     assert scores[0]["mae"].to_dict() == pytest.approx(scores[1]["mae"].to_dict())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ids", "dtype"),
     [
@@ -126,6 +128,7 @@ TIMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TIMES)
 def test_times_come_back_as_given(name):
     table = WHOLE.assign(ds=TIMES[name](WHOLE["ds"]))
@@ -137,6 +140,7 @@ def test_times_come_back_as_given(name):
     assert len(score_backtest(backtest, by="cutoff")) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -151,6 +155,7 @@ def test_steps_within_a_day_keep_their_hours(table):
     assert first == [datetime.datetime(2022, 6, 27, hour) for hour in (8, 16)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("freq", "spell"),
     [
@@ -176,6 +181,7 @@ def test_freq_may_name_a_period_however_it_is_dated(freq, spell):
     assert result["ds"].tolist() == later["ds"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("one", "other"),
     [

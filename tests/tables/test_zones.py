@@ -39,6 +39,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", [None, 0])
 @pytest.mark.parametrize("name", CALENDARS)
 def test_offsets_give_the_result_of_their_zone(name, fill):
@@ -50,6 +51,7 @@ def test_offsets_give_the_result_of_their_zone(name, fill):
     assert_same_table(result, in_utc(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_backtest_joins_back(form):
     table = sales(CALENDARS["days"], share_sold=1)
@@ -59,6 +61,7 @@ def test_a_backtest_joins_back(form):
     assert result["forecast"].tolist() == pytest.approx(expected["forecast"].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["polars", "dask 7"])
 def test_days_that_were_converted_to_utc(route, monkeypatch):
     table = sales(CALENDARS["mornings"], 3, share_sold=1)
@@ -70,6 +73,7 @@ def test_days_that_were_converted_to_utc(route, monkeypatch):
     assert_same_table(result, in_utc(forecast_table(PlugInAR(1), table, 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["D", "B", "MS", "6h"])
 def test_dates_that_are_regular_in_utc_stay_there(freq):
     table = sales(local("2022-03-20", 40, freq, "UTC"), share_sold=1)
