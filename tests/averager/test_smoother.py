@@ -82,7 +82,7 @@ def test_the_regression_and_its_folds(step, monkeypatch):
     features, _ = summarized(gappy(120), (5,))
     rows = SmootherRows.of(features, np.array([1, 2, 6]))
     _, penalty = rows.pilot_fit()
-    (coefficients,), (past,) = rows.solve(penalty, rows.grams[..., 0, 1:], 120)
+    (coefficients,), (past,) = rows.solve(penalty, 120)
     index, z, level = [1, 2, 6].index(step), features.window.z[0], features.level[0]
 
     dates = np.array(
