@@ -108,7 +108,7 @@ def test_forgetting_changes_nothing(forecaster, solved, monkeypatch):
     solved.clear()
     forecaster.fit(SHOPS, fh=3)
     for found, table in zip(answers(forecaster, 3), expected, strict=True):
-        assert_same(found, table)
+        assert_same(found, table, equal_nan="score" in pd.DataFrame(table))
     assert solved[0, 3] > 1
     assert not forecaster._fitted.cache.batches
 

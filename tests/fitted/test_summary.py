@@ -93,7 +93,7 @@ def test_standard_errors_under_an_imposed_root():
     table = PlugInAR(2, "n", unit_root=True).fit(series()).summary().coefficients
     assert_close(table["standard_error"], [peer.bse.item()] * 2)
     naive = PlugInAR(1, "n", unit_root=True).fit(series()).summary().coefficients
-    assert_close(naive, [[1, np.nan, np.nan, np.nan]])
+    assert_close(naive, [[1, np.nan, np.nan, np.nan]], equal_nan=True)
 
 
 def test_each_series_has_the_coefficients_of_its_own_choice():

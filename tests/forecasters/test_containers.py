@@ -37,7 +37,9 @@ def test_columns_are_series_matched_by_name(y, exog, update_params):
         for method in ("predict", "predict_interval", "predict_var"):
             found, expected = (getattr(each, method)(X=exog) for each in (both, alone))
             assert_same(found[[name]], expected)
-        assert_same(both.predict_residuals()[[name]], alone.predict_residuals())
+        assert_same(
+            both.predict_residuals()[[name]], alone.predict_residuals(), equal_nan=True
+        )
         assert_same(both.get_criteria().loc[name], alone.get_criteria())
         assert_same(both.get_coefficients().loc[name], alone.get_coefficients())
 

@@ -71,7 +71,8 @@ def test_a_step_does_not_depend_on_the_others(forecaster, steps):
     for fh in (steps, dates, durations):
         assert_same(forecaster.fit(y, fh=fh).predict(), full.predict().iloc[rows])
         assert_same(forecaster.fit(y).predict_var(fh), full.predict_var().iloc[rows])
-        assert_same(forecaster.get_selection(fh), full.get_selection().iloc[rows])
+        choices = full.get_selection().iloc[rows]  # the longest steps have no score
+        assert_same(forecaster.get_selection(fh), choices, equal_nan=True)
 
 
 def test_in_sample_values_are_one_step_forecasts():
@@ -80,11 +81,13 @@ def test_in_sample_values_are_one_step_forecasts():
     fitted = DirectAR(2).fit(y)
     lag1, lag2, const = fitted.get_coefficients([1]).iloc[0]
     expected = const + lag1 * y.shift(1) + lag2 * y.shift(2)
-    assert_same(fitted.predict(y.index), expected)
-    assert_same(fitted.predict_residuals(), y - expected)
+    assert_same(fitted.predict(y.index), expected, equal_nan=True)
+    assert_same(fitted.predict_residuals(), y - expected, equal_nan=True)
     mixed = fitted.predict([-45, -1, 0, 2])
     assert list(mixed.index.astype(str)) == ["1999-07", "2003-03", "2003-04", "2003-06"]
-    assert_close(mixed, [np.nan, *expected[-2:], fitted.predict([2]).item()])
+    assert_close(
+        mixed, [np.nan, *expected[-2:], fitted.predict([2]).item()], equal_nan=True
+    )
 
 
 def test_residuals_after_the_sample_are_multistep_errors(forecaster):

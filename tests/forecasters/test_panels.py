@@ -41,10 +41,11 @@ def test_each_series_equals_its_own_fit(forecaster, with_exog):
         own = exog[key] if with_exog else None
         alone = forecaster.fit(y.to_frame(), own, fh=[-2, 1, 5])
         for name in ("predict", "predict_interval", "predict_var", "predict_residuals"):
-            assert_same(
-                getattr(together, name)(X=X).loc[key], getattr(alone, name)(X=own)
-            )
-        assert_same(together.get_selection().loc[key], alone.get_selection())
+            found, expected = getattr(together, name)(X=X), getattr(alone, name)(X=own)
+            assert_same(found.loc[key], expected, equal_nan=name == "predict_residuals")
+        assert_same(
+            together.get_selection().loc[key], alone.get_selection(), equal_nan=True
+        )
         coefficients = together.get_coefficients().loc[key]
         expected = alone.get_coefficients().reindex(
             columns=coefficients.columns, fill_value=0.0
