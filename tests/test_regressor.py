@@ -84,6 +84,7 @@ def test_training_rows_get_their_fitted_values_or_an_error():
             fitted.predict(early)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PlugInAR(2), Detrender() * PlugInAR(2)], ids=repr)
 def test_a_panel_whose_series_end_apart(model):
     X, y, ends = regressors(months(60)), series(index=months(60)), {"b": 55, "a": 48}

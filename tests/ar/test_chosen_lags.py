@@ -38,6 +38,7 @@ def test_plugin_is_autoreg(lags, trend, sp):
     assert_close(plugin.summary(1).diagnostics["p_value"], test["lb_pvalue"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [[], [20, 21, 50, 83]])
 @pytest.mark.parametrize("lags", [[1, 12], [4], [2, 3, 7]])
 @pytest.mark.parametrize(("trend", "sp"), [("n", 1), ("ct", 3)])
@@ -72,6 +73,7 @@ def test_paths_updates_and_saving(kind):
     assert_close(paths.var(axis=1), refitted.predict_var(X=X)["sales"], rtol=0.15)
 
 
+@pytest.mark.slow
 @KINDS
 def test_panels_and_tables_give_each_series_its_own_forecast(kind):
     # So many series take the code for stacks of small matrices.

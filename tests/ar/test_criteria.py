@@ -102,6 +102,7 @@ def test_extended_models(trend, sp, unit_root, n_exog, gaps):
         assert_close(fitted.predict_var([4], X), literal.doubted_variance(method, 4, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trend", "unit_root", "n_exog", "gaps"),
     [("c", False, 0, []), ("n", True, 0, [30]), ("ct", False, 1, [30, 52])],

@@ -61,6 +61,7 @@ def test_what_carries_over_shows_in_the_effects_and_the_summary():
     assert_close(own_date, [[0.35 * 150]], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_nothing_is_carried_over_where_nothing_lasts():
     promo = flag(N)
     y = pd.DataFrame({k: noisy(SEASON + 60 * promo, seed=k) for k in range(30)})

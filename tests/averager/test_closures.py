@@ -90,6 +90,7 @@ def test_a_flag_that_is_all_season_leaves_the_intervals_alone():
     assert_close(interval(y, 7, saturdays), interval(y, 7), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("open_sundays", [[], [20, 104, 153]], ids=["never", "seldom"])
 @pytest.mark.parametrize("max_order", [None, 8])
 def test_a_sunday_opening_gets_sales_and_an_interval(open_sundays, max_order):
@@ -111,6 +112,7 @@ def test_one_sale_opens_a_closed_position_in_an_update():
     assert model.predict_interval(7).iloc[6, 1] > 0
 
 
+@pytest.mark.slow
 def test_the_zeros_of_slow_sales_close_no_weekday():
     y = pd.DataFrame(np.random.default_rng(0).poisson(0.4, (35, 300)), dates(35))
     upper = MultistepAverager().fit(y).predict_quantiles(7, alpha=0.99)

@@ -27,6 +27,7 @@ def error(y, truth, X=None, **settings):
     return np.abs(forecasts.to_numpy() - np.asarray(ahead)).mean()
 
 
+@pytest.mark.slow
 def test_days_have_a_week_and_a_year():
     t = days(1200)
     truth = (

@@ -38,6 +38,7 @@ FORMS = {
 MEAN, DRIVERS = FORMS["two multiply"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_data_give_an_effect_its_form(form):
     mean, X = FORMS[form]
@@ -56,6 +57,7 @@ def test_exog_lags_find_a_late_effect():
     assert_near(forecast(noisy(mean, "W"), 8, x[3:], exog_lags=3), mean, rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-100, 1e100])
 def test_the_units_of_y_and_x_change_nothing(scale):
     y, rescaled = noisy(MEAN), DRIVERS | {"x": NUMBER * scale}

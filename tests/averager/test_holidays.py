@@ -139,6 +139,7 @@ CHINESE = holidays.country_holidays("CN", years=range(2013, 2025), language="en_
 NEW_YEARS = pd.to_datetime(CHINESE.get_named("Chinese New Year (Spring Festival)"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("freq", "h"), [("W", 25), ("MS", 6), ("ME", 6)])
 @pytest.mark.parametrize(
     ("code", "feasts"), [("DE", EASTERS - pd.Timedelta(days=2)), ("CN", NEW_YEARS)]

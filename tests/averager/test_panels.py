@@ -89,6 +89,7 @@ def test_pooled_effects_do_not_depend_on_the_cut(whole, route, monkeypatch):
     assert_close(found.set_index(["unique_id", "ds"]).sort_index(), whole, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_table_warns_of_a_far_regressor():
     past, ahead = TABLES
     with pytest.warns(UserWarning, match="'price' far outside"):

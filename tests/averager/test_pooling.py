@@ -26,6 +26,7 @@ def pooled(by_key, fh=12):
     return MultistepAverager(pool=True).fit(panel(by_key), fh=fh)
 
 
+@pytest.mark.slow
 def test_noisy_series_gain():
     by_key = shops(60, n=30, noise=0.5)
 
@@ -38,6 +39,7 @@ def test_noisy_series_gain():
     assert error(pooled(by_key).predict()) < 0.85 * error(alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 3])
 def test_a_few_values_get_the_pattern_and_sane_intervals(n):
     new = pd.Series(500 * YEAR[:n], months(n, "2018-01"), name="y")
@@ -48,6 +50,7 @@ def test_a_few_values_get_the_pattern_and_sane_intervals(n):
     assert ((lower < 0.97 * truth) & (1.03 * truth < upper) & (upper < 3 * truth)).all()
 
 
+@pytest.mark.slow
 def test_the_order_of_series_and_of_asking_changes_nothing():
     by_key = shops(12)
     expected = pooled(by_key, fh=5).predict_interval()
@@ -105,6 +108,7 @@ def test_a_lone_series_has_nobody_to_learn_from():
     assert_close(MultistepAverager(pool=True).fit(y).predict(6), expected)
 
 
+@pytest.mark.slow
 def test_pretraining_adds_up_to_pooling():
     first, second = shops(10), shops(10, seed=1)
     model = MultistepAverager().pretrain(panel(first)).pretrain(panel(second))
@@ -114,6 +118,7 @@ def test_pretraining_adds_up_to_pooling():
         assert_close(found, expected.loc[key], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_pretraining_keeps_sums_and_survives_saving_and_cloning():
     small, large = (
         MultistepAverager().pretrain(panel(shops(n)), fh=6) for n in (5, 200)
@@ -160,6 +165,7 @@ def test_a_failed_pretrain_changes_nothing():
     assert pickle.dumps(model) == before
 
 
+@pytest.mark.slow
 def test_update_reports_and_saving():
     by_key = shops(10)
     past, new = (

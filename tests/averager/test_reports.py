@@ -69,6 +69,7 @@ def test_the_averager_advises_neither_itself_nor_parameters_that_it_lacks():
         assert not any(w in message for w in ("Averager", "unit_root", "trend"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_columns", "n_lags"), [(5000, 0), (10, 500)])
 def test_very_wide_regressors_are_refused(n_columns, n_lags):
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(30, n_columns)))

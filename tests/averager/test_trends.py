@@ -8,6 +8,7 @@ from skur import MultistepAverager
 from tests.averager.samples import HOURS, WEEK, forecast, noisy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [5, 6, 8, 11, 15, 20])
 @pytest.mark.parametrize(("season", "freq"), [(HOURS, "h"), (WEEK, "D")])
 def test_the_first_hours_or_days_are_no_ramp(season, freq, n):

@@ -155,6 +155,7 @@ def test_joint_paths_depend_on_no_cut_of_the_work(monkeypatch):
     assert_same(loaded.predict_paths([3], n_paths=5, random_state=0), expected[2::3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 30, 50_000), (1, 3, 500_000), (40, 10, 5000)])
 def test_paths_take_little_more_memory_than_their_result(shape):
     n_series, horizon, n_paths = shape

@@ -117,6 +117,7 @@ def test_a_forecast_of_zero_is_not_reported_for_counts_closures_or_a_given_floor
         assert MultistepAverager().fit(once, closed).predict(1, closed).item() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too short to forecast", "ignore:.*too few rows")
 def test_conformal_intervals_use_the_steps_that_short_windows_reach():
     y = Y[:24]

@@ -109,6 +109,7 @@ def test_a_real_regressor_in_tiny_units_is_not_taken_for_rounding(units):
     assert_close(PlugInAR(2).fit(Y, PAST * units).predict(4, X * units), expected)
 
 
+@pytest.mark.slow
 def test_too_many_columns_or_penalties_are_refused(forecaster):
     with pytest.raises(ValueError, match=r"1,002 columns.*1,000\. Lower exog_lags"):
         forecaster.clone().set_params(exog_lags=500).fit(Y, PAST)
@@ -141,6 +142,7 @@ def promotions():
     return Y + 8 * on[:80], X.fillna(0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exog_lags", [0, 1])
 def test_regressors_that_moved_together_are_named_when_they_part(forecaster, exog_lags):
     y, X = promotions()

@@ -187,6 +187,7 @@ def test_saving_and_updating():
         _ = loaded.clone().best_penalty_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [None, CV])
 def test_a_table_shares_one_penalty_however_it_is_cut(cv, monkeypatch):
     y = pd.concat([SHOPS, panel({"c": Y * 9, "d": Y[-9:]})])
@@ -199,6 +200,7 @@ def test_a_table_shares_one_penalty_however_it_is_cut(cv, monkeypatch):
     assert_close(result["forecast"], search.fit(y, fh=3).predict()["sales"])
 
 
+@pytest.mark.slow
 def test_a_backtest_searches_only_up_to_each_cutoff(monkeypatch):
     y = panel({"a": Y, "b": series(index=Y.index)}).rename_axis(["unique_id", "ds"])
     table = y.reset_index().rename(columns={"sales": "y"})

@@ -49,6 +49,7 @@ def test_check_estimator(kind):
     } == {}
 
 
+@pytest.mark.slow
 def test_transformer_pipeline():
     y, pipeline = load_airline(), craft("LogTransformer()") * MultistepSelector()
     expected = np.exp(MultistepSelector().fit(np.log(y)).predict([1, 7]))
@@ -76,6 +77,7 @@ def test_a_distribution_has_the_variance_of_the_forecast(forecaster):
         assert_close(forecaster.predict_proba(2, given).var(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Detrender()", "Deseasonalizer(sp=12)"])
 def test_adjusting_transformers(forecaster, name):
     y, transformer = load_airline(), craft(name)

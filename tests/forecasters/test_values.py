@@ -140,6 +140,7 @@ def test_seventeen_noisy_points(forecaster, seed):
     assert forecaster.predict().between(1, 7).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [PlugInAR, MultistepSelector])
 def test_an_explosive_fit_warns_and_an_overflow_is_an_error(kind):
     fitted = kind().fit(1.1 ** np.arange(50) + series(50, process="I") / 100)

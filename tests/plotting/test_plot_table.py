@@ -130,6 +130,7 @@ def test_text_is_read_with_the_evidence_of_the_whole_table(library):
     assert_close(ax.lines[0].get_xydata(), np.c_[days, [1.25, 2.5]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "days",
     [

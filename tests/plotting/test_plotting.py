@@ -102,6 +102,7 @@ def test_criteria_marks_the_plug_in_orders_that_cannot_be_chosen():
     assert hollow[:, 0].tolist() == list(range(1, first_order))
 
 
+@pytest.mark.slow
 def test_selection_shows_every_step(forecaster):
     given = pyplot.subplots()[1]
     assert plot_selection(forecaster.fit(series(), fh=9), ax=given) is given

@@ -164,6 +164,7 @@ TABLE_OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skur.SeriesWarning")
 @pytest.mark.parametrize("options", TABLE_OPTIONS, ids=str)
 def test_a_backtest_keeps_the_actual_values_and_reads_no_later_rows(options):

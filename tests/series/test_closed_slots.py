@@ -125,6 +125,7 @@ def test_one_late_evening_does_not_open_the_nights():
         PlugInAR(1).fit(stray)
 
 
+@pytest.mark.slow
 def test_days_absent_by_chance_close_nothing():
     dates = pd.date_range("2022-03-07", periods=42)
     for seed in range(30):

@@ -63,6 +63,7 @@ def test_the_table_settles_the_mark_of_its_future():
     assert_same_table(run(table, future=text), run(TABLE, future=future))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [object, "category"])
 @pytest.mark.parametrize("blank", [" ", "\u00a0", "\t"])
 def test_blanks_do_not_part_a_series(blank, dtype):

@@ -61,6 +61,7 @@ def with_offers(table, levels):
     return table.drop(columns="price").assign(offer=np.resize(levels, len(table)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [object, "category"])
 @pytest.mark.parametrize(
     "levels", [["none", "flyer", "tv", "tv"], ["0", "a", "b", "0"]]

@@ -69,6 +69,7 @@ def test_skewed_steps_sum_to_a_gamma():
     assert_close(found[0], exact, rtol=0.06, atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PlugInAR(2), DirectAR(2), MultistepAverager()])
 def test_the_bounds_are_those_of_summed_paths(model):
     table, future = tables({"a": ("2015-01-31", 80)})
@@ -147,6 +148,7 @@ def shops_closed_on(*weekdays):
     return table.assign(y=table["y"].mask(table["ds"].dt.day_of_week == closed_on))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PlugInAR(1), MultistepAverager()])
 def test_closed_days_of_nan_give_the_totals_of_closed_days_left_out(model):
     table = shops_closed_on(6, 2, None)
@@ -189,6 +191,7 @@ def test_a_backtest_passes_over_closed_days_of_nan(refit):
         assert_close(result[name], added.reshape(-1, 5).cumsum(axis=1).ravel())
 
 
+@pytest.mark.slow
 def test_totals_sum_the_reconciled_steps_and_have_their_own_bounds():
     call = partial(forecast_table, id_col=IDS, totals=CROSSED, coverage=0.9)
     plain = call(PlugInAR(2), shops(DAYS), 4)

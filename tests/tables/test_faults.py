@@ -209,6 +209,7 @@ def test_a_faulty_series_is_skipped_even_if_it_is_alone(model, monkeypatch):
     assert (len(result), keys) == (0, ["b"])
 
 
+@pytest.mark.slow
 def test_the_named_error_has_the_first_one_as_its_cause():
     with pytest.raises(SeriesError, match="RuntimeError: It snapped") as caught:
         forecast(Brittle(), MARKED)

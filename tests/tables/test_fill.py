@@ -48,6 +48,7 @@ def test_a_weekday_without_sales_in_one_series_is_no_closed_day():
     assert_same_table(run(table[table["y"] > 0], fill=0), run(table))
 
 
+@pytest.mark.slow
 def test_every_date_of_freq_is_a_step():
     table = sales(open_dates(range(5), 63), share_sold=1)
     whole = table.set_index("ds").asfreq("D").assign(unique_id=0).reset_index()
@@ -153,6 +154,7 @@ def test_a_row_of_nan_in_a_backtest_is_like_an_absent_date(row):
     pd.testing.assert_frame_equal(*results)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*by interpolation")
 @pytest.mark.parametrize("absent", ["one day", "Wednesdays"])
 def test_absent_weekdays_keep_their_regressors_in_a_backtest_with_totals(absent):

@@ -123,6 +123,7 @@ def test_it_has_the_same_limits():
         forecast_table(TrendForecaster(), table, 1)
 
 
+@pytest.mark.slow
 def test_a_composite_gets_regressors_intervals_and_the_tables_calendar():
     table, future = tables({"a": ("2021-03-01", 40), "b": ("2021-04-05", 5)}, "B")
     options = {"future": future, "coverage": [0.9, 0.5]}

@@ -60,6 +60,7 @@ def test_any_sktime_forecaster():
     assert_close(result["forecast"], TABLE.groupby("unique_id")["y"].last())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_chunks_and_jobs_change_nothing(n_jobs, monkeypatch, capsys):
     expected = run(TABLE, future=FUTURE)
@@ -68,6 +69,7 @@ def test_chunks_and_jobs_change_nothing(n_jobs, monkeypatch, capsys):
     assert "3/3" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_warnings_come_back_from_workers():
     table = TABLE.assign(y=1.2 ** TABLE.groupby("unique_id").cumcount())
     with pytest.warns(UserWarning, match="explosive"):

@@ -8,6 +8,7 @@ TABLE, FUTURE = tables()
 EXPECTED = forecast_table(MultistepSelector(), TABLE, 3, future=FUTURE, coverage=0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "types",
     [{}, {"ds": pl.Date, "unique_id": pl.Categorical}, {"ds": pl.Datetime("ms")}],

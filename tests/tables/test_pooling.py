@@ -99,6 +99,7 @@ def test_many_cutoffs_are_rounded_down_to_a_few():
     assert (result["cutoff"] - pooled_to).max() < pd.Timedelta(days=100)
 
 
+@pytest.mark.slow
 def test_a_composite_that_pools_is_one_chunk_and_not_for_dask():
     model = ExponentTransformer(1, offset=0) * GrandMean()
     result = forecast_table(model, RAGGED, 1, n_jobs=2)

@@ -73,6 +73,7 @@ def test_other_series_dates_do_not_set_a_calendar():
     assert days.tolist() == [0, 1, 2, 5, 6, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "types",
     [

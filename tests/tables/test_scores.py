@@ -99,6 +99,7 @@ def test_a_squared_loss_changes_only_the_comparison():
     assert_close(scores.drop(columns=["ratio", "p_value"]), score_backtest(ROWS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [pd.DataFrame, lambda t: dd.from_pandas(t, 3)])
 @pytest.mark.parametrize(
     ("by", "is_mixed"),

@@ -182,6 +182,7 @@ def test_a_mistyped_year_is_named_without_fill():
         forecast_table(PlugInAR(1), table, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["chunks", "polars", "dask 7"])
 def test_every_route_finds_the_same_strays(route, monkeypatch):
     table = moved(DAYS, [20], pd.Timedelta(hours=12), n_series=5)
@@ -192,6 +193,7 @@ def test_every_route_finds_the_same_strays(route, monkeypatch):
     assert_same_table(result, run(table[table["unique_id"] > 1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_series", [1, 4])
 @pytest.mark.parametrize("share_sold", [0.04, 0.1, 0.3])
 def test_sparse_sales_and_a_closure_are_no_strays(share_sold, n_series):

@@ -130,6 +130,7 @@ def test_true_is_every_prefix_and_nulls_come_last():
     assert forecast(shops(DAYS), horizon=1, totals=repeats).equals(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     ["category", object, pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))],
@@ -191,6 +192,7 @@ def test_totals_know_the_holidays():
     assert_adds_up(result)
 
 
+@pytest.mark.slow
 def test_a_total_of_one_member_is_that_member():
     result = backtest(shops(DAYS), MultistepAverager(pool=True), coverage=0.8)
     member = pick(result, state="south", store=3, item="tea").drop(columns=IDS)
@@ -360,6 +362,7 @@ def test_a_window_is_the_forecast_from_the_rows_up_to_its_cutoff(model):
     assert_close(last["forecast"], expected["forecast"], rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
 def test_a_total_is_plotted_by_its_nulls(convert):
     result = backtest(shops(DAYS))
