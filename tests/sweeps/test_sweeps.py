@@ -18,11 +18,16 @@ def sample(calendar):
     return events
 
 
-@pytest.mark.parametrize("name", CALENDARS)
-def test_hardly_any_event_gets_an_absurd_forecast(name):
-    # About one in a hundred is absurd in the whole sweep, so two may be in fifty.
-    faults = absurd_forecasts(CALENDARS[name], sample(CALENDARS[name]))
-    assert len(faults) <= 2, faults
+def test_hardly_any_event_gets_an_absurd_forecast():
+    faults, n_events = {}, 0
+    for name, calendar in CALENDARS.items():
+        events = sample(calendar)
+        n_events += len(events)
+        for event, fault in absurd_forecasts(calendar, events).items():
+            faults[name, event] = fault
+    # The whole sweep has about one in a hundred: jumps that hardly pass the noise, and
+    # jumps in a short seasonal series that could as well have added as multiplied.
+    assert len(faults) < 0.015 * n_events, faults
 
 
 def test_the_sweep_notices_when_jumps_are_left_in_the_series():

@@ -22,10 +22,10 @@ _ROUNDING = 1e-9  # so that the changes of an exact series, all rounding, are no
 
 # A change of so many usual changes counts half as a jump. With fewer, noise is taken
 # out. With more, the members see spikes, and the interval misses a new level.
-BOUND = 4.0
+BOUND = 4.25
 # The weight rises from 0 to 1 within this share of a bound on either side of it. A
 # narrower rise is a cliff, and a wider one trims ordinary noise.
-_SOFTNESS = 0.125
+_SOFTNESS = 0.2
 # This share of the mean is added so that a zero has a logarithm. With less, the noise
 # of quiet hours hides all else. With more, a jump no longer multiplies the season.
 _OFFSET_SHARE = 0.05
