@@ -218,3 +218,11 @@ def test_a_jump_is_in_doubt_if_it_may_pass_within_the_horizon():
     model = MultistepAverager().fit(with_jump(3, 30, 500, season=HOURS, freq="h"))
     assert warned_of(lambda: model.predict(48))
     assert not warned_of(lambda: model.predict(1))
+
+
+def test_after_a_first_day_without_sales_the_interval_allows_a_second():
+    model = MultistepAverager().fit(with_jump(0, 1, season=[100.0]))
+    lower, upper = model.predict_interval([1], coverage=0.95).iloc[0]
+    assert lower < 10
+    assert model.predict([1]).item() > 85
+    assert upper > 100

@@ -18,7 +18,7 @@ from skur._algebra.smoothing import carried, known_mean, lagged, led
 from skur._averager.inputs.calendar import Year
 from skur._series.batch import Batch
 
-_ROUNDING = 1e-9  # so that the changes of an exact series, all rounding, are no jumps
+ROUNDING = 1e-9  # so that the changes of an exact series, all rounding, are no jumps
 
 # A change of so many usual changes counts half as a jump. With fewer, noise is taken
 # out. With more, the members see spikes, and the interval misses a new level.
@@ -37,12 +37,12 @@ _FEW_CHANGES = 8
 _OUTER_CYCLES = 3
 # A weekday or an hour with less than this share of the usual value is too quiet to show
 # the level. With less, one stray sale lifts all forecasts. With more, nights are blind.
-_QUIET_SHARE = 0.15
+QUIET_SHARE = 0.15
 
 
 def beyond(size: float, bound: float) -> float:
     """Return a weight that rises from 0 to 1 as a size passes a bound."""
-    excess = (size - bound) / (_SOFTNESS * bound + _ROUNDING)
+    excess = (size - bound) / (_SOFTNESS * bound + ROUNDING)
     return min(max((1 + excess) / 2, 0.0), 1.0)
 
 
@@ -119,7 +119,7 @@ class Jumps:
         steps = np.where(stays_zero[:, None], np.nan, _changes(both))
         levels = both - seasons.path(steps, seasonal_medians)
         changes = np.where(stays_zero[:, None], np.nan, _changes(levels))
-        usual = _trimmed_size(changes) + _ROUNDING
+        usual = _trimmed_size(changes) + ROUNDING
 
         # Jumps count only up to the bound, so the ordinary dates decide.
         standardized = (changes / usual).clip(-BOUND, BOUND)
@@ -198,11 +198,11 @@ class _Seasons:
             series = np.flatnonzero(self.periods == period)
             own, phases = values[series], self.phases[series]
             medians = seasonal_medians(own[:, None], phases, period)
-            by_position = medians < _QUIET_SHARE * known_mean(medians)
+            by_position = medians < QUIET_SHARE * known_mean(medians)
             if by_position.any():
                 is_quiet = np.take_along_axis(by_position, phases % period, 2)[:, 0]
                 nearby = np.fmax(np.fmax(lagged(own, period), led(own, period)), 0.0)
-                ceilings[series] = np.where(is_quiet, nearby + _QUIET_SHARE, np.inf)
+                ceilings[series] = np.where(is_quiet, nearby + QUIET_SHARE, np.inf)
         return ceilings
 
     def volatility(self, sizes: Floats) -> Floats:

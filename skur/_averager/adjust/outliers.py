@@ -14,7 +14,7 @@ from skur._algebra.arrays import Bools, Floats, Ints, count_true
 from skur._algebra.smoothing import carried, known_mean, median
 from skur._averager.adjust.adjustment import Adjustment, Estimate, Targets
 from skur._averager.adjust.closures import ClosedPositions
-from skur._averager.adjust.jumps import BOUND, Jumps, Scale
+from skur._averager.adjust.jumps import BOUND, QUIET_SHARE, Jumps, Scale
 from skur._averager.adjust.runs import Doubt, Runs
 from skur._averager.inputs.calendar import SECONDS_PER_DAY
 from skur._averager.inputs.training import Training, as_given
@@ -46,11 +46,10 @@ def chance_of_lasting(
     """Return the chance that a change of level still holds some `steps` ahead.
 
     It is ``S(age + step) / S(age)``, where S(t) is in proportion to the share of jumps
-    that hold for t dates. Some hold for good, and the more so the longer a step is,
-    or the greater the `persistence` of the series' ordinary changes.
-    The others pass with the square of time. A large change may also be a slip, such as
-    a typing error, but hardly once a second value has confirmed it. `departure` is
-    the size of the change over the level.
+    that hold for t dates. Some hold for good: the more so the longer a step is, and the
+    greater the `persistence` of the series' ordinary changes. The others pass with the
+    square of time. A change with a large `departure` from the level may also be a slip,
+    such as a typing error, but hardly once a second value has confirmed it.
     """
     days = step_length / SECONDS_PER_DAY or _EVEN_ODDS_DAYS
 
@@ -92,17 +91,14 @@ class Anomalies:
                 doubts[series], persistence[series] = runs.doubts, runs.persistence
                 levels[series, runs.dates[0] :] = np.nan
                 levels[series, runs.dates] = runs.levels
-        is_movable, levels = (
-            ~np.isnan(jumps.level) | (batch.values != 0),
-            carried(levels),
-        )
+        is_movable = ~np.isnan(jumps.level) | (batch.values != 0)
         return cls(
             batch,
             jumps.scale,
             jumps.usual,
             is_movable,
             outliers,
-            levels,
+            carried(levels),
             doubts,
             persistence,
         )
@@ -119,7 +115,9 @@ class Anomalies:
     def departure(self, series: int, doubt: Doubt) -> float:
         """Return a change's size over the lower of its two levels, or a typical one."""
         if self.scale.in_logs[series, 0]:
-            return float(np.expm1(abs(doubt.size)))
+            # A fall to nothing is as likely to go on as a fall to next to nothing.
+            size = max(doubt.size, np.log(QUIET_SHARE))
+            return float(np.expm1(abs(size)))
         sizes = np.abs(self.history.values[series])
         return float(
             abs(doubt.size) * self.scale.unit[series, 0] / median(sizes[sizes > 0])[0]

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from skur._algebra.arrays import Floats, Ints, ratio
-from skur._averager.adjust.jumps import BOUND, Jumps, beyond
+from skur._algebra.arrays import Floats, Ints
+from skur._averager.adjust.jumps import BOUND, ROUNDING, Jumps, beyond
 from skur._averager.inputs.calendar import WEEKS_IN_YEAR, Year
 from skur._series.batch import Batch
 
@@ -92,7 +92,9 @@ class Runs:
         level = self._level
         span = max(len(level) // _STEADY_LENGTHS, min(_LEVEL_DATES, len(level) // 3))
         near, far = (np.mean((level[lag:] - level[:-lag]) ** 2) for lag in (1, span))
-        share = float(ratio(far - near, (span - 1) * near, 1.0).clip(0, 1))
+        if near < ROUNDING**2:
+            return 1.0
+        share = float(np.clip((far / near - 1) / (span - 1), 0, 1))
         # Slow swings give any series a small ratio, so its odds are squared.
         return share**2 / (share**2 + (1 - share) ** 2)
 
