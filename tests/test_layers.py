@@ -82,6 +82,7 @@ def test_only_loading_imports_the_old_formats():
     assert users == {"_legacy", "_persistence"}
 
 
+@pytest.mark.slow
 def test_a_new_model_needs_no_extra_and_no_code_of_old_formats():
     program = """
 import sys

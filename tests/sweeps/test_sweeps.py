@@ -18,6 +18,7 @@ def sample(calendar):
     return events
 
 
+@pytest.mark.slow
 def test_hardly_any_event_gets_an_absurd_forecast():
     faults, n_events = {}, 0
     for name, calendar in CALENDARS.items():
