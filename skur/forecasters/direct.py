@@ -1,6 +1,5 @@
 """The direct autoregression."""
 
-from contextlib import suppress
 from typing import Any
 
 from sktime.forecasting.base import ForecastingHorizon
@@ -9,7 +8,6 @@ from skur._ar.strategy import Selection
 from skur._fitted.fit import Fit
 from skur._series.panel import Panel
 from skur._series.rows.dummies import Encoding
-from skur._series.rows.names import SeriesError
 from skur.forecasters._inputs import (
     checked_exog_lags,
     checked_single_method,
@@ -23,7 +21,8 @@ class DirectAR(LeastSquaresAR):
     """Regress each step ahead on the newest lags, by least squares.
 
     Each step uses every row that it can, and regressors at its own date only. A step
-    with fewer rows than coefficients is an error when it is forecast, and not before.
+    with fewer rows than coefficients is an error. If `fit` is given dates, not steps,
+    the error waits until such a date is forecast.
 
     Parameters
     ----------
@@ -87,21 +86,15 @@ class DirectAR(LeastSquaresAR):
         return checked_single_method("direct", self.order, terms, exog_lags)
 
     def _new_fit(self, panel: Panel, fh: ForecastingHorizon | None) -> Fit:
-        """Fit the panel, and leave a step that is out of reach until it is asked for.
+        """Fit the panel, and leave a date that is out of reach until it is asked for.
 
-        An update may bring a distant step within reach. And sktime's
+        An update may bring a distant date within reach. And sktime's
         `ConformalIntervals` gives each window all later dates, but needs only a few.
         """
         if fh is not None and not fh.is_relative:
             request_of(panel, fh)  # which refuses dates that are off the calendar
             fh = None
-        try:
-            return super()._new_fit(panel, fh)
-        except SeriesError as error:
-            if fh is not None and error.code == "too_short":
-                with suppress(SeriesError):
-                    return super()._new_fit(panel, None)
-            raise  # the first error, since it names a length that serves all of fh
+        return super()._new_fit(panel, fh)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

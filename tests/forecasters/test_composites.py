@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 from joblib import parallel_backend
 from sklearn.preprocessing import MinMaxScaler
-from sktime.forecasting.compose import EnsembleForecaster, MultiplexForecaster
+from sktime.forecasting.compose import (
+    EnsembleForecaster,
+    FallbackForecaster,
+    MultiplexForecaster,
+)
 from sktime.forecasting.conformal import ConformalIntervals
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import ExpandingWindowSplitter, SingleWindowSplitter
@@ -129,6 +133,14 @@ def test_conformal_intervals_use_the_steps_that_short_windows_reach():
         ConformalIntervals(DirectAR(6)).fit(y, fh=1)
     with pytest.raises(SeriesError, match=r"fewer steps\.$"):
         ConformalIntervals(DirectAR(1)).fit(y, fh=[30]).predict()
+
+
+def test_a_fallback_takes_over_when_a_direct_step_is_out_of_reach():
+    y, steps = Y[:12], list(range(1, 13))
+    with pytest.raises(SeriesError, match="too short"):
+        DirectAR(2).fit(y, fh=steps)
+    fallback = FallbackForecaster([("direct", DirectAR(2)), ("plugin", PlugInAR(2))])
+    assert_close(fallback.fit(y, fh=steps).predict(), PlugInAR(2).fit(y).predict(steps))
 
 
 @pytest.mark.parametrize(
