@@ -31,16 +31,16 @@ def checked_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def checked_coverage(coverage: Any) -> list[float]:
-    """Return one coverage or several as a list, or refuse any outside 0 to 1."""
-    given = list(coverage) if isinstance(coverage, KeysView | ValuesView) else coverage
+def checked_probabilities(name: str, values: Any) -> list[float]:
+    """Return one probability or several as a list, or refuse any outside 0 to 1."""
+    given = list(values) if isinstance(values, KeysView | ValuesView) else values
     levels = np.atleast_1d(given).tolist()
     for level in levels:
         if not (isinstance(level, float) and 0 < level < 1):
             is_percentage = isinstance(level, int | float) and 1 < level < 100
             example = level / 100 if is_percentage else 0.95
             raise ValueError(
-                f"coverage must be between 0 and 1, not {level!r}. Write {example:g} "
+                f"{name} must be between 0 and 1, not {level!r}. Write {example:g} "
                 f"for {100 * example:g}%."
             )
     return levels

@@ -4,7 +4,13 @@ import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from skur._checks import MAX_STEP, checked_coverage, checked_flag, one_of, whole_number
+from skur._checks import (
+    MAX_STEP,
+    checked_flag,
+    checked_probabilities,
+    one_of,
+    whole_number,
+)
 from skur._fitted.running_totals import paths_needed
 from skur._tables.chunks.filling import checked_fill, checked_freq
 from skur._tables.runners.forecaster import TableForecaster
@@ -19,7 +25,7 @@ def checked_options(
     horizon: Any, coverage: Any, on_error: Any, freq: Any, fill: Any, cumulative: Any
 ) -> dict[str, Any]:
     """Check the arguments of both functions, and return them as fields of a job."""
-    levels = [] if coverage is None else checked_coverage(coverage)
+    levels = [] if coverage is None else checked_probabilities("coverage", coverage)
     horizon = whole_number("horizon", horizon, MAX_STEP)
     cumulative = checked_flag("cumulative", cumulative)
     if cumulative and levels:

@@ -18,7 +18,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skur._algebra.arrays import Floats
-from skur._checks import checked_coverage
+from skur._checks import checked_probabilities
 from skur._fitted.contract import Strategy
 from skur._fitted.fit import Fit
 from skur._persistence.saving import FORMAT, Saved, pack, unpack, upgraded
@@ -302,7 +302,36 @@ class SktimeAdapter(BaseForecaster):
         (3, 2)
         """
         # sktime would only say of coverage=95 that an integer is not iterable.
-        return super().predict_interval(fh, X, checked_coverage(coverage))
+        coverage = checked_probabilities("coverage", coverage)
+        return super().predict_interval(fh, X, coverage)
+
+    def predict_quantiles(
+        self, fh: Any = None, X: Any = None, alpha: Any = None
+    ) -> Any:
+        """Return quantiles. They never cross.
+
+        Parameters
+        ----------
+        fh, X
+            As in `predict_interval`.
+        alpha : float or list of float, default [0.05, 0.95]
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a column for each variable and probability.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from skur import PlugInAR
+        >>> PlugInAR(order=2).fit(load_lynx()).predict_quantiles(3, alpha=0.9).shape
+        (3, 1)
+        """
+        if alpha is not None:
+            alpha = checked_probabilities("alpha", alpha)
+        return super().predict_quantiles(fh, X, alpha)
 
     # What a subclass supplies
 

@@ -168,3 +168,12 @@ def test_arrays_go_in_and_out():
     assert_close(fitted.predict(3).ravel(), PlugInAR(2).fit(series()).predict(3))
     with pytest.raises(TypeError, match="dates of y"):
         fitted.update(np.ones(3))
+
+
+@pytest.mark.parametrize("given", [95, [0.5, 95]])
+def test_a_percentage_is_refused_with_the_fraction_to_write(given):
+    fitted = PlugInAR(1).fit(series(40))
+    with pytest.raises(ValueError, match=r"coverage must be .* Write 0\.95 for 95%"):
+        fitted.predict_interval(1, coverage=given)
+    with pytest.raises(ValueError, match=r"alpha must be .* Write 0\.95 for 95%"):
+        fitted.predict_quantiles(1, alpha=given)
