@@ -54,18 +54,29 @@ class SelectionSummary(Summary):
     def effects(self) -> pd.DataFrame:
         """No rows, since each regressor's effect is its coefficient."""
         figures = ["value", "effect", "share", "carried_over", "standard_error"]
-        return _without_rows(["driver", "level"], [*figures, "form"])
+        return self._without_rows(["driver", "level"], [*figures, "form"])
 
     @property
     def anomalies(self) -> pd.DataFrame:
         """No rows, since the paper's classes set no value aside."""
-        return _without_rows(["date"], ["kind", "size", "actual", "expected"])
+        return self._without_rows(["date"], ["kind", "size", "actual", "expected"])
 
     @property
     def seasons(self) -> pd.DataFrame:
         """No rows, since each season has its coefficient."""
         extremes = ["highest", "above", "lowest", "below"]
-        return _without_rows(["period"], ["cycle", *extremes, "mean", "always_zero"])
+        return self._without_rows(
+            ["period"], ["cycle", *extremes, "mean", "always_zero"]
+        )
+
+    def _without_rows(self, levels: list[str], columns: list[str]) -> pd.DataFrame:
+        """Return an empty table that is indexed by a panel's keys and these levels."""
+        keys = self.diagnostics.index
+        names = levels if isinstance(keys, pd.RangeIndex) else [*keys.names, *levels]
+        index = pd.MultiIndex.from_arrays([[]] * len(names), names=names)
+        if len(names) == 1:
+            index = index.get_level_values(0)
+        return pd.DataFrame(index=index, columns=columns, dtype=float)
 
     def _passages(self) -> Iterator[Passage]:
         """Yield the checks of the fit, the choices, and a lone series' equation."""
@@ -193,7 +204,7 @@ def _diagnostics(query: BatchQuery[WeightedCandidates]) -> pd.DataFrame:
     residuals[np.abs(residuals) < EXACT] = 0.0
     n_observed = history.observed.sum(axis=1)
     seasons = [
-        tuple(period for period in history.periods if period < length)
+        tuple(int(period) for period in history.periods if period < length)
         for length in n_observed
     ]
     table = pd.DataFrame(
@@ -207,8 +218,3 @@ def _diagnostics(query: BatchQuery[WeightedCandidates]) -> pd.DataFrame:
         }
     )
     return table.iloc[query.owner].assign(pair=np.arange(len(query.owner)))
-
-
-def _without_rows(levels: list[str], columns: list[str]) -> pd.DataFrame:
-    """Return an empty table with these levels of the index, and these columns."""
-    return pd.DataFrame(columns=[*levels, *columns]).set_index(levels)

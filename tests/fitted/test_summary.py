@@ -161,3 +161,13 @@ def test_noise_has_no_seasonal_pattern_and_equal_lengths_no_range():
     text = str(MultistepAverager().fit(y).summary())
     assert "20 series of 60 observations" in text
     assert "Over the year: no clear pattern" in text
+
+
+@pytest.mark.parametrize("table", ["effects", "anomalies", "seasons"])
+def test_empty_tables_are_indexed_like_the_averagers(table):
+    y = series(index=months(60))
+    for data in (y, panel({"a": y, "b": 2 * y})):
+        empty = getattr(PlugInAR(1).fit(data).summary(), table)
+        full = getattr(MultistepAverager().fit(data).summary(), table)
+        assert empty.empty
+        assert empty.index.names == full.index.names
