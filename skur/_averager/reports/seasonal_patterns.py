@@ -47,7 +47,7 @@ def seasonal_patterns(query: BatchQuery[Average]) -> pd.DataFrame:
         for period in adjusted.periods:
             if given.observed[series].sum() >= 2 * period:
                 pattern = _pattern(given, adjusted, series, period)
-                rows.append({"pair": pair, "period": period, **pattern})
+                rows.append({"pair": pair, "period": int(period), **pattern})
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
