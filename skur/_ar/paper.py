@@ -15,6 +15,9 @@ residual variance v, and the candidate with the lowest score is chosen:
 Each of these symbols has its function below. The regressions behind them are solved in
 `least_squares.py` and iterated in `plugin.py`. The other criterion, the accumulated
 prediction error, is in `ape.py`.
+
+Shapes such as (B, S, 2, K) count series, steps, the two methods and orders. Outside a
+shape, S is the paper's matrix.
 """
 
 from collections.abc import Callable

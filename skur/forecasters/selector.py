@@ -60,7 +60,7 @@ class MultistepSelector(LeastSquaresAR):
     variance.
 
     The method is written out in one file of the source, ``skur/_ar/paper.py``, with a
-    function for each of the paper's formulas.
+    function for each of the paper's formulas. `fit` reaches it through `Selection.fit`.
 
     References
     ----------
