@@ -27,7 +27,7 @@ PARTS = {
     "smoother": "Smoother",
     "seasonal naive": "SeasonalNaive",
     "periodic regression": "PeriodicRegression",
-    "outliers and level shift": "Outliers",
+    "outliers and jumps": "Outliers",
     "launch": "Launch",
     "growth": "Growth",
     "stopped series": "Stopped",
