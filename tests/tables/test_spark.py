@@ -57,7 +57,8 @@ def assert_same(result, expected):
         for table in (result.toPandas(), expected)
     )
     pd.testing.assert_frame_equal(result, expected, check_dtype=False, rtol=1e-7)
-    assert_no_nan(result.drop(columns=keys))  # the ids of a total are missing
+    # The ids of a total are missing, and so is the actual value in a gap.
+    assert_no_nan(result.drop(columns=[*keys, "actual"], errors="ignore"))
 
 
 def test_an_awkward_table_and_its_future(spark):
