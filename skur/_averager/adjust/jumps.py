@@ -14,7 +14,7 @@ from skur._algebra.arrays import (
     ratio,
     sums_by_position,
 )
-from skur._algebra.smoothing import carried, known_mean, lagged, led
+from skur._algebra.smoothing import carried, known_mean, lagged, led, means_by_position
 from skur._averager.inputs.calendar import Year
 from skur._series.batch import Batch
 
@@ -238,9 +238,7 @@ def seasonal_medians(values: Floats, phases: Ints, period: int) -> Floats:
 
 def _seasonal_means(values: Floats, phases: Ints, period: int) -> Floats:
     """Return the mean of (B, 1, T) values by seasonal position: (B, 1, period)."""
-    known, positions = ~np.isnan(values), phases % period
-    sums = sums_by_position(np.where(known, values, 0.0), positions, period)
-    return ratio(sums, sums_by_position(known, positions, period))
+    return means_by_position(values, phases % period, period)
 
 
 def _changes(values: Floats) -> Floats:
